@@ -1,0 +1,1 @@
+//! MOO's built-in functions.

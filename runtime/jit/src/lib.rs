@@ -1,0 +1,1 @@
+//! Compiles hot MOO verbs to machine code with Cranelift.

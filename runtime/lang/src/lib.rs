@@ -1,0 +1,1 @@
+//! The MOO language: parser, unparser and classic bytecode.

@@ -1,0 +1,1 @@
+//! Sampling and reports for MOO verbs.

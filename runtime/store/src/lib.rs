@@ -1,0 +1,1 @@
+//! Text dumps, checkpoints and the durable store.

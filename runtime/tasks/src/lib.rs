@@ -1,0 +1,1 @@
+//! The MOO scheduler, command parser and login.

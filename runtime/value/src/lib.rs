@@ -1,0 +1,1 @@
+//! MOO values, errors and literals.

@@ -1,0 +1,1 @@
+//! Frames, the meaning of each operation, and the interpreter.

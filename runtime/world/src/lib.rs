@@ -1,0 +1,1 @@
+//! MOO objects, properties, verbs and permissions.
