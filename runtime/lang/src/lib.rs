@@ -1,1 +1,3 @@
 //! The MOO language: parser, unparser and classic bytecode.
+
+pub mod ast;

@@ -1,1 +1,32 @@
 //! MOO values, errors and literals.
+//!
+//! A [`Value`] is two words: a tag and a payload. Every heap payload points at a block that starts
+//! with a 32-bit, non-atomic reference count, so copying a value never needs to know its type.
+//! [`layout`] gives machine code the same facts.
+
+mod compare;
+mod dialect;
+mod error;
+mod handle;
+pub mod layout;
+mod list;
+mod literal;
+mod map;
+mod string;
+pub mod text;
+mod value;
+
+pub use dialect::Dialect;
+pub use error::Error;
+pub use handle::{Anon, AnonData, Handle, Waif, WaifData, has_unreferenced, take_unreferenced};
+pub use list::List;
+pub use literal::{format_float, write_float, write_int, write_string_literal};
+pub use map::Map;
+pub use string::Str;
+pub use value::{AMBIGUOUS, FAILED_MATCH, NOTHING, ObjId, SYSTEM, Type, Value};
+
+/// Runs one level of a recursion over nested values, on a new stack segment if this one is low.
+#[inline]
+pub fn with_stack<R>(level: impl FnOnce() -> R) -> R {
+    stacker::maybe_grow(128 << 10, 4 << 20, level)
+}

@@ -1,0 +1,79 @@
+//! Where the old servers disagree. Code asks a named question here and never matches on the dialect.
+
+/// Which old server a world behaves like.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Dialect {
+    LambdaMoo,
+    ToastStunt,
+}
+
+impl Dialect {
+    pub fn of_format(version: u32) -> Self {
+        if version <= 4 { Self::LambdaMoo } else { Self::ToastStunt }
+    }
+
+    /// The dump format that this dialect writes.
+    pub fn format(self) -> u32 {
+        self.pick(4, 17)
+    }
+
+    pub fn name(self) -> &'static str {
+        self.pick("lambdamoo", "toaststunt")
+    }
+
+    /// For differences that are a plain constant or text.
+    #[inline]
+    pub fn pick<T>(self, lambdamoo: T, toaststunt: T) -> T {
+        if self.is_toast() { toaststunt } else { lambdamoo }
+    }
+
+    #[inline]
+    fn is_toast(self) -> bool {
+        self == Self::ToastStunt
+    }
+
+    pub fn foreground_ticks(self) -> i64 {
+        self.pick(30_000, 60_000)
+    }
+
+    pub fn background_ticks(self) -> i64 {
+        self.pick(15_000, 30_000)
+    }
+
+    /// `%` takes the sign of the divisor, not of the dividend.
+    #[inline]
+    pub fn floors_modulus(self) -> bool {
+        self.is_toast()
+    }
+
+    /// Error messages name the missing property or the offending type.
+    pub fn details_errors(self) -> bool {
+        self.is_toast()
+    }
+
+    /// `list + x`, `string in string`, `for c in (string)` and a float delay for `fork` all work.
+    #[inline]
+    pub fn has_loose_operators(self) -> bool {
+        self.is_toast()
+    }
+
+    /// Calling a verb on a plain value looks for `$int_proto` and its kin.
+    pub fn has_prototypes(self) -> bool {
+        self.is_toast()
+    }
+
+    /// Each turn of `for x in (list)` can be the one that runs out of ticks.
+    pub fn checks_ticks_in_for_list(self) -> bool {
+        !self.is_toast()
+    }
+
+    /// Lists are limited by `max_list_value_bytes`, not by `max_list_concat`.
+    pub fn limits_lists_by_bytes(self) -> bool {
+        self.is_toast()
+    }
+
+    /// A traceback shows `(this == ...)` when `this` *is* the verb's definer, not when it differs.
+    pub fn shows_this_when_definer(self) -> bool {
+        self.is_toast()
+    }
+}

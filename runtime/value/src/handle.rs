@@ -1,0 +1,134 @@
+//! Values with identity: waifs and anonymous objects.
+//!
+//! Their `recycle` verbs must run when the last reference goes, which cannot happen in the middle of
+//! an operation. So the last reference moves to a queue that the scheduler empties between tasks.
+
+use std::cell::{Cell, RefCell};
+use std::mem::ManuallyDrop;
+use std::ptr::NonNull;
+
+use crate::{ObjId, Str, Value, with_stack};
+
+thread_local! {
+    static UNREFERENCED: RefCell<ManuallyDrop<Vec<Value>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
+    static NEXT_SERIAL: Cell<u64> = const { Cell::new(0) };
+}
+
+pub fn has_unreferenced() -> bool {
+    UNREFERENCED.with_borrow(|queue| !queue.is_empty())
+}
+
+/// The waifs and anonymous objects that nothing refers to any more. Each returns to the queue when
+/// dropped, unless [`Handle::mark_finalized`] was called.
+pub fn take_unreferenced() -> Vec<Value> {
+    UNREFERENCED.with_borrow_mut(|queue| std::mem::take(&mut **queue))
+}
+
+pub struct AnonData {
+    /// Where the world keeps the object.
+    pub slot: Cell<u32>,
+}
+
+pub struct WaifData {
+    pub class: Cell<ObjId>,
+    pub owner: Cell<ObjId>,
+    /// The properties that are not clear.
+    pub properties: RefCell<Vec<(Str, Value)>>,
+}
+
+pub type Anon = Handle<AnonData>;
+pub type Waif = Handle<WaifData>;
+
+pub trait Kind: Sized {
+    fn wrap(handle: Handle<Self>) -> Value;
+}
+
+impl Kind for AnonData {
+    fn wrap(handle: Anon) -> Value {
+        Value::Anon(handle)
+    }
+}
+
+impl Kind for WaifData {
+    fn wrap(handle: Waif) -> Value {
+        Value::Waif(handle)
+    }
+}
+
+#[repr(C)]
+struct Block<T> {
+    count: Cell<u32>,
+    finalized: Cell<bool>,
+    serial: u64,
+    data: T,
+}
+
+/// A counted reference that compares by identity.
+pub struct Handle<T: Kind>(NonNull<Block<T>>);
+
+impl<T: Kind> Handle<T> {
+    pub fn new(data: T) -> Self {
+        let serial = NEXT_SERIAL.replace(NEXT_SERIAL.get() + 1);
+        let block = Block { count: Cell::new(1), finalized: Cell::new(false), serial, data };
+        Handle(NonNull::from(Box::leak(Box::new(block))))
+    }
+
+    fn block(&self) -> &Block<T> {
+        // SAFETY: the block lives as long as any reference to it.
+        unsafe { self.0.as_ref() }
+    }
+
+    /// Unique on this thread, and in order of creation.
+    pub fn serial(&self) -> u64 {
+        self.block().serial
+    }
+
+    pub fn ref_count(&self) -> u32 {
+        self.block().count.get()
+    }
+
+    pub fn is_finalized(&self) -> bool {
+        self.block().finalized.get()
+    }
+
+    /// Lets the last reference free it.
+    pub fn mark_finalized(&self) {
+        self.block().finalized.set(true);
+    }
+}
+
+impl<T: Kind> std::ops::Deref for Handle<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.block().data
+    }
+}
+
+impl<T: Kind> Clone for Handle<T> {
+    fn clone(&self) -> Self {
+        self.block().count.set(self.ref_count() + 1);
+        Handle(self.0)
+    }
+}
+
+impl<T: Kind> Drop for Handle<T> {
+    fn drop(&mut self) {
+        if self.ref_count() > 1 {
+            self.block().count.set(self.ref_count() - 1);
+        } else if self.is_finalized() {
+            // SAFETY: the last reference owns the box.
+            with_stack(|| drop(unsafe { Box::from_raw(self.0.as_ptr()) }));
+        } else {
+            UNREFERENCED.with_borrow_mut(|queue| queue.push(T::wrap(Handle(self.0))));
+        }
+    }
+}
+
+impl<T: Kind> PartialEq for Handle<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl<T: Kind> Eq for Handle<T> {}

@@ -1,0 +1,39 @@
+//! The memory layout of values, for code that reads them without Rust's help.
+
+use std::mem::offset_of;
+
+use crate::{Value, list, string};
+
+pub const VALUE_SIZE: i32 = size_of::<Value>() as i32;
+pub const PAYLOAD: i32 = 8;
+
+/// Set in the tag of every reference-counted value. The bits below it are what `typeof()` returns.
+pub const HEAP_BIT: u64 = 0x10;
+
+pub const INT: u64 = 0;
+pub const OBJ: u64 = 1;
+pub const ERR: u64 = 3;
+pub const UNBOUND: u64 = 6;
+pub const FLOAT: u64 = 9;
+/// Only the first byte of a boolean's payload is defined.
+pub const BOOL: u64 = 14;
+pub const STR: u64 = HEAP_BIT | 2;
+pub const LIST: u64 = HEAP_BIT | 4;
+pub const MAP: u64 = HEAP_BIT | 10;
+pub const ANON: u64 = HEAP_BIT | 12;
+pub const WAIF: u64 = HEAP_BIT | 13;
+
+/// A 32-bit length, at the same place in strings and lists.
+pub const LENGTH: i32 = offset_of!(list::Header, len) as i32;
+pub const LIST_CAPACITY: i32 = offset_of!(list::Header, capacity) as i32;
+pub const LIST_BYTES: i32 = offset_of!(list::Header, bytes) as i32;
+/// Where a string's bytes and a list's items start.
+pub const ITEMS: i32 = size_of::<list::Header>() as i32;
+/// The distance between entries of [`crate::Str::single_byte_table`].
+pub const SINGLE_BYTE_STRIDE: i64 = size_of::<string::Short>() as i64;
+
+const _: () = {
+    assert!(VALUE_SIZE == 16);
+    assert!(offset_of!(string::Header, len) == LENGTH as usize);
+    assert!(size_of::<string::Header>() == ITEMS as usize);
+};

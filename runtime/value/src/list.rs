@@ -1,0 +1,369 @@
+//! Copy-on-write lists that keep spare capacity and always know their size in bytes.
+
+use std::alloc::{Layout, alloc, dealloc, handle_alloc_error, realloc};
+use std::cell::UnsafeCell;
+use std::ptr::NonNull;
+
+use crate::{Value, with_stack};
+
+#[repr(C, align(8))]
+pub(crate) struct Header {
+    count: u32,
+    pub(crate) len: u32,
+    pub(crate) capacity: u32,
+    /// The sum of the items' `bytes()`. Once it reaches `u32::MAX` it stays there.
+    pub(crate) bytes: u32,
+}
+
+thread_local! {
+    static EMPTY: UnsafeCell<Header> =
+        const { UnsafeCell::new(Header { count: 1 << 30, len: 0, capacity: 0, bytes: 0 }) };
+}
+
+/// A list this small cannot nest deeply enough to threaten the stack.
+pub(crate) const SHALLOW_BYTES: usize = 2048;
+
+/// The size of an item with no count to keep. Every heap value is larger.
+const FLAT_BYTES: usize = 16;
+
+/// A MOO list. It reads as a slice, indexed from 0. Changing a shared list copies it first.
+pub struct List(NonNull<Header>);
+
+fn block(capacity: usize) -> Layout {
+    assert!(capacity <= u32::MAX as usize, "a list of four billion items");
+    // SAFETY: the alignment is a power of two and the size was just bounded.
+    unsafe { Layout::from_size_align_unchecked(size_of::<Header>() + capacity * size_of::<Value>(), 8) }
+}
+
+impl List {
+    #[inline]
+    pub fn new() -> List {
+        let header = EMPTY.with(UnsafeCell::get);
+        // SAFETY: a `List` cannot leave the thread that owns this header.
+        unsafe {
+            (*header).count += 1;
+            List(NonNull::new_unchecked(header))
+        }
+    }
+
+    #[inline]
+    pub fn with_capacity(capacity: usize) -> List {
+        let layout = block(capacity);
+        // SAFETY: the layout is never empty, and the header is written before use.
+        unsafe {
+            let Some(header) = NonNull::new(alloc(layout).cast::<Header>()) else {
+                handle_alloc_error(layout)
+            };
+            header.write(Header { count: 1, len: 0, capacity: capacity as u32, bytes: 0 });
+            List(header)
+        }
+    }
+
+    pub fn from_slice(items: &[Value]) -> List {
+        let mut list = List::new();
+        list.extend_from_slice(items);
+        list
+    }
+
+    #[inline]
+    fn header(&self) -> &Header {
+        // SAFETY: the block lives as long as any reference to it.
+        unsafe { self.0.as_ref() }
+    }
+
+    #[inline]
+    fn items(&self) -> *mut Value {
+        // SAFETY: the items follow the header in the same block.
+        unsafe { self.0.as_ptr().add(1).cast() }
+    }
+
+    #[inline]
+    pub fn ref_count(&self) -> u32 {
+        self.header().count
+    }
+
+    #[inline]
+    pub fn ptr_eq(&self, other: &List) -> bool {
+        self.0 == other.0
+    }
+
+    /// Identifies the block while it lives.
+    pub fn address(&self) -> usize {
+        self.0.as_ptr() as usize
+    }
+
+    /// The sum of the items' [`Value::bytes`].
+    #[inline]
+    pub fn item_bytes(&self) -> usize {
+        self.header().bytes as usize
+    }
+
+    #[inline]
+    pub(crate) fn content_bytes(&self) -> usize {
+        16 + self.item_bytes()
+    }
+
+    #[inline]
+    fn is_flat(&self) -> bool {
+        self.item_bytes() == FLAT_BYTES * self.len()
+    }
+
+    /// Records a change to an unshared list.
+    #[inline]
+    fn account(&mut self, len: usize, added: usize, removed: usize) {
+        // SAFETY: callers have made the list unshared.
+        let header = unsafe { self.0.as_mut() };
+        header.len = len as u32;
+        if header.bytes != u32::MAX {
+            header.bytes = (header.bytes as usize + added - removed).min(u32::MAX as usize) as u32;
+        }
+    }
+
+    /// Makes the list unshared, with room for `extra` more items.
+    #[inline]
+    pub fn reserve(&mut self, extra: usize) {
+        let needed = self.len() + extra;
+        if self.ref_count() != 1 || needed > self.header().capacity as usize {
+            self.make_room(needed);
+        }
+    }
+
+    #[inline(never)]
+    fn make_room(&mut self, needed: usize) {
+        if self.ref_count() != 1 {
+            // A list that starts from `{}` is usually about to grow.
+            let mut copy = List::with_capacity(if self.is_empty() { needed.max(3) } else { needed });
+            // SAFETY: the copy is new and at least as long.
+            unsafe { copy.append_clones(self, self.item_bytes()) };
+            *self = copy;
+            return;
+        }
+        let capacity = needed.max(self.len() * 2 + 1);
+        let (old, new) = (block(self.header().capacity as usize), block(capacity));
+        // SAFETY: an unshared list is a heap block with the layout `old`.
+        unsafe {
+            let moved = realloc(self.0.as_ptr().cast(), old, new.size());
+            self.0 = NonNull::new(moved.cast()).unwrap_or_else(|| handle_alloc_error(new));
+            self.0.as_mut().capacity = capacity as u32;
+        }
+    }
+
+    /// # Safety
+    /// The list must be unshared and have room, and `bytes` must be the items' total.
+    #[inline]
+    unsafe fn append_clones(&mut self, items: &[Value], bytes: usize) {
+        // SAFETY: there is room, and each copy owns the reference that `clone` adds.
+        unsafe {
+            let end = self.items().add(self.len());
+            if items.len() > 4 {
+                end.copy_from_nonoverlapping(items.as_ptr(), items.len());
+                if bytes != FLAT_BYTES * items.len() {
+                    items.iter().for_each(|item| std::mem::forget(item.clone()));
+                }
+            } else {
+                items.iter().enumerate().for_each(|(at, item)| end.add(at).write(item.clone()));
+            }
+        }
+        self.account(self.len() + items.len(), bytes, 0);
+    }
+
+    #[inline]
+    pub fn push(&mut self, item: Value) {
+        self.reserve(1);
+        let (len, bytes) = (self.len(), item.bytes());
+        // SAFETY: `reserve` made room.
+        unsafe { self.items().add(len).write(item) };
+        self.account(len + 1, bytes, 0);
+    }
+
+    #[inline]
+    pub fn extend_from_slice(&mut self, items: &[Value]) {
+        self.extend_counted(items, items.iter().map(Value::bytes).sum());
+    }
+
+    #[inline]
+    pub fn append(&mut self, other: &List) {
+        self.extend_counted(other, other.item_bytes());
+    }
+
+    #[inline]
+    fn extend_counted(&mut self, items: &[Value], bytes: usize) {
+        if items.is_empty() {
+            return;
+        }
+        if self.is_empty() && self.ref_count() != 1 {
+            *self = List::with_capacity(items.len());
+        }
+        self.reserve(items.len());
+        // SAFETY: `reserve` made it unshared and made room.
+        unsafe { self.append_clones(items, bytes) }
+    }
+
+    /// A copy of some of the items.
+    pub fn slice(&self, range: std::ops::Range<usize>) -> List {
+        if range.len() == self.len() {
+            return self.clone();
+        }
+        let items = &self[range];
+        if !self.is_flat() {
+            return List::from_slice(items);
+        }
+        let mut part = List::new();
+        part.extend_counted(items, FLAT_BYTES * items.len());
+        part
+    }
+
+    /// Replaces the item at `index` and returns the old one.
+    #[inline]
+    pub fn set(&mut self, index: usize, item: Value) -> Value {
+        let (added, removed) = (item.bytes(), self[index].bytes());
+        self.reserve(0);
+        self.account(self.len(), added, removed);
+        // SAFETY: the index was checked above, and the list is unshared.
+        unsafe { self.items().add(index).replace(item) }
+    }
+
+    pub fn insert(&mut self, index: usize, item: Value) {
+        let (len, bytes) = (self.len(), item.bytes());
+        assert!(index <= len);
+        self.reserve(1);
+        // SAFETY: the list is unshared and has room for the shifted tail.
+        unsafe {
+            let at = self.items().add(index);
+            at.copy_to(at.add(1), len - index);
+            at.write(item);
+        }
+        self.account(len + 1, bytes, 0);
+    }
+
+    pub fn remove(&mut self, index: usize) -> Value {
+        let (len, bytes) = (self.len(), self[index].bytes());
+        self.reserve(0);
+        self.account(len - 1, 0, bytes);
+        // SAFETY: the index was checked above, and the tail closes the gap that the read leaves.
+        unsafe {
+            let at = self.items().add(index);
+            let item = at.read();
+            at.copy_from(at.add(1), len - index - 1);
+            item
+        }
+    }
+
+    pub fn pop(&mut self) -> Option<Value> {
+        self.len().checked_sub(1).map(|last| self.remove(last))
+    }
+
+    /// The offset of the first item that [`Value::equals`] `wanted`.
+    #[inline]
+    pub fn position(&self, wanted: &Value, case_matters: bool) -> Option<usize> {
+        match *wanted {
+            Value::Obj(id) => self.iter().position(|item| matches!(*item, Value::Obj(other) if other == id)),
+            // Only 0 and 1 can equal a boolean.
+            Value::Int(number) if !(0..=1).contains(&number) => {
+                self.iter().position(|item| matches!(*item, Value::Int(other) if other == number))
+            }
+            _ => self.iter().position(|item| item.equals(wanted, case_matters)),
+        }
+    }
+
+    #[inline(never)]
+    fn free(&mut self) {
+        let items: *mut [Value] = std::ptr::slice_from_raw_parts_mut(self.items(), self.len());
+        // SAFETY: this was the last reference, so the items and the block are ours to drop.
+        let release = || unsafe { (*items).iter().for_each(|item| std::ptr::read(item).release()) };
+        match self.item_bytes() {
+            _ if self.is_flat() => {}
+            0..=SHALLOW_BYTES => release(),
+            _ => with_stack(release),
+        }
+        // SAFETY: as above; the shared empty list never gets here.
+        unsafe { dealloc(self.0.as_ptr().cast(), block(self.header().capacity as usize)) }
+    }
+}
+
+impl Clone for List {
+    #[inline]
+    fn clone(&self) -> List {
+        // SAFETY: the block is live and belongs to this thread.
+        unsafe { (*self.0.as_ptr()).count += 1 };
+        List(self.0)
+    }
+}
+
+impl Drop for List {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: we own one reference.
+        unsafe { (*self.0.as_ptr()).count -= 1 };
+        if self.ref_count() == 0 {
+            self.free();
+        }
+    }
+}
+
+impl std::ops::Deref for List {
+    type Target = [Value];
+
+    #[inline]
+    fn deref(&self) -> &[Value] {
+        // SAFETY: the first `len` items are initialised.
+        unsafe { std::slice::from_raw_parts(self.items(), self.header().len as usize) }
+    }
+}
+
+impl Default for List {
+    fn default() -> Self {
+        List::new()
+    }
+}
+
+impl Extend<Value> for List {
+    fn extend<I: IntoIterator<Item = Value>>(&mut self, items: I) {
+        items.into_iter().for_each(|item| self.push(item));
+    }
+}
+
+impl FromIterator<Value> for List {
+    fn from_iter<I: IntoIterator<Item = Value>>(items: I) -> List {
+        let items = items.into_iter();
+        let mut list = match items.size_hint().0 {
+            0 => List::new(),
+            expected => List::with_capacity(expected),
+        };
+        list.extend(items);
+        list
+    }
+}
+
+impl From<Vec<Value>> for List {
+    fn from(items: Vec<Value>) -> List {
+        items.into_iter().collect()
+    }
+}
+
+impl<const N: usize> From<[Value; N]> for List {
+    fn from(items: [Value; N]) -> List {
+        items.into_iter().collect()
+    }
+}
+
+impl<'a> IntoIterator for &'a List {
+    type Item = &'a Value;
+    type IntoIter = std::slice::Iter<'a, Value>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+impl PartialEq for List {
+    fn eq(&self, other: &List) -> bool {
+        self.equals(other, true)
+    }
+}
+
+impl std::fmt::Debug for List {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        Value::List(self.clone()).fmt(f)
+    }
+}

@@ -1,0 +1,306 @@
+//! Reference-counted byte strings that grow in place when nothing else holds them.
+
+use std::alloc::{Layout, alloc, dealloc, handle_alloc_error, realloc};
+use std::borrow::Cow;
+use std::cell::UnsafeCell;
+use std::ptr::NonNull;
+
+use crate::text;
+
+#[repr(C, align(8))]
+pub(crate) struct Header {
+    count: u32,
+    pub(crate) len: u32,
+    capacity: u32,
+    /// Zero until asked for.
+    folded_hash: u32,
+}
+
+/// A preallocated string of one byte or none.
+#[repr(C)]
+pub(crate) struct Short(Header, u8);
+
+const EMPTY: usize = 256;
+
+thread_local! {
+    /// Each starts with a count so high that it is never freed or changed in place.
+    static SHORT: UnsafeCell<[Short; 257]> = const {
+        let mut table = [const { Short(Header { count: 1 << 30, len: 1, capacity: 0, folded_hash: 0 }, 0) }; 257];
+        let mut byte = 0;
+        while byte < EMPTY {
+            table[byte].1 = byte as u8;
+            byte += 1;
+        }
+        table[EMPTY].0.len = 0;
+        UnsafeCell::new(table)
+    };
+}
+
+/// A MOO string: bytes, shorter than 4 GB. `==` is exact.
+pub struct Str(NonNull<Header>);
+
+fn block(capacity: usize) -> Layout {
+    assert!(capacity <= u32::MAX as usize, "a string of 4 GB");
+    // SAFETY: the alignment is a power of two and the size was just bounded.
+    unsafe { Layout::from_size_align_unchecked(size_of::<Header>() + capacity, 8) }
+}
+
+impl Str {
+    #[inline]
+    pub fn new(bytes: impl AsRef<[u8]>) -> Str {
+        match bytes.as_ref() {
+            [] => Str::empty(),
+            [byte] => Str::from_byte(*byte),
+            bytes => Str::concat(bytes, &[]),
+        }
+    }
+
+    #[inline]
+    pub fn empty() -> Str {
+        Str::short(EMPTY)
+    }
+
+    #[inline]
+    pub fn from_byte(byte: u8) -> Str {
+        Str::short(usize::from(byte))
+    }
+
+    #[inline]
+    fn short(index: usize) -> Str {
+        // SAFETY: the index is at most EMPTY, and a `Str` cannot leave the table's thread.
+        unsafe {
+            let header = SHORT.with(UnsafeCell::get).cast::<Short>().add(index).cast::<Header>();
+            (*header).count += 1;
+            Str(NonNull::new_unchecked(header))
+        }
+    }
+
+    /// The address of this thread's 256 one-byte strings.
+    pub fn single_byte_table() -> usize {
+        SHORT.with(UnsafeCell::get) as usize
+    }
+
+    /// An empty string with room for `capacity` bytes.
+    #[inline]
+    pub fn with_capacity(capacity: usize) -> Str {
+        // The allocator rounds up anyway, so the slack is free.
+        let capacity = capacity.next_multiple_of(16);
+        let layout = block(capacity);
+        // SAFETY: the layout is never empty, and the header is written before use.
+        unsafe {
+            let Some(header) = NonNull::new(alloc(layout).cast::<Header>()) else {
+                handle_alloc_error(layout)
+            };
+            header.write(Header { count: 1, len: 0, capacity: capacity as u32, folded_hash: 0 });
+            Str(header)
+        }
+    }
+
+    pub fn concat(left: &[u8], right: &[u8]) -> Str {
+        let mut joined = Str::with_capacity(left.len() + right.len());
+        // SAFETY: the string is new and has room for both.
+        unsafe {
+            joined.append_unchecked(left);
+            joined.append_unchecked(right);
+        }
+        joined
+    }
+
+    #[inline]
+    fn header(&self) -> &Header {
+        // SAFETY: the block lives as long as any reference to it.
+        unsafe { self.0.as_ref() }
+    }
+
+    #[inline]
+    fn data(&self) -> *mut u8 {
+        // SAFETY: the bytes follow the header in the same block.
+        unsafe { self.0.as_ptr().add(1).cast() }
+    }
+
+    #[inline]
+    pub fn as_bytes(&self) -> &[u8] {
+        // SAFETY: the first `len` bytes are initialised.
+        unsafe { std::slice::from_raw_parts(self.data(), self.header().len as usize) }
+    }
+
+    /// The text, with U+FFFD for bytes that are not UTF-8.
+    pub fn to_text(&self) -> Cow<'_, str> {
+        String::from_utf8_lossy(self)
+    }
+
+    #[inline]
+    pub fn ref_count(&self) -> u32 {
+        self.header().count
+    }
+
+    #[inline]
+    pub fn ptr_eq(&self, other: &Str) -> bool {
+        self.0 == other.0
+    }
+
+    /// Identifies the block while it lives.
+    #[inline]
+    pub fn address(&self) -> usize {
+        self.0.as_ptr() as usize
+    }
+
+    #[inline]
+    pub fn eq_ignore_case(&self, other: &Str) -> bool {
+        self.ptr_eq(other) || text::eq_ignore_case(self, other)
+    }
+
+    /// A hash that ignores ASCII case, computed once.
+    #[inline]
+    pub fn folded_hash(&self) -> u32 {
+        if self.header().folded_hash == 0 {
+            let hash = text::folded_hash(self);
+            // SAFETY: no reference to the header is live, and only this thread can reach it.
+            unsafe { (*self.0.as_ptr()).folded_hash = hash };
+        }
+        self.header().folded_hash
+    }
+
+    /// Appends, in place if this is the only reference.
+    #[inline]
+    pub fn push(&mut self, bytes: &[u8]) {
+        let needed = self.len() + bytes.len();
+        if self.ref_count() != 1 || needed > self.header().capacity as usize {
+            self.make_room(needed);
+        }
+        // SAFETY: it is now unshared and large enough.
+        unsafe { self.append_unchecked(bytes) }
+    }
+
+    #[inline]
+    unsafe fn append_unchecked(&mut self, bytes: &[u8]) {
+        // SAFETY: callers make sure that the string is unshared and has room.
+        unsafe {
+            let end = self.data().add(self.len());
+            match bytes {
+                [] => {}
+                [byte] => *end = *byte,
+                _ => end.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()),
+            }
+            let header = self.0.as_mut();
+            header.len += bytes.len() as u32;
+            header.folded_hash = 0;
+        }
+    }
+
+    #[inline(never)]
+    fn make_room(&mut self, needed: usize) {
+        if self.ref_count() != 1 {
+            let mut copy = Str::with_capacity(needed);
+            // SAFETY: the copy is new, and `needed` is at least our length.
+            unsafe { copy.append_unchecked(self) };
+            *self = copy;
+            return;
+        }
+        let capacity = needed.max((self.len() * 2).min(1 << 31)).next_multiple_of(16);
+        let (old, new) = (block(self.header().capacity as usize), block(capacity));
+        // SAFETY: an unshared string is a heap block with the layout `old`.
+        unsafe {
+            let moved = realloc(self.0.as_ptr().cast(), old, new.size());
+            self.0 = NonNull::new(moved.cast()).unwrap_or_else(|| handle_alloc_error(new));
+            self.0.as_mut().capacity = capacity as u32;
+        }
+    }
+
+    /// The bytes, copied first if they are shared.
+    pub fn bytes_mut(&mut self) -> &mut [u8] {
+        self.push(&[]);
+        // SAFETY: `push` left the string unshared and cleared its hash.
+        unsafe { std::slice::from_raw_parts_mut(self.data(), self.len()) }
+    }
+}
+
+impl Clone for Str {
+    #[inline]
+    fn clone(&self) -> Str {
+        // SAFETY: the block is live and belongs to this thread.
+        unsafe { (*self.0.as_ptr()).count += 1 };
+        Str(self.0)
+    }
+}
+
+impl Drop for Str {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: we own one reference; preallocated strings never reach zero.
+        unsafe {
+            let header = self.0.as_ptr();
+            (*header).count -= 1;
+            if (*header).count == 0 {
+                dealloc(header.cast(), block((*header).capacity as usize));
+            }
+        }
+    }
+}
+
+impl std::ops::Deref for Str {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        self.as_bytes()
+    }
+}
+
+impl AsRef<[u8]> for Str {
+    #[inline]
+    fn as_ref(&self) -> &[u8] {
+        self
+    }
+}
+
+impl Default for Str {
+    fn default() -> Self {
+        Str::empty()
+    }
+}
+
+impl<T: AsRef<[u8]> + ?Sized> From<&T> for Str {
+    fn from(bytes: &T) -> Str {
+        Str::new(bytes)
+    }
+}
+
+impl From<String> for Str {
+    fn from(text: String) -> Str {
+        Str::new(text)
+    }
+}
+
+impl From<Vec<u8>> for Str {
+    fn from(bytes: Vec<u8>) -> Str {
+        Str::new(bytes)
+    }
+}
+
+impl PartialEq for Str {
+    #[inline]
+    fn eq(&self, other: &Str) -> bool {
+        self.ptr_eq(other) || self.as_bytes() == other.as_bytes()
+    }
+}
+
+impl Eq for Str {}
+
+impl std::hash::Hash for Str {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        state.write_u32(self.folded_hash());
+    }
+}
+
+impl std::fmt::Display for Str {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(&self.to_text())
+    }
+}
+
+impl std::fmt::Debug for Str {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{:?}", self.to_text())
+    }
+}

@@ -1,0 +1,86 @@
+//! Comparing and searching bytes, mostly without regard to ASCII case.
+
+use std::cmp::Ordering;
+use std::hash::{BuildHasher, Hasher};
+use std::sync::LazyLock;
+
+#[inline]
+pub fn eq_ignore_case(left: &[u8], right: &[u8]) -> bool {
+    left.len() == right.len() && left.iter().zip(right).all(|(a, b)| a == b || a.eq_ignore_ascii_case(b))
+}
+
+#[inline]
+pub fn cmp_ignore_case(left: &[u8], right: &[u8]) -> Ordering {
+    for (a, b) in left.iter().zip(right) {
+        if a != b && !a.eq_ignore_ascii_case(b) {
+            return a.to_ascii_lowercase().cmp(&b.to_ascii_lowercase());
+        }
+    }
+    left.len().cmp(&right.len())
+}
+
+/// Never zero. Seeded per process, so that players cannot choose names that collide.
+pub fn folded_hash(bytes: &[u8]) -> u32 {
+    static SEED: LazyLock<foldhash::fast::RandomState> = LazyLock::new(Default::default);
+    let mut hasher = SEED.build_hasher();
+    for chunk in bytes.chunks(8) {
+        hasher.write_u64(chunk.iter().fold(0, |word, byte| word << 8 | u64::from(byte.to_ascii_lowercase())));
+    }
+    (hasher.finish() as u32).max(1)
+}
+
+/// Above this many byte comparisons, a search pays for the set-up of a linear-time one.
+const NAIVE_SEARCH_LIMIT: usize = 1 << 12;
+
+/// The offset of the first occurrence of `needle`.
+#[inline]
+pub fn find(haystack: &[u8], needle: &[u8], case_matters: bool) -> Option<usize> {
+    let Some((&first, rest)) = needle.split_first() else { return Some(0) };
+    let starts = &haystack[..haystack.len().checked_sub(rest.len())?];
+    if starts.len() * rest.len() > NAIVE_SEARCH_LIMIT {
+        return search_long(haystack, needle, case_matters, memchr::memmem::find);
+    }
+    let other = other_case(first, case_matters);
+    let mut from = 0;
+    loop {
+        let at = from + memchr::memchr2(first, other, &starts[from..])?;
+        if same(&haystack[at + 1..][..rest.len()], rest, case_matters) {
+            return Some(at);
+        }
+        from = at + 1;
+    }
+}
+
+/// The offset of the last occurrence of `needle`.
+pub fn rfind(haystack: &[u8], needle: &[u8], case_matters: bool) -> Option<usize> {
+    let Some((&first, rest)) = needle.split_first() else { return Some(haystack.len()) };
+    let starts = &haystack[..haystack.len().checked_sub(rest.len())?];
+    if starts.len() * rest.len() > NAIVE_SEARCH_LIMIT {
+        return search_long(haystack, needle, case_matters, memchr::memmem::rfind);
+    }
+    memchr::memrchr2_iter(first, other_case(first, case_matters), starts)
+        .find(|at| same(&haystack[at + 1..][..rest.len()], rest, case_matters))
+}
+
+#[inline]
+fn other_case(byte: u8, case_matters: bool) -> u8 {
+    if !case_matters && byte.is_ascii_alphabetic() { byte ^ 0x20 } else { byte }
+}
+
+#[inline]
+fn same(left: &[u8], right: &[u8], case_matters: bool) -> bool {
+    if case_matters { left.iter().eq(right) } else { eq_ignore_case(left, right) }
+}
+
+fn search_long(
+    haystack: &[u8],
+    needle: &[u8],
+    case_matters: bool,
+    search: fn(&[u8], &[u8]) -> Option<usize>,
+) -> Option<usize> {
+    if case_matters || !needle.iter().any(u8::is_ascii_alphabetic) {
+        search(haystack, needle)
+    } else {
+        search(&haystack.to_ascii_lowercase(), &needle.to_ascii_lowercase())
+    }
+}
