@@ -1,1 +1,5 @@
-//! The MOO scheduler, command parser and login.
+//! The scheduler: waiting tasks, connections, login and the command parser.
+
+mod frontend;
+
+pub use frontend::*;

@@ -1,0 +1,156 @@
+//! What the scheduler hears from the network and the process, and what it asks of them.
+
+use std::any::Any;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use stampede_value::{Error, ObjId};
+
+/// The front end's name for a connection, never used twice in one run.
+pub type ConnectionId = u64;
+pub type ListenerId = u64;
+
+#[derive(Debug)]
+pub enum Event {
+    Accepted(ConnectionId, ListenerId, Box<Endpoints>),
+    Line(ConnectionId, Vec<u8>),
+    /// The raw bytes of one whole telnet command, starting with IAC.
+    TelnetCommand(ConnectionId, Vec<u8>),
+    /// Raw bytes from a connection in binary mode.
+    Binary(ConnectionId, Vec<u8>),
+    /// The client has gone. The scheduler answers with [`Frontend::close`].
+    Ended(ConnectionId),
+}
+
+#[derive(Clone, Debug)]
+pub struct Endpoints {
+    pub local: SocketAddr,
+    pub remote: SocketAddr,
+    /// The other end's host name, or its address if it has none.
+    pub remote_name: String,
+    pub tls: Option<TlsSession>,
+}
+
+#[derive(Clone, Debug)]
+pub struct TlsSession {
+    pub version: String,
+    pub cipher_suite: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct KeepAlive {
+    pub idle: Duration,
+    pub interval: Duration,
+    pub count: u32,
+}
+
+/// What to do with output for which there is no room.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WhenFull {
+    DropOldest,
+    Refuse,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct ListenRequest {
+    /// 0 lets the system choose.
+    pub port: u16,
+    pub ipv6: bool,
+    /// None means the address given on the command line.
+    pub interface: Option<String>,
+    pub tls: bool,
+    pub certificate: Option<PathBuf>,
+    pub key: Option<PathBuf>,
+}
+
+/// A port that is accepting connections.
+#[derive(Clone, Debug)]
+pub struct Listening {
+    pub id: ListenerId,
+    pub address: SocketAddr,
+    /// The host name of `address`, or its digits.
+    pub name: String,
+    pub tls: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct ConnectRequest {
+    pub host: String,
+    pub port: u16,
+    pub ipv6: bool,
+    pub tls: bool,
+    pub verify_tls: bool,
+    pub timeout: Duration,
+}
+
+/// Why the front end could not do something: the MOO error to raise, and the system's reason.
+#[derive(Clone, Debug)]
+pub struct Refusal {
+    pub error: Error,
+    pub reason: String,
+}
+
+/// The outside world. The defaults describe a process with no network and no database file.
+///
+/// No method may run MOO code: most are called in the middle of a task.
+pub trait Frontend: Any {
+    /// Queues `text` and `ending` as one message, within `limit` bytes. Returns false if it was refused.
+    fn send(&mut self, _: ConnectionId, _text: &[u8], _ending: &[u8], _limit: usize, _: WhenFull) -> bool {
+        true
+    }
+
+    /// A line for somebody who has no connection. Emergency mode and `stampede eval` print these.
+    fn unheard(&mut self, _player: ObjId, _line: &[u8]) {}
+
+    fn buffered_output_length(&self, _: ConnectionId) -> usize {
+        0
+    }
+
+    fn set_binary(&mut self, _: ConnectionId, _binary: bool) {}
+
+    /// Stops or restarts the flow of input.
+    fn set_paused(&mut self, _: ConnectionId, _paused: bool) {}
+
+    fn set_keep_alive(&mut self, _: ConnectionId, _: Option<KeepAlive>) {}
+
+    /// Closes the connection once its output has gone.
+    fn close(&mut self, _: ConnectionId) {}
+
+    fn listen(&mut self, _: &ListenRequest) -> Result<Listening, Refusal> {
+        Err(Refusal { error: Error::Perm, reason: "This process has no network".into() })
+    }
+
+    fn unlisten(&mut self, _: ListenerId) {}
+
+    /// False under `-O`.
+    fn allows_outbound(&self) -> bool {
+        false
+    }
+
+    /// Opens a connection, blocking as the old servers do. No [`Event::Accepted`] follows.
+    fn connect(&mut self, _: &ConnectRequest) -> Result<(ConnectionId, Endpoints), Refusal> {
+        Err(Refusal { error: Error::Perm, reason: "This process has no network".into() })
+    }
+
+    /// A blocking reverse look-up, to be run on a worker thread.
+    fn name_resolver(&self) -> fn(std::net::IpAddr) -> Option<String> {
+        |_| None
+    }
+
+    /// Asks for a checkpoint once the running task has stopped.
+    fn request_checkpoint(&mut self) {}
+
+    /// Asks for a shutdown, or a panic dump, once the running task has stopped.
+    fn request_shutdown(&mut self, _message: String, _panic: bool) {}
+
+    /// The size in bytes of the latest whole copy of the world on disk.
+    fn disk_size(&self) -> Option<u64> {
+        None
+    }
+}
+
+/// The front end of a process that only evaluates code.
+pub struct Detached;
+
+impl Frontend for Detached {}
