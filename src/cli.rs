@@ -1,0 +1,219 @@
+//! The command line.
+
+use std::ffi::OsString;
+use std::net::{Ipv4Addr, Ipv6Addr};
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use crate::net::Limits;
+
+const USAGE: &str = "stampede serve [DIR] [OPTIONS]
+       stampede [OPTIONS] IN.db OUT.db [PORT]
+       stampede <COMMAND>";
+
+const EXAMPLES: &str = "Examples:
+  stampede serve                            Start a new world in ./world, on localhost port 7777
+  stampede serve moo --import core.db       Start a world in ./moo from a database
+  stampede core.db core.db.new 7777         Run as LambdaMOO or ToastStunt would
+  stampede eval 'return 6 * 7;'             Run some MOO code";
+
+/// A MOO server that compiles hot verbs to machine code
+#[derive(Debug, Parser)]
+#[command(version, override_usage = USAGE, after_help = EXAMPLES)]
+#[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true)]
+#[command(arg_required_else_help = true, args_override_self = true, disable_version_flag = true)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+
+    #[command(flatten)]
+    pub files: Option<ClassicFiles>,
+
+    /// Print the version
+    #[arg(short = 'v', long, short_alias = 'V', action = clap::ArgAction::Version)]
+    version: (),
+
+    #[command(flatten)]
+    pub options: ServerOptions,
+}
+
+impl Cli {
+    /// Parses the process's arguments, or exits with a message.
+    pub fn from_process() -> Self {
+        Self::parse_from(with_outbound_spelled_out(std::env::args_os()))
+    }
+}
+
+/// LambdaMOO's `+O` is ToastStunt's `-o`, and clap knows only flags that begin with a minus.
+fn with_outbound_spelled_out(words: impl Iterator<Item = OsString>) -> impl Iterator<Item = OsString> {
+    words.map(|word| if word == "+O" { "--outbound".into() } else { word })
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Run the world kept in a directory, making a starter world there if it is new
+    Serve(Box<Serve>),
+    /// Run MOO statements as a wizard and print the result
+    Eval(Eval),
+}
+
+#[derive(Debug, Args)]
+pub struct ClassicFiles {
+    /// The database to load
+    #[arg(value_name = "IN.db")]
+    pub input: PathBuf,
+
+    /// Where checkpoints are written
+    #[arg(value_name = "OUT.db")]
+    pub output: PathBuf,
+
+    /// The port to listen on, like -p
+    #[arg(id = "trailing_port", value_name = "PORT")]
+    pub port: Option<u16>,
+}
+
+#[derive(Debug, Args)]
+#[command(args_override_self = true)]
+pub struct Serve {
+    /// Where the world is kept
+    #[arg(value_name = "DIR", default_value = "world")]
+    pub directory: PathBuf,
+
+    /// Make the world from this database. DIR must not hold a world yet
+    #[arg(long, value_name = "FILE.db")]
+    pub import: Option<PathBuf>,
+
+    #[command(flatten)]
+    pub options: ServerOptions,
+}
+
+#[derive(Debug, Args)]
+pub struct Eval {
+    /// Run in this database, which is not changed [default: the starter world]
+    #[arg(long, value_name = "FILE.db")]
+    pub db: Option<PathBuf>,
+
+    /// MOO statements, or - to read them from standard input
+    #[arg(allow_hyphen_values = true)]
+    pub code: OsString,
+
+    #[command(flatten)]
+    pub engine: EngineOptions,
+}
+
+/// How MOO code is run, whichever command runs it.
+#[derive(Clone, Debug, Default, Args)]
+#[command(next_help_heading = "Running MOO code")]
+pub struct EngineOptions {
+    /// When verbs are compiled to machine code
+    #[arg(long, value_enum, default_value_t, value_name = "MODE")]
+    pub jit: JitChoice,
+
+    /// Whose behaviour to follow where the old servers differ [default: by the database's format]
+    #[arg(long, value_enum, value_name = "NAME")]
+    pub dialect: Option<DialectChoice>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+pub enum JitChoice {
+    /// Hot verbs and loops, in the background
+    #[default]
+    Auto,
+    /// Never
+    Off,
+    /// Every verb, before its first run. For tests
+    Eager,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum DialectChoice {
+    Toaststunt,
+    Lambdamoo,
+}
+
+#[derive(Debug, Args)]
+pub struct ServerOptions {
+    /// Append the log to this file, in place of standard error
+    #[arg(short, long, value_name = "FILE")]
+    pub log: Option<PathBuf>,
+
+    #[command(flatten)]
+    pub engine: EngineOptions,
+
+    #[command(flatten)]
+    pub network: NetworkOptions,
+
+    #[command(flatten)]
+    pub limits: Limits,
+}
+
+#[derive(Clone, Debug, Args)]
+#[command(next_help_heading = "Network")]
+pub struct NetworkOptions {
+    /// Listen on this port. May be repeated; 0 picks a free one [default: 7777]
+    #[arg(short, long = "port", value_name = "PORT")]
+    pub ports: Vec<u16>,
+
+    /// Listen on this IPv4 address [default: 127.0.0.1 under `serve`, otherwise all]
+    #[arg(short = '4', long, value_name = "ADDRESS")]
+    pub ipv4: Option<Ipv4Addr>,
+
+    /// Listen on this IPv6 address [default: ::1 under `serve`, otherwise all; none for LambdaMOO worlds]
+    #[arg(short = '6', long, value_name = "ADDRESS")]
+    pub ipv6: Option<Ipv6Addr>,
+
+    /// Do not listen on IPv6
+    #[arg(long)]
+    pub no_ipv6: bool,
+
+    /// LambdaMOO's form of -4 ADDRESS --no-ipv6
+    #[arg(short = 'a', value_name = "ADDRESS", conflicts_with_all = ["ipv4", "ipv6"])]
+    pub only_address: Option<Ipv4Addr>,
+
+    /// Let the world open connections to other hosts; also spelled +O [default for ToastStunt worlds]
+    #[arg(short = 'o', long, overrides_with = "no_outbound")]
+    pub outbound: bool,
+
+    /// Stop the world from opening any connection [default for LambdaMOO worlds]
+    #[arg(short = 'O', long)]
+    pub no_outbound: bool,
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    fn parse(line: &str) -> Result<Cli, clap::Error> {
+        Cli::try_parse_from(with_outbound_spelled_out(line.split(' ').map(OsString::from)))
+    }
+
+    #[test]
+    fn the_definition_is_consistent() {
+        Cli::command().debug_assert();
+    }
+
+    #[test]
+    fn lambdamoo_options_follow_the_files() {
+        let cli = parse("moo -l log in out -O +O -a 127.0.0.1 8888").unwrap();
+        let (files, network) = (cli.files.unwrap(), cli.options.network);
+        assert_eq!((files.input, files.output, files.port), ("in".into(), "out".into(), Some(8888)));
+        assert_eq!((network.outbound, network.no_outbound), (true, false));
+        assert_eq!(network.only_address, Some(Ipv4Addr::LOCALHOST));
+    }
+
+    #[test]
+    fn toaststunt_options_go_anywhere() {
+        let network = parse("moo -o -O -4 127.0.0.1 --no-ipv6 in out -p 1 -p 2").unwrap().options.network;
+        assert_eq!((network.outbound, network.no_outbound, network.no_ipv6), (false, true, true));
+        assert_eq!(network.ports, [1, 2]);
+    }
+
+    #[test]
+    fn both_files_are_needed() {
+        assert!(parse("moo in").unwrap_err().to_string().contains("<OUT.db>"));
+        assert!(parse("moo -O").unwrap_err().to_string().contains("<IN.db>"));
+    }
+}

@@ -1,0 +1,144 @@
+//! Limits on clients, and the count of connections that enforces them.
+
+use std::collections::HashMap;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::sync::Mutex;
+
+use super::lock;
+
+/// Descriptors that clients cannot have, so that checkpoints and the world's own files still open.
+const RESERVED_DESCRIPTORS: usize = 320;
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Limits")]
+pub struct Limits {
+    /// Disconnect a client whose line or telnet subnegotiation is longer than this
+    #[arg(long, value_name = "N", default_value_t = 5 << 20)]
+    pub max_line_bytes: usize,
+
+    /// Refuse connections beyond this many [default: as many as the limit on open files allows]
+    #[arg(long, value_name = "N")]
+    pub max_connections: Option<usize>,
+
+    /// Refuse connections beyond this many from one address or IPv6 /64, except 127.0.0.1 and ::1
+    #[arg(long, value_name = "N", default_value_t = 256)]
+    pub max_connections_per_address: usize,
+}
+
+pub struct Admission {
+    max_connections: usize,
+    max_per_address: usize,
+    counts: Mutex<Counts>,
+}
+
+#[derive(Default)]
+struct Counts {
+    total: usize,
+    by_network: HashMap<IpAddr, usize>,
+}
+
+/// One connection's place, given back when dropped.
+pub struct Ticket<'a> {
+    admission: &'a Admission,
+    network: Option<IpAddr>,
+}
+
+impl Admission {
+    pub fn new(limits: &Limits) -> Self {
+        let descriptors = raise_descriptor_limit();
+        let available = descriptors - RESERVED_DESCRIPTORS.min(descriptors / 2);
+        Self {
+            max_connections: limits.max_connections.unwrap_or(available),
+            max_per_address: limits.max_connections_per_address,
+            counts: Mutex::default(),
+        }
+    }
+
+    /// A place in the server, if there is one.
+    pub fn admit(&self) -> Option<Ticket<'_>> {
+        let mut counts = lock(&self.counts);
+        (counts.total < self.max_connections).then(|| {
+            counts.total += 1;
+            Ticket { admission: self, network: None }
+        })
+    }
+}
+
+impl Ticket<'_> {
+    /// Counts the connection against its client's address. Returns false if that has had its share.
+    pub fn claim_address(&mut self, address: IpAddr) -> bool {
+        let network = match address.to_canonical() {
+            // Proxies and load tests on this machine speak for many people.
+            IpAddr::V4(Ipv4Addr::LOCALHOST) | IpAddr::V6(Ipv6Addr::LOCALHOST) => return true,
+            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() & (u128::MAX << 64)).into(),
+            address => address,
+        };
+        self.network = Some(network);
+        let mut counts = lock(&self.admission.counts);
+        let count = counts.by_network.entry(network).or_default();
+        *count += 1;
+        *count <= self.admission.max_per_address
+    }
+}
+
+impl Drop for Ticket<'_> {
+    fn drop(&mut self) {
+        let mut counts = lock(&self.admission.counts);
+        counts.total -= 1;
+        if let Some(network) = self.network
+            && let Some(count) = counts.by_network.remove(&network)
+            && count > 1
+        {
+            counts.by_network.insert(network, count - 1);
+        }
+    }
+}
+
+/// Lifts the soft limit on open files, often only 1,024, to the hard one. Returns the limit in force.
+fn raise_descriptor_limit() -> usize {
+    let mut limit = libc::rlimit { rlim_cur: 1024, rlim_max: 1024 };
+    // SAFETY: both calls take a pointer to a live `rlimit` and keep nothing.
+    unsafe {
+        libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit);
+        let raised = libc::rlimit { rlim_cur: limit.rlim_max.min(1 << 20).max(limit.rlim_cur), ..limit };
+        if libc::setrlimit(libc::RLIMIT_NOFILE, &raised) == 0 {
+            limit = raised;
+        }
+    }
+    usize::try_from(limit.rlim_cur).unwrap_or(usize::MAX)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn admission(max_connections: usize, max_per_address: usize) -> Admission {
+        Admission { max_connections, max_per_address, counts: Mutex::default() }
+    }
+
+    fn enter<'a>(admission: &'a Admission, address: &str) -> Option<Ticket<'a>> {
+        let mut ticket = admission.admit()?;
+        ticket.claim_address(address.parse().unwrap()).then_some(ticket)
+    }
+
+    #[test]
+    fn a_place_is_given_back() {
+        let admission = admission(1, 1);
+        let first = enter(&admission, "192.0.2.1");
+        assert!(first.is_some() && admission.admit().is_none());
+        drop(first);
+        assert!(enter(&admission, "192.0.2.1").is_some());
+        assert!(lock(&admission.counts).by_network.is_empty());
+    }
+
+    #[test]
+    fn addresses_are_counted_by_network() {
+        let admission = admission(100, 1);
+        let held = ["192.0.2.1", "192.0.2.2", "2001:db8::1", "2001:db8:0:1::1", "127.0.0.1", "127.0.0.1"]
+            .map(|address| enter(&admission, address));
+        assert!(held.iter().all(Option::is_some));
+        for address in ["192.0.2.1", "::ffff:192.0.2.1", "2001:db8::2"] {
+            assert!(enter(&admission, address).is_none(), "{address}");
+        }
+    }
+}

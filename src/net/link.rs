@@ -1,0 +1,184 @@
+//! What the two threads share for one connection, and the pump that moves it to and from the socket.
+
+use std::future::poll_fn;
+use std::io;
+use std::mem::MaybeUninit;
+use std::os::fd::{BorrowedFd, RawFd};
+use std::pin::Pin;
+use std::sync::{Mutex, MutexGuard};
+use std::task::{Context, Poll, Waker, ready};
+use std::time::Duration;
+
+use socket2::{SockRef, TcpKeepalive};
+use stampede_tasks::{ConnectionId, KeepAlive};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
+
+use super::inbox::{Inbox, Notice};
+use super::lock;
+use super::outbox::Outbox;
+
+/// Reading stops while this much waits for the VM thread, which makes TCP slow a flooding client down.
+pub const INPUT_WINDOW: usize = 8 << 10;
+
+/// How long a closed connection has to take its last output.
+const LINGER: Duration = Duration::from_secs(2);
+
+/// A byte stream to a client: TCP, or a layer over it.
+pub trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
+
+impl<T: AsyncRead + AsyncWrite + Unpin + Send> Stream for T {}
+
+pub struct Transport {
+    pub stream: Box<dyn Stream>,
+    /// The TCP socket at the bottom of `stream`, which owns it.
+    pub socket: RawFd,
+}
+
+#[derive(Default)]
+pub struct Link(Mutex<LinkState>);
+
+#[derive(Default)]
+pub struct LinkState {
+    pub input: Vec<u8>,
+    /// The client will send no more.
+    pub input_ended: bool,
+    /// The socket has failed, in both directions.
+    pub broken: bool,
+    /// The VM thread knows that there is something to collect, and needs no further notice.
+    pub announced: bool,
+    pub outbox: Outbox,
+    /// Output stays here until the running tasks are done, so that it leaves in one write.
+    pub held: bool,
+    pub closing: bool,
+    pub new_keep_alive: Option<Option<KeepAlive>>,
+    pub pump_waker: Option<Waker>,
+}
+
+impl Link {
+    pub fn state(&self) -> MutexGuard<'_, LinkState> {
+        lock(&self.0)
+    }
+}
+
+pub struct Pump<'a> {
+    id: ConnectionId,
+    link: &'a Link,
+    inbox: &'a Inbox,
+    transport: Transport,
+    batch: Vec<u8>,
+    written: usize,
+}
+
+impl<'a> Pump<'a> {
+    pub fn new(id: ConnectionId, link: &'a Link, inbox: &'a Inbox, transport: Transport) -> Self {
+        Self { id, link, inbox, transport, batch: Vec::new(), written: 0 }
+    }
+
+    /// Runs until the VM thread closes the connection or the socket fails.
+    pub async fn run(mut self) {
+        if poll_fn(|context| self.poll_open(context)).await.is_ok() {
+            let _ = Box::pin(tokio::time::timeout(LINGER, self.finish())).await;
+        } else {
+            self.announce(|state| state.broken = true);
+        }
+    }
+
+    fn poll_open(&mut self, context: &mut Context) -> Poll<io::Result<()>> {
+        let new_keep_alive = {
+            let mut state = self.link.state();
+            if state.closing {
+                return Poll::Ready(Ok(()));
+            }
+            state.pump_waker.get_or_insert_with(|| context.waker().clone());
+            state.new_keep_alive.take()
+        };
+        if let Some(keep_alive) = new_keep_alive
+            && let Err(error) = self.set_keep_alive(keep_alive)
+        {
+            tracing::error!("NETWORK: Cannot set TCP keep-alive: {error}");
+        }
+        let _ = self.poll_write(context)?;
+        let _ = self.poll_read(context)?;
+        Poll::Pending
+    }
+
+    /// Ready once all released output has been written.
+    fn poll_write(&mut self, context: &mut Context) -> Poll<io::Result<()>> {
+        loop {
+            while self.written < self.batch.len() {
+                let rest = &self.batch[self.written..];
+                match Pin::new(&mut self.transport.stream).poll_write(context, rest)? {
+                    Poll::Ready(0) => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
+                    Poll::Ready(count) => self.written += count,
+                    Poll::Pending => {
+                        // Tokio also says Pending to make a busy task yield, which is not the client's fault.
+                        if tokio::task::coop::has_budget_remaining() {
+                            self.link.state().outbox.note_stall(rest.len());
+                        }
+                        return Poll::Pending;
+                    }
+                }
+            }
+            self.written = 0;
+            self.batch.clear();
+            let mut state = self.link.state();
+            state.outbox.note_written();
+            if !state.held {
+                state.outbox.take_batch(&mut self.batch);
+            }
+            drop(state);
+            if self.batch.is_empty() {
+                return Pin::new(&mut self.transport.stream).poll_flush(context);
+            }
+        }
+    }
+
+    /// Ready once no more input is wanted.
+    fn poll_read(&mut self, context: &mut Context) -> Poll<io::Result<()>> {
+        // On the stack, so that an idle connection holds no buffer.
+        let mut space = [MaybeUninit::uninit(); INPUT_WINDOW];
+        loop {
+            let state = self.link.state();
+            if state.input_ended || state.input.len() >= INPUT_WINDOW {
+                return Poll::Ready(Ok(()));
+            }
+            drop(state);
+            let mut buffer = ReadBuf::uninit(&mut space);
+            match ready!(Pin::new(&mut self.transport.stream).poll_read(context, &mut buffer)) {
+                Err(error) if error.kind() != io::ErrorKind::UnexpectedEof => return Poll::Ready(Err(error)),
+                _ if buffer.filled().is_empty() => self.announce(|state| state.input_ended = true),
+                _ => self.announce(|state| state.input.extend_from_slice(buffer.filled())),
+            }
+        }
+    }
+
+    fn announce(&self, change: impl FnOnce(&mut LinkState)) {
+        let mut state = self.link.state();
+        change(&mut state);
+        let was_announced = std::mem::replace(&mut state.announced, true);
+        let broken = state.broken;
+        drop(state);
+        if broken || !was_announced {
+            self.inbox.post(Notice::Readable(self.id));
+        }
+    }
+
+    async fn finish(&mut self) -> io::Result<()> {
+        poll_fn(|context| self.poll_write(context)).await?;
+        self.transport.stream.shutdown().await?;
+        // Closing a socket with unread input resets it, which can destroy the farewell on its way.
+        tokio::io::copy(&mut self.transport.stream, &mut tokio::io::sink()).await.map(drop)
+    }
+
+    fn set_keep_alive(&self, keep_alive: Option<KeepAlive>) -> io::Result<()> {
+        // SAFETY: the stream owns this descriptor, and outlives the borrow.
+        let descriptor = unsafe { BorrowedFd::borrow_raw(self.transport.socket) };
+        let socket = SockRef::from(&descriptor);
+        let Some(KeepAlive { idle, interval, count }) = keep_alive else {
+            return socket.set_keepalive(false);
+        };
+        socket.set_tcp_keepalive(
+            &TcpKeepalive::new().with_time(idle).with_interval(interval).with_retries(count),
+        )
+    }
+}

@@ -1,0 +1,279 @@
+//! The network front end.
+//!
+//! Sockets live on a thread of their own. [`Network`] is the VM thread's handle on it: input is collected
+//! and output released in batches, between tasks. Bytes are decoded on the VM thread as they are collected,
+//! so that a task which changes a connection's mode affects all that arrives after it.
+
+mod admission;
+mod inbox;
+mod link;
+mod listener;
+mod names;
+mod outbox;
+pub mod telnet;
+mod thread;
+
+use std::collections::HashMap;
+use std::io;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::Waker;
+use std::time::Duration;
+
+use stampede_tasks::{ConnectionId, Event, KeepAlive, ListenerId, WhenFull};
+
+pub use admission::Limits;
+use inbox::Notice;
+use link::{INPUT_WINDOW, Link};
+pub use listener::BoundPort;
+use listener::Listener;
+pub use names::confirmed_name;
+use telnet::{Decoder, Frame};
+use thread::NetworkThread;
+
+/// What [`Network::collect`] found.
+#[derive(Default)]
+pub struct Arrivals {
+    pub events: Vec<Event>,
+    pub signals: Vec<libc::c_int>,
+}
+
+/// The world's `$server_options` that the network thread needs before a connection reaches the world.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct WorldSettings {
+    /// None turns reverse look-ups off.
+    pub name_lookup_timeout: Option<Duration>,
+    pub server_full_message: Vec<u8>,
+}
+
+struct Connection {
+    link: Arc<Link>,
+    decoder: Decoder,
+    binary: bool,
+    paused: bool,
+    ended: bool,
+    /// The round of [`Network::collect`] that announced it.
+    opened_in_round: u64,
+}
+
+pub struct Network {
+    thread: NetworkThread,
+    connections: HashMap<ConnectionId, Connection, foldhash::fast::RandomState>,
+    listeners: HashMap<ListenerId, Listener>,
+    last_listener: ListenerId,
+    round: u64,
+    /// Work for the next round that the network thread will not announce again.
+    postponed: Vec<Notice>,
+    /// Connections whose pumps have something to do at the next flush.
+    touched: Vec<Arc<Link>>,
+}
+
+impl Network {
+    /// Starts the network thread, which unparks the calling thread whenever there is something to collect.
+    pub fn start(limits: Limits) -> io::Result<Self> {
+        Ok(Self {
+            thread: NetworkThread::start(limits)?,
+            connections: HashMap::default(),
+            listeners: HashMap::new(),
+            last_listener: 0,
+            round: 0,
+            postponed: Vec::new(),
+            touched: Vec::new(),
+        })
+    }
+
+    pub fn configure(&self, settings: WorldSettings) {
+        *lock(&self.thread.shared().settings) = settings;
+    }
+
+    /// Reports `signal` as an arrival from now on, in place of its usual effect.
+    pub fn catch_signal(&self, signal: libc::c_int) -> io::Result<()> {
+        self.thread.catch_signal(signal)
+    }
+
+    pub fn listen(&mut self, port: BoundPort) -> io::Result<ListenerId> {
+        self.last_listener += 1;
+        self.listeners.insert(self.last_listener, Listener::start(self.last_listener, port, &self.thread)?);
+        Ok(self.last_listener)
+    }
+
+    /// Frees the port at once. Connections made through it stay.
+    pub fn unlisten(&mut self, listener: ListenerId) {
+        self.listeners.remove(&listener);
+    }
+
+    /// Whether [`Self::collect`] has work that will not unpark this thread.
+    pub fn has_postponed_input(&self) -> bool {
+        !self.postponed.is_empty()
+    }
+
+    /// Adds all that has happened since the last call to `arrivals`.
+    pub fn collect(&mut self, arrivals: &mut Arrivals) {
+        self.round += 1;
+        let mut notices = std::mem::take(&mut self.postponed);
+        self.thread.shared().inbox.take(&mut notices);
+        for notice in notices {
+            match notice {
+                Notice::Opened(id, link, event) => {
+                    let decoder = Decoder::new(self.thread.shared().limits.max_line_bytes);
+                    let opened_in_round = self.round;
+                    let connection = Connection {
+                        link,
+                        decoder,
+                        binary: false,
+                        paused: false,
+                        ended: false,
+                        opened_in_round,
+                    };
+                    self.connections.insert(id, connection);
+                    arrivals.events.extend(event);
+                }
+                Notice::Readable(id) => self.read(id, &mut arrivals.events),
+                Notice::Signal(number) => arrivals.signals.push(number),
+            }
+        }
+    }
+
+    fn read(&mut self, id: ConnectionId, events: &mut Vec<Event>) {
+        let Some(connection) = self.connections.get_mut(&id).filter(|connection| !connection.ended) else {
+            return;
+        };
+        if connection.opened_in_round == self.round {
+            // The greeting task gets its turn first: it may switch to binary mode.
+            return self.postponed.push(Notice::Readable(id));
+        }
+        let mut state = connection.link.state();
+        if connection.paused && !state.broken {
+            return;
+        }
+        let bytes = std::mem::take(&mut state.input);
+        let at_end = state.input_ended || state.broken;
+        state.announced = at_end;
+        drop(state);
+        if bytes.len() >= INPUT_WINDOW {
+            self.touched.push(connection.link.clone());
+        }
+        if bytes.is_empty() {
+            connection.ended = at_end;
+        } else if connection.decode(id, bytes, events).is_err() {
+            let limit = self.thread.shared().limits.max_line_bytes;
+            tracing::error!("NETWORK: Closing a connection whose line passed --max-line-bytes ({limit})");
+            let farewell = format!("*** Line too long: the limit is {limit} bytes ***");
+            connection.link.state().outbox.push(
+                farewell.as_bytes(),
+                b"\r\n",
+                usize::MAX,
+                WhenFull::DropOldest,
+            );
+            connection.ended = true;
+        } else if at_end {
+            // Its last commands get their turn before the world hears that it has gone.
+            self.postponed.push(Notice::Readable(id));
+        }
+        if connection.ended {
+            events.push(Event::Ended(id));
+        }
+    }
+
+    /// Queues `text` and `ending` as one message, to go at the next flush. Returns false if it was refused.
+    pub fn send(
+        &mut self,
+        id: ConnectionId,
+        text: &[u8],
+        ending: &[u8],
+        limit: usize,
+        when_full: WhenFull,
+    ) -> bool {
+        let Some(Connection { link, .. }) = self.connections.get(&id) else { return true };
+        let mut state = link.state();
+        let queued = state.outbox.push(text, ending, limit, when_full);
+        if state.outbox.is_bursting(limit) {
+            state.held = false;
+            state.pump_waker.take().into_iter().for_each(Waker::wake);
+        } else if !std::mem::replace(&mut state.held, true) {
+            self.touched.push(link.clone());
+        }
+        queued
+    }
+
+    pub fn buffered_output_length(&self, id: ConnectionId) -> usize {
+        self.connections.get(&id).map_or(0, |connection| connection.link.state().outbox.buffered_length())
+    }
+
+    pub fn set_binary(&mut self, id: ConnectionId, binary: bool) {
+        if let Some(connection) = self.connections.get_mut(&id) {
+            connection.binary = binary;
+        }
+    }
+
+    pub fn set_paused(&mut self, id: ConnectionId, paused: bool) {
+        if let Some(connection) = self.connections.get_mut(&id)
+            && std::mem::replace(&mut connection.paused, paused)
+            && !paused
+        {
+            self.postponed.push(Notice::Readable(id));
+        }
+    }
+
+    pub fn set_keep_alive(&mut self, id: ConnectionId, keep_alive: Option<KeepAlive>) {
+        if let Some(Connection { link, .. }) = self.connections.get(&id) {
+            link.state().new_keep_alive = Some(keep_alive);
+            self.touched.push(link.clone());
+        }
+    }
+
+    /// Closes the connection once its output has gone. No further event mentions it.
+    pub fn close(&mut self, id: ConnectionId) {
+        if let Some(Connection { link, .. }) = self.connections.remove(&id) {
+            let mut state = link.state();
+            (state.closing, state.held) = (true, false);
+            drop(state);
+            self.touched.push(link);
+        }
+    }
+
+    /// Hands everything sent since the last flush to the network thread, with one wake-up.
+    pub fn flush(&mut self) {
+        let release = |link: Arc<Link>| {
+            let mut state = link.state();
+            state.held = false;
+            state.pump_waker.take()
+        };
+        let pumps: Vec<Waker> = self.touched.drain(..).filter_map(release).collect();
+        if !pumps.is_empty() {
+            self.thread.wake(pumps);
+        }
+    }
+
+    /// Closes every port and connection. Dropping the network then waits briefly for the last output.
+    pub fn close_all(&mut self) {
+        self.listeners.clear();
+        let open: Vec<ConnectionId> = self.connections.keys().copied().collect();
+        open.into_iter().for_each(|id| self.close(id));
+        self.flush();
+    }
+}
+
+impl Connection {
+    fn decode(
+        &mut self,
+        id: ConnectionId,
+        bytes: Vec<u8>,
+        events: &mut Vec<Event>,
+    ) -> Result<(), telnet::TooLong> {
+        if self.binary {
+            events.push(Event::Binary(id, [self.decoder.take_partial_line(), bytes].concat()));
+            return Ok(());
+        }
+        self.decoder.feed(&bytes, |frame| {
+            events.push(match frame {
+                Frame::Line(line) => Event::Line(id, line.to_vec()),
+                Frame::Command(command) => Event::TelnetCommand(id, command.to_vec()),
+            })
+        })
+    }
+}
+
+/// Locks `mutex` even if a thread panicked while holding it: queues of bytes stay usable.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,145 @@
+//! Output that waits for one client, and the rule for what is lost when it does not read.
+
+use std::collections::VecDeque;
+
+use stampede_tasks::WhenFull;
+
+/// The old servers write to the socket in mid-task when their queue fills, so the kernel's buffer adds to
+/// their limit. Our writes happen on another thread; this stands in for that buffer until one is refused.
+const BURST_ALLOWANCE: usize = 4 << 20;
+
+/// The writer takes whole messages up to about this size. The rest stay where they can still be dropped.
+const BATCH_SIZE: usize = 32 << 10;
+
+const KEPT_BYTES: usize = 2048;
+const KEPT_MESSAGES: usize = 64;
+
+#[derive(Default)]
+pub struct Outbox {
+    bytes: VecDeque<u8>,
+    message_lengths: VecDeque<usize>,
+    lost_messages: usize,
+    /// Bytes that the writer has taken and the socket has not.
+    unwritten: usize,
+    stalled: bool,
+}
+
+impl Outbox {
+    pub fn buffered_length(&self) -> usize {
+        self.bytes.len() + self.unwritten
+    }
+
+    /// Whether the writer should start without waiting for the running task to end.
+    pub fn is_bursting(&self, limit: usize) -> bool {
+        !self.stalled && self.buffered_length() > limit
+    }
+
+    /// Queues `text` and `ending` as one message. Returns false if it was refused.
+    pub fn push(&mut self, text: &[u8], ending: &[u8], limit: usize, when_full: WhenFull) -> bool {
+        let length = text.len() + ending.len();
+        if length == 0 {
+            return true;
+        }
+        let limit = if self.stalled { limit } else { limit.saturating_add(BURST_ALLOWANCE) };
+        while self.buffered_length() > 0 && self.buffered_length() + length > limit {
+            if when_full == WhenFull::Refuse {
+                return false;
+            }
+            let Some(oldest) = self.message_lengths.pop_front() else { break };
+            self.bytes.drain(..oldest);
+            self.lost_messages += 1;
+        }
+        self.bytes.extend(text);
+        self.bytes.extend(ending);
+        self.message_lengths.push_back(length);
+        true
+    }
+
+    /// Replaces `batch` with the next bytes to write, which may be none.
+    pub fn take_batch(&mut self, batch: &mut Vec<u8>) {
+        batch.clear();
+        batch.shrink_to(KEPT_BYTES);
+        if self.lost_messages > 0 {
+            batch.extend(overflow_notice(std::mem::take(&mut self.lost_messages)).bytes());
+        }
+        let mut length = 0;
+        while length < BATCH_SIZE
+            && let Some(next) = self.message_lengths.pop_front()
+        {
+            length += next;
+        }
+        let (front, back) = self.bytes.as_slices();
+        let from_front = length.min(front.len());
+        batch.extend_from_slice(&front[..from_front]);
+        batch.extend_from_slice(&back[..length - from_front]);
+        self.bytes.drain(..length);
+        if self.bytes.is_empty() {
+            self.bytes.shrink_to(KEPT_BYTES);
+            self.message_lengths.shrink_to(KEPT_MESSAGES);
+        }
+        self.unwritten = batch.len();
+    }
+
+    /// Records that the socket took the whole batch.
+    pub fn note_written(&mut self) {
+        self.unwritten = 0;
+        self.stalled = false;
+    }
+
+    /// Records that the socket took all but `unwritten` bytes of the batch, and will take no more for now.
+    pub fn note_stall(&mut self, unwritten: usize) {
+        self.unwritten = unwritten;
+        self.stalled = true;
+    }
+}
+
+fn overflow_notice(lost: usize) -> String {
+    let (noun, verb) = if lost == 1 { ("line", "has") } else { ("lines", "have") };
+    format!("\r\n>> Network buffer overflow: {lost} {noun} of output to you {verb} been lost <<\r\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn take(outbox: &mut Outbox) -> String {
+        let mut batch = Vec::new();
+        outbox.take_batch(&mut batch);
+        String::from_utf8(batch).unwrap()
+    }
+
+    #[test]
+    fn a_burst_to_a_reading_client_loses_nothing() {
+        let mut outbox = Outbox::default();
+        let lines: Vec<String> = (0..20_000).map(|number| format!("line {number}\n")).collect();
+        for line in &lines {
+            assert!(outbox.push(line.as_bytes(), b"", 100, WhenFull::Refuse));
+        }
+        let batches = std::iter::repeat_with(|| take(&mut outbox)).take_while(|batch| !batch.is_empty());
+        assert_eq!(batches.collect::<String>(), lines.concat());
+        assert_eq!(outbox.buffered_length(), 0);
+    }
+
+    #[test]
+    fn a_stalled_client_loses_its_oldest_lines_and_is_told() {
+        let mut outbox = Outbox::default();
+        outbox.note_stall(2);
+        for line in ["one", "two", "six", "ten"] {
+            assert!(outbox.push(line.as_bytes(), b"\n", 10, WhenFull::DropOldest));
+        }
+        assert!(!outbox.push(b"more", b"\n", 10, WhenFull::Refuse));
+        assert_eq!(outbox.buffered_length(), 10);
+        assert_eq!(
+            take(&mut outbox),
+            "\r\n>> Network buffer overflow: 2 lines of output to you have been lost <<\r\nsix\nten\n"
+        );
+    }
+
+    #[test]
+    fn a_message_longer_than_the_limit_still_goes_out() {
+        let mut outbox = Outbox::default();
+        outbox.note_stall(0);
+        assert!(outbox.push(b"a long line", b"", 4, WhenFull::Refuse));
+        assert_eq!(take(&mut outbox), "a long line");
+    }
+}

@@ -1,0 +1,124 @@
+//! The network thread, and what its tasks share.
+
+use std::io;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+use std::task::Waker;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use stampede_tasks::{ConnectionId, Event};
+use tokio::runtime::{Builder, Handle};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+
+use super::WorldSettings;
+use super::admission::{Admission, Limits};
+use super::inbox::{Inbox, Notice};
+use super::link::{Link, Pump, Transport};
+use super::names::Names;
+
+/// Name look-ups block, so they get threads of their own.
+const LOOKUP_THREADS: usize = 16;
+
+/// How long the process waits at exit for clients to take their last output.
+const FAREWELL: Duration = Duration::from_millis(250);
+
+pub struct Shared {
+    pub inbox: Inbox,
+    pub limits: Limits,
+    pub admission: Admission,
+    pub names: Names,
+    pub settings: Mutex<WorldSettings>,
+    last_connection: AtomicU64,
+    running_pumps: AtomicUsize,
+}
+
+impl Shared {
+    /// Introduces a connection to the VM thread with `introduce`'s event, and serves it to its end.
+    pub async fn serve(&self, transport: Transport, introduce: impl FnOnce(ConnectionId) -> Option<Event>) {
+        let id = self.last_connection.fetch_add(1, Ordering::Relaxed) + 1;
+        let link = Arc::new(Link::default());
+        self.running_pumps.fetch_add(1, Ordering::Relaxed);
+        self.inbox.post(Notice::Opened(id, link.clone(), introduce(id)));
+        Pump::new(id, &link, &self.inbox, transport).run().await;
+        self.running_pumps.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+pub struct NetworkThread {
+    shared: Arc<Shared>,
+    runtime: Handle,
+    /// Bounded in effect: a pump's waker is taken from it, so it is in here at most once.
+    wake_queue: Option<UnboundedSender<Vec<Waker>>>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl NetworkThread {
+    pub fn start(limits: Limits) -> io::Result<Self> {
+        let runtime =
+            Builder::new_current_thread().enable_all().max_blocking_threads(LOOKUP_THREADS).build()?;
+        let shared = Arc::new(Shared {
+            inbox: Inbox::for_this_thread(),
+            admission: Admission::new(&limits),
+            limits,
+            names: Names::default(),
+            settings: Mutex::default(),
+            last_connection: AtomicU64::new(0),
+            running_pumps: AtomicUsize::new(0),
+        });
+        let (wake_queue, batches) = unbounded_channel();
+        let (handle, dispatcher) =
+            (runtime.handle().clone(), runtime.spawn(dispatch(batches, shared.clone())));
+        let thread = std::thread::Builder::new().name("network".into()).spawn(move || {
+            let _ = runtime.block_on(dispatcher);
+            runtime.shutdown_background();
+        })?;
+        Ok(Self { shared, runtime: handle, wake_queue: Some(wake_queue), thread: Some(thread) })
+    }
+
+    pub fn shared(&self) -> &Arc<Shared> {
+        &self.shared
+    }
+
+    pub fn runtime(&self) -> &Handle {
+        &self.runtime
+    }
+
+    /// Waking each pump from the VM thread would cost a system call apiece.
+    pub fn wake(&self, pumps: Vec<Waker>) {
+        if let Some(queue) = &self.wake_queue {
+            let _ = queue.send(pumps);
+        }
+    }
+
+    pub fn catch_signal(&self, number: libc::c_int) -> io::Result<()> {
+        let _context = self.runtime.enter();
+        let (mut arrivals, shared) = (signal(SignalKind::from_raw(number))?, self.shared.clone());
+        self.runtime.spawn(async move {
+            while arrivals.recv().await.is_some() {
+                shared.inbox.post(Notice::Signal(number));
+            }
+        });
+        Ok(())
+    }
+}
+
+impl Drop for NetworkThread {
+    fn drop(&mut self) {
+        self.wake_queue = None;
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
+    }
+}
+
+async fn dispatch(mut batches: UnboundedReceiver<Vec<Waker>>, shared: Arc<Shared>) {
+    while let Some(pumps) = batches.recv().await {
+        pumps.into_iter().for_each(Waker::wake);
+    }
+    let deadline = Instant::now() + FAREWELL;
+    while shared.running_pumps.load(Ordering::Relaxed) > 0 && Instant::now() < deadline {
+        tokio::time::sleep(Duration::from_millis(2)).await;
+    }
+}
