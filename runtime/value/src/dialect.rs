@@ -46,6 +46,42 @@ impl Dialect {
         self.is_toast()
     }
 
+    /// Objects have the built-in properties `a` and `last_move`.
+    #[inline]
+    pub fn has_extra_builtin_properties(self) -> bool {
+        self.is_toast()
+    }
+
+    /// Whatever a recycled object owned goes to `#-1`.
+    pub fn disowns_on_recycle(self) -> bool {
+        self.is_toast()
+    }
+
+    /// `create()` and `recycle()` keep count in the owner's `ownership_quota`.
+    pub fn has_ownership_quota(self) -> bool {
+        !self.is_toast()
+    }
+
+    /// `move()` calls `accept` even when the object is at its destination already.
+    pub fn asks_accept_when_already_there(self) -> bool {
+        !self.is_toast()
+    }
+
+    /// `recycle()` raises E_INVARG if a verb that it called has recycled the object.
+    pub fn rejects_nested_recycle(self) -> bool {
+        self.is_toast()
+    }
+
+    /// `clear_property()` is open to anyone who may write the property, not just its owner.
+    pub fn lets_writers_clear_properties(self) -> bool {
+        self.is_toast()
+    }
+
+    /// Each change to a verb's code is logged.
+    pub fn logs_code_changes(self) -> bool {
+        self.is_toast()
+    }
+
     /// Error messages name the missing property or the offending type.
     pub fn details_errors(self) -> bool {
         self.is_toast()

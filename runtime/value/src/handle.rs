@@ -7,7 +7,7 @@ use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
-use crate::{ObjId, Str, Value, with_stack};
+use crate::{ObjId, Value, with_stack};
 
 thread_local! {
     static UNREFERENCED: RefCell<ManuallyDrop<Vec<Value>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
@@ -32,8 +32,12 @@ pub struct AnonData {
 pub struct WaifData {
     pub class: Cell<ObjId>,
     pub owner: Cell<ObjId>,
-    /// The properties that are not clear.
-    pub properties: RefCell<Vec<(Str, Value)>>,
+    /// The layout of the class when the world last looked.
+    pub layout: Cell<u64>,
+    /// Whether it was ever put inside another waif.
+    pub is_nested: Cell<bool>,
+    /// The properties that are not clear, under keys that the world assigns.
+    pub properties: RefCell<Vec<(u64, Value)>>,
 }
 
 pub type Anon = Handle<AnonData>;

@@ -1,0 +1,256 @@
+//! Reading and writing properties: the hottest path into the world.
+
+use std::cell::{Cell, OnceCell};
+
+use stampede_value::{Error, ObjId, Str, Value};
+
+use crate::builtin_properties::BuiltinProperty;
+use crate::changes::Part;
+use crate::object::{Object, ObjectKey};
+use crate::slots::{Permissions, PropertyFlags, SlotId};
+use crate::waifs;
+use crate::world::World;
+
+/// The inline cache of one place in a program that names a property.
+///
+/// It remembers a slot index and the definition found there. Any object that has that definition at
+/// that index hits, whatever its class, and nothing ever needs to flush the cache.
+pub struct PropSite {
+    index: Cell<usize>,
+    id: Cell<SlotId>,
+    builtin: Option<BuiltinProperty>,
+    /// A layout known to lack the property.
+    absent_from: Cell<u64>,
+    name: Str,
+    /// The cache for `:name` on the classes of waifs.
+    for_waifs: OnceCell<Box<PropSite>>,
+}
+
+impl PropSite {
+    #[inline]
+    pub fn new(name: Str) -> Self {
+        Self {
+            index: Cell::new(0),
+            id: Cell::new(SlotId::UNKNOWN),
+            builtin: BuiltinProperty::named(&name),
+            // Layout 0 has no properties at all.
+            absent_from: Cell::new(0),
+            name,
+            for_waifs: OnceCell::new(),
+        }
+    }
+
+    #[inline]
+    pub fn name(&self) -> &Str {
+        &self.name
+    }
+
+    pub(crate) fn for_waifs(&self) -> &PropSite {
+        self.for_waifs.get_or_init(|| Box::new(Self::new(Str::concat(waifs::PREFIX, &self.name))))
+    }
+}
+
+impl World {
+    /// A readable property of a numbered object. None means [`read_property`](Self::read_property) must
+    /// decide.
+    #[inline(always)]
+    pub fn peek_property(&self, id: ObjId, site: &PropSite, programmer: ObjId) -> Option<&Value> {
+        let object = self.object(id)?;
+        let index = site.index.get();
+        match object.slots.matching(index, site.id.get()) {
+            Some(slot) if self.permits(object, slot.permissions, programmer, PropertyFlags::READ) => {
+                self.value_along_first_parents(object, index)
+            }
+            _ => self.peek_uncached(object, site, programmer),
+        }
+    }
+
+    #[inline(never)]
+    fn peek_uncached<'a>(
+        &'a self,
+        object: &'a Object,
+        site: &PropSite,
+        programmer: ObjId,
+    ) -> Option<&'a Value> {
+        if let Some(property) = self.in_dialect(site.builtin) {
+            return self
+                .peek_builtin(object, property)
+                .filter(|_| self.may_use_builtin(property, programmer));
+        }
+        let index = self.resolve(object, site)?;
+        let readable = self.permits(object, object.slots[index].permissions, programmer, PropertyFlags::READ);
+        readable.then(|| self.slot_value(object, index))
+    }
+
+    /// The object's own value of a writable, ordinary property, to update in place. None means
+    /// [`write_property`](Self::write_property) must decide.
+    #[inline(always)]
+    pub fn property_slot(&mut self, id: ObjId, site: &PropSite, programmer: ObjId) -> Option<&mut Value> {
+        let object = self.object(id)?;
+        let (index, permissions) = match object.slots.matching(site.index.get(), site.id.get()) {
+            Some(slot) => (site.index.get(), slot.permissions),
+            None => {
+                self.resolve_uncached(object, site).map(|index| (index, object.slots[index].permissions))?
+            }
+        };
+        if !self.permits(object, permissions, programmer, PropertyFlags::WRITE) {
+            return None;
+        }
+        let object = self.objects[id as usize].as_deref_mut()?;
+        self.changes.record(ObjectKey::Numbered(id), object, Part::Properties as u8);
+        object.values.get_mut(index)
+    }
+
+    /// MOO's `target.name`.
+    pub fn read_property(&self, target: &Value, site: &PropSite, programmer: ObjId) -> Result<Value, Error> {
+        let object = match target {
+            Value::Obj(_) | Value::Anon(_) => self.object_of(target).ok_or(Error::InvInd)?,
+            Value::Waif(waif) => return self.read_waif_property(waif, site, programmer),
+            _ => return Err(Error::Type),
+        };
+        if let Some(property) = self.in_dialect(site.builtin) {
+            let allowed = self.may_use_builtin(property, programmer);
+            return allowed.then(|| self.builtin_value(object, property)).ok_or(Error::Perm);
+        }
+        let index = self.checked_slot(object, site, programmer, PropertyFlags::READ)?;
+        Ok(self.slot_value(object, index).clone())
+    }
+
+    /// MOO's `target.name = value`. See also [`take_wizard_change`](Self::take_wizard_change).
+    pub fn write_property(
+        &mut self,
+        target: &Value,
+        site: &PropSite,
+        value: Value,
+        programmer: ObjId,
+    ) -> Result<(), Error> {
+        let key = match target {
+            Value::Obj(_) | Value::Anon(_) => self.key_of(target).ok_or(Error::InvInd)?,
+            Value::Waif(waif) => return self.write_waif_property(waif, site, value, programmer),
+            _ => return Err(Error::Type),
+        };
+        if let Some(property) = self.in_dialect(site.builtin) {
+            return self.write_builtin(key, property, value, programmer);
+        }
+        let index = self.checked_slot(&self[key], site, programmer, PropertyFlags::WRITE)?;
+        self.edit(key, Part::Properties).values.set(index, value);
+        Ok(())
+    }
+
+    pub fn read_property_named(&self, target: &Value, name: &Str, programmer: ObjId) -> Result<Value, Error> {
+        self.read_property(target, &PropSite::new(name.clone()), programmer)
+    }
+
+    pub fn write_property_named(
+        &mut self,
+        target: &Value,
+        name: &Str,
+        value: Value,
+        programmer: ObjId,
+    ) -> Result<(), Error> {
+        self.write_property(target, &PropSite::new(name.clone()), value, programmer)
+    }
+
+    /// Any property of an object, with no check of permissions: for the server's own use.
+    pub fn property(&self, key: impl Into<ObjectKey>, name: &Str) -> Option<Value> {
+        let object = self.get(key.into())?;
+        match self.in_dialect(BuiltinProperty::named(name)) {
+            Some(property) => Some(self.builtin_value(object, property)),
+            None => self.find_slot(object, name).map(|index| self.slot_value(object, index).clone()),
+        }
+    }
+
+    /// An ordinary property, borrowed and with no check of permissions: for the server's own use.
+    #[inline]
+    pub fn property_at<'a>(&'a self, object: &'a Object, site: &PropSite) -> Option<&'a Value> {
+        self.resolve(object, site).map(|index| self.slot_value(object, index))
+    }
+
+    #[inline(always)]
+    fn permits(
+        &self,
+        object: &Object,
+        permissions: Permissions,
+        programmer: ObjId,
+        flag: PropertyFlags,
+    ) -> bool {
+        permissions.flags().has(flag) || self.acts_for(programmer, permissions.owner(object.owner()))
+    }
+
+    #[inline]
+    fn checked_slot(
+        &self,
+        object: &Object,
+        site: &PropSite,
+        programmer: ObjId,
+        flag: PropertyFlags,
+    ) -> Result<usize, Error> {
+        let index = self.resolve(object, site).ok_or(Error::PropNf)?;
+        self.permits(object, object.slots[index].permissions, programmer, flag)
+            .then_some(index)
+            .ok_or(Error::Perm)
+    }
+
+    /// The slot of the ordinary property that the site names.
+    #[inline]
+    pub(crate) fn resolve(&self, object: &Object, site: &PropSite) -> Option<usize> {
+        match object.slots.matching(site.index.get(), site.id.get()) {
+            Some(_) => Some(site.index.get()),
+            None if site.absent_from.get() == object.layout => None,
+            None => self.resolve_uncached(object, site),
+        }
+    }
+
+    #[inline(never)]
+    fn resolve_uncached(&self, object: &Object, site: &PropSite) -> Option<usize> {
+        if self.in_dialect(site.builtin).is_some() {
+            return None;
+        }
+        let found = self.find_slot(object, &site.name);
+        match found {
+            Some(index) => {
+                site.index.set(index);
+                site.id.set(object.slots[index].id);
+            }
+            None => site.absent_from.set(object.layout),
+        }
+        found
+    }
+
+    /// None if the value comes through a later parent.
+    #[inline(always)]
+    fn value_along_first_parents<'a>(&'a self, mut object: &'a Object, index: usize) -> Option<&'a Value> {
+        loop {
+            if let Some(value) = object.values.get(index) {
+                return Some(value);
+            }
+            object = self.object(object.first_parent)?;
+        }
+    }
+
+    /// The value of a slot, inherited if it is clear.
+    #[inline]
+    pub(crate) fn slot_value<'a>(&'a self, mut object: &'a Object, mut index: usize) -> &'a Value {
+        loop {
+            if let Some(value) = object.values.get(index) {
+                return value;
+            }
+            match self.object(object.first_parent) {
+                Some(parent) if index < parent.slots.len() => object = parent,
+                _ => match self.slot_in_later_parent(object, index) {
+                    Some(found) => (object, index) = found,
+                    // Only a damaged dump has a property that is clear where it is defined.
+                    None => return &self.truth_values[0],
+                },
+            }
+        }
+    }
+
+    fn slot_in_later_parent(&self, object: &Object, index: usize) -> Option<(&Object, usize)> {
+        let identity = object.slots[index].id.identity();
+        object.parents.as_slice().iter().skip(1).find_map(|&parent| {
+            let parent = &self[parent];
+            Some((parent, parent.slots.iter().rposition(|slot| slot.id.identity() == identity)?))
+        })
+    }
+}

@@ -1,0 +1,215 @@
+//! Defining, renaming and deleting properties, and their owners and flags.
+
+use foldhash::{HashMap, HashSet};
+use stampede_value::{Error, ObjId, Str, Value};
+
+use crate::changes::Part;
+use crate::names::Folded;
+use crate::object::{Object, ObjectKey};
+use crate::slots::{Permissions, PropertyFlags, Slot, SlotId, unique_number};
+use crate::world::World;
+
+pub(crate) struct Definition {
+    pub name: Str,
+    pub id: SlotId,
+}
+
+/// The properties that one object defines.
+#[derive(Default)]
+pub(crate) struct Definitions {
+    list: Vec<Definition>,
+    positions: HashMap<Folded, u32>,
+}
+
+impl Definitions {
+    pub fn as_slice(&self) -> &[Definition] {
+        &self.list
+    }
+
+    pub fn position(&self, name: &Str) -> Option<usize> {
+        self.positions.get(&Folded(name.clone())).map(|&position| position as usize)
+    }
+
+    pub fn push(&mut self, name: Str) -> SlotId {
+        let id = SlotId::new();
+        self.positions.entry(Folded(name.clone())).or_insert(self.list.len() as u32);
+        self.list.push(Definition { name, id });
+        id
+    }
+
+    fn remove(&mut self, removed: usize) {
+        let name = self.list.remove(removed).name;
+        for position in self.positions.values_mut().filter(|position| **position as usize > removed) {
+            *position -= 1;
+        }
+        self.forget(name);
+    }
+
+    fn rename(&mut self, position: usize, name: Str) {
+        let definition = &mut self.list[position];
+        definition.id = definition.id.renamed();
+        let old_name = std::mem::replace(&mut definition.name, name.clone());
+        self.forget(old_name);
+        self.positions.insert(Folded(name), position as u32);
+    }
+
+    /// A damaged dump may define a name twice, and then the second definition takes over.
+    fn forget(&mut self, name: Str) {
+        let twin = self.list.iter().position(|definition| definition.name.eq_ignore_case(&name));
+        match twin {
+            Some(position) => self.positions.insert(Folded(name), position as u32),
+            None => self.positions.remove(&Folded(name)),
+        };
+    }
+}
+
+/// An ordinary property as one object has it. It is good until the world next changes.
+#[derive(Clone, Copy, Debug)]
+pub struct Property {
+    pub owner: ObjId,
+    pub flags: PropertyFlags,
+    pub is_clear: bool,
+    /// False if it is inherited.
+    pub is_defined_here: bool,
+    key: ObjectKey,
+    index: usize,
+}
+
+/// A property as a dump holds it.
+pub struct SavedProperty<'a> {
+    /// None if it is clear.
+    pub value: Option<&'a Value>,
+    pub owner: ObjId,
+    pub flags: PropertyFlags,
+}
+
+impl World {
+    /// None if there is no such property, or it is a built-in one.
+    pub fn find_property(&self, key: impl Into<ObjectKey>, name: &Str) -> Option<Property> {
+        let key = key.into();
+        let object = self.get(key).filter(|_| !self.is_builtin_property(name))?;
+        let index = self.find_slot(object, name)?;
+        let permissions = object.slots[index].permissions;
+        Some(Property {
+            owner: permissions.owner(object.owner()),
+            flags: permissions.flags(),
+            is_clear: object.values.get(index).is_none(),
+            is_defined_here: index >= object.slots.len() - object.definitions().len(),
+            key,
+            index,
+        })
+    }
+
+    /// Every property of the object in the order of a dump: its own, then each ancestor's.
+    pub fn saved_properties<'a>(
+        &self,
+        object: &'a Object,
+    ) -> impl ExactSizeIterator<Item = SavedProperty<'a>> + use<'a> {
+        let order = self.dump_order(object);
+        let (slots, owner) = (&*object.slots, object.owner());
+        (0..order.len()).map(move |place| {
+            let index = order[place] as usize;
+            let permissions = slots[index].permissions;
+            SavedProperty {
+                value: object.values.get(index),
+                owner: permissions.owner(owner),
+                flags: permissions.flags(),
+            }
+        })
+    }
+
+    fn name_is_taken(&self, key: ObjectKey, heirs: &[ObjectKey], name: &Str) -> bool {
+        let defines =
+            |object: &Object| object.definitions.as_ref().is_some_and(|own| own.position(name).is_some());
+        self.is_builtin_property(name)
+            || self.lineage(&self[key]).any(defines)
+            || heirs.iter().any(|&heir| defines(&self[heir]))
+    }
+
+    /// Whether giving these parents to a new object, or to `key`, would bring two definitions of one
+    /// name together.
+    pub(crate) fn names_would_clash(&self, parents: &[ObjId], below: &[ObjectKey]) -> bool {
+        let names_of = |object| Object::property_names(object).cloned().map(Folded);
+        let mut names: HashSet<Folded> = below.iter().flat_map(|&key| names_of(&self[key])).collect();
+        if names.is_empty() && parents.len() < 2 {
+            return false;
+        }
+        self.ancestry(parents).any(|(_, ancestor)| names_of(ancestor).any(|name| !names.insert(name)))
+    }
+
+    /// E_INVARG if the name is in use on the object, above it or below it.
+    pub fn add_property(
+        &mut self,
+        key: impl Into<ObjectKey>,
+        name: Str,
+        value: Value,
+        owner: ObjId,
+        flags: PropertyFlags,
+    ) -> Result<(), Error> {
+        let key = key.into();
+        let heirs = self.heirs_in_order(key);
+        if self.name_is_taken(key, &heirs, &name) {
+            return Err(Error::InvArg);
+        }
+        self.owners.insert(owner);
+        let object = self.edit(key, Part::Properties);
+        let id = object.definitions.get_or_insert_default().push(name);
+        object.values.set(object.slots.len(), value);
+        object.slots_mut().push(Slot { id, permissions: Permissions::fixed(owner, flags).inherited() });
+        object.layout = unique_number();
+        self.lay_out(heirs);
+        Ok(())
+    }
+
+    /// E_PROPNF unless the object itself defines the property.
+    pub fn delete_property(&mut self, key: impl Into<ObjectKey>, name: &Str) -> Result<(), Error> {
+        let key = key.into();
+        let definitions = self.unrecorded(key).definitions.as_mut().ok_or(Error::PropNf)?;
+        definitions.remove(definitions.position(name).ok_or(Error::PropNf)?);
+        let heirs = self.heirs_in_order(key);
+        self.lay_out(std::iter::once(key).chain(heirs));
+        Ok(())
+    }
+
+    /// E_INVARG unless the object itself defines the property and the new name is free.
+    pub fn rename_property(
+        &mut self,
+        key: impl Into<ObjectKey>,
+        name: &Str,
+        new_name: Str,
+    ) -> Result<(), Error> {
+        let key = key.into();
+        let heirs = self.heirs_in_order(key);
+        if !name.eq_ignore_case(&new_name) && self.name_is_taken(key, &heirs, &new_name) {
+            return Err(Error::InvArg);
+        }
+        let definitions = self.unrecorded(key).definitions.as_mut().ok_or(Error::InvArg)?;
+        definitions.rename(definitions.position(name).ok_or(Error::InvArg)?, new_name);
+        self.lay_out(std::iter::once(key).chain(heirs));
+        Ok(())
+    }
+
+    /// Changes this object's owner and flags for the property, not its descendants'.
+    pub fn set_property_permissions(&mut self, property: Property, owner: ObjId, flags: PropertyFlags) {
+        if (owner, flags) != (property.owner, property.flags) {
+            self.owners.insert(owner);
+            let object = self.edit(property.key, Part::Properties);
+            let permissions = Permissions::new(owner, flags, object.owner());
+            object.slots_mut().make_mut()[property.index].permissions = permissions;
+        }
+    }
+
+    /// Sets the value with no check of permissions.
+    pub fn set_property_value(&mut self, property: Property, value: Value) {
+        self.edit(property.key, Part::Properties).values.set(property.index, value);
+    }
+
+    /// E_INVARG where the property is defined, since there is nothing to inherit.
+    pub fn clear_property(&mut self, property: Property) -> Result<(), Error> {
+        if property.is_defined_here {
+            return Err(Error::InvArg);
+        }
+        self.edit(property.key, Part::Properties).values.clear(property.index);
+        Ok(())
+    }
+}

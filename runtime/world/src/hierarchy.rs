@@ -1,0 +1,128 @@
+//! Walks up and down the inheritance hierarchy. None recurses, and none visits an object twice.
+
+use foldhash::HashSet;
+use stampede_value::{NOTHING, ObjId};
+
+use crate::object::{Object, ObjectKey};
+use crate::world::World;
+
+/// Ancestors, depth first. A line of single parents allocates nothing.
+struct Ancestors<'a> {
+    world: &'a World,
+    next: ObjId,
+    fork: Option<Box<Fork>>,
+}
+
+#[derive(Default)]
+struct Fork {
+    pending: Vec<ObjId>,
+    seen: HashSet<ObjId>,
+}
+
+impl Ancestors<'_> {
+    #[inline]
+    fn go_above(&mut self, object: &Object) {
+        self.next = object.first_parent;
+        if let [_, others @ ..] = object.parents.as_slice()
+            && !others.is_empty()
+        {
+            self.fork.get_or_insert_default().pending.extend(others.iter().rev());
+        }
+    }
+}
+
+impl<'a> Iterator for Ancestors<'a> {
+    type Item = (ObjId, &'a Object);
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        let mut id = self.next;
+        if let Some(fork) = &mut self.fork {
+            while id == NOTHING || !fork.seen.insert(id) {
+                id = fork.pending.pop()?;
+            }
+        }
+        let object = self.world.object(id)?;
+        self.go_above(object);
+        Some((id, object))
+    }
+}
+
+impl World {
+    /// An object's ancestors, in the order that look-ups search them.
+    #[inline]
+    pub fn ancestors<'a>(&'a self, object: &Object) -> impl Iterator<Item = (ObjId, &'a Object)> + use<'a> {
+        let mut ancestors = Ancestors { world: self, next: NOTHING, fork: None };
+        ancestors.go_above(object);
+        ancestors
+    }
+
+    /// The objects that a child of these parents would inherit from.
+    pub(crate) fn ancestry<'a>(
+        &'a self,
+        parents: &[ObjId],
+    ) -> impl Iterator<Item = (ObjId, &'a Object)> + use<'a> {
+        let others = parents.get(1..).filter(|others| !others.is_empty());
+        let fork =
+            others.map(|others| Fork { pending: others.iter().rev().copied().collect(), ..Fork::default() });
+        Ancestors { world: self, next: parents.first().copied().unwrap_or(NOTHING), fork: fork.map(Box::new) }
+    }
+
+    /// The object, then its ancestors.
+    #[inline]
+    pub(crate) fn lineage<'a>(&'a self, object: &'a Object) -> impl Iterator<Item = &'a Object> {
+        std::iter::once(object).chain(self.ancestors(object).map(|(_, ancestor)| ancestor))
+    }
+
+    /// Whether the object is `ancestor` or descends from it.
+    #[inline]
+    pub fn isa(&self, key: impl Into<ObjectKey>, ancestor: ObjId) -> bool {
+        let key = key.into();
+        let descends = |object| self.ancestors(object).any(|(id, _)| id == ancestor);
+        self.get(key).is_some_and(|object| key == ObjectKey::Numbered(ancestor) || descends(object))
+    }
+
+    /// The numbered descendants, depth first.
+    pub fn descendants(&self, object: &Object) -> Vec<ObjId> {
+        let mut found = Vec::new();
+        let mut seen = HashSet::default();
+        let mut pending: Vec<ObjId> = object.children().rev().collect();
+        while let Some(id) = pending.pop() {
+            let descendant = &self[id];
+            if !descendant.has_several_parents() || seen.insert(id) {
+                found.push(id);
+                pending.extend(descendant.children().rev());
+            }
+        }
+        found
+    }
+
+    /// Every descendant, anonymous ones too, each after those of its parents that are among them.
+    pub(crate) fn heirs_in_order(&self, root: ObjectKey) -> Vec<ObjectKey> {
+        let root = &self[root];
+        if root.children.is_empty() && root.anonymous_children.is_empty() {
+            return Vec::new();
+        }
+        let mut finished = Vec::new();
+        let mut seen = HashSet::default();
+        let mut path = vec![(None, heirs(root))];
+        while let Some((key, remaining)) = path.last_mut() {
+            match remaining.next() {
+                Some(heir) if self[heir].has_several_parents() && !seen.insert(heir) => {}
+                Some(heir) => path.push((Some(heir), heirs(&self[heir]))),
+                None => {
+                    finished.extend(*key);
+                    path.pop();
+                }
+            }
+        }
+        finished.reverse();
+        finished
+    }
+}
+
+/// An object's children, then its anonymous children.
+pub(crate) fn heirs(object: &Object) -> impl Iterator<Item = ObjectKey> {
+    let anonymous = object.anonymous_children.iter().copied().map(ObjectKey::Anonymous);
+    object.children().map(ObjectKey::Numbered).chain(anonymous)
+}

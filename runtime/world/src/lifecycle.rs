@@ -1,0 +1,329 @@
+//! Creating, moving, re-parenting, renumbering and destroying objects.
+
+use std::cell::Cell;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use foldhash::{HashMap, HashSet};
+use stampede_value::{Anon, AnonData, Error, NOTHING, ObjId, Value};
+
+use crate::changes::Part;
+use crate::hierarchy::heirs;
+use crate::object::{Flag, LastMove, Object, ObjectKey, Parents};
+use crate::slots::{Permissions, Slots};
+use crate::world::World;
+
+/// The slot of an anonymous object that has been destroyed.
+const NO_SLOT: u32 = u32::MAX;
+
+/// Searches from both ends, since it is mostly the oldest or the newest member that leaves.
+fn position_near_an_end(len: usize, is_wanted: impl Fn(usize) -> bool) -> Option<usize> {
+    (0..len.div_ceil(2))
+        .find_map(|front| [front, len - 1 - front].into_iter().find(|&index| is_wanted(index)))
+}
+
+impl World {
+    /// Makes an object with the next number. An owner of `#-1` means itself. E_INVARG if a parent is
+    /// invalid or repeated, or two of them define the same property.
+    pub fn create(&mut self, parents: Parents, owner: ObjId) -> Result<ObjId, Error> {
+        self.recreate(self.max_object() + 1, parents, owner)
+    }
+
+    /// Like [`create`](Self::create), with a number that is free and at most one above the highest.
+    pub fn recreate(&mut self, id: ObjId, parents: Parents, owner: ObjId) -> Result<ObjId, Error> {
+        if self.valid(id) || !(0..=self.max_object() + 1).contains(&id) {
+            return Err(Error::InvArg);
+        }
+        let mut object = self.new_object(parents, if owner == NOTHING { id } else { owner })?;
+        if !self.records_moves && self.dialect.has_extra_builtin_properties() {
+            object.last_move = LastMove::Other(Value::ZERO);
+        }
+        if id > self.max_object() {
+            self.objects.push(None);
+        }
+        self.install(ObjectKey::Numbered(id), object);
+        Ok(id)
+    }
+
+    pub fn create_anonymous(&mut self, parents: Parents, owner: ObjId) -> Result<Anon, Error> {
+        let mut object = self.new_object(parents, owner)?;
+        object.last_move = LastMove::Other(Value::ZERO);
+        let slot = self.free_anonymous_slots.pop().unwrap_or_else(|| {
+            self.anonymous.push(None);
+            self.anonymous.len() as u32 - 1
+        });
+        self.install(ObjectKey::Anonymous(slot), object);
+        Ok(Anon::new(AnonData { slot: Cell::new(slot) }))
+    }
+
+    fn new_object(&self, parents: Parents, owner: ObjId) -> Result<Box<Object>, Error> {
+        self.check_parents(&parents, &[])?;
+        let mut object = Box::new(Object::new(owner, parents));
+        object.slots = self.inherited_slots(object.parents.as_slice());
+        object.layout = self.fresh_layout(&object);
+        object.verb_class = self.fresh_verb_class(&object);
+        Ok(object)
+    }
+
+    fn install(&mut self, key: ObjectKey, mut object: Box<Object>) {
+        self.note_owner(key, object.owner());
+        self.link(key, object.parents.as_slice());
+        self.changes.record(key, &mut object, Part::ALL);
+        *self.entry(key).expect("the table has room") = Some(object);
+    }
+
+    pub(crate) fn note_owner(&mut self, key: ObjectKey, owner: ObjId) {
+        if key != ObjectKey::Numbered(owner) {
+            self.owners.insert(owner);
+        }
+    }
+
+    fn check_parents(&self, parents: &Parents, below: &[ObjectKey]) -> Result<(), Error> {
+        let parents = parents.as_slice();
+        let repeats = parents.len() > 1 && parents.iter().collect::<HashSet<_>>().len() < parents.len();
+        if repeats
+            || !parents.iter().all(|&parent| self.valid(parent))
+            || self.names_would_clash(parents, below)
+        {
+            return Err(Error::InvArg);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn link(&mut self, key: ObjectKey, parents: &[ObjId]) {
+        for &parent in parents {
+            match key {
+                ObjectKey::Numbered(id) => self.edit(parent.into(), Part::Children).children.push_back(id),
+                ObjectKey::Anonymous(slot) => {
+                    drop(self.unrecorded(parent.into()).anonymous_children.insert(slot))
+                }
+            }
+        }
+    }
+
+    fn unlink(&mut self, key: ObjectKey, parents: &[ObjId]) {
+        for &parent in parents {
+            match key {
+                ObjectKey::Numbered(id) => {
+                    let children = &mut self.edit(parent.into(), Part::Children).children;
+                    if let Some(position) =
+                        position_near_an_end(children.len(), |index| children[index] == id)
+                    {
+                        children.remove(position);
+                    }
+                }
+                ObjectKey::Anonymous(slot) => {
+                    drop(self.unrecorded(parent.into()).anonymous_children.remove(&slot))
+                }
+            }
+        }
+    }
+
+    /// E_RECMOVE if the object would be its own ancestor; E_INVARG if a parent is invalid or repeated,
+    /// or two definitions of one property would meet.
+    pub fn set_parents(&mut self, key: impl Into<ObjectKey>, parents: Parents) -> Result<(), Error> {
+        let key = key.into();
+        let mut affected = self.heirs_in_order(key);
+        let is_itself = |id: ObjId| key == ObjectKey::Numbered(id);
+        if parents.as_slice().iter().any(|&parent| is_itself(parent))
+            || !affected.is_empty() && self.ancestry(parents.as_slice()).any(|(id, _)| is_itself(id))
+        {
+            return Err(Error::RecMove);
+        }
+        affected.insert(0, key);
+        self.check_parents(&parents, &affected)?;
+        let object = self.edit(key, Part::Header);
+        object.first_parent = parents.first();
+        let old_parents = std::mem::replace(&mut object.parents, parents.clone());
+        self.unlink(key, old_parents.as_slice());
+        self.link(key, parents.as_slice());
+        // New verb classes are enough for calls, but not for pass() from a verb among these.
+        if affected.iter().any(|&key| !self[key].verbs.is_empty()) {
+            self.verb_cache.forget_lookups();
+        }
+        self.assign_verb_classes(affected.iter().copied());
+        self.lay_out(affected);
+        Ok(())
+    }
+
+    /// The object's `c` properties keep the owners they have.
+    pub fn set_owner(&mut self, key: impl Into<ObjectKey>, owner: ObjId) {
+        let key = key.into();
+        let object = self.edit_parts(key, Part::Header as u8);
+        let old_owner = object.owner();
+        if owner != old_owner {
+            object.owner = Value::Obj(owner);
+            let pin = |old: Permissions| Permissions::new(old.owner(old_owner), old.flags(), owner);
+            *object.slots_mut() = object.slots.map_permissions(pin);
+            self.owners.insert(old_owner);
+            self.note_owner(key, owner);
+        }
+    }
+
+    /// Whether `inner` is `outer` or is somewhere inside it.
+    pub fn is_within(&self, inner: ObjId, outer: ObjId) -> bool {
+        if self.object(outer).is_none_or(|outer| outer.contents().is_empty()) {
+            return inner == outer;
+        }
+        std::iter::successors(Some(inner), |&id| Some(self.object(id)?.location())).any(|id| id == outer)
+    }
+
+    /// Moves an object, calling no verbs, to an index of the destination's contents or else to their
+    /// end. The destination is `#-1`, or valid and not [within](Self::is_within) the object.
+    pub fn set_location(&mut self, id: ObjId, destination: ObjId, index: Option<usize>) {
+        let source = self[id].location();
+        if source != NOTHING {
+            let contents = self.edit(source.into(), Part::Contents).contents_mut();
+            if let Some(position) =
+                position_near_an_end(contents.len(), |at| contents[at].as_obj() == Some(id))
+            {
+                contents.remove(position);
+            }
+        }
+        if destination != NOTHING {
+            let contents = self.edit(destination.into(), Part::Contents).contents_mut();
+            contents.insert(index.unwrap_or(usize::MAX).min(contents.len()), Value::Obj(id));
+        }
+        let records_moves = self.records_moves;
+        let object = self.edit(id.into(), Part::Header);
+        object.location = Value::Obj(destination);
+        if records_moves {
+            let time = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs() as i64);
+            object.last_move = LastMove::Moved { time, source };
+        }
+    }
+
+    /// Destroys an object, calling no verbs. Its children go to its parents; E_INVARG if one cannot.
+    pub fn destroy(&mut self, id: ObjId) -> Result<(), Error> {
+        let key = ObjectKey::Numbered(id);
+        for heir in heirs(&self[id]).collect::<Vec<_>>() {
+            let grandparents = &self[id].parents;
+            let parents = match &self[heir].parents {
+                Parents::One(_) => grandparents.clone(),
+                Parents::List(parents) => {
+                    let mut seen = HashSet::default();
+                    let replaced = parents.iter().flat_map(|parent| match *parent == id {
+                        true => grandparents.as_slice(),
+                        false => std::slice::from_ref(parent),
+                    });
+                    Parents::List(replaced.copied().filter(|&parent| seen.insert(parent)).collect())
+                }
+            };
+            self.set_parents(heir, parents)?;
+        }
+        while let Some(inside) = self[id].contents().last().and_then(Value::as_obj) {
+            self.set_location(inside, NOTHING, None);
+        }
+        if self[id].location() != NOTHING {
+            self.set_location(id, NOTHING, None);
+        }
+        if self.is_player(id) {
+            self.set_flag(id, Flag::Player, false);
+        }
+        self.remove(key);
+        if self.dialect.disowns_on_recycle() && self.owners.remove(&id) {
+            self.replace_owners(|owner| if owner == id { NOTHING } else { owner });
+        }
+        Ok(())
+    }
+
+    /// Destroys an anonymous object, calling no verbs. Its handles stay, and are invalid.
+    pub fn destroy_anonymous(&mut self, anon: &Anon) {
+        let slot = anon.slot.replace(NO_SLOT);
+        anon.mark_finalized();
+        if self.get(ObjectKey::Anonymous(slot)).is_some() {
+            self.remove(ObjectKey::Anonymous(slot));
+            self.free_anonymous_slots.push(slot);
+        }
+    }
+
+    fn remove(&mut self, key: ObjectKey) {
+        let mut object = self.entry(key).and_then(Option::take).expect("the object is valid");
+        self.changes.record(key, &mut object, Part::ALL);
+        self.unlink(key, object.parents.as_slice());
+        // No other object has its verb class, but one of its verbs may be running and yet call pass().
+        if !object.verbs.is_empty() {
+            self.verb_cache.advance_epoch();
+        }
+    }
+
+    /// Gives the object the lowest free number, if that is below its own, and returns its number.
+    pub fn renumber(&mut self, old: ObjId) -> ObjId {
+        let Some(new) = (0..old).find(|&id| !self.valid(id)) else { return old };
+        let rename = |id: &mut ObjId| *id = if *id == old { new } else { *id };
+        let rename_in = |list: &mut stampede_value::List| {
+            if let Some(position) = list.position(&Value::Obj(old), true) {
+                list.set(position, Value::Obj(new));
+            }
+        };
+        self.edit_parts(old.into(), Part::ALL).changed = 0;
+        self.objects.swap(old as usize, new as usize);
+        let object = self.edit_parts(new.into(), Part::ALL);
+        let (parents, location) = (object.parents.clone(), object.location());
+        let contents: Vec<ObjId> = object.content_ids().collect();
+        for heir in heirs(object).collect::<Vec<_>>() {
+            let heir = self.edit(heir, Part::Header);
+            heir.parents.as_mut_slice().iter_mut().for_each(rename);
+            rename(&mut heir.first_parent);
+        }
+        for &parent in parents.as_slice() {
+            self.edit(parent.into(), Part::Children).children.iter_mut().for_each(rename);
+        }
+        for inside in contents {
+            self.edit(inside.into(), Part::Header).location = Value::Obj(new);
+        }
+        if location != NOTHING {
+            rename_in(self.edit(location.into(), Part::Contents).contents_mut());
+        }
+        if self.is_player(new) {
+            rename_in(&mut self.players);
+            self.changes.players = true;
+        }
+        self.verb_cache.renumber(old, new);
+        if self.owners.remove(&old) | self.owners.remove(&new) {
+            self.owners.insert(new);
+            self.replace_owners(|owner| match owner {
+                _ if owner == old => new,
+                _ if owner == new => NOTHING,
+                _ => owner,
+            });
+        } else if self[new].owner() == old {
+            self.unrecorded(new.into()).owner = Value::Obj(new);
+        }
+        new
+    }
+
+    /// Lowers the highest number to that of the last valid object.
+    pub fn reset_max_object(&mut self) {
+        while self.objects.pop_if(|object| object.is_none()).is_some() {}
+    }
+
+    /// Applies `replacement` to the owner of every object, verb and property.
+    fn replace_owners(&mut self, replacement: impl Fn(ObjId) -> ObjId) {
+        let is_replaced = |owner| replacement(owner) != owner;
+        let replace = |old: Permissions| {
+            old.fixed_owner().map_or(old, |owner| Permissions::fixed(replacement(owner), old.flags()))
+        };
+        // The old slots are kept so that their addresses stay theirs.
+        let mut replaced: HashMap<usize, (Slots, Slots)> = HashMap::default();
+        for key in self.keys() {
+            let object = &self[key];
+            let (owner, has_verb) = (object.owner(), object.verbs.iter().any(|verb| is_replaced(verb.owner)));
+            let (old, new) = replaced
+                .entry(object.slots.address())
+                .or_insert_with(|| (object.slots.clone(), object.slots.map_permissions(replace)));
+            if old.address() != new.address() {
+                *self.edit(key, Part::Properties).slots_mut() = new.clone();
+            }
+            if is_replaced(owner) {
+                let parts = Part::Header as u8 | Part::Properties as u8;
+                self.edit_parts(key, parts).owner = Value::Obj(replacement(owner));
+            }
+            if has_verb {
+                for verb in &mut self.edit(key, Part::Verbs).verbs {
+                    verb.owner = replacement(verb.owner);
+                }
+                self.verb_cache.advance_epoch();
+            }
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! A verb's code. Parsing waits for its first use, which is most of a fast start.
+
+use std::any::Any;
+use std::cell::{OnceCell, RefCell};
+use std::rc::{Rc, Weak};
+
+use stampede_lang::ast::Program;
+use stampede_value::Dialect;
+
+/// It never changes: programming a verb makes a new one.
+pub struct VerbProgram {
+    code: Code,
+    /// Where the vm keeps what it runs.
+    pub executable: OnceCell<Box<dyn Any>>,
+}
+
+enum Code {
+    /// The tree is not kept alive, or listing every verb would multiply the world's size.
+    Source {
+        text: Box<[u8]>,
+        dialect: Dialect,
+        format: u32,
+        parsed: RefCell<Weak<Program>>,
+    },
+    Syntax(Rc<Program>),
+}
+
+impl VerbProgram {
+    /// Text from a dump of this format, for a world of this dialect.
+    pub fn from_source(text: impl Into<Box<[u8]>>, dialect: Dialect, format: u32) -> Self {
+        let code = Code::Source { text: text.into(), dialect, format, parsed: RefCell::default() };
+        Self { code, executable: OnceCell::new() }
+    }
+
+    pub fn from_syntax(program: impl Into<Rc<Program>>) -> Self {
+        Self { code: Code::Syntax(program.into()), executable: OnceCell::new() }
+    }
+
+    /// The text and its format, if it came as text.
+    pub fn source(&self) -> Option<(&[u8], u32)> {
+        match &self.code {
+            Code::Source { text, format, .. } => Some((text, *format)),
+            Code::Syntax(_) => None,
+        }
+    }
+}

@@ -1,0 +1,243 @@
+//! How one object stores its properties.
+//!
+//! Each property of an object, inherited or not, has a [`Slot`] that says which definition it is and
+//! who may use it. An object's slots start with those of its first parent, so one index serves a whole
+//! line of descent. Siblings nearly always have equal slots and share them. [`Values`] holds only the
+//! values that are not clear.
+
+use std::rc::Rc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use stampede_value::{ObjId, Value};
+
+/// The `r`, `w` and `c` bits, as dumps number them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct PropertyFlags(pub u8);
+
+impl PropertyFlags {
+    pub const READ: Self = Self(1);
+    pub const WRITE: Self = Self(2);
+    pub const CHOWN: Self = Self(4);
+
+    #[inline]
+    pub fn has(self, flag: Self) -> bool {
+        self.0 & flag.0 != 0
+    }
+}
+
+/// A number that no other layout, verb class or definition has.
+pub(crate) fn unique_number() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(1);
+    NEXT.fetch_add(1, Ordering::Relaxed)
+}
+
+/// Names a property definition. Inline caches compare all of it; its [`identity`](Self::identity)
+/// outlives renaming.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct SlotId(u64);
+
+impl SlotId {
+    const IDENTITY: u64 = (1 << 44) - 1;
+    const SHADOWED: u64 = 1 << 63;
+    const PADDING: Self = Self(0);
+    /// Matches no slot.
+    pub const UNKNOWN: Self = Self(Self::SHADOWED);
+
+    pub fn new() -> Self {
+        Self(unique_number() & Self::IDENTITY)
+    }
+
+    #[inline]
+    pub fn identity(self) -> u64 {
+        self.0 & Self::IDENTITY
+    }
+
+    pub fn renamed(self) -> Self {
+        Self((self.0 + Self::IDENTITY + 1) & !Self::SHADOWED)
+    }
+
+    /// For a slot hidden by another of the same name, which no inline cache may match.
+    pub fn shadowed(self) -> Self {
+        Self(self.0 | Self::SHADOWED)
+    }
+}
+
+/// A property's owner and flags in one word.
+///
+/// A `c` property that belongs to the object's owner says just that, in place of a number, so objects
+/// with different owners can still share their slots.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Permissions(i64);
+
+impl Permissions {
+    const FOLLOWS_OBJECT: i64 = 1 << 8;
+    const OWNER_SHIFT: u32 = 9;
+
+    #[inline]
+    pub fn new(owner: ObjId, flags: PropertyFlags, object_owner: ObjId) -> Self {
+        Self::fixed(owner, flags).relative_to(object_owner)
+    }
+
+    #[inline]
+    pub fn fixed(owner: ObjId, flags: PropertyFlags) -> Self {
+        let owner = owner.clamp(i64::MIN >> Self::OWNER_SHIFT, i64::MAX >> Self::OWNER_SHIFT);
+        Self(owner << Self::OWNER_SHIFT | i64::from(flags.0))
+    }
+
+    #[inline]
+    pub fn relative_to(self, object_owner: ObjId) -> Self {
+        if self.fixed_owner() == Some(object_owner) { self.inherited() } else { self }
+    }
+
+    /// What a child starts with.
+    #[inline]
+    pub fn inherited(self) -> Self {
+        let flags = self.flags();
+        if flags.has(PropertyFlags::CHOWN) { Self(Self::FOLLOWS_OBJECT | i64::from(flags.0)) } else { self }
+    }
+
+    #[inline]
+    pub fn flags(self) -> PropertyFlags {
+        PropertyFlags(self.0 as u8)
+    }
+
+    #[inline]
+    pub fn fixed_owner(self) -> Option<ObjId> {
+        (self.0 & Self::FOLLOWS_OBJECT == 0).then_some(self.0 >> Self::OWNER_SHIFT)
+    }
+
+    #[inline]
+    pub fn owner(self, object_owner: ObjId) -> ObjId {
+        self.fixed_owner().unwrap_or(object_owner)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Slot {
+    pub id: SlotId,
+    pub permissions: Permissions,
+}
+
+impl Slot {
+    const PADDING: Self = Self { id: SlotId::PADDING, permissions: Permissions(0) };
+}
+
+/// A copy-on-write array of slots, with room to grow.
+#[derive(Clone, Default)]
+pub(crate) struct Slots {
+    storage: Rc<[Slot]>,
+    len: usize,
+}
+
+impl Slots {
+    /// The slot at `index`, if it is the one an inline cache remembers.
+    #[inline(always)]
+    pub fn matching(&self, index: usize, id: SlotId) -> Option<&Slot> {
+        self.storage.get(index).filter(|slot| slot.id == id)
+    }
+
+    /// Equal for slots that are shared.
+    pub fn address(&self) -> usize {
+        self.storage.as_ptr() as usize
+    }
+
+    pub fn make_mut(&mut self) -> &mut [Slot] {
+        &mut Rc::make_mut(&mut self.storage)[..self.len]
+    }
+
+    pub fn push(&mut self, slot: Slot) {
+        if self.len == self.storage.len() {
+            let padding = std::iter::repeat_n(Slot::PADDING, 1 + self.len / 8);
+            self.storage = self.iter().copied().chain(padding).collect();
+        }
+        Rc::make_mut(&mut self.storage)[self.len] = slot;
+        self.len += 1;
+    }
+
+    /// These slots with other permissions; still shared if none changed.
+    pub fn map_permissions(&self, change: impl Fn(Permissions) -> Permissions) -> Slots {
+        if self.iter().all(|slot| change(slot.permissions) == slot.permissions) {
+            return self.clone();
+        }
+        self.iter().map(|slot| Slot { id: slot.id, permissions: change(slot.permissions) }).collect()
+    }
+}
+
+impl std::ops::Deref for Slots {
+    type Target = [Slot];
+
+    #[inline]
+    fn deref(&self) -> &[Slot] {
+        &self.storage[..self.len]
+    }
+}
+
+impl FromIterator<Slot> for Slots {
+    fn from_iter<I: IntoIterator<Item = Slot>>(slots: I) -> Self {
+        let storage: Rc<[Slot]> = slots.into_iter().collect();
+        Self { len: storage.len(), storage }
+    }
+}
+
+/// Marks a slot with no value, or no source. It fails any bounds check.
+pub(crate) const NOWHERE: u32 = u32::MAX;
+
+/// The values of the slots that are not clear.
+#[derive(Default)]
+pub(crate) struct Values {
+    /// For each slot, where its value is in `values`. Slots past the end are clear.
+    pub positions: Vec<u32>,
+    pub values: Vec<Value>,
+}
+
+impl Values {
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> Option<&Value> {
+        self.values.get(*self.positions.get(index)? as usize)
+    }
+
+    #[inline(always)]
+    pub fn get_mut(&mut self, index: usize) -> Option<&mut Value> {
+        self.values.get_mut(*self.positions.get(index)? as usize)
+    }
+
+    #[inline]
+    pub fn set(&mut self, index: usize, value: Value) {
+        if let Some(place) = self.get_mut(index) {
+            return place.set(value);
+        }
+        if self.positions.len() <= index {
+            self.positions.resize(index + 1, NOWHERE);
+        }
+        self.positions[index] = self.values.len() as u32;
+        self.values.push(value);
+    }
+
+    pub fn clear(&mut self, index: usize) {
+        if self.get(index).is_some() {
+            let freed = std::mem::replace(&mut self.positions[index], NOWHERE);
+            self.values.swap_remove(freed as usize);
+            let moved = self.values.len() as u32;
+            if let Some(position) = self.positions.iter_mut().rfind(|position| **position == moved) {
+                *position = freed;
+            }
+        }
+    }
+
+    /// Gives each slot the value of the slot that `sources` names for it, and drops the rest.
+    pub fn rearrange(&mut self, sources: &[u32]) {
+        if self.values.is_empty() {
+            return self.positions.clear();
+        }
+        let position_of = |&source: &u32| self.positions.get(source as usize).copied().unwrap_or(NOWHERE);
+        self.positions = sources.iter().map(position_of).collect();
+        let kept = self.positions.iter().filter(|&&position| position != NOWHERE).count();
+        if kept < self.values.len() {
+            let mut old = std::mem::replace(&mut self.values, Vec::with_capacity(kept));
+            for position in self.positions.iter_mut().filter(|position| **position != NOWHERE) {
+                self.values.push(old[*position as usize].take());
+                *position = self.values.len() as u32 - 1;
+            }
+        }
+    }
+}
