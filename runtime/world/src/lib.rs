@@ -7,6 +7,7 @@
 mod access;
 mod builtin_properties;
 mod changes;
+mod collector;
 mod definitions;
 mod hierarchy;
 mod layout;
@@ -25,6 +26,7 @@ mod world;
 
 pub use access::PropSite;
 pub use changes::{Changes, Part};
+pub use collector::CollectorStats;
 pub use definitions::{Property, SavedProperty};
 pub use loading::{LoadError, ObjectRecord, PackedProperties, PropertyBuffer, WorldBuilder};
 pub use object::{Flag, Object, ObjectKey, Parents};

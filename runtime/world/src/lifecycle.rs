@@ -52,6 +52,7 @@ impl World {
             self.anonymous.len() as u32 - 1
         });
         self.install(ObjectKey::Anonymous(slot), object);
+        self.collector.note_created(slot);
         Ok(Anon::new(AnonData { slot: Cell::new(slot) }))
     }
 
@@ -94,7 +95,7 @@ impl World {
             match key {
                 ObjectKey::Numbered(id) => self.edit(parent.into(), Part::Children).children.push_back(id),
                 ObjectKey::Anonymous(slot) => {
-                    drop(self.unrecorded(parent.into()).anonymous_children.insert(slot))
+                    self.unrecorded(parent.into()).anonymous_children.insert(slot);
                 }
             }
         }
@@ -112,7 +113,7 @@ impl World {
                     }
                 }
                 ObjectKey::Anonymous(slot) => {
-                    drop(self.unrecorded(parent.into()).anonymous_children.remove(&slot))
+                    self.unrecorded(parent.into()).anonymous_children.remove(&slot);
                 }
             }
         }
@@ -233,6 +234,7 @@ impl World {
         if self.get(ObjectKey::Anonymous(slot)).is_some() {
             self.remove(ObjectKey::Anonymous(slot));
             self.free_anonymous_slots.push(slot);
+            self.collector.note_destroyed(slot);
         }
     }
 

@@ -66,11 +66,6 @@ impl World {
         self.waifs.0.borrow().iter().map(|(&class, &count)| (class, count)).collect()
     }
 
-    /// Stops counting a waif that has been finalised.
-    pub fn forget_waif(&self, waif: &Waif) {
-        self.waifs.remove(waif.class.get());
-    }
-
     /// The waif's class, or None once that has been recycled.
     #[inline]
     pub fn waif_class(&self, waif: &Waif) -> Option<&Object> {

@@ -6,6 +6,7 @@ use foldhash::HashSet;
 use stampede_value::{Dialect, List, ObjId, SYSTEM, Str, Value};
 
 use crate::changes::{ChangeLog, Part};
+use crate::collector::Collector;
 use crate::layout::LayoutCaches;
 use crate::object::{Flag, LastMove, Object, ObjectKey};
 use crate::verb_lookup::VerbCache;
@@ -28,6 +29,7 @@ pub struct World {
     pub(crate) layouts: LayoutCaches,
     pub(crate) verb_cache: VerbCache,
     pub(crate) waifs: WaifCensus,
+    pub(crate) collector: Collector,
     pub(crate) changes: ChangeLog,
 }
 
@@ -48,6 +50,7 @@ impl World {
             layouts: LayoutCaches::new(),
             verb_cache: VerbCache::new(),
             waifs: WaifCensus::default(),
+            collector: Collector::new(),
             changes: ChangeLog::default(),
         }
     }

@@ -1,0 +1,278 @@
+//! Random changes to a world, checked after each one against a plain model with no caches or sharing.
+
+use std::collections::BTreeMap;
+
+use stampede_value::{Dialect, Error, NOTHING, ObjId, Str, Value};
+use stampede_world::{
+    ObjectKey, ObjectRecord, Parents, PropSite, PropertyBuffer, PropertyFlags, Verb, VerbArgs, VerbFlags, World,
+    WorldBuilder,
+};
+
+const NAMES: [&str; 7] = ["p", "q", "s", "t", "u", "v", "x"];
+
+#[derive(Clone)]
+struct ModelSlot {
+    value: Option<i64>,
+    owner: ObjId,
+    flags: u8,
+}
+
+#[derive(Default)]
+struct ModelObject {
+    owner: ObjId,
+    parents: Vec<ObjId>,
+    /// Names, each with a serial number.
+    definitions: Vec<(&'static str, u32)>,
+    slots: BTreeMap<u32, ModelSlot>,
+    verbs: Vec<&'static str>,
+}
+
+#[derive(Default)]
+struct Model(BTreeMap<ObjId, ModelObject>);
+
+impl Model {
+    fn lineage(&self, id: ObjId) -> Vec<ObjId> {
+        let mut found = vec![id];
+        for ancestor in self.0[&id].parents.iter().flat_map(|&parent| self.lineage(parent)) {
+            if !found.contains(&ancestor) {
+                found.push(ancestor);
+            }
+        }
+        found
+    }
+
+    fn definitions(&self, id: ObjId) -> Vec<(&'static str, u32)> {
+        self.lineage(id).iter().flat_map(|definer| self.0[definer].definitions.clone()).collect()
+    }
+
+    fn find(&self, id: ObjId, name: &str) -> Option<u32> {
+        self.definitions(id).iter().find(|(known, _)| *known == name).map(|&(_, serial)| serial)
+    }
+
+    fn provider(&self, id: ObjId, serial: u32) -> ObjId {
+        let has = |parent: &&ObjId| self.definitions(**parent).iter().any(|&(_, known)| known == serial);
+        *self.0[&id].parents.iter().find(has).unwrap()
+    }
+
+    fn value(&self, id: ObjId, serial: u32) -> i64 {
+        self.0[&id].slots[&serial].value.unwrap_or_else(|| self.value(self.provider(id, serial), serial))
+    }
+
+    fn read(&self, id: ObjId, name: &str, programmer: ObjId) -> Result<Value, Error> {
+        let serial = self.find(id, name).ok_or(Error::PropNf)?;
+        let slot = &self.0[&id].slots[&serial];
+        let readable = slot.flags & 1 != 0 || slot.owner == programmer;
+        readable.then(|| Value::Int(self.value(id, serial))).ok_or(Error::Perm)
+    }
+
+    fn slot_mut(&mut self, id: ObjId, name: &str) -> &mut ModelSlot {
+        let serial = self.find(id, name).unwrap();
+        self.0.get_mut(&id).unwrap().slots.get_mut(&serial).unwrap()
+    }
+
+    /// Gives every object the slots that its ancestors call for.
+    fn settle(&mut self) {
+        let mut ids: Vec<ObjId> = self.0.keys().copied().collect();
+        ids.sort_by_key(|&id| self.lineage(id).len());
+        for id in ids {
+            let object = &self.0[&id];
+            let slot_for = |serial| {
+                object.slots.get(&serial).cloned().unwrap_or_else(|| {
+                    let above = &self.0[&self.provider(id, serial)].slots[&serial];
+                    let owner = if above.flags & 4 != 0 { object.owner } else { above.owner };
+                    ModelSlot { value: None, owner, flags: above.flags }
+                })
+            };
+            let slots = self.definitions(id).iter().map(|&(_, serial)| (serial, slot_for(serial))).collect();
+            self.0.get_mut(&id).unwrap().slots = slots;
+        }
+    }
+}
+
+struct Trial {
+    world: World,
+    model: Model,
+    sites: Vec<PropSite>,
+    seed: u64,
+    serial: u32,
+}
+
+impl Trial {
+    fn below(&mut self, bound: usize) -> usize {
+        self.seed = self.seed.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+        (self.seed >> 33) as usize % bound
+    }
+
+    fn object(&mut self) -> ObjId {
+        let index = self.below(self.model.0.len());
+        *self.model.0.keys().nth(index).unwrap()
+    }
+
+    fn parents(&mut self) -> Parents {
+        match self.below(6) {
+            0 => Parents::One(NOTHING),
+            1 | 2 => Parents::List((0..2 + self.below(2)).map(|_| self.object()).collect()),
+            _ => Parents::One(self.object()),
+        }
+    }
+
+    fn change(&mut self) {
+        let (id, owner, parents) = (self.object(), self.object(), self.parents());
+        let (name, other_name) = (NAMES[self.below(NAMES.len())], NAMES[self.below(NAMES.len())]);
+        let (flags, choice) = (self.below(8) as u8, self.below(14));
+        let Self { world, model, serial, .. } = self;
+        *serial += 1;
+        let number = i64::from(*serial);
+        let property = world.find_property(id, &name.into());
+        let is_crowded = model.0.len() > 9;
+        let object = model.0.get_mut(&id).unwrap();
+        match (choice, property) {
+            (0 | 1, _) if !is_crowded => {
+                if let Ok(new) = world.create(parents.clone(), owner) {
+                    let parents = parents.as_slice().to_vec();
+                    model.0.insert(new, ModelObject { owner, parents, ..ModelObject::default() });
+                }
+            }
+            (0, _) if id != 0 && world[id].children().len() == 0 => {
+                world.destroy(id).unwrap();
+                model.0.remove(&id);
+                for object in model.0.values_mut() {
+                    let owners = object.slots.values_mut().map(|slot| &mut slot.owner).chain([&mut object.owner]);
+                    owners.filter(|owner| **owner == id).for_each(|owner| *owner = NOTHING);
+                }
+            }
+            (2 | 3, _) if world.set_parents(id, parents.clone()).is_ok() => {
+                object.parents = parents.as_slice().to_vec();
+            }
+            (4 | 5, _) if world.add_property(id, name.into(), number.into(), owner, PropertyFlags(flags)).is_ok() => {
+                let owner = if flags & 4 != 0 { object.owner } else { owner };
+                object.definitions.push((name, *serial));
+                object.slots.insert(*serial, ModelSlot { value: Some(number), owner, flags });
+            }
+            (6, _) if world.delete_property(id, &name.into()).is_ok() => {
+                object.definitions.retain(|(known, _)| *known != name);
+            }
+            (7, _) if world.rename_property(id, &name.into(), other_name.into()).is_ok() => {
+                object.definitions.iter_mut().find(|(known, _)| *known == name).unwrap().0 = other_name;
+            }
+            (8 | 9, Some(property)) => {
+                world.write_property_named(&Value::Obj(id), &name.into(), number.into(), property.owner).unwrap();
+                model.slot_mut(id, name).value = Some(number);
+            }
+            (10, Some(property)) if world.clear_property(property).is_ok() => model.slot_mut(id, name).value = None,
+            (11, Some(property)) => {
+                world.set_property_permissions(property, owner, PropertyFlags(flags));
+                let slot = model.slot_mut(id, name);
+                (slot.owner, slot.flags) = (owner, flags);
+            }
+            (12, _) => {
+                world.set_owner(id, owner);
+                object.owner = owner;
+            }
+            (13, _) if object.verbs.len() > 1 || flags > 5 && !object.verbs.is_empty() => {
+                world.delete_verb(id, 0);
+                object.verbs.remove(0);
+            }
+            (13, _) => {
+                let (flags, args) = (VerbFlags::EXECUTE, VerbArgs::THIS_NONE_THIS);
+                world.add_verb(id, Verb { names: name.into(), owner: 0, flags, args, program: None });
+                object.verbs.push(name);
+            }
+            _ => {}
+        }
+        model.settle();
+    }
+
+    fn check(&mut self) {
+        let programmer = self.object();
+        let Self { world, model, sites, .. } = self;
+        for (&id, object) in &model.0 {
+            for (name, site) in NAMES.iter().zip(&*sites) {
+                let expected = model.read(id, name, programmer);
+                if let Some(peeked) = world.peek_property(id, site, programmer) {
+                    assert_eq!(Ok(peeked), expected.as_ref(), "#{id}.{name}");
+                }
+                assert_eq!(world.read_property(&Value::Obj(id), site, programmer), expected, "#{id}.{name}");
+                let definer = model.lineage(id).into_iter().find(|above| model.0[above].verbs.contains(name));
+                let found = world.find_callable_verb(&Value::Obj(id), site.name());
+                assert_eq!(found.map(|verb| verb.definer), definer.map(Value::Obj), "#{id}:{name}");
+            }
+            let saved = world.saved_properties(&world[id]);
+            let saved: Vec<_> = saved.map(|slot| (slot.value.and_then(Value::as_int), slot.owner, slot.flags.0)).collect();
+            let slots = model.definitions(id).into_iter().map(|(_, serial)| &object.slots[&serial]);
+            assert_eq!(saved, slots.map(|slot| (slot.value, slot.owner, slot.flags)).collect::<Vec<_>>());
+        }
+    }
+}
+
+fn reloaded(world: &World) -> World {
+    let mut builder = WorldBuilder::new(world.dialect());
+    let mut buffer = PropertyBuffer::default();
+    for (id, object) in world.objects() {
+        for property in world.saved_properties(object) {
+            buffer.push(property.value.cloned(), property.owner, property.flags);
+        }
+        let record = ObjectRecord {
+            name: object.name().clone(),
+            flags: object.flags(),
+            owner: object.owner(),
+            location: object.location(),
+            last_move: Some(object.last_move()),
+            contents: object.content_ids().collect(),
+            parents: object.parents().clone(),
+            children: object.children().collect(),
+            verbs: object.verbs().to_vec(),
+            property_names: object.property_names().cloned().collect(),
+            properties: builder.pack(&mut buffer, object.owner()),
+        };
+        builder.add(ObjectKey::Numbered(id), record);
+    }
+    let (world, log) = builder.finish().unwrap();
+    assert_eq!(log, Vec::<String>::new());
+    world
+}
+
+#[test]
+fn the_world_agrees_with_a_plain_model() {
+    for seed in 0..12 {
+        let sites = NAMES.iter().map(|name| PropSite::new(Str::new(name.to_uppercase()))).collect();
+        let mut trial = Trial { world: World::new(Dialect::ToastStunt), model: Model::default(), sites, seed, serial: 0 };
+        trial.world.create(Parents::default(), NOTHING).unwrap();
+        trial.model.0.insert(0, ModelObject::default());
+        for step in 1..400 {
+            trial.change();
+            if step % 90 == 0 {
+                trial.world = reloaded(&trial.world);
+            }
+            trial.check();
+        }
+    }
+}
+
+#[test]
+fn a_very_deep_hierarchy_needs_no_stack() {
+    let mut world = World::new(Dialect::ToastStunt);
+    let mut leaf = world.create(Parents::default(), NOTHING).unwrap();
+    for _ in 0..100_000 {
+        leaf = world.create(Parents::One(leaf), 0).unwrap();
+    }
+    world.add_property(0, "p".into(), Value::Int(7), 0, PropertyFlags::READ).unwrap();
+    assert_eq!(world.set_parents(0, Parents::One(leaf)), Err(Error::RecMove));
+    let world = reloaded(&world);
+    assert_eq!(world.property(leaf, &"p".into()), Some(Value::Int(7)));
+    assert_eq!(world.descendants(&world[0]).len(), 100_000);
+}
+
+#[test]
+fn stacked_diamonds_are_walked_once() {
+    let mut world = World::new(Dialect::ToastStunt);
+    let mut leaf = world.create(Parents::default(), NOTHING).unwrap();
+    for _ in 0..100 {
+        let sides = [(); 2].map(|()| world.create(Parents::One(leaf), 0).unwrap());
+        leaf = world.create(Parents::List(sides.into()), 0).unwrap();
+    }
+    world.add_property(0, "p".into(), Value::Int(7), 0, PropertyFlags::READ).unwrap();
+    assert_eq!(world.property(leaf, &"p".into()), Some(Value::Int(7)));
+    assert_eq!(world.ancestors(&world[leaf]).count(), 300);
+    assert!(world.find_callable_verb(&Value::Obj(leaf), &"missing".into()).is_none());
+}
