@@ -93,7 +93,9 @@ impl Graph {
             } else {
                 match graph.nodes[next].value.clone() {
                     Some(Value::List(list)) => list.iter().for_each(|item| graph.add_edge(item)),
-                    Some(Value::Map(map)) => map.keys().chain(map.values()).for_each(|item| graph.add_edge(item)),
+                    Some(Value::Map(map)) => {
+                        map.keys().chain(map.values()).for_each(|item| graph.add_edge(item))
+                    }
                     Some(Value::Waif(waif)) => {
                         waif.properties.borrow().iter().for_each(|(_, item)| graph.add_edge(item));
                     }
@@ -134,7 +136,8 @@ impl Graph {
 
     fn mark_live(&mut self) {
         let is_root = |node: &Node| node.value.is_none() || node.unexplained > 0;
-        let mut pending: Vec<usize> = (0..self.nodes.len()).filter(|&index| is_root(&self.nodes[index])).collect();
+        let mut pending: Vec<usize> =
+            (0..self.nodes.len()).filter(|&index| is_root(&self.nodes[index])).collect();
         while let Some(index) = pending.pop() {
             let node = &mut self.nodes[index];
             if !std::mem::replace(&mut node.is_live, true) {
@@ -161,7 +164,8 @@ impl World {
         let mut graph = Graph::of(self);
         graph.mark_live();
         let pending = self.collector.pending.take();
-        self.collector = Collector { pending: pending.into(), last_size: graph.edges.len(), ..Collector::default() };
+        self.collector =
+            Collector { pending: pending.into(), last_size: graph.edges.len(), ..Collector::default() };
         let garbage = graph.nodes.drain(..graph.anonymous_count).filter(|node| !node.is_live);
         self.collector.pending.get_mut().extend(garbage.filter_map(|node| node.value));
     }
@@ -216,7 +220,9 @@ impl World {
     pub fn begin_finalization(&mut self, value: &Value) -> bool {
         let is_due = self.awaits_finalization(value);
         match value {
-            Value::Anon(anon) if is_due => self.set_flag(ObjectKey::Anonymous(anon.slot.get()), Flag::Recycled, true),
+            Value::Anon(anon) if is_due => {
+                self.set_flag(ObjectKey::Anonymous(anon.slot.get()), Flag::Recycled, true)
+            }
             Value::Waif(waif) if is_due => {
                 self.waifs.remove(waif.class.get());
                 waif.mark_finalized();

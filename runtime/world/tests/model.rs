@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use stampede_value::{Dialect, Error, NOTHING, ObjId, Str, Value};
 use stampede_world::{
-    ObjectKey, ObjectRecord, Parents, PropSite, PropertyBuffer, PropertyFlags, Verb, VerbArgs, VerbFlags, World,
-    WorldBuilder,
+    ObjectKey, ObjectRecord, Parents, PropSite, PropertyBuffer, PropertyFlags, Verb, VerbArgs, VerbFlags,
+    World, WorldBuilder,
 };
 
 const NAMES: [&str; 7] = ["p", "q", "s", "t", "u", "v", "x"];
@@ -137,14 +137,19 @@ impl Trial {
                 world.destroy(id).unwrap();
                 model.0.remove(&id);
                 for object in model.0.values_mut() {
-                    let owners = object.slots.values_mut().map(|slot| &mut slot.owner).chain([&mut object.owner]);
+                    let owners =
+                        object.slots.values_mut().map(|slot| &mut slot.owner).chain([&mut object.owner]);
                     owners.filter(|owner| **owner == id).for_each(|owner| *owner = NOTHING);
                 }
             }
             (2 | 3, _) if world.set_parents(id, parents.clone()).is_ok() => {
                 object.parents = parents.as_slice().to_vec();
             }
-            (4 | 5, _) if world.add_property(id, name.into(), number.into(), owner, PropertyFlags(flags)).is_ok() => {
+            (4 | 5, _)
+                if world
+                    .add_property(id, name.into(), number.into(), owner, PropertyFlags(flags))
+                    .is_ok() =>
+            {
                 let owner = if flags & 4 != 0 { object.owner } else { owner };
                 object.definitions.push((name, *serial));
                 object.slots.insert(*serial, ModelSlot { value: Some(number), owner, flags });
@@ -156,10 +161,14 @@ impl Trial {
                 object.definitions.iter_mut().find(|(known, _)| *known == name).unwrap().0 = other_name;
             }
             (8 | 9, Some(property)) => {
-                world.write_property_named(&Value::Obj(id), &name.into(), number.into(), property.owner).unwrap();
+                world
+                    .write_property_named(&Value::Obj(id), &name.into(), number.into(), property.owner)
+                    .unwrap();
                 model.slot_mut(id, name).value = Some(number);
             }
-            (10, Some(property)) if world.clear_property(property).is_ok() => model.slot_mut(id, name).value = None,
+            (10, Some(property)) if world.clear_property(property).is_ok() => {
+                model.slot_mut(id, name).value = None
+            }
             (11, Some(property)) => {
                 world.set_property_permissions(property, owner, PropertyFlags(flags));
                 let slot = model.slot_mut(id, name);
@@ -198,7 +207,8 @@ impl Trial {
                 assert_eq!(found.map(|verb| verb.definer), definer.map(Value::Obj), "#{id}:{name}");
             }
             let saved = world.saved_properties(&world[id]);
-            let saved: Vec<_> = saved.map(|slot| (slot.value.and_then(Value::as_int), slot.owner, slot.flags.0)).collect();
+            let saved: Vec<_> =
+                saved.map(|slot| (slot.value.and_then(Value::as_int), slot.owner, slot.flags.0)).collect();
             let slots = model.definitions(id).into_iter().map(|(_, serial)| &object.slots[&serial]);
             assert_eq!(saved, slots.map(|slot| (slot.value, slot.owner, slot.flags)).collect::<Vec<_>>());
         }
@@ -236,7 +246,8 @@ fn reloaded(world: &World) -> World {
 fn the_world_agrees_with_a_plain_model() {
     for seed in 0..12 {
         let sites = NAMES.iter().map(|name| PropSite::new(Str::new(name.to_uppercase()))).collect();
-        let mut trial = Trial { world: World::new(Dialect::ToastStunt), model: Model::default(), sites, seed, serial: 0 };
+        let mut trial =
+            Trial { world: World::new(Dialect::ToastStunt), model: Model::default(), sites, seed, serial: 0 };
         trial.world.create(Parents::default(), NOTHING).unwrap();
         trial.model.0.insert(0, ModelObject::default());
         for step in 1..400 {
