@@ -82,6 +82,11 @@ impl Dialect {
         self.is_toast()
     }
 
+    /// `-1 ^ n` has the wrong sign when `n` is negative.
+    pub fn flips_negative_powers_of_minus_one(self) -> bool {
+        self.is_toast()
+    }
+
     /// Error messages name the missing property or the offending type.
     pub fn details_errors(self) -> bool {
         self.is_toast()

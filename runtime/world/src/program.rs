@@ -36,6 +36,13 @@ impl VerbProgram {
         Self { code: Code::Syntax(program.into()), executable: OnceCell::new() }
     }
 
+    pub fn syntax(&self, _is_builtin: &dyn Fn(&str) -> bool) -> Result<Rc<Program>, Vec<String>> {
+        match &self.code {
+            Code::Syntax(program) => Ok(program.clone()),
+            Code::Source { .. } => Err(vec!["source text cannot be parsed yet".into()]),
+        }
+    }
+
     /// The text and its format, if it came as text.
     pub fn source(&self) -> Option<(&[u8], u32)> {
         match &self.code {

@@ -1,0 +1,142 @@
+//! The interpreter loop.
+//!
+//! Rules that keep it exact:
+//! - An instruction's ticks are charged before it runs. When they reach the floor, [`Vm::safepoint`] works
+//!   out which of the classic operations would have been the last.
+//! - `frame.instruction` is stored only by what needs it: calls, failures and safepoints.
+//! - A MOO call is a native call. Suspending returns through every native frame and leaves the MOO frames.
+
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+
+use crate::frame::Frame;
+use crate::instruction::{Instruction, Opcode};
+use crate::machine::{Halt, UNCHECKED_DEPTH, with_native_stack};
+use crate::native::Status;
+use crate::{Abort, BuiltinId, Preempted, Vm, ops};
+
+impl Vm {
+    /// Runs a new frame in whichever tier is ready. The status is `Returned`, `Unwinding` or `Halted`.
+    #[inline(always)]
+    pub(crate) fn enter(&mut self, frame: Frame) -> Status {
+        // SAFETY: the entry belongs to this frame's code, and the frame is at its start.
+        let exit = unsafe { (frame.code().entry.get())(self, frame, self.ticks) };
+        match self.settle(frame, exit) {
+            Status::Jump => self.interpret(frame),
+            finished => finished,
+        }
+    }
+
+    /// [`Vm::enter`] at any depth.
+    pub(crate) fn enter_deep(&mut self, frame: Frame) -> Status {
+        if u32::from(frame.header().depth) < UNCHECKED_DEPTH {
+            self.enter(frame)
+        } else {
+            with_native_stack(|| self.enter(frame))
+        }
+    }
+
+    /// Runs a frame from its current instruction. The status is `Returned`, `Unwinding` or `Halted`.
+    pub(crate) fn interpret(&mut self, frame: Frame) -> Status {
+        let code = frame.code();
+        let start = code.instructions.as_ptr();
+        // SAFETY: the signals live as long as the VM.
+        let floor = unsafe { &*std::ptr::from_ref(&self.watchdog.signals.tick_floor) };
+        let mut next: *const Instruction = frame.instruction();
+        let mut spent = 0;
+        let status = loop {
+            // SAFETY: code ends with a return or a jump, and every target is inside it.
+            let instruction = unsafe { &*next };
+            spent += u64::from(instruction.ticks);
+            self.ticks -= i64::from(instruction.ticks);
+            let status = if self.ticks <= floor.load(Relaxed) {
+                self.safepoint(frame, instruction)
+            } else {
+                ops::execute(self, frame, instruction)
+            };
+            match status {
+                Status::Next => next = next.wrapping_add(1),
+                Status::Taken => {
+                    next = start.wrapping_add(instruction.target as usize);
+                    if instruction.op == Opcode::Loop
+                        && let Some(native) = self.loop_entry(frame, instruction)
+                    {
+                        // SAFETY: this is the machine code for the loop that the frame is at the head of.
+                        let exit = unsafe { native(self, frame, self.ticks) };
+                        match self.settle(frame, exit) {
+                            Status::Jump => next = frame.instruction(),
+                            finished => break finished,
+                        }
+                    }
+                }
+                Status::Jump => next = frame.instruction(),
+                finished => break finished,
+            }
+        };
+        self.jit.stats.interpreted_ticks += spent;
+        code.stats.interpreted_ticks.update(|ticks| ticks + spent);
+        status
+    }
+
+    /// Runs an instruction whose ticks, already charged, reached the floor.
+    #[cold]
+    #[inline(never)]
+    fn safepoint(&mut self, frame: Frame, instruction: &Instruction) -> Status {
+        frame.set_instruction(instruction);
+        self.top = Some(frame);
+        let before = self.ticks + i64::from(instruction.ticks);
+        self.signals().tick_floor.store(0, SeqCst);
+        self.take_samples(None);
+        let out_of_time = self.signals().out_of_time();
+        if self.signals().killed() || out_of_time && !self.budget.time_sliced {
+            return self.abort(frame, Abort::Seconds);
+        }
+        if std::mem::take(&mut self.restart_wanted) {
+            self.ticks = before;
+            return self.halt(frame, Halt::Restart);
+        }
+        if !self.budget.time_sliced {
+            if instruction.checked_ticks > 0 && before <= i64::from(instruction.checked_ticks) {
+                return self.abort(frame, Abort::Ticks);
+            }
+        } else if out_of_time || before <= 0 {
+            if matches!(instruction.op, Opcode::Loop | Opcode::Enter) {
+                self.ticks = before;
+                return self.halt(frame, Halt::Suspend(Box::new(Preempted)));
+            }
+            self.signals().interrupt();
+        }
+        let status = ops::execute_cold(self, frame, instruction);
+        let next = match status {
+            Status::Next => frame.code().index_of(instruction) + 1,
+            Status::Taken => instruction.target as usize,
+            _ => return status,
+        };
+        if !self.late_ticks_ran_out(instruction) {
+            return status;
+        }
+        let status = self.abort(frame, Abort::Ticks);
+        frame.go_to(next);
+        status
+    }
+
+    pub(crate) fn late_ticks_ran_out(&self, instruction: &Instruction) -> bool {
+        instruction.late_ticks > 0 && self.ticks <= 0 && !self.budget.time_sliced
+    }
+
+    /// Gives the profiler the samples that it has asked for.
+    #[inline]
+    pub(crate) fn take_samples(&mut self, builtin: Option<BuiltinId>) {
+        if self.signals().samples_wanted.load(Relaxed) != 0 {
+            self.call_sampler(builtin);
+        }
+    }
+
+    #[cold]
+    fn call_sampler(&mut self, builtin: Option<BuiltinId>) {
+        let wanted = self.signals().samples_wanted.swap(0, Relaxed);
+        if let Some(mut sampler) = self.sampler.take() {
+            sampler(self, builtin, wanted);
+            self.sampler = Some(sampler);
+        }
+    }
+}

@@ -1,0 +1,355 @@
+//! The virtual machine: its state, and the ways to give a task a turn.
+
+use std::any::{Any, TypeId};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use stampede_value::{Dialect, Error, List, NOTHING, ObjId, Value};
+use stampede_world::World;
+
+use crate::callee::CallCache;
+use crate::frame::{Extra, Frame};
+use crate::native::Status;
+use crate::signals::Watchdog;
+use crate::tiering::Jit;
+use crate::unwind::Unwinding;
+use crate::{
+    Budget, Builtin, BuiltinId, BuiltinTable, Callee, Command, Failure, Fork, Host, Limits, Outcome, Signals,
+    Stop, SuspendedTask,
+};
+
+/// Calls this shallow need no check of either stack.
+pub(crate) const UNCHECKED_DEPTH: u32 = 120;
+/// Reserved, not committed. It holds [`UNCHECKED_DEPTH`] of the largest frames with room to spare.
+const STACK_BYTES: usize = 256 << 20;
+/// Above the largest frame and its outgoing arguments.
+const STACK_MARGIN: usize = 2 << 20;
+/// Enough native stack for [`UNCHECKED_DEPTH`] calls in an unoptimised build.
+const NATIVE_STACK: usize = 8 << 20;
+
+/// Called at a safepoint after [`Signals::request_sample`], with the built-in that just ran, if any, and
+/// the number of requests since the last call.
+pub type Sampler = Box<dyn FnMut(&Vm, Option<BuiltinId>, u64)>;
+
+pub struct Vm {
+    pub world: World,
+    pub limits: Limits,
+    /// Arithmetic on an integer and a float converts the integer, as in some forks of ToastStunt.
+    pub promote_numbers: bool,
+    pub sampler: Option<Sampler>,
+    pub(crate) ticks: i64,
+    /// Calls from frames at least this deep take the checked path.
+    pub(crate) unchecked_depth: u32,
+    pub(crate) budget: Budget,
+    /// The innermost frame, as of the last built-in, error or cache miss.
+    pub(crate) top: Option<Frame>,
+    pub(crate) calls: CallCache,
+    pub(crate) builtins: Rc<BuiltinTable>,
+    pub(crate) protected: Box<[bool]>,
+    pub(crate) jit: Jit,
+    pub(crate) unwinding: Option<Unwinding>,
+    pub(crate) halt: Option<Halt>,
+    pub(crate) failure: Option<Box<Failure>>,
+    /// Machine code on the native stack made assumptions that have changed.
+    pub(crate) restart_wanted: bool,
+    pub(crate) no_command: Rc<Command>,
+    pub(crate) host: Box<dyn Host>,
+    pub(crate) watchdog: Watchdog,
+    pub(crate) stack: Stack,
+    extensions: HashMap<TypeId, Box<dyn Any>>,
+}
+
+/// Why every native frame is returning with the MOO frames left in place.
+pub(crate) enum Halt {
+    Suspend(Box<dyn Any>),
+    Abort,
+    Restart,
+    Panic(Box<dyn Any + Send>),
+}
+
+/// The first verb of a new task.
+pub struct TaskStart {
+    /// From [`Vm::resolve`], [`Vm::callee_of`] or [`Callee::new`].
+    pub callee: Rc<Callee>,
+    pub this: Value,
+    pub args: List,
+    pub player: ObjId,
+    /// The player for a command, and #-1 for a task that the server starts.
+    pub caller: Value,
+    /// `None` leaves `argstr` and its kin empty.
+    pub command: Option<Command>,
+}
+
+pub(crate) struct Stack(pub *mut Value);
+
+impl Stack {
+    fn reserve() -> Stack {
+        let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANON);
+        // SAFETY: a new anonymous mapping touches no existing memory.
+        let start = unsafe {
+            libc::mmap(std::ptr::null_mut(), STACK_BYTES, access, kind | libc::MAP_NORESERVE, -1, 0)
+        };
+        assert!(start != libc::MAP_FAILED, "no address space for the MOO stack");
+        Stack(start.cast())
+    }
+}
+
+impl Drop for Stack {
+    fn drop(&mut self) {
+        // SAFETY: this is the mapping that `reserve` made, and no task is running.
+        unsafe { libc::munmap(self.0.cast(), STACK_BYTES) };
+    }
+}
+
+impl Vm {
+    pub fn new(world: World, builtins: Vec<Builtin>, host: Box<dyn Host>) -> Vm {
+        let mut vm = Vm {
+            limits: Limits::load(&world),
+            budget: Budget::foreground(world.dialect()),
+            world,
+            promote_numbers: false,
+            sampler: None,
+            ticks: 0,
+            unchecked_depth: 0,
+            top: None,
+            calls: CallCache::default(),
+            protected: vec![false; builtins.len()].into(),
+            builtins: Rc::new(BuiltinTable::new(builtins)),
+            jit: Jit::default(),
+            unwinding: None,
+            halt: None,
+            failure: None,
+            restart_wanted: false,
+            no_command: Rc::default(),
+            host,
+            watchdog: Watchdog::start(),
+            stack: Stack::reserve(),
+            extensions: HashMap::default(),
+        };
+        vm.load_server_options();
+        vm
+    }
+
+    /// Reads the limits and the `protect_*` options again.
+    pub fn load_server_options(&mut self) {
+        self.world.load_protections();
+        self.limits = Limits::load(&self.world);
+        let is_set = |builtin: &Builtin| {
+            self.world
+                .server_option(&format!("protect_{}", builtin.name))
+                .is_some_and(|value| value.is_true())
+        };
+        let protected: Box<[bool]> = self.builtins.entries().iter().map(is_set).collect();
+        if protected != self.protected {
+            self.protected = protected;
+            self.discard_machine_code();
+        }
+    }
+
+    #[inline]
+    pub fn dialect(&self) -> Dialect {
+        self.world.dialect()
+    }
+
+    #[inline]
+    pub fn signals(&self) -> &Arc<Signals> {
+        &self.watchdog.signals
+    }
+
+    /// The scheduler. Panics if it is not a `T`.
+    #[inline]
+    pub fn host<T: Host>(&mut self) -> &mut T {
+        self.world_and_host().1
+    }
+
+    #[inline]
+    pub fn host_ref<T: Host>(&self) -> &T {
+        (&*self.host as &dyn Any).downcast_ref().expect("the host's own type")
+    }
+
+    #[inline]
+    pub fn world_and_host<T: Host>(&mut self) -> (&mut World, &mut T) {
+        (&mut self.world, (&mut *self.host as &mut dyn Any).downcast_mut().expect("the host's own type"))
+    }
+
+    /// State that a family of built-ins keeps between calls, made on first use.
+    pub fn extension<T: Any + Default>(&mut self) -> &mut T {
+        let extension = self.extensions.entry(TypeId::of::<T>()).or_insert_with(|| Box::new(T::default()));
+        extension.downcast_mut().expect("extensions are keyed by type")
+    }
+
+    pub fn call(&mut self, start: TaskStart, budget: Budget) -> Outcome {
+        let mut extra = Extra::new(start.callee, start.this, start.args);
+        extra.caller = start.caller;
+        extra.command = Some(start.command.map_or_else(|| self.no_command.clone(), Rc::new));
+        let frame = Frame::push_owning(self.stack.0, None, start.player, extra);
+        self.take_turn(frame, budget, |vm| (frame, vm.enter(frame)))
+    }
+
+    pub fn run_fork(&mut self, fork: Fork, budget: Budget) -> Outcome {
+        let frame = fork.into_frame(self.stack.0);
+        self.take_turn(frame, budget, |vm| (frame, vm.enter(frame)))
+    }
+
+    /// The built-in that suspended returns `value`, or raises it if it is an error.
+    pub fn resume(&mut self, task: SuspendedTask, value: Value, budget: Budget) -> Outcome {
+        let result = value.as_err().map_or(Ok(value), |error| Err(error.into()));
+        self.resume_with(task, result, budget)
+    }
+
+    /// The built-in that suspended ends with `result`.
+    pub fn resume_with(
+        &mut self,
+        task: SuspendedTask,
+        result: Result<Value, Stop>,
+        budget: Budget,
+    ) -> Outcome {
+        let (budget, preempted) = (Budget { max_depth: task.max_depth(), ..budget }, task.is_preempted());
+        let frame = task.into_frames(self.stack.0, &mut self.calls.pinned);
+        self.take_turn(frame, budget, |vm| {
+            let status = if preempted { Status::Jump } else { vm.conclude(frame, result) };
+            (frame, vm.carry_on(frame, status))
+        })
+    }
+
+    fn take_turn(
+        &mut self,
+        top: Frame,
+        budget: Budget,
+        start: impl FnOnce(&mut Vm) -> (Frame, Status),
+    ) -> Outcome {
+        assert!(self.top.is_none(), "tasks run one at a time");
+        self.budget = Budget { max_depth: budget.max_depth.min(Budget::MAX_DEPTH), ..budget };
+        self.unchecked_depth = self.budget.max_depth.min(UNCHECKED_DEPTH);
+        self.budget.ticks = budget.ticks.clamp(100, i64::MAX / 2);
+        self.ticks = self.budget.ticks;
+        self.top = Some(top);
+        self.refresh_calls();
+        self.install_machine_code(false);
+        self.watchdog.begin_turn(budget.seconds);
+        let turn = catch_unwind(AssertUnwindSafe(|| {
+            with_native_stack(|| {
+                let (frame, status) = start(self);
+                self.drive(frame, status)
+            })
+        }));
+        self.watchdog.end_turn();
+        self.jit.stats.ticks += (self.budget.ticks - self.ticks) as u64;
+        (self.top, self.unwinding, self.failure, self.halt) = (None, None, None, None);
+        self.restart_wanted = false;
+        self.calls.pinned.clear();
+        turn.unwrap_or_else(|panic| {
+            let message =
+                panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
+            Outcome::Panicked(message.unwrap_or("unknown cause").to_owned())
+        })
+    }
+
+    /// Runs the frames that have no native frame of their own: those of a resumed task.
+    fn drive(&mut self, mut frame: Frame, mut status: Status) -> Outcome {
+        loop {
+            if status == Status::Halted {
+                frame = self.top();
+                match self.halt.take() {
+                    Some(Halt::Suspend(request)) => {
+                        let task =
+                            SuspendedTask::capture(self.stack.0, frame, self.budget.max_depth, &*request);
+                        return Outcome::Suspended(task, request);
+                    }
+                    Some(Halt::Restart) => status = self.interpret(frame),
+                    Some(Halt::Panic(panic)) => std::panic::resume_unwind(panic),
+                    Some(Halt::Abort) | None => {
+                        self.abandon_frames(frame);
+                        return self.failure.take().map_or(Outcome::Killed, Outcome::Failed);
+                    }
+                }
+            } else if let Some(caller) = frame.caller() {
+                let next = self.after_call(caller, frame, status);
+                (frame, status) = (caller, self.carry_on(caller, next));
+            } else {
+                frame.header().extra = None;
+                return match status {
+                    Status::Returned => Outcome::Returned(frame.take_result()),
+                    _ => self.failure.take().map_or(Outcome::Killed, Outcome::Failed),
+                };
+            }
+        }
+    }
+
+    /// Runs the rest of a frame whose current instruction ended with `status`.
+    fn carry_on(&mut self, frame: Frame, status: Status) -> Status {
+        match status {
+            Status::Next => frame.go_to(frame.position() + 1),
+            Status::Jump => {}
+            finished => return finished,
+        }
+        self.interpret(frame)
+    }
+
+    #[inline]
+    pub(crate) fn top(&self) -> Frame {
+        self.top.expect("a task is running")
+    }
+
+    /// Whether `frame` may call another verb.
+    #[inline]
+    pub(crate) fn check_depth(&self, frame: Frame) -> Result<(), Error> {
+        let used = frame.end() as usize - self.stack.0 as usize;
+        let fits =
+            u32::from(frame.header().depth) < self.budget.max_depth && used < STACK_BYTES - STACK_MARGIN;
+        if fits { Ok(()) } else { Err(Error::MaxRec) }
+    }
+}
+
+/// The running task, for built-ins.
+impl Vm {
+    pub fn is_running(&self) -> bool {
+        self.top.is_some()
+    }
+
+    #[inline]
+    pub fn programmer(&self) -> ObjId {
+        self.top.map_or(NOTHING, Frame::programmer)
+    }
+
+    pub fn set_programmer(&mut self, programmer: ObjId) {
+        self.top().header().programmer = programmer;
+    }
+
+    pub fn caller_perms(&self) -> ObjId {
+        self.top.and_then(Frame::caller).map_or(NOTHING, Frame::programmer)
+    }
+
+    pub fn player(&self) -> ObjId {
+        self.top.map_or(NOTHING, Frame::player)
+    }
+
+    pub fn thread_mode(&self) -> bool {
+        !self.top().header().unthreaded
+    }
+
+    pub fn set_thread_mode(&mut self, threaded: bool) {
+        self.top().header().unthreaded = !threaded;
+    }
+
+    /// After a turn, what it left unused.
+    #[inline]
+    pub fn ticks_left(&self) -> i64 {
+        self.ticks
+    }
+
+    pub fn seconds_left(&self) -> i64 {
+        self.signals().seconds_left()
+    }
+
+    /// What the current or last turn was given.
+    pub fn budget(&self) -> Budget {
+        self.budget
+    }
+}
+
+pub(crate) fn with_native_stack<R>(run: impl FnOnce() -> R) -> R {
+    stacker::maybe_grow(NATIVE_STACK, 4 * NATIVE_STACK, run)
+}

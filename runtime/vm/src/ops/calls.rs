@@ -1,0 +1,155 @@
+//! Calls of verbs and built-ins.
+
+use stampede_value::{Error, List, ObjId, Value};
+
+use crate::frame::{Extra, Frame, THIS, borrow};
+use crate::instruction::{Instruction, Operand};
+use crate::native::Status;
+use crate::{Callee, Vm};
+
+/// Lays the arguments out after the frame, unless one splice already holds them. Also gives the place for
+/// the callee's frame. `None` means that the splice is not a list.
+#[inline(always)]
+fn arguments<'a>(frame: Frame, instruction: &Instruction) -> Option<(&'a [Value], *mut Value)> {
+    let start = frame.end();
+    match *frame.code().operand_list(instruction) {
+        [only] if only.is_splice() => Some((frame.items(only)?, start)),
+        // SAFETY: the stack has a margin for a frame's outgoing arguments.
+        ref operands => unsafe {
+            for (index, operand) in operands.iter().enumerate() {
+                start.add(index).cast::<std::mem::ManuallyDrop<Value>>().write(borrow(frame.get(*operand)));
+            }
+            Some((std::slice::from_raw_parts(start, operands.len()), start.add(operands.len())))
+        },
+    }
+}
+
+#[inline(always)]
+pub(super) fn call_verb(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Status {
+    let this = super::first(frame, instruction);
+    if let Value::Obj(id) = *this
+        && instruction.b.is_constant()
+        && let Some(class) = vm.world.verb_class(id)
+        && let Some(callee) = frame.code().call_sites[instruction.aux as usize].find(vm.calls.epoch, class)
+    {
+        return invoke(vm, frame, instruction, callee, this);
+    }
+    look_up_and_call(vm, frame, instruction, this)
+}
+
+#[inline(never)]
+fn look_up_and_call(vm: &mut Vm, frame: Frame, instruction: &Instruction, this: &Value) -> Status {
+    vm.top = Some(frame);
+    let name = frame.get(instruction.b).as_str().filter(|_| arguments(frame, instruction).is_some());
+    let callee = match name.ok_or(Error::Type).and_then(|name| vm.resolve(this, name)) {
+        Ok(callee) => callee,
+        Err(error) => return vm.fail(frame, instruction, error),
+    };
+    if this.as_anon().is_some() {
+        return invoke_uncached(vm, frame, instruction, callee, this);
+    }
+    if let Some(class) =
+        this.as_obj().and_then(|id| vm.world.verb_class(id)).filter(|_| instruction.b.is_constant())
+    {
+        frame.code().call_sites[instruction.aux as usize].remember(vm.calls.epoch, class, &callee);
+    }
+    invoke(vm, frame, instruction, &callee, this)
+}
+
+#[inline(always)]
+pub(super) fn pass(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Status {
+    let current = frame.callee();
+    if current.pass_epoch.get() == vm.calls.epoch && !vm.protected[instruction.aux as usize] {
+        // SAFETY: within its epoch, the call cache owns the callee.
+        return invoke(vm, frame, instruction, unsafe { &*current.passes_to.get() }, frame.get(THIS));
+    }
+    look_up_and_pass(vm, frame, instruction)
+}
+
+#[inline(never)]
+fn look_up_and_pass(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Status {
+    if vm.protected[instruction.aux as usize] || arguments(frame, instruction).is_none() {
+        return call_builtin(vm, frame, instruction);
+    }
+    vm.top = Some(frame);
+    let current = frame.callee();
+    match vm.resolve_pass(frame) {
+        Ok(callee) if current.definer.as_obj().is_none() => {
+            invoke_uncached(vm, frame, instruction, callee, frame.get(THIS))
+        }
+        Ok(callee) => {
+            current.passes_to.set(&*callee);
+            current.pass_epoch.set(vm.calls.epoch);
+            invoke(vm, frame, instruction, &callee, frame.get(THIS))
+        }
+        Err(error) => {
+            frame.set_instruction(instruction);
+            vm.conclude(frame, Err(vm.pass_failure(frame, error)))
+        }
+    }
+}
+
+/// `callee` must be in the call cache.
+#[inline(always)]
+fn invoke(vm: &mut Vm, frame: Frame, instruction: &Instruction, callee: &Callee, this: &Value) -> Status {
+    let Some((args, place)) = arguments(frame, instruction) else {
+        return vm.fail(frame, instruction, Error::Type);
+    };
+    let is_deep = u32::from(frame.header().depth) >= vm.unchecked_depth;
+    if is_deep && let Err(error) = vm.check_depth(frame) {
+        return vm.fail(frame, instruction, error);
+    }
+    frame.set_instruction(instruction);
+    let child = Frame::push(place, Some(frame), callee, this, vm.callee_player(frame), args);
+    match if is_deep { vm.enter_deep(child) } else { vm.enter(child) } {
+        Status::Returned => {
+            frame.complete(instruction, child.take_result());
+            Status::Next
+        }
+        status => vm.after_call(frame, child, status),
+    }
+}
+
+fn invoke_uncached(
+    vm: &mut Vm,
+    frame: Frame,
+    instruction: &Instruction,
+    callee: std::rc::Rc<Callee>,
+    this: &Value,
+) -> Status {
+    frame.set_instruction(instruction);
+    let args = List::from_slice(arguments(frame, instruction).map_or(&[], |(args, _)| args));
+    let call = vm.prepare_call(Extra::new(callee, this.clone(), args), None);
+    vm.conclude(frame, Err(call.unwrap_or_else(Into::into)))
+}
+
+#[inline]
+pub(super) fn call_builtin(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Status {
+    let Some((args, _)) = arguments(frame, instruction) else {
+        return vm.fail(frame, instruction, Error::Type);
+    };
+    frame.set_instruction(instruction);
+    vm.top = Some(frame);
+    let result = vm.call_builtin(instruction.aux, args);
+    vm.refresh_calls();
+    vm.take_samples(Some(instruction.aux));
+    match result {
+        Ok(value) => {
+            frame.complete(instruction, value);
+            Status::Next
+        }
+        stop => vm.conclude(frame, stop),
+    }
+}
+
+impl Vm {
+    /// Only a wizard's change to `player` reaches the verbs it calls.
+    #[inline(always)]
+    pub(crate) fn callee_player(&self, frame: Frame) -> ObjId {
+        let assigned = frame.code().assigned_player;
+        match assigned != Operand::NONE && self.world.is_wizard(frame.programmer()) {
+            true => frame.get(assigned).as_obj().unwrap_or(frame.player()),
+            false => frame.player(),
+        }
+    }
+}

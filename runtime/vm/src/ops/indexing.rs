@@ -1,0 +1,166 @@
+//! Reading and replacing parts of lists, strings and maps.
+
+use std::ops::Range;
+
+use stampede_value::{Error, List, Map, Str, Value};
+
+use super::{Computed, both, edited, edited_list, offset};
+use crate::frame::Frame;
+use crate::instruction::{Instruction, Opcode};
+use crate::{Stop, Vm};
+
+#[inline(always)]
+pub(super) fn index(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
+    match both(frame, instruction) {
+        (Value::List(list), Value::Int(index)) => Ok(list[offset(*index, list.len())?].clone()),
+        (Value::Str(text), Value::Int(index)) if !instruction.when => {
+            Ok(Str::from_byte(text[offset(*index, text.len())?]).into())
+        }
+        (Value::Map(map), key) if key.is_key() => map.get(key).cloned().ok_or(Error::Range),
+        _ => Err(Error::Type),
+    }
+}
+
+fn span(from: i64, to: i64, length: usize) -> Result<Range<usize>, Error> {
+    if from > to { Ok(0..0) } else { Ok(offset(from, length)?..offset(to, length)? + 1) }
+}
+
+fn owned((key, value): (&Value, &Value)) -> (Value, Value) {
+    (key.clone(), value.clone())
+}
+
+fn require_keys(map: &Map, from: &Value, to: &Value) -> Result<(), Error> {
+    map.get(from).and(map.get(to)).map(drop).ok_or(Error::Range)
+}
+
+pub(super) fn slice(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
+    let (base, from) = both(frame, instruction);
+    match (base, from, frame.get(instruction.c)) {
+        (Value::Str(text), Value::Int(from), Value::Int(to)) => {
+            Ok(Value::str(&text[span(*from, *to, text.len())?]))
+        }
+        (Value::List(list), Value::Int(from), Value::Int(to)) => {
+            Ok(list.slice(span(*from, *to, list.len())?).into())
+        }
+        (Value::Map(map), from, to) if from.is_key() && to.is_key() => {
+            if from.key_order(to, false).is_le() {
+                require_keys(map, from, to)?;
+            }
+            let inside = map.iter_from(from).take_while(|(key, _)| key.key_order(to, false).is_le());
+            Ok(inside.map(owned).collect::<Map>().into())
+        }
+        _ => Err(Error::Type),
+    }
+}
+
+pub(super) fn first(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
+    match super::first(frame, instruction) {
+        sequence @ (Value::Str(_) | Value::List(_)) => Ok(Value::flag(sequence.is_true())),
+        Value::Map(map) => Ok(map.keys().next().cloned().unwrap_or(Value::Unbound)),
+        _ => Err(Error::Type),
+    }
+}
+
+#[inline]
+pub(super) fn last(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
+    match super::first(frame, instruction) {
+        Value::Str(text) => Ok(text.len().into()),
+        Value::List(list) => Ok(list.len().into()),
+        Value::Map(map) => Ok(map.keys().next_back().cloned().unwrap_or(Value::Unbound)),
+        _ => Err(Error::Type),
+    }
+}
+
+#[inline]
+pub(super) fn set_index(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
+    let ((base, key), item) = (both(frame, instruction), frame.get(instruction.c));
+    match (base, key, item) {
+        (Value::List(list), Value::Int(index), _) => {
+            let at = offset(*index, list.len())?;
+            if item.is_heap() || item.tag() != list[at].tag() {
+                vm.limits.check_list(
+                    list.len(),
+                    (list.item_bytes() + item.bytes()).saturating_sub(list[at].bytes()),
+                )?;
+            }
+            let item = item.clone();
+            Ok(edited_list(frame, instruction, |list| list.set(at, item).release()))
+        }
+        (Value::Str(text), Value::Int(index), Value::Str(item)) => {
+            let at = offset(*index, text.len())?;
+            let [byte] = **item else { return Err(Error::InvArg) };
+            Ok(edited(frame, instruction, |value| {
+                if let Value::Str(text) = value {
+                    text.bytes_mut()[at] = byte;
+                }
+            }))
+        }
+        (Value::Map(map), _, _) if key.is_key() => {
+            let limit = vm.limits.map_bytes;
+            if base.bytes() + Map::entry_bytes(key, item) > limit && map.bytes_after_insert(key, item) > limit
+            {
+                return Err(Error::Quota);
+            }
+            let (key, item) = (key.clone(), item.clone());
+            Ok(edited(frame, instruction, |value| {
+                if let Value::Map(map) = value {
+                    map.insert(key, item);
+                }
+            }))
+        }
+        _ => Err(Error::Type),
+    }
+}
+
+/// What is kept before and after a replaced range. The two may overlap.
+fn around<T>(items: &[T], from: i64, to: i64) -> Result<(&[T], &[T]), Error> {
+    if from > items.len() as i64 + 1 || to < 0 {
+        return Err(Error::Range);
+    }
+    Ok((&items[..(from.max(1) - 1) as usize], &items[items.len().min(to as usize)..]))
+}
+
+pub(super) fn set_range(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
+    let operand = |index: usize| frame.get(frame.code().operand_list(instruction)[index]);
+    let result: Value = match [0, 1, 2, 3].map(operand) {
+        [Value::Str(text), Value::Int(from), Value::Int(to), Value::Str(middle)] => {
+            let (before, after) = around(text, *from, *to)?;
+            let length = before.len() + middle.len() + after.len();
+            vm.limits.check_string(length)?;
+            let mut joined = Str::with_capacity(length);
+            [before, middle, after].iter().for_each(|part| joined.push(part));
+            joined.into()
+        }
+        [Value::List(list), Value::Int(from), Value::Int(to), Value::List(middle)] => {
+            let (before, after) = around(list, *from, *to)?;
+            let mut joined = List::with_capacity(before.len() + middle.len() + after.len());
+            [before, middle, after].iter().for_each(|part| joined.extend_from_slice(part));
+            joined.into()
+        }
+        [Value::Map(map), from, to, Value::Map(middle)] if from.is_key() && to.is_key() => {
+            require_keys(map, from, to)?;
+            let before = map.iter().take_while(|(key, _)| key.key_order(from, false).is_lt());
+            before.chain(middle.iter()).chain(map.iter_from(to).skip(1)).map(owned).collect::<Map>().into()
+        }
+        _ => return Err(Error::Type),
+    };
+    vm.limits.check(&result).map(|()| result)
+}
+
+impl Vm {
+    /// Indexing a waif calls `:_index` or `:_set_index`, if a wizard owns its class.
+    pub(crate) fn index_waif(&mut self, frame: Frame, instruction: &Instruction) -> Stop {
+        let waif = frame.get(instruction.a);
+        let mut args = List::from([frame.get(instruction.b).clone()]);
+        let is_write = instruction.op == Opcode::SetIndex;
+        args.extend(is_write.then(|| frame.get(instruction.c).clone()));
+        match waif.as_waif().and_then(|waif| self.world.waif_class(waif).map(|class| class.owner())) {
+            None => return Error::InvInd.into(),
+            Some(owner) if !self.world.is_wizard(owner) => return Error::Type.into(),
+            Some(_) => {}
+        }
+        let name = if is_write { "_set_index" } else { "_index" };
+        let call = self.call_verb(waif, &name.into(), args, None);
+        call.unwrap_or_else(|error| if error == Error::VerbNf { Error::Type } else { error }.into())
+    }
+}

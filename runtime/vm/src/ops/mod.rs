@@ -1,0 +1,134 @@
+//! What each operation means. Both tiers call these functions.
+//!
+//! A `value` operation returns its result, and a `branch` whether to jump. Either may fail, and must then
+//! leave its operands as they were. A `control` operation does everything itself.
+
+mod arithmetic;
+mod building;
+mod calls;
+mod comparison;
+mod control;
+mod indexing;
+mod intrinsics;
+mod loops;
+mod properties;
+mod update;
+mod variables;
+
+use stampede_value::{Error, Value};
+
+use crate::Vm;
+use crate::frame::Frame;
+use crate::instruction::{Instruction, Opcode, for_each_operation, history};
+use crate::native::{Exit, OperationFn, Status, guarded};
+
+type Computed = Result<Value, Error>;
+type Decided = Result<bool, Error>;
+
+macro_rules! run {
+    (value $function:path, $vm:ident, $frame:ident, $instruction:ident) => {
+        match $function($vm, $frame, $instruction) {
+            Ok(result) => {
+                $frame.complete($instruction, result);
+                Status::Next
+            }
+            Err(error) => $vm.fail($frame, $instruction, error),
+        }
+    };
+    (branch $function:path, $vm:ident, $frame:ident, $instruction:ident) => {
+        match $function($vm, $frame, $instruction) {
+            Ok(true) => {
+                $instruction.note(history::TAKEN);
+                Status::Taken
+            }
+            Ok(false) => {
+                $instruction.note(history::PASSED);
+                Status::Next
+            }
+            Err(error) => $vm.fail($frame, $instruction, error),
+        }
+    };
+    (control $function:path, $vm:ident, $frame:ident, $instruction:ident) => {
+        $function($vm, $frame, $instruction)
+    };
+}
+
+macro_rules! dispatch {
+    ($($name:ident $meaning:literal $kind:ident($function:path))*) => {
+        #[cfg_attr(not(debug_assertions), inline(always))]
+        pub(crate) fn execute(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Status {
+            match instruction.op {
+                $(Opcode::$name => {
+                    // Unoptimised builds would otherwise give every arm its own stack slots.
+                    #[cfg_attr(not(debug_assertions), inline(always))]
+                    fn operation(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Status {
+                        run!($kind $function, vm, frame, instruction)
+                    }
+                    operation(vm, frame, instruction)
+                })*
+            }
+        }
+
+        /// The operation as a function that machine code can call.
+        pub fn operation_function(op: Opcode) -> OperationFn {
+            match op {
+                $(Opcode::$name => {
+                    extern "C" fn operation(vm: &mut Vm, frame: Frame, ticks: i64, instruction: &Instruction) -> Exit {
+                        guarded(vm, ticks, |vm| run!($kind $function, vm, frame, instruction))
+                    }
+                    operation
+                })*
+            }
+        }
+    };
+}
+for_each_operation!(dispatch);
+
+pub(crate) fn execute_cold(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Status {
+    operation_function(instruction.op)(vm, frame, vm.ticks, instruction).status()
+}
+
+/// Operands `a` and `b`, noted for the JIT.
+#[inline(always)]
+fn both<'a>(frame: Frame, instruction: &Instruction) -> (&'a Value, &'a Value) {
+    let b = frame.get(instruction.b);
+    instruction.note_b(b);
+    (first(frame, instruction), b)
+}
+
+/// Operand `a`, noted for the JIT.
+#[inline(always)]
+fn first<'a>(frame: Frame, instruction: &Instruction) -> &'a Value {
+    let a = frame.get(instruction.a);
+    instruction.note_a(a);
+    a
+}
+
+/// Turns a MOO index into an offset.
+#[inline(always)]
+fn offset(index: i64, length: usize) -> Result<usize, Error> {
+    let offset = index.wrapping_sub(1) as usize;
+    if offset < length { Ok(offset) } else { Err(Error::Range) }
+}
+
+/// Lets `edit` change operand `a`, in place if nothing else will read it. `edit` must not fail, and must
+/// own whatever else it uses, since another operand may be the same register.
+#[inline(always)]
+fn edited(frame: Frame, instruction: &Instruction, edit: impl FnOnce(&mut Value)) -> Value {
+    let mut value = frame.steal(instruction, instruction.a);
+    edit(&mut value);
+    value
+}
+
+#[inline(always)]
+fn edited_list(
+    frame: Frame,
+    instruction: &Instruction,
+    edit: impl FnOnce(&mut stampede_value::List),
+) -> Value {
+    edited(frame, instruction, |value| {
+        if let Value::List(list) = value {
+            edit(list);
+        }
+    })
+}

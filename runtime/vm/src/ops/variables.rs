@@ -1,0 +1,68 @@
+//! Variables, arguments and scattering assignment.
+
+use stampede_lang::ast::Predefined;
+use stampede_value::{Error, List, Value};
+
+use super::{Computed, Decided, first, offset};
+use crate::Vm;
+use crate::code::Need;
+use crate::frame::Frame;
+use crate::instruction::Instruction;
+use crate::native::Status;
+
+#[inline(always)]
+pub(super) fn copy(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
+    Ok(frame.steal(instruction, instruction.a))
+}
+
+#[inline(always)]
+pub(super) fn load(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
+    match frame.get(instruction.a) {
+        Value::Unbound => Err(Error::VarNf),
+        value => Ok(value.clone()),
+    }
+}
+
+pub(super) fn predefined(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
+    Ok(frame.predefined(Predefined::ALL[instruction.aux as usize]))
+}
+
+#[inline(always)]
+pub(super) fn argument(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
+    let index = frame.get(instruction.b).as_int().ok_or(Error::Type)?;
+    Ok(frame.args()[offset(index, frame.args().len())?].clone())
+}
+
+#[inline(always)]
+pub(super) fn argument_count(_: &mut Vm, frame: Frame, _: &Instruction) -> Computed {
+    Ok(frame.args().len().into())
+}
+
+/// The source is never one of the targets, and `dst` is written only with an error.
+pub(super) fn scatter(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Status {
+    let plan = &frame.code().scatters[instruction.aux as usize];
+    if !instruction.a.is_special() {
+        first(frame, instruction);
+    }
+    let Some(mut items) = frame.items(instruction.a) else { return vm.fail(frame, instruction, Error::Type) };
+    let spare =
+        items.len().checked_sub(plan.required).filter(|spare| plan.has_rest || *spare <= plan.optional);
+    let Some(mut spare) = spare else { return vm.fail(frame, instruction, Error::Args) };
+    let rest_length = spare.saturating_sub(plan.optional);
+    for &(target, need) in &plan.targets {
+        let (value, used) = match need {
+            Need::Optional if spare == 0 => continue,
+            Need::Rest => (List::from_slice(&items[..rest_length]).into(), rest_length),
+            _ => (items[0].clone(), 1),
+        };
+        spare -= usize::from(need == Need::Optional);
+        items = &items[used..];
+        frame.register(target).set(value);
+    }
+    Status::Next
+}
+
+#[inline(always)]
+pub(super) fn jump_if_longer(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Decided {
+    Ok(frame.items(instruction.a).is_some_and(|items| items.len() > instruction.aux as usize))
+}

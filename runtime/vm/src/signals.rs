@@ -1,0 +1,154 @@
+//! How other threads interrupt a task, and the watchdog that enforces the seconds limit.
+//!
+//! Both tiers already compare their ticks with [`Signals::tick_floor`], so raising the floor stops a
+//! task at its next safepoint with no second check.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
+use std::thread::{self, Thread};
+use std::time::Duration;
+
+const WATCH_INTERVAL: Duration = Duration::from_millis(50);
+
+#[derive(Default)]
+pub struct Signals {
+    /// Zero, unless something wants attention.
+    pub(crate) tick_floor: AtomicI64,
+    pub(crate) samples_wanted: AtomicU64,
+    /// Odd while a task runs. It names that turn, so a late signal cannot hit the next one.
+    turn: AtomicU64,
+    expired_turn: AtomicU64,
+    killed_turn: AtomicU64,
+    limit_ms: AtomicI64,
+    /// The low half of the turn, above its milliseconds so far.
+    used: AtomicU64,
+    watchdog_parked: AtomicBool,
+}
+
+impl Signals {
+    /// Asks for the [`crate::Sampler`] to be called at the next safepoint, if a task is running.
+    pub fn request_sample(&self) {
+        if self.running_turn().is_some() {
+            self.samples_wanted.fetch_add(1, Relaxed);
+            self.interrupt();
+        }
+    }
+
+    /// Identifies the current turn of the running task.
+    pub fn running_turn(&self) -> Option<u64> {
+        Some(self.turn.load(SeqCst)).filter(|turn| turn % 2 == 1)
+    }
+
+    /// Kills the running task if it is still in that turn.
+    pub fn kill(&self, turn: u64) {
+        self.killed_turn.store(turn, SeqCst);
+        self.interrupt();
+    }
+
+    /// Slow built-ins poll this.
+    #[inline]
+    pub fn out_of_time(&self) -> bool {
+        self.is_this_turn(&self.expired_turn) || self.killed()
+    }
+
+    pub(crate) fn killed(&self) -> bool {
+        self.is_this_turn(&self.killed_turn)
+    }
+
+    fn is_this_turn(&self, turn: &AtomicU64) -> bool {
+        Some(turn.load(SeqCst)) == self.running_turn()
+    }
+
+    pub(crate) fn interrupt(&self) {
+        self.tick_floor.store(i64::MAX, SeqCst);
+    }
+
+    pub(crate) fn seconds_left(&self) -> i64 {
+        let used = self.used.load(Relaxed);
+        let this_turn = (used >> 32) as u32 == self.turn.load(Relaxed) as u32;
+        (self.limit_ms.load(Relaxed) - if this_turn { i64::from(used as u32) } else { 0 }).max(0) / 1000
+    }
+}
+
+pub(crate) struct Watchdog {
+    pub signals: Arc<Signals>,
+    thread: Thread,
+}
+
+impl Watchdog {
+    /// Watches the calling thread.
+    pub fn start() -> Watchdog {
+        let signals = Arc::new(Signals::default());
+        let (watched, clock) = (Arc::downgrade(&signals), CpuClock::of_this_thread());
+        let watch = move || {
+            let (mut turn, mut started) = (0, 0);
+            while let Some(signals) = watched.upgrade() {
+                let now = signals.turn.load(SeqCst);
+                let idle = now == turn && now % 2 == 0;
+                if now != turn {
+                    (turn, started) = (now, clock.milliseconds());
+                } else if !idle {
+                    let used = clock.milliseconds() - started;
+                    signals.used.store(turn << 32 | u64::from(used as u32), Relaxed);
+                    if used >= signals.limit_ms.load(Relaxed) {
+                        signals.expired_turn.store(turn, SeqCst);
+                        signals.interrupt();
+                    }
+                }
+                signals.watchdog_parked.store(idle, SeqCst);
+                let park = idle && signals.turn.load(SeqCst) == turn;
+                drop(signals);
+                if park { thread::park() } else { thread::sleep(WATCH_INTERVAL) }
+            }
+        };
+        let handle = thread::Builder::new().name("watchdog".into()).spawn(watch);
+        Watchdog { signals, thread: handle.expect("a thread for the seconds limit").thread().clone() }
+    }
+
+    #[inline]
+    pub fn begin_turn(&self, seconds: i64) {
+        let signals = &self.signals;
+        signals.limit_ms.store(seconds.max(1).saturating_mul(1000), Relaxed);
+        signals.turn.store(signals.turn.load(Relaxed) + 1, SeqCst);
+        if signals.watchdog_parked.load(SeqCst) {
+            self.thread.unpark();
+        }
+    }
+
+    #[inline]
+    pub fn end_turn(&self) {
+        self.signals.turn.store(self.signals.turn.load(Relaxed) + 1, Relaxed);
+    }
+}
+
+impl Drop for Watchdog {
+    fn drop(&mut self) {
+        self.signals = Arc::default();
+        self.thread.unpark();
+    }
+}
+
+/// The old servers count CPU seconds, so a busy machine does not time tasks out.
+#[derive(Clone, Copy)]
+struct CpuClock(libc::clockid_t);
+
+impl CpuClock {
+    fn of_this_thread() -> CpuClock {
+        #[allow(unused_mut, reason = "only Linux has a clock per thread")]
+        let mut clock = libc::CLOCK_PROCESS_CPUTIME_ID;
+        #[cfg(target_os = "linux")]
+        // SAFETY: the thread is this one, and `clock` is a valid place for the answer.
+        unsafe {
+            libc::pthread_getcpuclockid(libc::pthread_self(), &mut clock);
+        }
+        CpuClock(clock)
+    }
+
+    fn milliseconds(self) -> i64 {
+        let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+        // SAFETY: `time` is a valid place for the answer.
+        unsafe { libc::clock_gettime(self.0, &mut time) };
+        time.tv_sec * 1000 + time.tv_nsec / 1_000_000
+    }
+}
