@@ -1,1 +1,37 @@
-//! MOO's built-in functions.
+//! MOO's built-in functions: one module for each family, and one [`table`] of them all.
+
+mod ansi;
+mod binary;
+mod checks;
+mod clock;
+mod declare;
+mod hashes;
+mod json;
+mod listing;
+mod lists;
+mod maps;
+mod number_text;
+mod numbers;
+mod parameters;
+mod passwords;
+mod pattern;
+mod pcre;
+mod random;
+mod reference;
+mod sorting;
+mod strings;
+mod table;
+mod values;
+
+pub use reference::reference_page;
+pub use table::table;
+
+/// What a family of built-ins imports.
+mod prelude {
+    pub(crate) use stampede_value::{Error, List, Map, Str, Type, Value};
+    pub(crate) use stampede_vm::{Stop, Vm};
+
+    pub(crate) use crate::checks::*;
+    pub(crate) use crate::declare::builtins;
+    pub(crate) use crate::parameters::*;
+}

@@ -32,6 +32,30 @@ impl Dialect {
         self == Self::ToastStunt
     }
 
+    /// What `toint()` gives for a float that no integer can hold, if not E_FLOAT.
+    pub fn integer_of_huge_float(self) -> Option<i64> {
+        self.pick(None, Some(i64::MIN))
+    }
+
+    pub fn max_floatstr_digits(self) -> usize {
+        self.pick(19, 21)
+    }
+
+    /// The largest result of `random()` with no argument.
+    pub fn default_random_limit(self) -> i64 {
+        self.pick(i32::MAX.into(), i64::MAX)
+    }
+
+    /// The algorithm of `string_hash()` and its kin.
+    pub fn default_hash(self) -> &'static str {
+        self.pick("md5", "sha256")
+    }
+
+    /// `crypt()` refuses malformed salts, and lets only wizards choose a strength.
+    pub fn checks_crypt_strength(self) -> bool {
+        self.is_toast()
+    }
+
     pub fn foreground_ticks(self) -> i64 {
         self.pick(30_000, 60_000)
     }

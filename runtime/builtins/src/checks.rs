@@ -1,0 +1,55 @@
+//! Permissions, errors and size limits, as every family needs them.
+
+use stampede_value::{Error, List, Map, Str, Value};
+use stampede_vm::{Stop, Vm};
+
+#[inline]
+pub(crate) fn require_wizard(vm: &Vm) -> Result<(), Error> {
+    if vm.world.is_wizard(vm.programmer()) { Ok(()) } else { Err(Error::Perm) }
+}
+
+#[cold]
+pub(crate) fn raise(code: Error, message: impl AsRef<[u8]>, value: impl Into<Value>) -> Stop {
+    Stop::raise(code, message, value.into())
+}
+
+/// How ToastStunt's built-ins that may run on another thread report a failure.
+pub(crate) fn error_map(code: Error, message: &str) -> Value {
+    Map::from_iter([("error", code.into()), ("message", message.into())]).into()
+}
+
+pub(crate) fn int_option(vm: &Vm, name: &str, default: i64) -> i64 {
+    vm.world.server_option(name).and_then(|value| value.as_int()).unwrap_or(default)
+}
+
+#[inline]
+pub(crate) fn check_string(vm: &Vm, length: usize) -> Result<(), Stop> {
+    vm.limits.check_string(length).map_err(|_| vm.too_big())
+}
+
+#[inline]
+pub(crate) fn check_list(vm: &Vm, length: usize, item_bytes: usize) -> Result<(), Stop> {
+    vm.limits.check_list(length, item_bytes).map_err(|_| vm.too_big())
+}
+
+/// Adds to a string, unless that would pass the limit.
+#[inline]
+pub(crate) fn append(vm: &Vm, text: &mut Str, bytes: &[u8]) -> Result<(), Stop> {
+    check_string(vm, text.len() + bytes.len())?;
+    text.push(bytes);
+    Ok(())
+}
+
+/// Adds to a list, unless that would pass the limit.
+#[inline]
+pub(crate) fn push(vm: &Vm, list: &mut List, item: Value) -> Result<(), Stop> {
+    check_list(vm, list.len() + 1, list.item_bytes() + item.bytes())?;
+    list.push(item);
+    Ok(())
+}
+
+pub(crate) fn collect_list(vm: &Vm, items: impl IntoIterator<Item = Value>) -> Result<List, Stop> {
+    let mut list = List::new();
+    items.into_iter().try_for_each(|item| push(vm, &mut list, item))?;
+    Ok(list)
+}

@@ -1,0 +1,135 @@
+//! The `builtins!` macro. A built-in is a typed function, and its signature, argument checks,
+//! `function_info()` entry and reference text all come from that one declaration.
+
+use stampede_value::{Dialect, Value};
+use stampede_vm::{ArgType, Builtin, BuiltinResult, Continuation, Vm};
+
+use crate::parameters::Arity;
+
+/// Declares a family of built-ins as the module's `FAMILY`, which goes in [`crate::table::FAMILIES`].
+///
+/// ```ignore
+/// builtins!(
+///     /// What the reference page says.
+///     #[builtin(toaststunt, name = "move")]
+///     fn move_object(vm: &mut Vm, what: Obj, position: Option<i64>) -> Result<(), Stop> { .. }
+/// );
+/// ```
+///
+/// Parameter and result types are those of [`crate::parameters`]. The options are the methods of
+/// [`Declaration`].
+macro_rules! builtins {
+    ($(
+        $(#[doc = $doc:literal])*
+        $(#[builtin($($option:ident $(= $setting:expr)?),* $(,)?)])?
+        $visibility:vis fn $function:ident($vm:tt: $vm_type:ty $(, $parameter:ident: $type:ty)* $(,)?) -> $result:ty
+        $body:block
+    )*) => {
+        $(
+            $(#[doc = $doc])*
+            #[inline]
+            $visibility fn $function($vm: $vm_type $(, $parameter: $type)*) -> $result $body
+        )*
+
+        pub(crate) const FAMILY: &[$crate::declare::Declaration] = &[$(
+            $crate::declare::Declaration {
+                name: stringify!($function),
+                manual: concat!($($doc, "\n"),*),
+                parameters: &[$((stringify!($parameter), <$type as $crate::parameters::Parameter>::ARITY)),*],
+                lambdamoo_types: &[$(<$type as $crate::parameters::Parameter>::LAMBDAMOO_TYPE),*],
+                toaststunt_types: &[$(<$type as $crate::parameters::Parameter>::TYPE),*],
+                function: |vm, mut _arguments| {
+                    let result = $function(vm $(, <$type as $crate::parameters::Parameter>::take(&mut _arguments)?)*);
+                    $crate::parameters::Returned::into_result(result)
+                },
+                ..$crate::declare::Declaration::DEFAULTS
+            }
+            $($(.$option($($setting)?))*)?
+        ),*];
+    };
+}
+
+pub(crate) use builtins;
+
+type Resume = fn(&mut Vm, Continuation, Value) -> BuiltinResult;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Declaration {
+    pub name: &'static str,
+    pub manual: &'static str,
+    pub parameters: &'static [(&'static str, Arity)],
+    pub lambdamoo_types: &'static [ArgType],
+    pub toaststunt_types: &'static [ArgType],
+    pub function: fn(&mut Vm, &[Value]) -> BuiltinResult,
+    pub resume: Option<Resume>,
+    pub only_in: Option<Dialect>,
+    pub kept_on_upgrade: bool,
+    pub lambdamoo_arguments: usize,
+}
+
+impl Declaration {
+    pub const DEFAULTS: Declaration = Declaration {
+        name: "",
+        manual: "",
+        parameters: &[],
+        lambdamoo_types: &[],
+        toaststunt_types: &[],
+        function: |_, _| Ok(Value::ZERO),
+        resume: None,
+        only_in: None,
+        kept_on_upgrade: false,
+        lambdamoo_arguments: usize::MAX,
+    };
+
+    /// The MOO name, where it is not the function's.
+    pub const fn name(self, name: &'static str) -> Self {
+        Self { name, ..self }
+    }
+
+    /// It exists in this dialect only.
+    pub const fn toaststunt(self) -> Self {
+        Self { only_in: Some(Dialect::ToastStunt), ..self }
+    }
+
+    /// It exists in this dialect only.
+    pub const fn lambdamoo(self) -> Self {
+        Self { only_in: Some(Dialect::LambdaMoo), ..self }
+    }
+
+    /// ToastStunt lacks it, but it stays in that dialect so that upgraded worlds keep working.
+    pub const fn kept_on_upgrade(self) -> Self {
+        Self { kept_on_upgrade: true, ..self }
+    }
+
+    /// LambdaMOO's version takes only the first `count` parameters.
+    pub const fn lambdamoo_arguments(self, count: usize) -> Self {
+        Self { lambdamoo_arguments: count, ..self }
+    }
+
+    /// Where it goes on after calling a verb.
+    pub const fn resume(self, resume: Resume) -> Self {
+        Self { resume: Some(resume), ..self }
+    }
+
+    pub fn exists_in(&self, dialect: Dialect) -> bool {
+        self.kept_on_upgrade || self.only_in.is_none_or(|only| only == dialect)
+    }
+
+    pub fn parameters_in(&self, dialect: Dialect) -> &'static [(&'static str, Arity)] {
+        &self.parameters[..self.parameters.len().min(dialect.pick(self.lambdamoo_arguments, usize::MAX))]
+    }
+
+    pub fn entry(&self, dialect: Dialect) -> Builtin {
+        let parameters = self.parameters_in(dialect);
+        let count = |wanted| parameters.iter().filter(|(_, arity)| *arity == wanted).count();
+        let named = parameters.len() - count(Arity::Rest);
+        Builtin {
+            name: self.name,
+            min_args: count(Arity::Required),
+            max_args: (named == parameters.len()).then_some(named),
+            types: &dialect.pick(self.lambdamoo_types, self.toaststunt_types)[..named],
+            function: self.function,
+            resume: self.resume,
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! Every family of built-ins, and the table that the VM runs them from.
+
+use foldhash::HashMap;
+use stampede_value::Dialect;
+use stampede_vm::Builtin;
+
+use crate::declare::Declaration;
+use crate::listing::old_names;
+use crate::prelude::*;
+
+/// Each family under its heading in the reference.
+pub(crate) const FAMILIES: &[(&str, &[Declaration])] = &[
+    ("Values", crate::values::FAMILY),
+    ("Numbers", crate::numbers::FAMILY),
+    ("Random numbers", crate::random::FAMILY),
+    ("Strings", crate::strings::FAMILY),
+    ("Patterns", crate::pattern::FAMILY),
+    ("Perl-compatible patterns", crate::pcre::FAMILY),
+    ("Colour", crate::ansi::FAMILY),
+    ("Binary strings", crate::binary::FAMILY),
+    ("Lists", crate::lists::FAMILY),
+    ("Sorting and searching", crate::sorting::FAMILY),
+    ("Maps", crate::maps::FAMILY),
+    ("JSON", crate::json::FAMILY),
+    ("Hashes", crate::hashes::FAMILY),
+    ("Passwords", crate::passwords::FAMILY),
+    ("Time and environment", crate::clock::FAMILY),
+    ("The built-ins themselves", FAMILY),
+];
+
+/// A dialect's built-ins, in the old server's order and with Stampede's own after them.
+pub fn table(dialect: Dialect) -> Vec<Builtin> {
+    let places: HashMap<&str, usize> = old_names(dialect).zip(0..).collect();
+    let declarations = FAMILIES.iter().flat_map(|(_, family)| *family);
+    let mut table: Vec<Builtin> = declarations
+        .filter(|declared| declared.exists_in(dialect))
+        .map(|declared| declared.entry(dialect))
+        .collect();
+    table.sort_by_key(|builtin| places.get(builtin.name).copied().unwrap_or(usize::MAX));
+    table
+}
+
+fn describe(builtin: &Builtin) -> Value {
+    let shown_types = &builtin.types[..builtin.max_args.unwrap_or(builtin.min_args)];
+    Value::list([
+        builtin.name.into(),
+        builtin.min_args.into(),
+        builtin.max_args.map_or(Value::Int(-1), Value::from),
+        Value::list(shown_types.iter().map(|kind| kind.code().into())),
+    ])
+}
+
+builtins!(
+    /// `{name, least, most, types}` for one built-in, or a list of them for all. `most` is -1 if there is no
+    /// limit. Among the types, -1 is any value and -2 is any number.
+    fn function_info(vm: &Vm, name: Option<&Str>) -> Result<Value, Error> {
+        let table = vm.builtins();
+        match name {
+            Some(name) => table.find(name).map(|id| describe(table.get(id))).ok_or(Error::InvArg),
+            None => Ok(Value::list(table.entries().iter().map(describe))),
+        }
+    }
+);
