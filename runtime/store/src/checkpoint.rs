@@ -1,0 +1,136 @@
+//! Writes a dump in a child process, which sees the world as it was at the fork while play goes on.
+
+use std::fs::File;
+use std::io::{self, PipeReader, PipeWriter, Read, Write};
+use std::os::fd::{AsRawFd, RawFd};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+
+use crate::error::SaveError;
+use crate::replacement::Replacement;
+
+/// What the child reports when the file is in place. Anything else is the reason why it is not.
+const SUCCESS: &[u8] = b"\0";
+
+/// A checkpoint in progress. Dropping it stops the child and removes its temporary file.
+pub struct Checkpoint {
+    /// None once it has ended.
+    child: Option<libc::pid_t>,
+    report: PipeReader,
+    replacement: Replacement,
+}
+
+impl Checkpoint {
+    /// `fill` runs in the child, where no other thread exists: it must take no lock, and so not log.
+    pub fn fork(target: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> Result<Self, SaveError> {
+        let replacement = Replacement::of(target)?;
+        let (report, reporter) = io::pipe().map_err(|cause| replacement.error(cause))?;
+        // SAFETY: the child uses only this thread's data, the allocator and system calls, and never returns.
+        match unsafe { libc::fork() } {
+            -1 => Err(replacement.error(io::Error::last_os_error())),
+            0 => run_child(replacement, reporter, fill),
+            child => Ok(Self { child: Some(child), report, replacement }),
+        }
+    }
+
+    pub fn temporary_path(&self) -> &Path {
+        self.replacement.temporary_path()
+    }
+
+    /// The outcome, if the child has ended. It is given once.
+    pub fn try_finish(&mut self) -> Option<Result<(), SaveError>> {
+        let status = self.reap(libc::WNOHANG)?;
+        Some(self.outcome(status))
+    }
+
+    pub fn wait(mut self) -> Result<(), SaveError> {
+        let status = self.reap(0).unwrap_or(0);
+        self.outcome(status)
+    }
+
+    fn reap(&mut self, options: libc::c_int) -> Option<libc::c_int> {
+        let (child, mut status) = (self.child?, 0);
+        loop {
+            // SAFETY: `status` is a valid place for the result.
+            match unsafe { libc::waitpid(child, &mut status, options) } {
+                0 => return None,
+                -1 if io::Error::last_os_error().kind() == io::ErrorKind::Interrupted => {}
+                // If the system has reaped the child for us, its report still says how it went.
+                _ => break,
+            }
+        }
+        self.child = None;
+        Some(status)
+    }
+
+    fn outcome(&mut self, status: libc::c_int) -> Result<(), SaveError> {
+        let mut report = Vec::new();
+        let cause = match self.report.read_to_end(&mut report) {
+            Ok(_) if report == SUCCESS => return Ok(()),
+            Ok(0) if libc::WIFSIGNALED(status) => {
+                format!("the checkpointer was killed by signal {}", libc::WTERMSIG(status))
+            }
+            Ok(0) => "the checkpointer ended without a word".into(),
+            Ok(_) => String::from_utf8_lossy(&report).into_owned(),
+            Err(error) => error.to_string(),
+        };
+        Err(self.replacement.error(io::Error::other(cause)))
+    }
+}
+
+impl Drop for Checkpoint {
+    fn drop(&mut self) {
+        if let Some(child) = self.child {
+            // SAFETY: the child has not been reaped, so the number is still its own.
+            unsafe { libc::kill(child, libc::SIGKILL) };
+            self.reap(0);
+        }
+    }
+}
+
+fn run_child(
+    mut replacement: Replacement,
+    mut reporter: PipeWriter,
+    fill: impl FnOnce(&mut File) -> io::Result<()>,
+) -> ! {
+    leave_parent([replacement.file().as_raw_fd(), reporter.as_raw_fd()]);
+    let report = match catch_unwind(AssertUnwindSafe(|| replacement.fill_and_rename(fill))) {
+        Ok(Ok(())) => SUCCESS.to_vec(),
+        Ok(Err(error)) => error.to_string().into_bytes(),
+        Err(_) => b"the checkpointer panicked".to_vec(),
+    };
+    // If the parent is gone, nobody is left to tell.
+    let _ = reporter.write_all(&report);
+    drop(replacement);
+    // SAFETY: `_exit` skips the parent's exit handlers and buffers, which are not ours to run or flush.
+    unsafe { libc::_exit(i32::from(report != SUCCESS)) }
+}
+
+/// Lets go of the parent's signal handlers, sockets and locks, and yields the processor to it.
+fn leave_parent(mut kept: [RawFd; 2]) {
+    const NICENESS: libc::c_int = 5;
+    // Control-C reaches the whole process group. The parent decides what becomes of the checkpoint.
+    for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGUSR1, libc::SIGUSR2, libc::SIGXFSZ] {
+        // SAFETY: ignoring a signal involves no handler.
+        unsafe { libc::signal(signal, libc::SIG_IGN) };
+    }
+    kept.sort_unstable();
+    close_descriptors(3..kept[0]);
+    close_descriptors(kept[0] + 1..kept[1]);
+    close_descriptors(kept[1] + 1..RawFd::MAX);
+    // SAFETY: it takes no pointer.
+    unsafe { libc::nice(NICENESS) };
+}
+
+fn close_descriptors(range: std::ops::Range<RawFd>) {
+    // SAFETY: their owners never run again in this process.
+    unsafe {
+        #[cfg(target_os = "linux")]
+        if range.is_empty() || libc::syscall(libc::SYS_close_range, range.start, range.end - 1, 0) == 0 {
+            return;
+        }
+        for descriptor in range.start..range.end.min(libc::getdtablesize()) {
+            libc::close(descriptor);
+        }
+    }
+}
