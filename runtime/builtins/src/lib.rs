@@ -12,6 +12,7 @@ mod lists;
 mod maps;
 mod number_text;
 mod numbers;
+mod objects;
 mod parameters;
 mod passwords;
 mod pattern;

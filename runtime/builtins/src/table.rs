@@ -24,6 +24,12 @@ pub(crate) const FAMILIES: &[(&str, &[Declaration])] = &[
     ("JSON", crate::json::FAMILY),
     ("Hashes", crate::hashes::FAMILY),
     ("Passwords", crate::passwords::FAMILY),
+    ("Creating and recycling objects", crate::objects::lifecycle::FAMILY),
+    ("Parents, children and players", crate::objects::hierarchy::FAMILY),
+    ("Locations", crate::objects::locations::FAMILY),
+    ("Properties", crate::objects::properties::FAMILY),
+    ("Verbs", crate::objects::verbs::FAMILY),
+    ("Garbage and caches", crate::objects::statistics::FAMILY),
     ("Time and environment", crate::clock::FAMILY),
     ("The built-ins themselves", FAMILY),
 ];

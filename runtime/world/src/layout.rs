@@ -150,7 +150,7 @@ impl World {
             // A keyed hash lets siblings agree without a table that would have to be pruned.
             _ => {
                 let classes: Vec<u64> = parents.iter().map(|&parent| class_of(&self[parent])).collect();
-                self.layouts.mixer.hash_one(classes) | 1 << 63
+                self.layouts.mixer.hash_one(classes) >> 2 | 1 << 62
             }
         }
     }
