@@ -1,10 +1,9 @@
 //! Binary strings, in which `~XX` stands for any byte, and other encodings of bytes.
 
-use std::borrow::Cow;
-
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 use base64::{Engine, alphabet};
-use stampede_value::with_stack;
+pub(crate) use stampede_value::binary::{decode as from_binary_string, escaped, hex_byte};
+use stampede_value::{binary, with_stack};
 
 use crate::prelude::*;
 
@@ -15,47 +14,9 @@ const BASE64: GeneralPurpose = GeneralPurpose::new(&alphabet::STANDARD, LENIENT)
 const URL_SAFE_BASE64: GeneralPurpose =
     GeneralPurpose::new(&alphabet::URL_SAFE, LENIENT.with_encode_padding(false));
 
-/// `~XX`.
-pub(crate) fn escaped(byte: u8) -> [u8; 3] {
-    let digit = |value: u8| b"0123456789ABCDEF"[usize::from(value)];
-    [b'~', digit(byte >> 4), digit(byte & 15)]
-}
-
-pub(crate) fn hex_byte(high: u8, low: u8) -> Option<u8> {
-    Some((char::from(high).to_digit(16)? << 4 | char::from(low).to_digit(16)?) as u8)
-}
-
 pub(crate) fn to_binary_string(vm: &Vm, bytes: &[u8]) -> Result<Str, Stop> {
-    let is_plain = |byte: &u8| (b' '..b'~').contains(byte);
-    let length = bytes.len() + 2 * bytes.iter().filter(|byte| !is_plain(byte)).count();
-    check_string(vm, length)?;
-    let mut text = Str::with_capacity(length);
-    for run in bytes.split_inclusive(|byte| !is_plain(byte)) {
-        match run.split_last() {
-            Some((last, plain)) if !is_plain(last) => {
-                text.push(plain);
-                text.push(&escaped(*last));
-            }
-            _ => text.push(run),
-        }
-    }
-    Ok(text)
-}
-
-/// None if a `~` is not followed by two hexadecimal digits.
-pub(crate) fn from_binary_string(mut text: &[u8]) -> Option<Cow<'_, [u8]>> {
-    if !text.contains(&b'~') {
-        return Some(Cow::Borrowed(text));
-    }
-    let mut bytes = Vec::with_capacity(text.len());
-    while let Some(tilde) = memchr::memchr(b'~', text) {
-        let [_, high, low, ref rest @ ..] = text[tilde..] else { return None };
-        bytes.extend_from_slice(&text[..tilde]);
-        bytes.push(hex_byte(high, low)?);
-        text = rest;
-    }
-    bytes.extend_from_slice(text);
-    Some(Cow::Owned(bytes))
+    check_string(vm, binary::encoded_length(bytes))?;
+    Ok(binary::encode(bytes))
 }
 
 /// The old servers' strings end at a NUL, and no dump can hold one.

@@ -3,9 +3,16 @@
 use stampede_value::{Error, List, Map, Str, Value};
 use stampede_vm::{Stop, Vm};
 
+use crate::parameters::Obj;
+
 #[inline]
 pub(crate) fn require_wizard(vm: &Vm) -> Result<(), Error> {
     if vm.world.is_wizard(vm.programmer()) { Ok(()) } else { Err(Error::Perm) }
+}
+
+#[inline]
+pub(crate) fn require_self_or_wizard(vm: &Vm, who: Obj) -> Result<(), Error> {
+    if vm.world.acts_for(vm.programmer(), who.0) { Ok(()) } else { Err(Error::Perm) }
 }
 
 #[cold]

@@ -31,6 +31,11 @@ pub(crate) const FAMILIES: &[(&str, &[Declaration])] = &[
     ("Verbs", crate::objects::verbs::FAMILY),
     ("Garbage and caches", crate::objects::statistics::FAMILY),
     ("Time and environment", crate::clock::FAMILY),
+    ("Evaluation and the stack", crate::control::FAMILY),
+    ("Tasks", crate::tasks::FAMILY),
+    ("Connections", crate::connections::FAMILY),
+    ("Ports", crate::ports::FAMILY),
+    ("The server", crate::server::FAMILY),
     ("The built-ins themselves", FAMILY),
 ];
 

@@ -100,6 +100,15 @@ pub trait Frontend: Any {
         true
     }
 
+    /// Whether events are waiting to be delivered. It is asked after every background task, so that a
+    /// command need not wait for the rest of the time slice.
+    fn has_events(&self) -> bool {
+        false
+    }
+
+    /// A fault in the server has ended a task. It has been logged already.
+    fn task_panicked(&mut self, _cause: &str) {}
+
     /// A line for somebody who has no connection. Emergency mode and `stampede eval` print these.
     fn unheard(&mut self, _player: ObjId, _line: &[u8]) {}
 

@@ -1,5 +1,44 @@
 //! The scheduler: waiting tasks, connections, login and the command parser.
+//!
+//! A [`Scheduler`] lives inside the VM, as its host, so that built-ins can reach it. Whatever runs MOO
+//! code is therefore a function of the VM, and must be called between tasks. The main loop calls
+//! [`deliver`] and [`run_ready`], and sleeps for [`next_wakeup`].
 
+mod clock;
+mod commands;
+mod connection_options;
+mod connections;
+mod control;
 mod frontend;
+mod input;
+mod intrinsics;
+mod jobs;
+mod launch;
+mod listeners;
+mod login;
+mod matching;
+mod options;
+mod parser;
+mod run;
+mod saving;
+mod scheduler;
+mod task;
+mod terminal;
+mod turns;
+mod waiting;
+mod wheel;
 
+pub use connection_options::ConnectionOption;
+pub use control::{QueueInfo, read_line, sleep};
 pub use frontend::*;
+pub use intrinsics::{VerbToProgram, compile, find_verb_for_programming};
+pub use jobs::{Cancelled, JobHandle, Jobs, background, background_process};
+pub use launch::{Ending, run_hook, run_program, run_server_verb};
+pub use listeners::Listener;
+pub use login::{deliver, describe};
+pub use options::{Allowance, Ground, integer_option, message_lines};
+pub use run::{announce_shutdown, next_wakeup, run_ready, start};
+pub use saving::{SavedTask, TaskRef};
+pub use scheduler::{Scheduler, load_server_options, scheduler, scheduler_ref, split};
+pub use task::{Body, Context, State, Task, TaskId};
+pub use terminal::{Connection, Terminal};

@@ -141,4 +141,54 @@ impl Dialect {
     pub fn shows_this_when_definer(self) -> bool {
         self.is_toast()
     }
+
+    /// `connection_name()` is the host alone, and the log gives addresses beside names.
+    pub fn names_connections_by_host(self) -> bool {
+        self.is_toast()
+    }
+
+    /// Telnet commands reach `do_out_of_band_command`.
+    pub fn reports_telnet_commands(self) -> bool {
+        self.is_toast()
+    }
+
+    /// `keep-alive` is a connection option.
+    pub fn has_keep_alive_option(self) -> bool {
+        self.is_toast()
+    }
+
+    /// `$server_options.max_queued_output` is honoured.
+    pub fn has_max_queued_output_option(self) -> bool {
+        self.is_toast()
+    }
+
+    /// `$server_options.player_huh` is honoured.
+    pub fn has_player_huh_option(self) -> bool {
+        self.is_toast()
+    }
+
+    /// `$maxint` and `$minint` are set at start-up.
+    pub fn publishes_integer_limits(self) -> bool {
+        self.is_toast()
+    }
+
+    /// `queue_info(who)` gives wizards a map.
+    pub fn details_queues(self) -> bool {
+        self.is_toast()
+    }
+
+    /// `listeners()` gives maps, not lists.
+    pub fn describes_listeners_with_maps(self) -> bool {
+        self.is_toast()
+    }
+
+    /// `server_log()` takes a level from 0 to 7.
+    pub fn has_log_levels(self) -> bool {
+        self.is_toast()
+    }
+
+    /// `memory_usage()` gives the process's pages, not an empty list.
+    pub fn reports_memory_pages(self) -> bool {
+        self.is_toast()
+    }
 }

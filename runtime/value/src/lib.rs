@@ -4,6 +4,7 @@
 //! with a 32-bit, non-atomic reference count, so copying a value never needs to know its type.
 //! [`layout`] gives machine code the same facts.
 
+pub mod binary;
 mod compare;
 mod dialect;
 mod error;

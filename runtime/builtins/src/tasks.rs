@@ -1,0 +1,235 @@
+//! Suspending, resuming, killing and listing tasks.
+
+use std::time::{Duration, SystemTime};
+
+use stampede_tasks::{Body, Ground, State, Task, scheduler, scheduler_ref, sleep, split};
+use stampede_value::ObjId;
+use stampede_vm::{Abort, StackStyle};
+
+use crate::prelude::*;
+
+const YIELD_TICKS: i64 = 2000;
+const YIELD_SECONDS: i64 = 2;
+/// A pool of more threads than this is a slip of the finger.
+const MAX_POOL_SIZE: i64 = 1024;
+
+pub(crate) fn to_float(number: Number) -> f64 {
+    number.0.as_float().unwrap_or_else(|| number.0.as_int().unwrap_or(0) as f64)
+}
+
+fn yield_if_needed(vm: &mut Vm, seconds: Option<f64>, ticks: Option<i64>, least_seconds: Option<i64>) -> Result<(), Stop> {
+    let (ticks, least_seconds) = (ticks.unwrap_or(YIELD_TICKS), least_seconds.unwrap_or(YIELD_SECONDS));
+    if let Some(seconds) = seconds {
+        let most = scheduler_ref(vm).allowance(&vm.world, Ground::Foreground);
+        let sensible = (0.0..f64::INFINITY).contains(&seconds)
+            && (1..most.ticks).contains(&ticks)
+            && (1..most.seconds).contains(&least_seconds);
+        sensible.then_some(()).ok_or(Error::InvArg)?;
+    }
+    if vm.ticks_left() < ticks || vm.seconds_left() < least_seconds {
+        return Err(sleep(vm, Some(seconds.unwrap_or(0.0))));
+    }
+    Ok(())
+}
+
+/// Where a task is, as `queued_tasks()` shows it.
+struct Position<'a> {
+    definer: &'a Value,
+    verb: &'a Str,
+    line: u32,
+    this: &'a Value,
+}
+
+fn position(task: &Task) -> Position<'_> {
+    let (callee, line, this) = match &task.body {
+        Body::Fork(fork) => (&**fork.callee(), fork.code().first_line, &fork.this),
+        Body::Suspended { frames, .. } => {
+            let frame = frames.stack().next().expect("a task has a frame");
+            (frame.callee(), frame.line(), frame.this())
+        }
+    };
+    Position { definer: &callee.definer, verb: &callee.names, line, this }
+}
+
+fn variables(task: &Task) -> Map {
+    let bound = |(name, value): (&Str, Value)| (!matches!(value, Value::Unbound)).then(|| (name.clone(), value));
+    match &task.body {
+        Body::Fork(fork) => fork.variables().filter_map(bound).collect(),
+        Body::Suspended { frames, .. } => frames.stack().take(1).flat_map(|frame| frame.variables()).filter_map(bound).collect(),
+    }
+}
+
+fn start_time(vm: &Vm, task: &Task, due: Option<SystemTime>) -> Value {
+    let rounding = vm.dialect().pick(Duration::ZERO, Duration::from_millis(500));
+    match due.and_then(|due| due.duration_since(SystemTime::UNIX_EPOCH).ok()) {
+        Some(time) => Value::Int((time + rounding).as_secs() as i64),
+        None if task.state == State::Reading => Value::Int(-1),
+        None => scheduler_ref(vm).job_status(task).map_or(Value::Int(vm.dialect().pick(i32::MAX.into(), i64::MAX)), Value::from),
+    }
+}
+
+fn describe_task(vm: &Vm, task: &Task, due: Option<SystemTime>, with_variables: bool) -> Value {
+    let Position { definer, verb, line, this } = position(task);
+    let shown = |object| vm.world.anonymize(object, vm.programmer());
+    let fields = [
+        task.id.into(),
+        start_time(vm, task, due),
+        Value::ZERO,
+        vm.dialect().background_ticks().into(),
+        Value::Obj(task.owner),
+        shown(definer),
+        verb.clone().into(),
+        Value::Int(line.into()),
+        shown(this),
+        task.bytes().into(),
+    ];
+    Value::list(fields.into_iter().chain(with_variables.then(|| variables(task).into())))
+}
+
+fn queue_details(vm: &Vm, who: ObjId) -> Option<Map> {
+    let scheduler = scheduler_ref(vm);
+    let queue = scheduler.queue_info(who)?;
+    Some(Map::from_iter([
+        ("player", Value::Obj(who)),
+        ("handler", Value::Obj(queue.listener)),
+        ("connected", Value::Bool(queue.connected)),
+        ("total_input_length", queue.input_bytes.into()),
+        ("last_input_task_id", queue.last_input_task.into()),
+        ("input_suspended", Value::Bool(queue.input_paused)),
+        ("usage", Value::Int(queue.usage_seconds as i64)),
+        ("num_bg_tasks", scheduler.queued_count(who).into()),
+        ("hold_input", Value::Bool(queue.holds_input)),
+        ("disable_oob", Value::Bool(queue.ignores_out_of_band)),
+        ("reading", Value::Bool(queue.reader.is_some())),
+        ("parsing", Value::Bool(false)),
+        ("reading_task_id", queue.reader.unwrap_or(0).into()),
+    ]))
+}
+
+builtins!(
+    /// The running task's id.
+    fn task_id(vm: &Vm) -> i64 {
+        scheduler_ref(vm).task_id()
+    }
+
+    /// Stops the task for that long, or until `resume()` if no time is given. Gives what `resume()` passed,
+    /// or 0. The task goes on with fresh background ticks and seconds.
+    #[builtin(toaststunt)]
+    fn suspend(vm: &mut Vm, seconds: Option<Number>) -> Result<Value, Stop> {
+        Err(sleep(vm, seconds.map(to_float)))
+    }
+
+    /// The same, for whole seconds.
+    #[builtin(lambdamoo, name = "suspend")]
+    fn suspend_whole_seconds(vm: &mut Vm, seconds: Option<i64>) -> Result<Value, Stop> {
+        Err(sleep(vm, seconds.map(|seconds| seconds as f64)))
+    }
+
+    /// Suspends for `seconds` (0) if fewer than `min_ticks` (2,000) or `min_seconds` (2) are left.
+    fn yin(vm: &mut Vm, seconds: Option<Number>, min_ticks: Option<i64>, min_seconds: Option<i64>) -> Result<(), Stop> {
+        yield_if_needed(vm, seconds.map(to_float), min_ticks, min_seconds)
+    }
+
+    /// Makes a suspended task ready. Its `suspend()` gives `value`, or raises it if it is an error. For the
+    /// task's owner and wizards.
+    fn resume(vm: &mut Vm, id: i64, value: Option<&Value>) -> Result<(), Error> {
+        let programmer = vm.programmer();
+        let (world, scheduler) = split(vm);
+        scheduler.resume(world, id, value.cloned().unwrap_or_default(), programmer)
+    }
+
+    /// Ends a task, which may be the running one. For the task's owner and wizards.
+    fn kill_task(vm: &mut Vm, id: i64) -> Result<(), Stop> {
+        if id == scheduler(vm).task_id() {
+            return Err(Stop::Abort(Abort::Killed));
+        }
+        let owner = scheduler(vm).task(id).ok_or(Error::InvArg)?.owner;
+        require_self_or_wizard(vm, Obj(owner))?;
+        scheduler(vm).kill(id);
+        Ok(())
+    }
+
+    /// `{id, start time, 0, ticks, programmer, definer, verb, line, this, bytes}` for each of the caller's
+    /// waiting tasks, or for everybody's if the caller is a wizard. `variables` alone adds a map of each
+    /// task's variables. `count` gives only their number.
+    #[builtin(lambdamoo_arguments = 0)]
+    fn queued_tasks(vm: &Vm, variables: Option<Flag>, count: Option<Flag>) -> Value {
+        let scheduler = scheduler_ref(vm);
+        let owner = require_wizard(vm).is_err().then(|| vm.programmer());
+        if is_set(count) {
+            return owner.map_or(scheduler.task_count(), |_| scheduler.tasks(owner).len()).into();
+        }
+        let (due, with_variables) = (scheduler.due_times(), is_set(variables) && count.is_none());
+        Value::list(scheduler.tasks(owner).into_iter().map(|task| describe_task(vm, task, due(task), with_variables)))
+    }
+
+    /// Like `callers()`, for a suspended task and including its innermost verb. `variables` adds a map of
+    /// each verb's variables. For the task's owner and wizards.
+    #[builtin(lambdamoo_arguments = 2)]
+    fn task_stack(vm: &Vm, id: i64, lines: Option<bool>, variables: Option<bool>) -> Result<List, Error> {
+        let task = scheduler_ref(vm).task(id).ok_or(Error::InvArg)?;
+        let Body::Suspended { frames, .. } = &task.body else { return Err(Error::InvArg) };
+        require_self_or_wizard(vm, Obj(task.programmer()))?;
+        let (lines, variables) = (lines == Some(true), variables == Some(true));
+        Ok(vm.stack_list(frames.stack(), StackStyle { skip_innermost: false, lines, variables, viewer: vm.programmer() }))
+    }
+
+    /// Everyone who has a connection, input or tasks waiting; or the number of `who`'s waiting tasks. In the
+    /// ToastStunt dialect a wizard gets a map of details instead of the number.
+    fn queue_info(vm: &Vm, who: Option<Obj>) -> Value {
+        let scheduler = scheduler_ref(vm);
+        match who {
+            None => Value::list(scheduler.queue_owners().into_iter().map(Value::Obj)),
+            Some(who) if vm.dialect().details_queues() && require_wizard(vm).is_ok() => {
+                queue_details(vm, who.0).map_or(Value::ZERO, Value::Map)
+            }
+            Some(who) => scheduler.queued_count(who.0).into(),
+        }
+    }
+
+    /// Stores a value that lasts as long as the task. For wizards.
+    #[builtin(toaststunt)]
+    fn set_task_local(vm: &mut Vm, value: &Value) -> Result<(), Error> {
+        require_wizard(vm)?;
+        scheduler(vm).context.set_local(value.clone());
+        Ok(())
+    }
+
+    /// What `set_task_local()` stored, at first an empty map. For wizards.
+    #[builtin(toaststunt)]
+    fn task_local(vm: &Vm) -> Result<Value, Error> {
+        require_wizard(vm).map(|()| scheduler_ref(vm).context.local())
+    }
+
+    /// Whether slow built-ins in this verb run on another thread while the task waits; or sets that.
+    #[builtin(toaststunt)]
+    fn set_thread_mode(vm: &mut Vm, threaded: Option<Flag>) -> bool {
+        threaded.inspect(|threaded| vm.set_thread_mode(threaded.0)).is_none() && vm.thread_mode()
+    }
+
+    /// A number for each job in the thread pool. For wizards.
+    #[builtin(toaststunt)]
+    fn threads(vm: &Vm) -> Result<List, Error> {
+        require_wizard(vm)?;
+        Ok(scheduler_ref(vm).jobs.handles().map(|handle| Value::Int(handle.into())).collect())
+    }
+
+    /// `thread_pool("INIT", "MAIN", size)` replaces the pool with one of that many threads. With none, slow
+    /// built-ins run at once. For wizards.
+    #[builtin(toaststunt)]
+    fn thread_pool(vm: &mut Vm, action: &Str, pool: &Str, size: Option<i64>) -> Result<bool, Stop> {
+        require_wizard(vm)?;
+        if pool.as_bytes() != b"MAIN" {
+            return Err(raise(Error::InvArg, "Invalid thread pool", pool.clone()));
+        }
+        if action.as_bytes() != b"INIT" {
+            return Err(raise(Error::InvArg, "Invalid function", action.clone()));
+        }
+        let size = size.unwrap_or(0);
+        if !(0..=MAX_POOL_SIZE).contains(&size) {
+            return Err(raise(Error::InvArg, "Invalid number of threads", size));
+        }
+        scheduler(vm).jobs.resize_pool(size as usize);
+        Ok(true)
+    }
+);

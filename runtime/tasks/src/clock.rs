@@ -1,0 +1,83 @@
+//! The scheduler's time.
+//!
+//! Timers run on a steady clock, so setting the wall clock neither fires nor delays them. Dumps and
+//! `queued_tasks()` speak in wall-clock time, and are converted at the edge.
+
+use std::cell::Cell;
+use std::time::{Duration, Instant, SystemTime};
+
+/// Microseconds on the steady clock, which is set from the wall clock at start-up.
+pub type Micros = u64;
+
+pub const SECOND: Micros = 1_000_000;
+/// The due time of a task that waits for `resume()`.
+pub const NEVER: Micros = Micros::MAX;
+
+pub struct Clock {
+    started: Instant,
+    started_at: Micros,
+    wall: Cell<WallClock>,
+}
+
+impl Clock {
+    pub fn new() -> Self {
+        Self { started: Instant::now(), started_at: since_epoch(SystemTime::now()), wall: Cell::default() }
+    }
+
+    #[inline]
+    pub fn now(&self) -> Micros {
+        let elapsed = self.started.elapsed();
+        self.started_at + elapsed.as_secs() * SECOND + Micros::from(elapsed.subsec_micros())
+    }
+
+    /// The conversion to wall-clock time as it stands now.
+    pub fn wall(&self) -> WallClock {
+        let mut wall = self.wall.get();
+        wall.observe(self.now(), since_epoch(SystemTime::now()));
+        self.wall.set(wall);
+        wall
+    }
+}
+
+/// How far the wall clock is ahead of the steady one.
+#[derive(Clone, Copy, Default)]
+pub struct WallClock {
+    lead: i64,
+}
+
+impl WallClock {
+    /// Smaller changes are ignored, so that a task's listed time does not flicker.
+    pub const TOLERANCE: Micros = SECOND / 4;
+
+    pub fn observe(&mut self, steady: Micros, wall: Micros) {
+        let lead = wall.wrapping_sub(steady) as i64;
+        if lead.abs_diff(self.lead) > Self::TOLERANCE {
+            self.lead = lead;
+        }
+    }
+
+    pub fn to_wall(self, steady: Micros) -> Micros {
+        steady.saturating_add_signed(self.lead)
+    }
+
+    pub fn to_steady(self, wall: Micros) -> Micros {
+        wall.saturating_add_signed(-self.lead)
+    }
+
+    pub fn system_time(self, due: Micros) -> Option<SystemTime> {
+        (due != NEVER).then(|| SystemTime::UNIX_EPOCH + Duration::from_micros(self.to_wall(due)))
+    }
+
+    pub fn due(self, time: Option<SystemTime>) -> Micros {
+        time.map_or(NEVER, |time| self.to_steady(since_epoch(time)))
+    }
+}
+
+/// The moment `seconds` after `now`, rounded up so that nothing is early. Beyond the clock's range is never.
+pub fn after(now: Micros, seconds: f64) -> Micros {
+    now.saturating_add((seconds * SECOND as f64).ceil() as Micros)
+}
+
+fn since_epoch(time: SystemTime) -> Micros {
+    time.duration_since(SystemTime::UNIX_EPOCH).map_or(0, |span| span.as_micros().try_into().unwrap_or(NEVER))
+}

@@ -1,0 +1,169 @@
+//! Giving a task its turn in the VM, and dealing with how the turn ends.
+
+use std::rc::Rc;
+
+use stampede_lang::ast::Program;
+use stampede_value::{List, NOTHING, ObjId, SYSTEM, Str, Value};
+use stampede_vm::lower::Form;
+use stampede_vm::{Budget, Callee, Command, Failure, Outcome, TaskStart, Vm};
+use stampede_world::VerbProgram;
+
+use crate::options::Ground;
+use crate::parser::word_list;
+use crate::scheduler::{NO_TASK, Scheduler, scheduler, split};
+use crate::task::{Body, Context, Task, TaskId};
+
+/// How a program that the operator started has fared.
+#[derive(Debug, PartialEq)]
+pub enum Ending {
+    Returned(Value),
+    Failed,
+    /// It is waiting. [`Scheduler::take_ending`] will have the answer.
+    Suspended,
+}
+
+/// The one task whose end the operator is waiting for.
+#[derive(Default)]
+pub(crate) struct Watch {
+    task: TaskId,
+    ending: Option<Ending>,
+}
+
+impl Watch {
+    pub(crate) fn note_end(&mut self, task: TaskId, result: Option<&Value>) {
+        if task == self.task {
+            *self = Watch { task: 0, ending: Some(result.cloned().map_or(Ending::Failed, Ending::Returned)) };
+        }
+    }
+}
+
+impl Scheduler {
+    /// How the latest [`run_program`] ended, once it has.
+    pub fn take_ending(&mut self) -> Option<Ending> {
+        self.watch.ending.take()
+    }
+}
+
+/// Runs statements as `eval()` would for `wizard`. Tracebacks go to the wizard, not to the world's handlers.
+/// With no `budget`, the limits are those of a command.
+pub fn run_program(vm: &mut Vm, program: Program, wizard: ObjId, budget: Option<Budget>) -> Ending {
+    let Ok(code) = vm.code_of(&VerbProgram::from_syntax(program), true, Form::Fast) else { return Ending::Failed };
+    let callee = Callee::new(code, Str::empty(), Str::new("Input to EVAL"), Value::Obj(NOTHING), wizard);
+    let id = scheduler(vm).new_task_id();
+    scheduler(vm).watch = Watch { task: id, ending: None };
+    let start = server_start(callee, Value::Obj(NOTHING), List::new(), wizard);
+    run_turn(vm, id, Ground::Foreground, |vm, usual| vm.call(start, budget.unwrap_or(usual)));
+    scheduler(vm).take_ending().unwrap_or(Ending::Suspended)
+}
+
+/// Calls `#0:verb(@args)` as a new task. Gives 0 if there is no such verb, and None if it did not return.
+pub fn run_hook(vm: &mut Vm, verb: &str, args: List) -> Option<Value> {
+    run_server_verb(vm, NOTHING, Value::Obj(SYSTEM), verb, args)
+}
+
+/// [`run_hook`] for any object and player.
+pub fn run_server_verb(vm: &mut Vm, player: ObjId, this: Value, verb: &str, args: List) -> Option<Value> {
+    let Some(callee) = find_hook(vm, &this, &Str::new(verb)) else { return Some(Value::ZERO) };
+    let id = scheduler(vm).new_task_id();
+    call(vm, id, server_start(callee, this, args, player))
+}
+
+/// Hands a whole line to a verb on `who`'s listener, in task `id`.
+pub(crate) fn call_with_line(vm: &mut Vm, id: TaskId, who: ObjId, verb: &Str, line: Str) -> Option<Value> {
+    let listener = Value::Obj(scheduler(vm).terminal(who)?.listener);
+    let Some(callee) = find_hook(vm, &listener, verb) else { return Some(Value::ZERO) };
+    let start = server_start(callee, listener, word_list(&line), who);
+    call(vm, id, TaskStart { command: Some(Command::with_argstr(line)), ..start })
+}
+
+/// Starts a foreground task, and gives its result if it returns without suspending.
+pub(crate) fn call(vm: &mut Vm, id: TaskId, start: TaskStart) -> Option<Value> {
+    run_turn(vm, id, Ground::Foreground, |vm, budget| vm.call(start, budget))
+}
+
+pub(crate) fn run_waiting_task(vm: &mut Vm, task: Task) {
+    match task.body {
+        Body::Fork(fork) => run_turn(vm, task.id, Ground::Background, |vm, budget| vm.run_fork(fork, budget)),
+        Body::Suspended { frames, value, context } => {
+            scheduler(vm).context = context;
+            run_turn(vm, task.id, Ground::Background, |vm, budget| vm.resume(frames, value, budget))
+        }
+    };
+}
+
+/// Hooks are never looked for on `$obj_proto`.
+fn find_hook(vm: &mut Vm, this: &Value, verb: &Str) -> Option<Rc<Callee>> {
+    let exists = this.as_obj().is_none_or(|id| vm.world.valid(id));
+    exists.then(|| vm.resolve(this, verb).ok())?
+}
+
+fn server_start(callee: Rc<Callee>, this: Value, args: List, player: ObjId) -> TaskStart {
+    TaskStart { callee, this, args, player, caller: Value::Obj(NOTHING), command: None }
+}
+
+fn budget(vm: &mut Vm, ground: Ground) -> Budget {
+    let (world, scheduler) = split(vm);
+    let allowance = scheduler.allowance(world, ground);
+    let max_depth = allowance.stack_depth.min(Budget::MAX_DEPTH.into()) as u32;
+    Budget { ticks: allowance.ticks, seconds: allowance.seconds, max_depth, time_sliced: false }
+}
+
+#[inline]
+fn run_turn(vm: &mut Vm, id: TaskId, ground: Ground, run: impl FnOnce(&mut Vm, Budget) -> Outcome) -> Option<Value> {
+    let budget = budget(vm, ground);
+    scheduler(vm).task_id = id;
+    let outcome = run(vm, budget);
+    let result = conclude(vm, outcome);
+    let scheduler = scheduler(vm);
+    (scheduler.task_id, scheduler.context, scheduler.wait) = (NO_TASK, Context::default(), None);
+    result
+}
+
+fn conclude(vm: &mut Vm, outcome: Outcome) -> Option<Value> {
+    let scheduler = scheduler(vm);
+    let (id, watched) = (scheduler.task_id, scheduler.watch.task == scheduler.task_id);
+    match outcome {
+        Outcome::Suspended(frames, _) => {
+            scheduler.park(frames);
+            return None;
+        }
+        Outcome::Returned(value) => {
+            scheduler.watch.note_end(id, Some(&value));
+            return Some(value);
+        }
+        Outcome::Failed(failure) if watched => scheduler.show_traceback(&failure),
+        Outcome::Failed(failure) => report_failure(vm, &failure),
+        Outcome::Killed => {}
+        Outcome::Panicked(cause) => scheduler.report_panic(&cause),
+    }
+    self::scheduler(vm).watch.note_end(id, None);
+    None
+}
+
+/// Offers the failure to the world's handler, which runs as the same task, and otherwise shows it.
+#[cold]
+fn report_failure(vm: &mut Vm, failure: &Failure) {
+    let system = Value::Obj(SYSTEM);
+    if let Some(callee) = find_hook(vm, &system, &Str::new(failure.handler)) {
+        let budget = budget(vm, Ground::Foreground);
+        match vm.call(server_start(callee, system, failure.handler_args.clone(), failure.player), budget) {
+            Outcome::Returned(handled) if handled.is_true() => return,
+            Outcome::Suspended(frames, _) => return scheduler(vm).park(frames),
+            Outcome::Failed(second) => scheduler(vm).show_traceback(&second),
+            Outcome::Panicked(cause) => scheduler(vm).report_panic(&cause),
+            Outcome::Returned(_) | Outcome::Killed => {}
+        }
+    }
+    scheduler(vm).show_traceback(failure);
+}
+
+impl Scheduler {
+    fn show_traceback(&mut self, failure: &Failure) {
+        failure.traceback.iter().for_each(|line| self.notify(failure.player, line));
+    }
+
+    fn report_panic(&mut self, cause: &str) {
+        tracing::error!("INTERNAL ERROR: task {} was ended by a fault in the server: {cause}", self.task_id);
+        self.frontend.task_panicked(cause);
+    }
+}

@@ -1,0 +1,254 @@
+//! Every task that is not running: found by id, by time and by owner, each in constant time.
+
+use std::collections::hash_map::Entry;
+
+use foldhash::HashMap;
+use stampede_value::ObjId;
+
+use crate::clock::{Micros, NEVER};
+use crate::task::{Body, State, Task, TaskId};
+use crate::turns::Turns;
+use crate::wheel::{Key, Wheel};
+
+/// Slots come in blocks, so that growing never copies a million tasks or doubles their memory.
+const BLOCK: usize = 1024;
+const END: Key = Key::MAX;
+
+struct Slot {
+    task: Task,
+    /// Breaks ties between equal due times.
+    serial: u64,
+    /// Its neighbours in the owner's ready queue.
+    previous: Key,
+    next: Key,
+    /// Its index in the owner's `queued`.
+    position: u32,
+}
+
+struct Owner {
+    /// The tasks that count against `queued_task_limit`.
+    queued: Vec<Key>,
+    first_ready: Key,
+    last_ready: Key,
+    /// Whether it has a place in `turns`, or is having its turn.
+    in_line: bool,
+}
+
+impl Default for Owner {
+    fn default() -> Self {
+        Self { queued: Vec::new(), first_ready: END, last_ready: END, in_line: false }
+    }
+}
+
+#[derive(Default)]
+struct Slots {
+    blocks: Vec<Vec<Option<Slot>>>,
+    free: Vec<Key>,
+}
+
+impl Slots {
+    fn add(&mut self, slot: Slot) -> Key {
+        if let Some(key) = self.free.pop() {
+            *self.cell(key) = Some(slot);
+            return key;
+        }
+        if self.blocks.last().is_none_or(|block| block.len() == BLOCK) {
+            self.blocks.push(Vec::with_capacity(BLOCK));
+        }
+        let last = self.blocks.len() - 1;
+        self.blocks[last].push(Some(slot));
+        (last * BLOCK + self.blocks[last].len() - 1) as Key
+    }
+
+    fn remove(&mut self, key: Key) -> Slot {
+        self.free.push(key);
+        self.cell(key).take().expect("a key names a task")
+    }
+
+    fn cell(&mut self, key: Key) -> &mut Option<Slot> {
+        &mut self.blocks[key as usize / BLOCK][key as usize % BLOCK]
+    }
+}
+
+impl std::ops::Index<Key> for Slots {
+    type Output = Slot;
+
+    fn index(&self, key: Key) -> &Slot {
+        self.blocks[key as usize / BLOCK][key as usize % BLOCK].as_ref().expect("a key names a task")
+    }
+}
+
+impl std::ops::IndexMut<Key> for Slots {
+    fn index_mut(&mut self, key: Key) -> &mut Slot {
+        self.cell(key).as_mut().expect("a key names a task")
+    }
+}
+
+pub struct Waiting {
+    slots: Slots,
+    keys: HashMap<TaskId, Key>,
+    owners: HashMap<ObjId, Owner>,
+    wheel: Wheel,
+    pub turns: Turns,
+    last_serial: u64,
+    fired: Vec<Key>,
+}
+
+impl Waiting {
+    pub fn new(now: Micros) -> Self {
+        Self {
+            slots: Slots::default(),
+            keys: HashMap::default(),
+            owners: HashMap::default(),
+            wheel: Wheel::new(now),
+            turns: Turns::default(),
+            last_serial: 0,
+            fired: Vec::new(),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.keys.len()
+    }
+
+    pub fn get(&self, id: TaskId) -> Option<&Task> {
+        self.keys.get(&id).map(|&key| &self.slots[key].task)
+    }
+
+    pub fn contains(&self, id: TaskId) -> bool {
+        self.keys.contains_key(&id)
+    }
+
+    pub fn body_mut(&mut self, id: TaskId) -> Option<&mut Body> {
+        self.keys.get(&id).map(|&key| &mut self.slots[key].task.body)
+    }
+
+    pub fn queued_count(&self, owner: ObjId) -> usize {
+        self.owners.get(&owner).map_or(0, |owner| owner.queued.len())
+    }
+
+    /// Everyone who has tasks or input waiting.
+    pub fn owners(&self) -> impl Iterator<Item = ObjId> {
+        self.owners.keys().copied()
+    }
+
+    /// Adds a task whose id is not in use.
+    pub fn insert(&mut self, task: Task) {
+        let Task { id, owner, due, state, .. } = task;
+        self.last_serial += 1;
+        let key = self.slots.add(Slot { task, serial: self.last_serial, previous: END, next: END, position: 0 });
+        self.keys.insert(id, key);
+        if state.is_queued() {
+            let queued = &mut self.owners.entry(owner).or_default().queued;
+            self.slots[key].position = queued.len() as u32;
+            queued.push(key);
+        }
+        match state {
+            State::Timed if due != NEVER => self.wheel.insert(key, due),
+            State::Ready => self.append_ready(key),
+            _ => {}
+        }
+    }
+
+    pub fn remove(&mut self, id: TaskId) -> Option<Task> {
+        let key = self.keys.remove(&id)?;
+        Some(self.detach(key))
+    }
+
+    /// Takes the task at the head of the owner's ready queue.
+    pub fn take_ready(&mut self, owner: ObjId) -> Option<Task> {
+        let key = Some(self.owners.get(&owner)?.first_ready).filter(|&key| key != END)?;
+        let task = self.detach(key);
+        self.keys.remove(&task.id);
+        Some(task)
+    }
+
+    pub fn has_ready(&self, owner: ObjId) -> bool {
+        self.owners.get(&owner).is_some_and(|owner| owner.first_ready != END)
+    }
+
+    /// Moves every task that is due to its owner's ready queue.
+    #[inline]
+    pub fn wake_due(&mut self, now: Micros) {
+        if self.wheel.may_have_due(now) {
+            let mut fired = std::mem::take(&mut self.fired);
+            self.wheel.advance(now, &mut fired);
+            fired.drain(..).for_each(|key| self.append_ready(key));
+            fired.shrink_to(BLOCK);
+            self.fired = fired;
+        }
+    }
+
+    pub fn next_deadline(&self) -> Option<Micros> {
+        self.wheel.next_deadline()
+    }
+
+    /// Makes sure that the owner gets a turn.
+    pub fn line_up(&mut self, id: ObjId) {
+        if !std::mem::replace(&mut self.owners.entry(id).or_default().in_line, true) {
+            self.turns.join(id);
+        }
+    }
+
+    /// Records that an owner whose turn has ended does not want another.
+    pub fn stand_down(&mut self, id: ObjId) {
+        if let Entry::Occupied(mut entry) = self.owners.entry(id) {
+            entry.get_mut().in_line = false;
+            if entry.get().queued.is_empty() {
+                entry.remove();
+            }
+        }
+    }
+
+    /// All tasks in order of `rank`, then of time, then of age.
+    pub fn sorted(&self, rank: impl Fn(State) -> u8) -> Vec<&Task> {
+        sorted(self.slots.blocks.iter().flatten().flatten(), rank)
+    }
+
+    /// The tasks that count against the owner's limit, in order of time, then of age.
+    pub fn queued_for(&self, owner: ObjId) -> Vec<&Task> {
+        let keys = self.owners.get(&owner).into_iter().flat_map(|owner| &owner.queued);
+        sorted(keys.map(|&key| &self.slots[key]), |state| u8::from(state != State::Ready))
+    }
+
+    fn append_ready(&mut self, key: Key) {
+        let slot = &mut self.slots[key];
+        let id = slot.task.owner;
+        let owner = self.owners.get_mut(&id).expect("a queued task has an owner");
+        (slot.task.state, slot.previous, slot.next) = (State::Ready, owner.last_ready, END);
+        match std::mem::replace(&mut owner.last_ready, key) {
+            END => owner.first_ready = key,
+            last => self.slots[last].next = key,
+        }
+        if !std::mem::replace(&mut owner.in_line, true) {
+            self.turns.join(id);
+        }
+    }
+
+    fn detach(&mut self, key: Key) -> Task {
+        let Slot { task, previous, next, position, .. } = self.slots.remove(key);
+        if !task.state.is_queued() {
+            return task;
+        }
+        let owner = self.owners.get_mut(&task.owner).expect("a queued task has an owner");
+        if task.state == State::Ready {
+            *(if previous == END { &mut owner.first_ready } else { &mut self.slots[previous].next }) = next;
+            *(if next == END { &mut owner.last_ready } else { &mut self.slots[next].previous }) = previous;
+        } else if task.due != NEVER {
+            self.wheel.cancel(key);
+        }
+        owner.queued.swap_remove(position as usize);
+        if let Some(&moved) = owner.queued.get(position as usize) {
+            self.slots[moved].position = position;
+        } else if owner.queued.is_empty() && !owner.in_line {
+            self.owners.remove(&task.owner);
+        }
+        task
+    }
+}
+
+fn sorted<'a>(slots: impl Iterator<Item = &'a Slot>, rank: impl Fn(State) -> u8) -> Vec<&'a Task> {
+    let mut tasks: Vec<_> = slots.map(|slot| ((rank(slot.task.state), slot.task.due, slot.serial), &slot.task)).collect();
+    tasks.sort_unstable_by_key(|&(order, _)| order);
+    tasks.into_iter().map(|(_, task)| task).collect()
+}
