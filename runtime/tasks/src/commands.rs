@@ -55,13 +55,16 @@ pub(crate) fn run_command(vm: &mut Vm, player: ObjId, line: Str) {
     }
     let (world, scheduler) = split(vm);
     let Some(terminal) = scheduler.terminal(player) else { return };
-    let (prefix, connection) = (terminal.prefix.clone(), terminal.connection().map(|connection| connection.id));
+    let (prefix, connection) =
+        (terminal.prefix.clone(), terminal.connection().map(|connection| connection.id));
     let location = world.object(player).map_or(NOTHING, |player| player.location());
-    let [dobj, iobj] = [&command.dobjstr, &command.iobjstr].map(|name| scheduler.commands.matcher.find(world, player, name));
+    let [dobj, iobj] =
+        [&command.dobjstr, &command.iobjstr].map(|name| scheduler.commands.matcher.find(world, player, name));
     scheduler.send_delimiter(player, Some(prefix));
 
     // A task may move the connection to another player, and the rest of the command follows it.
-    let current = |vm: &mut Vm| connection.and_then(|id| self::scheduler(vm).names.get(&id).copied()).unwrap_or(player);
+    let current =
+        |vm: &mut Vm| connection.and_then(|id| self::scheduler(vm).names.get(&id).copied()).unwrap_or(player);
     let (id, do_command) = (scheduler.start_input_task(player), scheduler.commands.do_command.clone());
     if call_with_line(vm, id, player, &do_command, line).is_some_and(|handled| !handled.is_true()) {
         let player = current(vm);
@@ -88,7 +91,8 @@ fn dispatch(vm: &mut Vm, id: TaskId, command: Command, scene: Scene) {
         return scheduler(vm).set_last_input_task(player, 0);
     };
     let Ok(callee) = vm.callee_of(verb, command.verb) else {
-        return scheduler(vm).notify(player, b"That command's verb does not compile; the server's log says why.");
+        return scheduler(vm)
+            .notify(player, b"That command's verb does not compile; the server's log says why.");
     };
     let variables = stampede_vm::Command {
         argstr: command.argstr.into(),
@@ -112,9 +116,12 @@ fn find_verb(world: &World, command: &Command, scene: Scene) -> Option<(ObjId, F
         };
         Some((this, world.find_command_verb(this, &command.verb, args)?))
     };
-    [player, location, dobj, iobj].into_iter().filter(|&id| world.valid(id)).find_map(defined_on).or_else(|| {
-        let asks_player = world.dialect().has_player_huh_option() && integer_option(world, "player_huh", 0) != 0;
-        let this = if asks_player { player } else { location };
-        Some((this, world.find_callable_verb(&Value::Obj(this), &Str::new("huh"))?))
-    })
+    [player, location, dobj, iobj].into_iter().filter(|&id| world.valid(id)).find_map(defined_on).or_else(
+        || {
+            let asks_player =
+                world.dialect().has_player_huh_option() && integer_option(world, "player_huh", 0) != 0;
+            let this = if asks_player { player } else { location };
+            Some((this, world.find_callable_verb(&Value::Obj(this), &Str::new("huh"))?))
+        },
+    )
 }

@@ -38,11 +38,15 @@ impl ConnectionOption {
             ("client-echo", Self::ClientEcho),
             ("keep-alive", Self::KeepAlive),
         ];
-        options.into_iter().filter(move |&(_, option)| option != Self::KeepAlive || dialect.has_keep_alive_option())
+        options
+            .into_iter()
+            .filter(move |&(_, option)| option != Self::KeepAlive || dialect.has_keep_alive_option())
     }
 
     pub fn named(dialect: Dialect, wanted: &[u8]) -> Option<Self> {
-        Self::all(dialect).find(|(name, _)| name.as_bytes().eq_ignore_ascii_case(wanted)).map(|(_, option)| option)
+        Self::all(dialect)
+            .find(|(name, _)| name.as_bytes().eq_ignore_ascii_case(wanted))
+            .map(|(_, option)| option)
     }
 }
 
@@ -65,16 +69,24 @@ impl Scheduler {
         })
     }
 
-    pub fn set_connection_option(&mut self, who: ObjId, option: ConnectionOption, value: &Value) -> Result<(), Error> {
+    pub fn set_connection_option(
+        &mut self,
+        who: ObjId,
+        option: ConnectionOption,
+        value: &Value,
+    ) -> Result<(), Error> {
         let terminal = self.terminals.get_mut(&who).ok_or(Error::InvArg)?;
-        let connection = terminal.connection.as_mut().filter(|connection| !connection.leaving).ok_or(Error::InvArg)?;
+        let connection =
+            terminal.connection.as_mut().filter(|connection| !connection.leaving).ok_or(Error::InvArg)?;
         let on = value.is_true();
         match option {
             ConnectionOption::Binary => {
                 connection.binary = on;
                 self.frontend.set_binary(connection.id, on);
             }
-            ConnectionOption::FlushCommand => terminal.flush_command = value.as_str().cloned().unwrap_or_else(Str::empty),
+            ConnectionOption::FlushCommand => {
+                terminal.flush_command = value.as_str().cloned().unwrap_or_else(Str::empty)
+            }
             ConnectionOption::HoldInput => terminal.holds_input = on,
             ConnectionOption::DisableOob => terminal.input.ignores_bands = on,
             ConnectionOption::IntrinsicCommands => {
@@ -83,7 +95,13 @@ impl Scheduler {
             ConnectionOption::ClientEcho => {
                 connection.client_echo = on;
                 let command = if on { CLIENT_ECHOES } else { SERVER_ECHOES };
-                self.frontend.send(connection.id, &command, b"", self.max_queued_output, WhenFull::DropOldest);
+                self.frontend.send(
+                    connection.id,
+                    &command,
+                    b"",
+                    self.max_queued_output,
+                    WhenFull::DropOldest,
+                );
             }
             ConnectionOption::KeepAlive => {
                 connection.keep_alive = adjusted(connection.keep_alive, value).ok_or(Error::InvArg)?;

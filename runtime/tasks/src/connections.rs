@@ -43,7 +43,11 @@ impl Scheduler {
             !connection.leaving && (before_login_too || connection.logged_in_at.is_some())
         };
         let build = || {
-            self.connections().into_iter().filter(|entry| listed(entry.1)).map(|(who, _)| Value::Obj(who)).collect()
+            self.connections()
+                .into_iter()
+                .filter(|entry| listed(entry.1))
+                .map(|(who, _)| Value::Obj(who))
+                .collect()
         };
         self.rosters[usize::from(before_login_too)].get_or_init(build).clone()
     }
@@ -75,12 +79,20 @@ impl Scheduler {
             self.frontend.unheard(who, text);
             return true;
         };
-        self.frontend.send(id, text, if ends_line { LINE_END } else { b"" }, self.max_queued_output, when_full)
+        self.frontend.send(
+            id,
+            text,
+            if ends_line { LINE_END } else { b"" },
+            self.max_queued_output,
+            when_full,
+        )
     }
 
     /// Sends one of the messages that `$server_options` can replace, even to a booted connection.
     pub(crate) fn send_message(&mut self, world: &World, who: ObjId, option: &str, default: &str) {
-        let Some(Terminal { connection: Some(connection), listener, .. }) = self.terminal(who) else { return };
+        let Some(Terminal { connection: Some(connection), listener, .. }) = self.terminal(who) else {
+            return;
+        };
         if connection.prints_messages {
             let id = connection.id;
             for line in message_lines(world, *listener, option, &[default]) {

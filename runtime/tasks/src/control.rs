@@ -27,7 +27,9 @@ pub fn sleep(vm: &mut Vm, seconds: Option<f64>) -> Stop {
 /// Suspends the running task until `who` sends a line.
 pub fn read_line(vm: &mut Vm, who: ObjId) -> Stop {
     match scheduler(vm).terminal(who) {
-        Some(terminal) if terminal.reader.is_none() && !terminal.is_exhausted() => suspend(vm, Wait::Input(who)),
+        Some(terminal) if terminal.reader.is_none() && !terminal.is_exhausted() => {
+            suspend(vm, Wait::Input(who))
+        }
         _ => Error::InvArg.into(),
     }
 }
@@ -123,16 +125,24 @@ impl Scheduler {
     pub fn kill(&mut self, id: TaskId) -> bool {
         let Some(task) = self.waiting.remove(id) else { return false };
         match task.state {
-            State::Reading => self.terminals.get_mut(&task.owner).into_iter().for_each(|terminal| terminal.reader = None),
+            State::Reading => {
+                self.terminals.get_mut(&task.owner).into_iter().for_each(|terminal| terminal.reader = None)
+            }
             State::Working(handle) => self.jobs.cancel(handle),
             State::Timed | State::Ready => {}
         }
-        self.watch.note_end(id, None);
+        self.watch.note_end(id, || crate::Ending::Failed(Vec::new()));
         true
     }
 
     /// MOO's `resume()`.
-    pub fn resume(&mut self, world: &World, id: TaskId, value: Value, programmer: ObjId) -> Result<(), Error> {
+    pub fn resume(
+        &mut self,
+        world: &World,
+        id: TaskId,
+        value: Value,
+        programmer: ObjId,
+    ) -> Result<(), Error> {
         let resumable = |task: &&Task| task.state.is_queued() && matches!(task.body, Body::Suspended { .. });
         let task = self.task(id).filter(resumable).ok_or(Error::InvArg)?;
         if !world.acts_for(programmer, task.owner) {
@@ -152,7 +162,12 @@ impl Scheduler {
         if let Body::Suspended { value, .. } = &mut task.body {
             *value = result;
         }
-        self.waiting.insert(Task { owner: task.programmer(), due: self.clock.now(), state: State::Ready, ..task });
+        self.waiting.insert(Task {
+            owner: task.programmer(),
+            due: self.clock.now(),
+            state: State::Ready,
+            ..task
+        });
     }
 
     pub(crate) fn move_reader(&mut self, id: TaskId, owner: ObjId) {

@@ -27,7 +27,9 @@ impl IntrinsicSet {
     pub fn from_value(value: &Value) -> Option<Self> {
         match value {
             Value::Int(all) => Some(if *all == 0 { Self(0) } else { Self::ALL }),
-            Value::List(names) => names.iter().try_fold(0, |bits, name| Some(bits | 1 << index_of(name.as_str()?)?)).map(Self),
+            Value::List(names) => {
+                names.iter().try_fold(0, |bits, name| Some(bits | 1 << index_of(name.as_str()?)?)).map(Self)
+            }
             _ => None,
         }
     }
@@ -61,7 +63,9 @@ pub struct Programming {
 pub(crate) fn run_intrinsic(vm: &mut Vm, player: ObjId, command: &Command) -> bool {
     let Some(index) = index_of(&command.verb) else { return false };
     let (world, scheduler) = split(vm);
-    let Some(terminal) = scheduler.terminals.get_mut(&player).filter(|terminal| terminal.intrinsics.has(index)) else {
+    let Some(terminal) =
+        scheduler.terminals.get_mut(&player).filter(|terminal| terminal.intrinsics.has(index))
+    else {
         return false;
     };
     match NAMES[index] {
@@ -75,9 +79,13 @@ pub(crate) fn run_intrinsic(vm: &mut Vm, player: ObjId, command: &Command) -> bo
             };
             let message = target.map(|VerbToProgram { object, name, greeting, .. }| {
                 if world.dialect().logs_code_changes() {
-                    tracing::info!("CODE_CHANGE: {} set verb #{object}:{name} via .PROGRAM", describe(world, player));
+                    tracing::info!(
+                        "CODE_CHANGE: {} set verb #{object}:{name} via .PROGRAM",
+                        describe(world, player)
+                    );
                 }
-                terminal.programming = Some(Box::new(Programming { object, verb: name, source: Some(Vec::new()) }));
+                terminal.programming =
+                    Some(Box::new(Programming { object, verb: name, source: Some(Vec::new()) }));
                 greeting
             });
             scheduler.notify(player, &message.unwrap_or_else(|refusal| refusal));
@@ -141,26 +149,37 @@ pub struct VerbToProgram {
 }
 
 /// The verb that `object:verb` names, if `player` may program it; otherwise the message that says why not.
-pub fn find_verb_for_programming(world: &World, player: ObjId, reference: &[u8]) -> Result<VerbToProgram, Str> {
+pub fn find_verb_for_programming(
+    world: &World,
+    player: ObjId,
+    reference: &[u8],
+) -> Result<VerbToProgram, Str> {
     let colon = reference.iter().position(|&byte| byte == b':').filter(|colon| colon + 1 < reference.len());
     let colon = colon.ok_or("You must specify a verb; use the format object:verb.")?;
     let (object_name, name) = (&reference[..colon], Str::new(&reference[colon + 1..]));
     let object = match object_name.strip_prefix(b"$") {
-        Some(property) => world.property(SYSTEM, &Str::new(property)).and_then(|value| value.as_obj()).unwrap_or(NOTHING),
+        Some(property) => {
+            world.property(SYSTEM, &Str::new(property)).and_then(|value| value.as_obj()).unwrap_or(NOTHING)
+        }
         None => Matcher::default().find(world, player, object_name),
     };
-    let quoting = |before: &str, after: &str| Str::from([before.as_bytes(), object_name, after.as_bytes()].concat());
+    let quoting =
+        |before: &str, after: &str| Str::from([before.as_bytes(), object_name, after.as_bytes()].concat());
     let holder = world.object(object).ok_or_else(|| match object {
         FAILED_MATCH => quoting("I don't see \"", "\" here."),
         AMBIGUOUS => quoting("I don't know which \"", "\" you mean."),
         _ => quoting("\"", "\" is not a valid object."),
     })?;
-    let index = world.find_defined_verb(object, &name).ok_or("That object does not have that verb definition.")?;
+    let index =
+        world.find_defined_verb(object, &name).ok_or("That object does not have that verb definition.")?;
     let verb = &holder.verbs()[index];
     let protected = world.server_option("protect_set_verb_code").is_some_and(|value| value.is_true());
-    if !(verb.flags.has(VerbFlags::WRITE) || world.acts_for(player, verb.owner)) || (protected && !world.is_wizard(player)) {
+    if !(verb.flags.has(VerbFlags::WRITE) || world.acts_for(player, verb.owner))
+        || (protected && !world.is_wizard(player))
+    {
         return Err(Str::new("Permission denied."));
     }
-    let greeting: [&[u8]; 5] = [b"Now programming ", holder.name(), b":", &verb.names, b".  Use \".\" to end."];
+    let greeting: [&[u8]; 5] =
+        [b"Now programming ", holder.name(), b":", &verb.names, b".  Use \".\" to end."];
     Ok(VerbToProgram { object, name, index, greeting: greeting.concat().into() })
 }

@@ -72,7 +72,9 @@ pub fn background<T: Send + 'static>(
         return Ok(finish(vm, output));
     }
     let (world, scheduler) = split(vm);
-    if scheduler.jobs.handles().count() as i64 > integer_option(world, "max_background_threads", DEFAULT_MAX_JOBS) {
+    if scheduler.jobs.handles().count() as i64
+        > integer_option(world, "max_background_threads", DEFAULT_MAX_JOBS)
+    {
         tracing::error!("Can't create a new thread: $server_options.max_background_threads are in use");
         return Err(Error::Quota.into());
     }
@@ -100,7 +102,8 @@ fn wait_for<T: Send + 'static>(
     if status.is_none() {
         scheduler.check_quota(world, owner)?;
     }
-    let finish: Finish = Box::new(|vm, output| finish(vm, *output.downcast().expect("a job's output has its type")));
+    let finish: Finish =
+        Box::new(|vm, output| finish(vm, *output.downcast().expect("a job's output has its type")));
     let record = Job { task, status, cancelled: Cancelled::default(), finish };
     let handle = scheduler.jobs.start(record, |cancelled| Box::new(job(cancelled))).map_err(|error| {
         tracing::error!("Can't create a new thread: {error}");
@@ -125,7 +128,14 @@ impl Jobs {
     pub(crate) fn new() -> Self {
         let (report, results) = channel();
         let vm_thread = thread::current();
-        Self { running: BTreeMap::new(), pool_size: DEFAULT_POOL_SIZE, pool: None, results, report, vm_thread }
+        Self {
+            running: BTreeMap::new(),
+            pool_size: DEFAULT_POOL_SIZE,
+            pool: None,
+            results,
+            report,
+            vm_thread,
+        }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -155,9 +165,14 @@ impl Jobs {
         self.running.get(&handle).into_iter().for_each(|job| job.cancelled.set());
     }
 
-    fn start(&mut self, job: Job, run: impl FnOnce(&Cancelled) -> Output + Send + 'static) -> std::io::Result<JobHandle> {
+    fn start(
+        &mut self,
+        job: Job,
+        run: impl FnOnce(&Cancelled) -> Output + Send + 'static,
+    ) -> std::io::Result<JobHandle> {
         let handle = (1..).find(|handle| !self.running.contains_key(handle)).expect("handles outnumber jobs");
-        let (cancelled, report, vm_thread) = (job.cancelled.clone(), self.report.clone(), self.vm_thread.clone());
+        let (cancelled, report, vm_thread) =
+            (job.cancelled.clone(), self.report.clone(), self.vm_thread.clone());
         let work: Work = Box::new(move || {
             let output = catch_unwind(AssertUnwindSafe(|| run(&cancelled))).ok();
             if report.send((handle, output)).is_ok() {

@@ -17,7 +17,8 @@ use crate::task::{Body, Context, Task, TaskId};
 #[derive(Debug, PartialEq)]
 pub enum Ending {
     Returned(Value),
-    Failed,
+    /// With its traceback, which is empty if it was killed.
+    Failed(Vec<Str>),
     /// It is waiting. [`Scheduler::take_ending`] will have the answer.
     Suspended,
 }
@@ -30,9 +31,9 @@ pub(crate) struct Watch {
 }
 
 impl Watch {
-    pub(crate) fn note_end(&mut self, task: TaskId, result: Option<&Value>) {
+    pub(crate) fn note_end(&mut self, task: TaskId, ending: impl FnOnce() -> Ending) {
         if task == self.task {
-            *self = Watch { task: 0, ending: Some(result.cloned().map_or(Ending::Failed, Ending::Returned)) };
+            *self = Watch { task: 0, ending: Some(ending()) };
         }
     }
 }
@@ -44,10 +45,12 @@ impl Scheduler {
     }
 }
 
-/// Runs statements as `eval()` would for `wizard`. Tracebacks go to the wizard, not to the world's handlers.
+/// Runs statements as `eval()` would for `wizard`. The world's error handlers are not called.
 /// With no `budget`, the limits are those of a command.
 pub fn run_program(vm: &mut Vm, program: Program, wizard: ObjId, budget: Option<Budget>) -> Ending {
-    let Ok(code) = vm.code_of(&VerbProgram::from_syntax(program), true, Form::Fast) else { return Ending::Failed };
+    let Ok(code) = vm.code_of(&VerbProgram::from_syntax(program), true, Form::Fast) else {
+        return Ending::Failed(vec![Str::new("The program is too large.")]);
+    };
     let callee = Callee::new(code, Str::empty(), Str::new("Input to EVAL"), Value::Obj(NOTHING), wizard);
     let id = scheduler(vm).new_task_id();
     scheduler(vm).watch = Watch { task: id, ending: None };
@@ -101,7 +104,8 @@ fn server_start(callee: Rc<Callee>, this: Value, args: List, player: ObjId) -> T
     TaskStart { callee, this, args, player, caller: Value::Obj(NOTHING), command: None }
 }
 
-fn budget(vm: &mut Vm, ground: Ground) -> Budget {
+/// The limits that `$server_options` sets for a turn.
+pub fn budget(vm: &mut Vm, ground: Ground) -> Budget {
     let (world, scheduler) = split(vm);
     let allowance = scheduler.allowance(world, ground);
     let max_depth = allowance.stack_depth.min(Budget::MAX_DEPTH.into()) as u32;
@@ -109,7 +113,12 @@ fn budget(vm: &mut Vm, ground: Ground) -> Budget {
 }
 
 #[inline]
-fn run_turn(vm: &mut Vm, id: TaskId, ground: Ground, run: impl FnOnce(&mut Vm, Budget) -> Outcome) -> Option<Value> {
+fn run_turn(
+    vm: &mut Vm,
+    id: TaskId,
+    ground: Ground,
+    run: impl FnOnce(&mut Vm, Budget) -> Outcome,
+) -> Option<Value> {
     let budget = budget(vm, ground);
     scheduler(vm).task_id = id;
     let outcome = run(vm, budget);
@@ -128,15 +137,17 @@ fn conclude(vm: &mut Vm, outcome: Outcome) -> Option<Value> {
             return None;
         }
         Outcome::Returned(value) => {
-            scheduler.watch.note_end(id, Some(&value));
+            scheduler.watch.note_end(id, || Ending::Returned(value.clone()));
             return Some(value);
         }
-        Outcome::Failed(failure) if watched => scheduler.show_traceback(&failure),
+        Outcome::Failed(failure) if watched => {
+            scheduler.watch.note_end(id, || Ending::Failed(failure.traceback))
+        }
         Outcome::Failed(failure) => report_failure(vm, &failure),
         Outcome::Killed => {}
         Outcome::Panicked(cause) => scheduler.report_panic(&cause),
     }
-    self::scheduler(vm).watch.note_end(id, None);
+    self::scheduler(vm).watch.note_end(id, || Ending::Failed(Vec::new()));
     None
 }
 

@@ -33,7 +33,7 @@ pub use control::{QueueInfo, read_line, sleep};
 pub use frontend::*;
 pub use intrinsics::{VerbToProgram, compile, find_verb_for_programming};
 pub use jobs::{Cancelled, JobHandle, Jobs, background, background_process};
-pub use launch::{Ending, run_hook, run_program, run_server_verb};
+pub use launch::{Ending, budget, run_hook, run_program, run_server_verb};
 pub use listeners::Listener;
 pub use login::{deliver, describe};
 pub use options::{Allowance, Ground, integer_option, message_lines};

@@ -60,8 +60,10 @@ impl Scheduler {
         let (id, endpoints) = self.frontend.connect(request)?;
         let mut connection = self.new_connection(id, endpoints);
         connection.outbound = true;
-        connection.prints_messages =
-            self.listeners().find(|known| Some(known.object) == listener).is_some_and(|known| known.prints_messages);
+        connection.prints_messages = self
+            .listeners()
+            .find(|known| Some(known.object) == listener)
+            .is_some_and(|known| known.prints_messages);
         let name = match self.dialect.names_connections_by_host() {
             true => format!("to {}", connection.remote_end()),
             false => format!("on {}", connection.name(self.dialect)),

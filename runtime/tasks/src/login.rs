@@ -63,7 +63,13 @@ impl Scheduler {
     }
 
     /// Gives a new connection its negative number. A greeting is an empty line for `do_login_command`.
-    pub(crate) fn admit(&mut self, world: &World, connection: Connection, listener: ObjId, greet: bool) -> ObjId {
+    pub(crate) fn admit(
+        &mut self,
+        world: &World,
+        connection: Connection,
+        listener: ObjId,
+        greet: bool,
+    ) -> ObjId {
         let who = -1 - connection.serial as ObjId;
         self.names.insert(connection.id, who);
         let terminal = self.terminals.entry(who).or_insert_with(|| Box::new(Terminal::new(world)));
@@ -91,8 +97,15 @@ impl Scheduler {
     }
 
     /// Moves a connection to another player. The hooks run when the running task stops.
-    pub fn switch_player(&mut self, world: &World, old: ObjId, new: ObjId, silent: bool) -> Result<(), Error> {
-        let connection = self.connection(old).filter(|_| old != new && world.is_player(new)).ok_or(Error::InvArg)?;
+    pub fn switch_player(
+        &mut self,
+        world: &World,
+        old: ObjId,
+        new: ObjId,
+        silent: bool,
+    ) -> Result<(), Error> {
+        let connection =
+            self.connection(old).filter(|_| old != new && world.is_player(new)).ok_or(Error::InvArg)?;
         let (id, name) = (connection.id, connection.name(self.dialect));
         let took_over = self.rename(world, old, new, silent).is_some();
         if !took_over && !silent {
@@ -112,10 +125,18 @@ impl Scheduler {
     /// Gives `old`'s terminal to `new`. If `new` was connected, that connection closes, and its listener
     /// is returned.
     fn rename(&mut self, world: &World, old: ObjId, new: ObjId, silent: bool) -> Option<ObjId> {
-        let displaced = self.terminal(new).filter(|terminal| terminal.connection.is_some()).map(|terminal| terminal.listener);
+        let displaced = self
+            .terminal(new)
+            .filter(|terminal| terminal.connection.is_some())
+            .map(|terminal| terminal.listener);
         if displaced.is_some() && !silent {
             self.send_message(world, new, "redirect_from_msg", "*** Redirecting connection to new port ***");
-            self.send_message(world, old, "redirect_to_msg", "*** Redirecting old connection to this port ***");
+            self.send_message(
+                world,
+                old,
+                "redirect_to_msg",
+                "*** Redirecting old connection to this port ***",
+            );
         }
         self.close(new);
         if let Some(reader) = self.terminals.remove(&new).and_then(|terminal| terminal.reader) {
@@ -138,7 +159,8 @@ impl Scheduler {
 
     /// Closes the connection. Its terminal stays until the lines that it typed ahead have run.
     fn close(&mut self, who: ObjId) {
-        if let Some(connection) = self.terminals.get_mut(&who).and_then(|terminal| terminal.connection.take()) {
+        if let Some(connection) = self.terminals.get_mut(&who).and_then(|terminal| terminal.connection.take())
+        {
             self.frontend.close(connection.id);
             self.names.remove(&connection.id);
             self.awaiting_login.remove(&who);
@@ -175,7 +197,9 @@ impl Scheduler {
         let terminal = self.terminal(who)?;
         let connection = terminal.connection.as_ref()?;
         let option = world.listener_option(terminal.listener, "connect_timeout");
-        let seconds = option.map_or(Some(DEFAULT_CONNECT_TIMEOUT), |value| value.as_int()).filter(|&seconds| seconds > 0)?;
+        let seconds = option
+            .map_or(Some(DEFAULT_CONNECT_TIMEOUT), |value| value.as_int())
+            .filter(|&seconds| seconds > 0)?;
         let last_second = (connection.last_activity / SECOND).saturating_add(seconds as u64 + 1);
         Some((last_second.saturating_mul(SECOND), connection.id))
     }
@@ -208,7 +232,9 @@ pub(crate) fn run_login_command(vm: &mut Vm, who: ObjId, line: Str) {
 fn log_in(vm: &mut Vm, who: ObjId, player: ObjId, is_new: bool) {
     let (world, scheduler) = split(vm);
     // The login verb may have called switch_player() itself.
-    let Some(Terminal { connection: Some(connection), listener, .. }) = scheduler.terminal(who) else { return };
+    let Some(Terminal { connection: Some(connection), listener, .. }) = scheduler.terminal(who) else {
+        return;
+    };
     let (id, listener, dialect) = (connection.id, *listener, scheduler.dialect);
     let (status, option, default, hook) = match is_new {
         true => ("CREATED", "create_msg", "*** Created ***", "user_created"),
@@ -216,7 +242,9 @@ fn log_in(vm: &mut Vm, who: ObjId, player: ObjId, is_new: bool) {
     };
     let name = describe(world, player);
     match scheduler.terminal(player).and_then(Terminal::connection) {
-        Some(old) => tracing::info!("REDIRECTED: {name}, was {}, now {}", old.name(dialect), connection.name(dialect)),
+        Some(old) => {
+            tracing::info!("REDIRECTED: {name}, was {}, now {}", old.name(dialect), connection.name(dialect))
+        }
         None => tracing::info!("{status}: {name} on {}", connection.full_name(dialect)),
     }
     match scheduler.rename(world, who, player, false) {
@@ -224,7 +252,9 @@ fn log_in(vm: &mut Vm, who: ObjId, player: ObjId, is_new: bool) {
             scheduler.send_message(world, player, option, default);
             call_notifier(vm, player, listener, hook);
         }
-        Some(old_listener) if old_listener == listener => call_notifier(vm, player, listener, "user_reconnected"),
+        Some(old_listener) if old_listener == listener => {
+            call_notifier(vm, player, listener, "user_reconnected")
+        }
         Some(old_listener) => {
             scheduler.set_leaving(player, true);
             call_notifier(vm, player, old_listener, "user_client_disconnected");
@@ -268,7 +298,12 @@ pub(crate) fn tidy_connections(vm: &mut Vm) {
             call_notifier(vm, from, listener, "user_disconnected");
         }
         if vm.world.is_player(who) {
-            call_notifier(vm, who, listener, if from.is_some() { "user_connected" } else { "user_reconnected" });
+            call_notifier(
+                vm,
+                who,
+                listener,
+                if from.is_some() { "user_connected" } else { "user_reconnected" },
+            );
         }
     }
 }

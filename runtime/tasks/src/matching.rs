@@ -22,7 +22,9 @@ impl Matcher {
         if let Some(digits) = name.strip_prefix(b"#") {
             return object_number(digits).filter(|&id| world.valid(id)).unwrap_or(FAILED_MATCH);
         }
-        let Some(location) = world.object(player).map(|player| player.location()) else { return FAILED_MATCH };
+        let Some(location) = world.object(player).map(|player| player.location()) else {
+            return FAILED_MATCH;
+        };
         if name.eq_ignore_ascii_case(b"me") {
             player
         } else if name.eq_ignore_ascii_case(b"here") {
@@ -35,7 +37,9 @@ impl Matcher {
     /// A whole name beats any number of beginnings of names.
     fn find_among_contents(&self, world: &World, containers: [ObjId; 2], wanted: &[u8]) -> ObjId {
         let (mut exact, mut partial) = (FAILED_MATCH, FAILED_MATCH);
-        for id in containers.into_iter().filter_map(|id| world.object(id)).flat_map(|place| place.content_ids()) {
+        for id in
+            containers.into_iter().filter_map(|id| world.object(id)).flat_map(|place| place.content_ids())
+        {
             let Some(object) = world.object(id) else { continue };
             let aliases = world.property_at(object, &self.aliases).and_then(Value::as_list);
             for name in aliases.into_iter().flatten().filter_map(Value::as_str).chain([object.name()]) {

@@ -92,7 +92,8 @@ mod tests {
     use super::*;
 
     fn parts(line: &str) -> [String; 5] {
-        let Command { verb, argstr, dobjstr, prepstr, iobjstr, .. } = Command::parse(line.as_bytes()).unwrap();
+        let Command { verb, argstr, dobjstr, prepstr, iobjstr, .. } =
+            Command::parse(line.as_bytes()).unwrap();
         [verb, argstr, dobjstr, prepstr, iobjstr].map(|part| part.to_string())
     }
 

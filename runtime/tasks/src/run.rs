@@ -51,7 +51,10 @@ pub fn announce_shutdown(vm: &mut Vm, message: &str) {
 /// How long the loop may sleep if nothing arrives. None means for ever.
 pub fn next_wakeup(vm: &Vm) -> Option<Duration> {
     let scheduler = scheduler_ref(vm);
-    if !scheduler.waiting.turns.is_empty() || scheduler.has_connections_to_tidy() || vm.world.has_finalization_work() {
+    if !scheduler.waiting.turns.is_empty()
+        || scheduler.has_connections_to_tidy()
+        || vm.world.has_finalization_work()
+    {
         return Some(Duration::ZERO);
     }
     let deadline = scheduler.waiting.next_deadline().unwrap_or(NEVER).min(scheduler.next_timeout_check);

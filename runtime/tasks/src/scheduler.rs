@@ -134,6 +134,11 @@ impl Scheduler {
         &mut *self.frontend
     }
 
+    /// Whether any task is waiting for another thread.
+    pub fn has_jobs(&self) -> bool {
+        !self.jobs.is_empty()
+    }
+
     pub fn allows_outbound(&self) -> bool {
         self.frontend.allows_outbound()
     }
@@ -181,6 +186,12 @@ impl Host for Scheduler {
 
     fn enqueue_fork(&mut self, id: TaskId, delay: f64, fork: Fork) {
         let due = clock::after(self.clock.now(), delay);
-        self.waiting.insert(Task { id, owner: fork.programmer, due, state: State::Timed, body: Body::Fork(fork) });
+        self.waiting.insert(Task {
+            id,
+            owner: fork.programmer,
+            due,
+            state: State::Timed,
+            body: Body::Fork(fork),
+        });
     }
 }

@@ -94,7 +94,8 @@ impl Task {
                 Body::Fork(fork) => fork.held_values().map(Value::bytes).sum(),
                 Body::Suspended { frames, .. } => {
                     let values = frames.stack().flat_map(|frame| frame.held_values());
-                    frames.frame_bytes() + values.map(|value| value.bytes() - size_of::<Value>()).sum::<usize>()
+                    frames.frame_bytes()
+                        + values.map(|value| value.bytes() - size_of::<Value>()).sum::<usize>()
                 }
             }
     }

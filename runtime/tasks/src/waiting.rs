@@ -136,7 +136,8 @@ impl Waiting {
     pub fn insert(&mut self, task: Task) {
         let Task { id, owner, due, state, .. } = task;
         self.last_serial += 1;
-        let key = self.slots.add(Slot { task, serial: self.last_serial, previous: END, next: END, position: 0 });
+        let key =
+            self.slots.add(Slot { task, serial: self.last_serial, previous: END, next: END, position: 0 });
         self.keys.insert(id, key);
         if state.is_queued() {
             let queued = &mut self.owners.entry(owner).or_default().queued;
@@ -248,7 +249,8 @@ impl Waiting {
 }
 
 fn sorted<'a>(slots: impl Iterator<Item = &'a Slot>, rank: impl Fn(State) -> u8) -> Vec<&'a Task> {
-    let mut tasks: Vec<_> = slots.map(|slot| ((rank(slot.task.state), slot.task.due, slot.serial), &slot.task)).collect();
+    let mut tasks: Vec<_> =
+        slots.map(|slot| ((rank(slot.task.state), slot.task.due, slot.serial), &slot.task)).collect();
     tasks.sort_unstable_by_key(|&(order, _)| order);
     tasks.into_iter().map(|(_, task)| task).collect()
 }

@@ -56,6 +56,19 @@ impl Dialect {
         self.is_toast()
     }
 
+    /// The time between checkpoints is `$server_options.dump_interval`, not `$dump_interval`.
+    pub fn keeps_dump_interval_in_server_options(self) -> bool {
+        self.is_toast()
+    }
+
+    pub fn allows_outbound_by_default(self) -> bool {
+        self.is_toast()
+    }
+
+    pub fn listens_on_ipv6_by_default(self) -> bool {
+        self.is_toast()
+    }
+
     pub fn foreground_ticks(self) -> i64 {
         self.pick(30_000, 60_000)
     }

@@ -25,7 +25,8 @@ fn span() -> impl Strategy<Value = Micros> {
 }
 
 fn signed_span() -> impl Strategy<Value = i64> {
-    (span(), any::<bool>()).prop_map(|(span, back)| if back { -(span as i64) / 1024 } else { span as i64 / 1024 })
+    (span(), any::<bool>())
+        .prop_map(|(span, back)| if back { -(span as i64) / 1024 } else { span as i64 / 1024 })
 }
 
 fn action() -> impl Strategy<Value = Action> {
