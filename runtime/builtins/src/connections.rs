@@ -1,6 +1,8 @@
 //! Input from connections, output to them, and what is known about them.
 
-use stampede_tasks::{Connection, ConnectionOption, WhenFull, background, read_line, scheduler, scheduler_ref, split};
+use stampede_tasks::{
+    Connection, ConnectionOption, WhenFull, background, read_line, scheduler, scheduler_ref, split,
+};
 use stampede_value::ObjId;
 
 use crate::binary::from_binary_string;
@@ -22,7 +24,9 @@ fn existing_connection(vm: &Vm, who: Obj) -> Result<&Connection, Error> {
 pub(crate) fn readable(vm: &Vm, named: Option<Obj>) -> Result<ObjId, Error> {
     let is_wizard = require_wizard(vm).is_ok();
     let (who, allowed) = match named {
-        Some(Obj(who)) => (who, is_wizard || vm.world.object(who).is_some_and(|object| object.owner() == vm.programmer())),
+        Some(Obj(who)) => {
+            (who, is_wizard || vm.world.object(who).is_some_and(|object| object.owner() == vm.programmer()))
+        }
         None => {
             let who = vm.stack().last().map_or(vm.player(), |first| first.player());
             (who, is_wizard && scheduler_ref(vm).is_latest_command_of(who))
@@ -39,7 +43,9 @@ fn option_value(vm: &Vm, who: Obj, name: &Str) -> Result<Value, Error> {
 
 fn tls_details(connection: &Connection) -> Map {
     let session = connection.endpoints.tls.iter();
-    let details = session.flat_map(|tls| [("cyphersuite", tls.cipher_suite.clone().into()), ("version", tls.version.clone().into())]);
+    let details = session.flat_map(|tls| {
+        [("cyphersuite", tls.cipher_suite.clone().into()), ("version", tls.version.clone().into())]
+    });
     details.chain([("active", Value::flag(connection.endpoints.tls.is_some()))]).collect()
 }
 
@@ -47,7 +53,13 @@ builtins!(
     /// Sends a line, or bytes in binary mode. If the client is too far behind, its oldest lines are dropped;
     /// with `no_flush` this one is instead, and the result is 0. For the connection itself and wizards.
     #[builtin(lambdamoo_arguments = 3)]
-    fn notify(vm: &mut Vm, who: Obj, line: &Str, no_flush: Option<bool>, no_newline: Option<bool>) -> Result<bool, Error> {
+    fn notify(
+        vm: &mut Vm,
+        who: Obj,
+        line: &Str,
+        no_flush: Option<bool>,
+        no_newline: Option<bool>,
+    ) -> Result<bool, Error> {
         require_self_or_wizard(vm, who)?;
         let when_full = if no_flush == Some(true) { WhenFull::Refuse } else { WhenFull::DropOldest };
         let scheduler = scheduler(vm);
@@ -61,7 +73,8 @@ builtins!(
     /// The bytes waiting to go to a connection, or with no argument the most that may wait.
     fn buffered_output_length(vm: &mut Vm, who: Option<Obj>) -> Result<usize, Error> {
         let Some(who) = who else { return Ok(scheduler(vm).max_queued_output()) };
-        let id = scheduler(vm).terminal(who.0).and_then(|terminal| terminal.connection()).ok_or(Error::InvArg)?.id;
+        let id =
+            scheduler(vm).terminal(who.0).and_then(|terminal| terminal.connection()).ok_or(Error::InvArg)?.id;
         require_self_or_wizard(vm, who)?;
         Ok(scheduler(vm).outside().buffered_output_length(id))
     }
@@ -142,12 +155,16 @@ builtins!(
         let connection = own_connection(vm, who)?;
         let (id, address) = (connection.id, connection.endpoints.remote.ip());
         let resolve = scheduler(vm).outside().name_resolver();
-        background(vm, move |_| resolve(address), move |vm, name| {
-            if let Some(name) = name.as_ref().filter(|_| keep == Some(true)) {
-                scheduler(vm).rename_host(id, name.clone());
-            }
-            name.unwrap_or_else(|| address.to_string()).into()
-        })
+        background(
+            vm,
+            move |_| resolve(address),
+            move |vm, name| {
+                if let Some(name) = name.as_ref().filter(|_| keep == Some(true)) {
+                    scheduler(vm).rename_host(id, name.clone());
+                }
+                name.unwrap_or_else(|| address.to_string()).into()
+            },
+        )
     }
 
     /// A map of both ends' names, addresses and ports, the protocol, the direction and any TLS session.
@@ -183,7 +200,9 @@ builtins!(
             return option_value(vm, who, name);
         }
         existing_connection(vm, who)?;
-        let pair = |(name, option): (&str, _)| Some(Value::list([name.into(), scheduler_ref(vm).connection_option(who.0, option)?]));
+        let pair = |(name, option): (&str, _)| {
+            Some(Value::list([name.into(), scheduler_ref(vm).connection_option(who.0, option)?]))
+        };
         Ok(Value::list(ConnectionOption::all(vm.dialect()).filter_map(pair)))
     }
 

@@ -23,7 +23,9 @@ fn evaluate(vm: &mut Vm, first: &Str, more: &[Value]) -> BuiltinResult {
         source.push(b"\n");
     }
     match compile(vm, &source) {
-        Ok(program) => Err(vm.call_eval(&VerbProgram::from_syntax(program), Continuation::new(EVALUATING, Vec::new()))?),
+        Ok(program) => {
+            Err(vm.call_eval(&VerbProgram::from_syntax(program), Continuation::new(EVALUATING, Vec::new()))?)
+        }
         Err(messages) => Ok(Value::list([Value::ZERO, Value::list(messages.into_iter().map(Value::Str))])),
     }
 }
@@ -44,7 +46,9 @@ builtins!(
             let id = vm.builtins().find(name).ok_or_else(unknown)?;
             // Naming itself a million times over must not recurse.
             match arguments {
-                [Value::Str(next), rest @ ..] if name.eq_ignore_ascii_case(b"call_function") && !vm.is_protected(id) => {
+                [Value::Str(next), rest @ ..]
+                    if name.eq_ignore_ascii_case(b"call_function") && !vm.is_protected(id) =>
+                {
                     (name, arguments) = (next, rest);
                 }
                 _ => return stampede_value::with_stack(|| vm.call_builtin(id, arguments)),
@@ -85,7 +89,12 @@ builtins!(
     /// `{this, verb, programmer, definer, player}` for each verb that is waiting for this one, innermost
     /// first. With `lines`, each also has its line number.
     fn callers(vm: &Vm, lines: Option<bool>) -> List {
-        let style = StackStyle { skip_innermost: true, lines: lines == Some(true), variables: false, viewer: vm.programmer() };
+        let style = StackStyle {
+            skip_innermost: true,
+            lines: lines == Some(true),
+            variables: false,
+            viewer: vm.programmer(),
+        };
         vm.stack_list(vm.stack(), style)
     }
 

@@ -24,7 +24,9 @@ impl<'a> Options<'a> {
 
     fn path(self, name: &str, complaint: &str) -> Result<Option<std::path::PathBuf>, Stop> {
         let path = |value: &Value| value.as_str().map(|path| path.to_string().into());
-        self.get(name).map(|value| path(value).ok_or_else(|| raise(Error::InvArg, complaint, Value::ZERO))).transpose()
+        self.get(name)
+            .map(|value| path(value).ok_or_else(|| raise(Error::InvArg, complaint, Value::ZERO)))
+            .transpose()
     }
 }
 
@@ -32,7 +34,13 @@ fn port_number(port: &Value) -> Result<u16, Error> {
     port.as_int().ok_or(Error::Type)?.try_into().map_err(|_| Error::InvArg)
 }
 
-fn start_listening(vm: &mut Vm, object: Obj, port: &Value, request: ListenRequest, prints_messages: bool) -> Result<i64, Error> {
+fn start_listening(
+    vm: &mut Vm,
+    object: Obj,
+    port: &Value,
+    request: ListenRequest,
+    prints_messages: bool,
+) -> Result<i64, Error> {
     require_wizard(vm)?;
     vm.world.valid(object.0).then_some(()).ok_or(Error::InvArg)?;
     let request = ListenRequest { port: port_number(port)?, ..request };
@@ -65,7 +73,13 @@ fn describe_listener(vm: &Vm, listener: &Listener) -> Value {
     ]))
 }
 
-fn connect(vm: &mut Vm, host: &Str, port: i64, options: Options, listener: Option<ObjId>) -> Result<Obj, Refusal> {
+fn connect(
+    vm: &mut Vm,
+    host: &Str,
+    port: i64,
+    options: Options,
+    listener: Option<ObjId>,
+) -> Result<Obj, Refusal> {
     let no_such_port = |_| Refusal { error: Error::InvArg, reason: "No such port".into() };
     let request = ConnectRequest {
         host: host.to_string(),
@@ -73,7 +87,9 @@ fn connect(vm: &mut Vm, host: &Str, port: i64, options: Options, listener: Optio
         ipv6: options.is_set("ipv6"),
         tls: options.is_set("TLS"),
         verify_tls: options.is_set("tls_verify"),
-        timeout: Duration::from_secs(int_option(vm, "outbound_connect_timeout", DEFAULT_CONNECT_SECONDS).clamp(1, 3600) as u64),
+        timeout: Duration::from_secs(
+            int_option(vm, "outbound_connect_timeout", DEFAULT_CONNECT_SECONDS).clamp(1, 3600) as u64,
+        ),
     };
     let (world, scheduler) = split(vm);
     scheduler.open_connection(world, &request, listener).map(Obj)
@@ -98,7 +114,12 @@ builtins!(
 
     /// The same, with one option.
     #[builtin(lambdamoo, name = "listen")]
-    fn listen_plainly(vm: &mut Vm, object: Obj, port: &Value, print_messages: Option<bool>) -> Result<i64, Error> {
+    fn listen_plainly(
+        vm: &mut Vm,
+        object: Obj,
+        port: &Value,
+        print_messages: Option<bool>,
+    ) -> Result<i64, Error> {
         start_listening(vm, object, port, ListenRequest::default(), print_messages == Some(true))
     }
 
@@ -106,7 +127,8 @@ builtins!(
     #[builtin(lambdamoo_arguments = 1)]
     fn unlisten(vm: &mut Vm, port: &Value, ipv6: Option<bool>) -> Result<(), Error> {
         require_wizard(vm)?;
-        let removed = port_number(port).is_ok_and(|port| scheduler(vm).remove_listener(port, ipv6 == Some(true)));
+        let removed =
+            port_number(port).is_ok_and(|port| scheduler(vm).remove_listener(port, ipv6 == Some(true)));
         removed.then_some(()).ok_or(Error::InvArg)
     }
 
@@ -115,23 +137,37 @@ builtins!(
     #[builtin(lambdamoo_arguments = 0)]
     fn listeners(vm: &Vm, wanted: Option<&Value>) -> List {
         let selected = |listener: &&Listener| {
-            wanted.is_none_or(|wanted| [Value::Obj(listener.object), Value::Int(listener.port().into())].contains(wanted))
+            wanted.is_none_or(|wanted| {
+                [Value::Obj(listener.object), Value::Int(listener.port().into())].contains(wanted)
+            })
         };
-        scheduler_ref(vm).listeners().filter(selected).map(|listener| describe_listener(vm, listener)).collect()
+        scheduler_ref(vm)
+            .listeners()
+            .filter(selected)
+            .map(|listener| describe_listener(vm, listener))
+            .collect()
     }
 
     /// Connects to another host, holding up the server meanwhile, and gives the connection's number. The options
     /// are `"listener"`, `"ipv6"`, `"TLS"` and `"tls_verify"`. For wizards, and never under `-O`.
     #[builtin(toaststunt)]
-    fn open_network_connection(vm: &mut Vm, host: &Str, port: i64, options: Option<&Map>) -> Result<Obj, Stop> {
+    fn open_network_connection(
+        vm: &mut Vm,
+        host: &Str,
+        port: i64,
+        options: Option<&Map>,
+    ) -> Result<Obj, Stop> {
         require_wizard(vm)?;
         let options = Options(options);
-        let object = |value: &Value| value.as_obj().ok_or_else(|| raise(Error::Type, "listener should be an object", value.clone()));
+        let object = |value: &Value| {
+            value.as_obj().ok_or_else(|| raise(Error::Type, "listener should be an object", value.clone()))
+        };
         let listener = options.get("listener").map(object).transpose()?;
         if !scheduler(vm).allows_outbound() {
             return Err(raise(Error::Perm, "Outbound network connections are disabled.", Value::ZERO));
         }
-        connect(vm, host, port, options, listener).map_err(|refusal| raise(refusal.error, "Connection failure", refusal.reason))
+        connect(vm, host, port, options, listener)
+            .map_err(|refusal| raise(refusal.error, "Connection failure", refusal.reason))
     }
 
     /// The same, as `open_network_connection(host, port [, listener])`.
@@ -144,7 +180,9 @@ builtins!(
         };
         match target {
             _ if !scheduler(vm).allows_outbound() => Err(Error::Perm),
-            [Value::Str(host), Value::Int(port)] => connect(vm, host, *port, Options(None), listener).map_err(|refusal| refusal.error),
+            [Value::Str(host), Value::Int(port)] => {
+                connect(vm, host, *port, Options(None), listener).map_err(|refusal| refusal.error)
+            }
             [_, _] => Err(Error::Type),
             _ => Err(Error::Args),
         }

@@ -32,7 +32,10 @@ fn version_tree(vm: &Vm) -> Value {
         pair("os", std::env::consts::OS.into()),
         pair("features", Value::list(["stampede".into()])),
         pair("options", Value::list([pair("DIALECT", vm.dialect().name().into())])),
-        pair("source", Value::list([pair("name", "Stampede".into()), pair("version", env!("CARGO_PKG_VERSION").into())])),
+        pair(
+            "source",
+            Value::list([pair("name", "Stampede".into()), pair("version", env!("CARGO_PKG_VERSION").into())]),
+        ),
     ])
 }
 
@@ -91,7 +94,8 @@ builtins!(
     /// The size in bytes of the latest whole copy of the world on disk.
     fn db_disk_size(vm: &mut Vm) -> Result<i64, Stop> {
         let size = scheduler(vm).outside().disk_size();
-        size.map(|size| size as i64).ok_or_else(|| raise(Error::Quota, "No database file(s) available", Value::ZERO))
+        size.map(|size| size as i64)
+            .ok_or_else(|| raise(Error::Quota, "No database file(s) available", Value::ZERO))
     }
 
     /// Saves the world and stops the server when the running task stops. With `panic`, it ends the task and
@@ -129,8 +133,17 @@ builtins!(
         // SAFETY: the array has room for the three samples asked for.
         unsafe { libc::getloadavg(loads.as_mut_ptr(), 3) };
         let used = resource_usage();
-        let times = [used.ru_utime, used.ru_stime].map(|time| Value::Float(time.tv_sec as f64 + time.tv_usec as f64 / 1e6));
-        let counts = [used.ru_minflt, used.ru_majflt, used.ru_inblock, used.ru_oublock, used.ru_nvcsw, used.ru_nivcsw, used.ru_nsignals];
+        let times = [used.ru_utime, used.ru_stime]
+            .map(|time| Value::Float(time.tv_sec as f64 + time.tv_usec as f64 / 1e6));
+        let counts = [
+            used.ru_minflt,
+            used.ru_majflt,
+            used.ru_inblock,
+            used.ru_oublock,
+            used.ru_nvcsw,
+            used.ru_nivcsw,
+            used.ru_nsignals,
+        ];
         let loads = Value::list(loads.map(|load| Value::Int((load * LOAD_SCALE) as i64)));
         Ok([loads].into_iter().chain(times).chain(counts.map(Value::Int)).collect())
     }

@@ -17,7 +17,12 @@ pub(crate) fn to_float(number: Number) -> f64 {
     number.0.as_float().unwrap_or_else(|| number.0.as_int().unwrap_or(0) as f64)
 }
 
-fn yield_if_needed(vm: &mut Vm, seconds: Option<f64>, ticks: Option<i64>, least_seconds: Option<i64>) -> Result<(), Stop> {
+fn yield_if_needed(
+    vm: &mut Vm,
+    seconds: Option<f64>,
+    ticks: Option<i64>,
+    least_seconds: Option<i64>,
+) -> Result<(), Stop> {
     let (ticks, least_seconds) = (ticks.unwrap_or(YIELD_TICKS), least_seconds.unwrap_or(YIELD_SECONDS));
     if let Some(seconds) = seconds {
         let most = scheduler_ref(vm).allowance(&vm.world, Ground::Foreground);
@@ -52,10 +57,13 @@ fn position(task: &Task) -> Position<'_> {
 }
 
 fn variables(task: &Task) -> Map {
-    let bound = |(name, value): (&Str, Value)| (!matches!(value, Value::Unbound)).then(|| (name.clone(), value));
+    let bound =
+        |(name, value): (&Str, Value)| (!matches!(value, Value::Unbound)).then(|| (name.clone(), value));
     match &task.body {
         Body::Fork(fork) => fork.variables().filter_map(bound).collect(),
-        Body::Suspended { frames, .. } => frames.stack().take(1).flat_map(|frame| frame.variables()).filter_map(bound).collect(),
+        Body::Suspended { frames, .. } => {
+            frames.stack().take(1).flat_map(|frame| frame.variables()).filter_map(bound).collect()
+        }
     }
 }
 
@@ -64,13 +72,15 @@ fn start_time(vm: &Vm, task: &Task, due: Option<SystemTime>) -> Value {
     match due.and_then(|due| due.duration_since(SystemTime::UNIX_EPOCH).ok()) {
         Some(time) => Value::Int((time + rounding).as_secs() as i64),
         None if task.state == State::Reading => Value::Int(-1),
-        None => scheduler_ref(vm).job_status(task).map_or(Value::Int(vm.dialect().pick(i32::MAX.into(), i64::MAX)), Value::from),
+        None => scheduler_ref(vm)
+            .job_status(task)
+            .map_or(Value::Int(vm.dialect().pick(i32::MAX.into(), i64::MAX)), Value::from),
     }
 }
 
 fn describe_task(vm: &Vm, task: &Task, due: Option<SystemTime>, with_variables: bool) -> Value {
     let Position { definer, verb, line, this } = position(task);
-    let shown = |object| vm.world.anonymize(object, vm.programmer());
+    let shown = |object| vm.as_seen_by(vm.programmer(), object);
     let fields = [
         task.id.into(),
         start_time(vm, task, due),
@@ -126,7 +136,12 @@ builtins!(
     }
 
     /// Suspends for `seconds` (0) if fewer than `min_ticks` (2,000) or `min_seconds` (2) are left.
-    fn yin(vm: &mut Vm, seconds: Option<Number>, min_ticks: Option<i64>, min_seconds: Option<i64>) -> Result<(), Stop> {
+    fn yin(
+        vm: &mut Vm,
+        seconds: Option<Number>,
+        min_ticks: Option<i64>,
+        min_seconds: Option<i64>,
+    ) -> Result<(), Stop> {
         yield_if_needed(vm, seconds.map(to_float), min_ticks, min_seconds)
     }
 
@@ -160,7 +175,9 @@ builtins!(
             return owner.map_or(scheduler.task_count(), |_| scheduler.tasks(owner).len()).into();
         }
         let (due, with_variables) = (scheduler.due_times(), is_set(variables) && count.is_none());
-        Value::list(scheduler.tasks(owner).into_iter().map(|task| describe_task(vm, task, due(task), with_variables)))
+        Value::list(
+            scheduler.tasks(owner).into_iter().map(|task| describe_task(vm, task, due(task), with_variables)),
+        )
     }
 
     /// Like `callers()`, for a suspended task and including its innermost verb. `variables` adds a map of
@@ -171,7 +188,10 @@ builtins!(
         let Body::Suspended { frames, .. } = &task.body else { return Err(Error::InvArg) };
         require_self_or_wizard(vm, Obj(task.programmer()))?;
         let (lines, variables) = (lines == Some(true), variables == Some(true));
-        Ok(vm.stack_list(frames.stack(), StackStyle { skip_innermost: false, lines, variables, viewer: vm.programmer() }))
+        Ok(vm.stack_list(
+            frames.stack(),
+            StackStyle { skip_innermost: false, lines, variables, viewer: vm.programmer() },
+        ))
     }
 
     /// Everyone who has a connection, input or tasks waiting; or the number of `who`'s waiting tasks. In the
