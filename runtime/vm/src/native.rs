@@ -58,6 +58,7 @@ exit_reasons! {
     Unreached "unreached" "This path had never run."
     Bounds "bounds" "An index or an argument count was out of range."
     Arithmetic "arithmetic" "A division by zero, a float overflow or an extreme integer."
+    SlowPath "slow_path" "An operation needed more than its inline code does, for the first time here."
     Error "error" "An operation failed, or a handler took over, for the first time here."
 }
 
@@ -192,6 +193,8 @@ pub mod offsets {
         CALLEE_PASS_EPOCH = Callee.pass_epoch;
         CODE_ENTRY = Code.entry;
         VM_CALL_EPOCH = Vm.calls.epoch;
+        VM_UNREACHED_BRANCH = Vm.jit.unreached_branch;
+        VM_UNREACHED_SIDE = Vm.jit.unreached_side;
         VM_UNCHECKED_DEPTH = Vm.unchecked_depth;
     }
 
@@ -232,6 +235,28 @@ pub mod helpers {
     /// `wanted in list`, for a `list` that is known to be one.
     pub extern "C" fn position(wanted: Parts, list: Parts) -> usize {
         list.value().as_list().and_then(|list| list.position(&wanted.value(), false)).map_or(0, |at| at + 1)
+    }
+
+    /// `list = {@list, item}`. Gives 0, having changed nothing, if that would be an error.
+    pub extern "C" fn append_item(vm: &Vm, list: &mut Value, item: Parts) -> u64 {
+        let (Value::List(list), item) = (list, item.value()) else { return 0 };
+        let fits = vm.limits.check_list(list.len() + 1, list.item_bytes() + item.bytes()).is_ok();
+        if fits {
+            list.push(Value::clone(&item));
+        }
+        fits.into()
+    }
+
+    /// `text = text + more`. Gives 0, having changed nothing, if that would be an error.
+    pub extern "C" fn append_text(vm: &Vm, text: &mut Value, more: Parts) -> u64 {
+        let more = more.value();
+        let (Value::Str(text), Value::Str(more)) = (text, &*more) else { return 0 };
+        let fits = vm.limits.check_string(text.len() + more.len()).is_ok();
+        if fits {
+            // The clone keeps it from moving, should both be one string.
+            text.push(&more.clone());
+        }
+        fits.into()
     }
 
     pub extern "C" fn is_valid(vm: &Vm, id: ObjId) -> u64 {

@@ -94,6 +94,9 @@ pub(crate) struct Jit {
     /// All code that has asked for machine code.
     compiled: Vec<Weak<Code>>,
     pub stats: JitStats,
+    /// Machine code that exits for a path never taken says here which branch led to it, and which way.
+    pub unreached_branch: *const Instruction,
+    pub unreached_side: u64,
 }
 
 impl Default for Jit {
@@ -105,6 +108,8 @@ impl Default for Jit {
             next_ticket: 0,
             compiled: Vec::new(),
             stats: JitStats::default(),
+            unreached_branch: std::ptr::null(),
+            unreached_side: 0,
         }
     }
 }
@@ -112,6 +117,8 @@ impl Default for Jit {
 /// What [`Code::entry`] is until there is machine code.
 pub(crate) extern "C" fn interpreted_entry(vm: &mut Vm, frame: Frame, ticks: i64) -> Exit {
     guarded(vm, ticks, |vm| {
+        // Machine code leaves this to the few callees that need it.
+        frame.go_to(0);
         let Some(native) = vm.visit(frame, 0) else { return vm.interpret(frame) };
         // SAFETY: this is the machine code for the start of the frame's code.
         let exit = unsafe { native(vm, frame, ticks) };
@@ -182,7 +189,13 @@ impl Vm {
         match reason {
             ExitReason::EntryTypes => entry.note_types(frame),
             // The interpreter may well manage it without failing, and so not record it.
-            ExitReason::Bounds | ExitReason::Arithmetic => frame.instruction().note(history::FAILED),
+            ExitReason::Bounds | ExitReason::Arithmetic | ExitReason::SlowPath => {
+                frame.instruction().note(history::FAILED)
+            }
+            ExitReason::Unreached => {
+                // SAFETY: the machine code has just stored one of its own instructions there.
+                unsafe { &*self.jit.unreached_branch }.note(self.jit.unreached_side as u8);
+            }
             _ => {}
         }
         // One more than the limit, because the interpreter has yet to learn from this exit.

@@ -1,0 +1,128 @@
+//! From IR to executable memory.
+//!
+//! Each compilation gets a `JITModule` of its own, since a module can only be freed whole. Its pages are
+//! written first and made executable after, never both at once.
+
+use std::io::Write;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use cranelift_codegen::Context;
+use cranelift_codegen::isa::OwnedTargetIsa;
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_frontend::FunctionBuilderContext;
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::{Module, default_libcall_names};
+use stampede_vm::native::{MachineCode, NativeFn, Request};
+
+use crate::{JitOptions, translate};
+
+/// Once live machine code takes this much memory, further verbs are interpreted.
+const MAX_CODE_BYTES: usize = 128 << 20;
+const PAGE: usize = 4096;
+
+static CODE_BYTES: AtomicUsize = AtomicUsize::new(0);
+
+pub struct Compiled {
+    module: Option<JITModule>,
+    address: usize,
+    size: usize,
+}
+
+impl MachineCode for Compiled {
+    fn entry(&self) -> NativeFn {
+        // SAFETY: the function was compiled with this signature, in the platform's calling convention.
+        unsafe { std::mem::transmute::<usize, NativeFn>(self.address) }
+    }
+
+    fn size(&self) -> usize {
+        self.size
+    }
+}
+
+impl Drop for Compiled {
+    fn drop(&mut self) {
+        CODE_BYTES.fetch_sub(self.size.next_multiple_of(PAGE), Relaxed);
+        if let Some(module) = self.module.take() {
+            // SAFETY: the VM drops machine code only when no frame is running it.
+            unsafe { module.free_memory() }
+        }
+    }
+}
+
+pub struct Emitter {
+    options: JitOptions,
+    isa: OwnedTargetIsa,
+    context: Context,
+    builder: FunctionBuilderContext,
+}
+
+impl Emitter {
+    pub fn new(options: JitOptions) -> Result<Emitter, String> {
+        let mut flags = settings::builder();
+        let verify = if cfg!(debug_assertions) { "true" } else { "false" };
+        for (name, value) in [
+            ("opt_level", "speed"),
+            ("enable_verifier", verify),
+            ("preserve_frame_pointers", "true"),
+            ("unwind_info", "false"),
+            ("use_colocated_libcalls", "false"),
+            ("is_pic", "false"),
+        ] {
+            flags.set(name, value).map_err(|error| error.to_string())?;
+        }
+        let isa = cranelift_native::builder()?
+            .finish(settings::Flags::new(flags))
+            .map_err(|error| error.to_string())?;
+        Ok(Emitter { options, isa, context: Context::new(), builder: FunctionBuilderContext::new() })
+    }
+
+    /// Forgets a compilation that stopped half way.
+    pub fn reset(&mut self) {
+        (self.context, self.builder) = (Context::new(), FunctionBuilderContext::new());
+    }
+
+    /// `None` if the code is too large to be worth compiling.
+    pub fn compile(&mut self, request: &Request) -> Result<Option<Compiled>, String> {
+        if CODE_BYTES.load(Relaxed) >= MAX_CODE_BYTES {
+            return Err(format!("machine code has reached its limit of {} MB", MAX_CODE_BYTES >> 20));
+        }
+        self.context.clear();
+        let target = translate::Target { isa: &*self.isa, stress: self.options.stress };
+        if !translate::translate(request, target, &mut self.context.func, &mut self.builder) {
+            return Ok(None);
+        }
+        let name = format!("{} at line {}", request.verb.escape_debug(), request.places[request.start].line);
+        if let Some(listing) = &request.listing {
+            eprintln!("; bytecode of {name}\n{listing}");
+        }
+        if self.options.print_ir {
+            eprintln!("; IR of {name}\n{}", self.context.func);
+        }
+        self.context.set_disasm(self.options.print_assembly);
+        let module = JITModule::new(JITBuilder::with_isa(self.isa.clone(), default_libcall_names()));
+        let mut compiled = Compiled { module: Some(module), address: 0, size: 0 };
+        self.define(&mut compiled).map_err(|error| format!("{error:?}"))?;
+        if let Some(assembly) = self.context.compiled_code().and_then(|code| code.vcode.as_ref()) {
+            eprintln!("; assembly of {name}\n{assembly}");
+        }
+        if self.options.perf_map {
+            let path = format!("/tmp/perf-{}.map", std::process::id());
+            let map = std::fs::File::options().create(true).append(true).open(path);
+            let written =
+                map.and_then(|mut map| writeln!(map, "{:x} {:x} {name}", compiled.address, compiled.size));
+            written.unwrap_or_else(|error| tracing::warn!("JIT: cannot write the perf map: {error}"));
+        }
+        Ok(Some(compiled))
+    }
+
+    fn define(&mut self, compiled: &mut Compiled) -> Result<(), Box<dyn std::error::Error>> {
+        let module = compiled.module.as_mut().ok_or("no module")?;
+        let function = module.declare_anonymous_function(&self.context.func.signature)?;
+        module.define_function(function, &mut self.context)?;
+        module.finalize_definitions()?;
+        compiled.address = module.get_finalized_function(function) as usize;
+        compiled.size = self.context.compiled_code().map_or(0, |code| code.code_buffer().len());
+        CODE_BYTES.fetch_add(compiled.size.next_multiple_of(PAGE), Relaxed);
+        Ok(())
+    }
+}

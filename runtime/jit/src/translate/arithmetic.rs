@@ -1,0 +1,108 @@
+//! Integer and float arithmetic.
+
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::{InstBuilder, Value};
+use stampede_vm::instruction::Opcode;
+use stampede_vm::native::ExitReason;
+
+use super::registers::Val;
+use super::{Step, Translator};
+use crate::types::{self, TypeSet};
+
+impl Translator<'_> {
+    /// Guards both operands, if both are expected to have the same one of the `allowed` types.
+    pub(super) fn guard_pair(&mut self, allowed: TypeSet) -> Option<(Val, Val)> {
+        let instruction = self.instruction();
+        let known = [instruction.a, instruction.b].map(|operand| self.types_of(operand));
+        let guess = known.into_iter().find(|types| types.is_power_of_two()).unwrap_or(types::INT);
+        let kind = self.expected_a(guess);
+        let fits = kind.is_power_of_two() && types::within(kind, allowed) && self.expected_b(guess) == kind;
+        fits.then(|| (self.guard(instruction.a, kind), self.guard(instruction.b, kind)))
+    }
+
+    pub(super) fn arithmetic(&mut self) -> Step {
+        let op = self.instruction().op;
+        let allowed = if op == Opcode::Modulo { types::INT } else { types::INT | types::FLOAT };
+        let Some((a, b)) = self.guard_pair(allowed) else { return self.concatenate() };
+        let result = match (op, a.types) {
+            (Opcode::Add, types::INT) => self.builder.ins().iadd(a.payload, b.payload),
+            (Opcode::Subtract, types::INT) => self.builder.ins().isub(a.payload, b.payload),
+            (Opcode::Multiply, types::INT) => self.builder.ins().imul(a.payload, b.payload),
+            (_, types::INT) => self.divide(op, a.payload, b),
+            _ => self.float_arithmetic(op, a.payload, b.payload),
+        };
+        self.produce(Val::of(a.types, result))
+    }
+
+    fn float_arithmetic(&mut self, op: Opcode, a: Value, b: Value) -> Value {
+        let result = match op {
+            Opcode::Add => self.builder.ins().fadd(a, b),
+            Opcode::Subtract => self.builder.ins().fsub(a, b),
+            Opcode::Multiply => self.builder.ins().fmul(a, b),
+            _ => self.builder.ins().fdiv(a, b),
+        };
+        // Only a finite number minus itself is a number. This also catches a division by zero.
+        let difference = self.builder.ins().fsub(result, result);
+        let is_finite = self.builder.ins().fcmp(FloatCC::Ordered, difference, difference);
+        self.require(is_finite, ExitReason::Arithmetic);
+        result
+    }
+
+    /// The machine's division traps on zero and on `MININT / -1`, so only ordinary positive divisors get here.
+    fn divide(&mut self, op: Opcode, a: Value, divisor: Val) -> Value {
+        const LARGEST: i64 = (1 << 62) - 1;
+        let b = divisor.payload;
+        let known = divisor.constant.filter(|known| (1..=LARGEST).contains(known));
+        if known.is_none() {
+            let below = self.add(b, -1);
+            let is_ordinary = self.compare(IntCC::UnsignedLessThan, below, LARGEST);
+            self.require(is_ordinary, ExitReason::Arithmetic);
+        }
+        match known {
+            _ if op == Opcode::Divide => self.builder.ins().sdiv(a, b),
+            _ if !self.request.floors_modulus => self.builder.ins().srem(a, b),
+            Some(known) if known.count_ones() == 1 => self.mask(a, known - 1),
+            _ => {
+                let remainder = self.builder.ins().srem(a, b);
+                let (is_negative, raised) = (
+                    self.compare(IntCC::SignedLessThan, remainder, 0),
+                    self.builder.ins().iadd(remainder, b),
+                );
+                self.builder.ins().select(is_negative, raised, remainder)
+            }
+        }
+    }
+
+    pub(super) fn bitwise(&mut self) -> Step {
+        let Some((Val { payload: a, .. }, Val { payload: b, .. })) = self.guard_pair(types::INT) else {
+            return Step::Declined;
+        };
+        let op = self.instruction().op;
+        if matches!(op, Opcode::ShiftLeft | Opcode::ShiftRight) {
+            let is_ordinary = self.compare(IntCC::UnsignedLessThan, b, 64);
+            self.require(is_ordinary, ExitReason::Arithmetic);
+        }
+        let result = match op {
+            Opcode::BitAnd => self.builder.ins().band(a, b),
+            Opcode::BitOr => self.builder.ins().bor(a, b),
+            Opcode::BitXor => self.builder.ins().bxor(a, b),
+            Opcode::ShiftLeft => self.builder.ins().ishl(a, b),
+            _ => self.builder.ins().ushr(a, b),
+        };
+        self.produce_int(result)
+    }
+
+    pub(super) fn unary(&mut self) -> Step {
+        let (op, kind) = (self.instruction().op, self.expected_a(types::INT));
+        if kind != types::INT && (op, kind) != (Opcode::Negate, types::FLOAT) {
+            return Step::Declined;
+        }
+        let a = self.guard(self.instruction().a, kind).payload;
+        let result = match (op, kind) {
+            (Opcode::Complement, _) => self.builder.ins().bnot(a),
+            (_, types::INT) => self.builder.ins().ineg(a),
+            _ => self.builder.ins().fneg(a),
+        };
+        self.produce(Val::of(kind, result))
+    }
+}

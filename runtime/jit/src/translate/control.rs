@@ -1,0 +1,217 @@
+//! Variables, jumps, loops and returns.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{InstBuilder, Value};
+use stampede_lang::ast::Predefined;
+use stampede_value::layout;
+use stampede_vm::code::Need;
+use stampede_vm::instruction::{Opcode, Operand, history};
+use stampede_vm::native::{ExitReason, Status, helpers, offsets};
+
+use super::registers::Val;
+use super::{Step, Translator};
+use crate::types;
+
+/// A return with more references than this to release calls a function instead.
+const INLINE_RELEASES: usize = 5;
+
+impl Translator<'_> {
+    pub(super) fn enter(&mut self) -> Step {
+        for register in offsets::FRAME_VARIABLES as usize / 16..self.request.variables_end as usize / 16 {
+            self.store_word(layout::UNBOUND as i64, self.frame, register as i32 * 16);
+            self.assume(register, types::UNBOUND);
+        }
+        Step::Continues
+    }
+
+    pub(super) fn plain_control(&mut self) -> Step {
+        self.consume();
+        if self.instruction().op == Opcode::Nop {
+            return Step::Continues;
+        }
+        self.go_to(self.instruction().target as usize);
+        Step::Ended
+    }
+
+    pub(super) fn copy(&mut self) -> Step {
+        let instruction = self.instruction();
+        if instruction.op == Opcode::Load {
+            self.guard_for(ExitReason::Error, instruction.a, types::ANY & !types::UNBOUND);
+        }
+        let val = self.take(instruction.a);
+        self.produce(val)
+    }
+
+    pub(super) fn predefined(&mut self) -> Step {
+        let val = match Predefined::ALL[self.instruction().aux as usize] {
+            Predefined::Verb => {
+                let callee = self.load(I64, self.frame, offsets::FRAME_CALLEE);
+                self.load_value(types::STR, callee, offsets::CALLEE_VERB_VARIABLE)
+            }
+            Predefined::Caller => {
+                let caller = self.load(I64, self.frame, offsets::FRAME_CALLER);
+                self.require(caller, ExitReason::SlowPath);
+                self.load_value(types::ANY, caller, offsets::FRAME_THIS)
+            }
+            _ => return Step::Declined,
+        };
+        self.produce(val)
+    }
+
+    /// The first item and the length of a list operand, or of the arguments.
+    pub(super) fn items(&mut self, operand: Operand) -> (Value, Value) {
+        if operand.is_special() {
+            let first = self.load(I64, self.frame, offsets::FRAME_ARGS);
+            return (first, self.load_narrow(I32, self.frame, offsets::FRAME_ARG_COUNT));
+        }
+        let list = self.guard_for(ExitReason::SlowPath, operand.unspliced(), types::LIST).payload;
+        (self.add(list, layout::ITEMS.into()), self.length_of(list))
+    }
+
+    pub(super) fn argument(&mut self) -> Step {
+        let index = self.guard_for(ExitReason::SlowPath, self.instruction().b, types::INT).payload;
+        let (first, count) = self.items(Operand::ARGS);
+        let offset = self.checked_offset(index, count);
+        let item = self.element(first, offset);
+        let val = self.load_value(types::ANY, item, 0);
+        self.produce(val)
+    }
+
+    pub(super) fn argument_count(&mut self) -> Step {
+        let count = self.load_narrow(I32, self.frame, offsets::FRAME_ARG_COUNT);
+        self.produce_int(count)
+    }
+
+    pub(super) fn scatter(&mut self) -> Step {
+        let plan = &self.request.scatters[self.instruction().aux as usize];
+        if plan.has_rest || plan.targets[..plan.required].iter().any(|(_, need)| *need != Need::Required) {
+            return Step::Declined;
+        }
+        let (first, count) = self.items(self.instruction().a);
+        let spare = self.add(count, -(plan.required as i64));
+        let fits = self.compare(IntCC::UnsignedLessThanOrEqual, spare, plan.optional as i64);
+        self.require(fits, ExitReason::Bounds);
+        self.store_temporaries(usize::MAX);
+        for (index, &(target, need)) in plan.targets.iter().enumerate() {
+            let assign = |this: &mut Self| {
+                let item = this.load_value(types::ANY, first, index as i32 * 16);
+                this.assign(target, item);
+            };
+            if need == Need::Required {
+                assign(self);
+            } else {
+                let is_given = self.compare(IntCC::UnsignedGreaterThan, count, index as i64);
+                self.only_if(is_given, assign);
+            }
+        }
+        Step::Continues
+    }
+
+    pub(super) fn jump_if_longer(&mut self) -> Step {
+        let (_, count) = self.items(self.instruction().a);
+        let is_longer = self.compare(IntCC::UnsignedGreaterThan, count, self.instruction().aux.into());
+        self.branch(is_longer, true, |_| {})
+    }
+
+    /// Goes to the target if the truth of `condition` is `when`. Otherwise runs `on_passing` and goes on.
+    pub(super) fn branch(
+        &mut self,
+        condition: Value,
+        when: bool,
+        on_passing: impl FnOnce(&mut Self),
+    ) -> Step {
+        self.store_temporaries(usize::MAX);
+        let (taken, passed) = (self.builder.create_block(), self.builder.create_block());
+        let (if_true, if_false) = if when { (taken, passed) } else { (passed, taken) };
+        self.builder.ins().brif(condition, if_true, &[], if_false, &[]);
+        self.enter_block(taken);
+        self.follow(history::TAKEN, self.instruction().target as usize);
+        self.enter_block(passed);
+        on_passing(self);
+        self.follow(history::PASSED, self.at + 1);
+        Step::Ended
+    }
+
+    /// Ends a side of a branch: at `target` if the interpreter has been that way, and otherwise at an exit.
+    pub(super) fn follow(&mut self, side: u8, target: usize) {
+        if self.request.everything || self.instruction().history.get() & side != 0 {
+            return self.go_to(target);
+        }
+        self.store_word(side.into(), self.vm, offsets::VM_UNREACHED_SIDE);
+        let branch = self.instruction_address(self.at);
+        self.store(branch, self.vm, offsets::VM_UNREACHED_BRANCH);
+        let exit = self.exit_to(target, ExitReason::Unreached, 0);
+        self.jump(exit);
+    }
+
+    pub(super) fn for_range(&mut self) -> Step {
+        let instruction = self.instruction();
+        let kind = self.expected_a(types::INT);
+        if !matches!(kind, types::INT | types::OBJ) || self.expected_b(kind) != kind {
+            return Step::Declined;
+        }
+        let (next, last) = (self.guard(instruction.a, kind), self.guard(instruction.b, kind));
+        let can_pass = self.compare(IntCC::NotEqual, last.payload, i64::MAX);
+        self.require(can_pass, ExitReason::Arithmetic);
+        let is_over = self.builder.ins().icmp(IntCC::SignedGreaterThan, next.payload, last.payload);
+        self.branch(is_over, true, |this| {
+            let following = this.add(next.payload, 1);
+            this.assign(instruction.a, Val::of(kind, following));
+            this.assign(instruction.dst, Val::of(kind, next.payload));
+        })
+    }
+
+    pub(super) fn for_start(&mut self) -> Step {
+        let kind = self.expected_a(types::LIST);
+        if !matches!(kind, types::LIST | types::STR) {
+            return Step::Declined;
+        }
+        self.guard(self.instruction().a, kind);
+        let first = self.word(1);
+        self.produce_int(first)
+    }
+
+    pub(super) fn for_list(&mut self) -> Step {
+        let instruction = self.instruction();
+        let kind = self.expected_a(types::LIST);
+        if kind != types::LIST && !(kind == types::STR && self.request.iterates_strings) {
+            return Step::Declined;
+        }
+        let sequence = self.guard(instruction.a, kind);
+        let index = self.guard_for(ExitReason::SlowPath, instruction.b, types::INT).payload;
+        let (offset, length) = (self.add(index, -1), self.length_of(sequence.payload));
+        let is_over = self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, offset, length);
+        self.branch(is_over, true, |this| {
+            let (item, following) = (this.item_at(sequence, offset), this.add(index, 1));
+            this.assign(instruction.b, Val::of(types::INT, following));
+            this.assign(instruction.dst, item);
+            if instruction.c.is_register() {
+                this.assign(instruction.c, Val::of(types::INT, index));
+            }
+        })
+    }
+
+    pub(super) fn return_value(&mut self) -> Step {
+        let (operand, end) = (self.instruction().a, self.instruction().live_end() / 16);
+        let start = offsets::FRAME_VARIABLES as usize / 16;
+        let mut result = self.read(operand);
+        if (start..end).filter(|register| self.owns_reference(*register)).count() > INLINE_RELEASES {
+            result = self.own(result);
+            self.store_temporaries(end);
+            let range = [start, end].map(|register| self.word(register as i64 * 16));
+            self.tell(helpers::release as *const (), &[self.frame, range[0], range[1]]);
+        } else {
+            if operand.is_register() && operand.index() >= start {
+                result.is_owned = self.owns_reference(operand.index());
+                self.forget(operand.index());
+            }
+            result = self.own(result);
+            (start..end).for_each(|register| self.release_register(register));
+        }
+        self.store_value(result, self.frame, offsets::FRAME_THIS);
+        let results = [self.word(Status::Returned as i64), self.builder.use_var(self.ticks)];
+        self.builder.ins().return_(&results);
+        Step::Ended
+    }
+}

@@ -1,0 +1,120 @@
+//! Charging ticks, and leaving machine code.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
+use stampede_vm::instruction::{Instruction, Opcode};
+use stampede_vm::native::{Exit, ExitReason, Status, offsets};
+
+use super::Translator;
+use super::registers::Val;
+use crate::flow;
+
+/// A side exit, whose code is written after everything else.
+pub(super) struct PendingExit {
+    block: Block,
+    reason: ExitReason,
+    at: usize,
+    held: Vec<(usize, Val)>,
+    ticks: Value,
+    refund: i64,
+}
+
+impl Translator<'_> {
+    pub(super) fn instruction_address(&mut self, index: usize) -> Value {
+        self.address(self.request.instructions_address + index * size_of::<Instruction>())
+    }
+
+    /// The ticks of the current instruction and the rest of its run.
+    fn run_ticks(&self) -> i64 {
+        i64::from(self.instruction().ticks) + self.flow.ticks_after[self.at]
+    }
+
+    /// Charges a whole run at once. If it might not finish, the interpreter runs it and stops in the right place.
+    pub(super) fn charge_run(&mut self, follows_call: bool) {
+        let is_entry = self.at == self.request.start;
+        let ends_at_once = self.instruction().op == Opcode::Return;
+        let polls = is_entry || self.flow.is_loop_head[self.at] || follows_call && !ends_at_once;
+        if self.run_ticks() == 0 && !polls {
+            return;
+        }
+        let before = self.builder.use_var(self.ticks);
+        if let Some(period) = self.target.stress.filter(|_| !is_entry) {
+            let (period, exit) =
+                (self.word(period.max(1).into()), self.exit_before(ExitReason::Safepoint, 0));
+            let remainder = self.builder.ins().urem(before, period);
+            self.continue_if(remainder, exit);
+        }
+        let after = self.add(before, -self.run_ticks());
+        self.builder.def_var(self.ticks, after);
+        let floor = if polls {
+            let address = self.address(self.request.tick_floor_address);
+            self.builder.ins().atomic_load(I64, MemFlagsData::trusted(), address)
+        } else {
+            self.word(0)
+        };
+        let (suffices, exit) = (
+            self.builder.ins().icmp(IntCC::SignedGreaterThan, after, floor),
+            self.exit(ExitReason::Safepoint),
+        );
+        self.continue_if(suffices, exit);
+    }
+
+    /// A block that hands the current instruction, not yet begun, to the interpreter.
+    pub(super) fn exit(&mut self, reason: ExitReason) -> Block {
+        self.exit_before(reason, self.run_ticks())
+    }
+
+    pub(super) fn exit_before(&mut self, reason: ExitReason, refund: i64) -> Block {
+        self.exit_to(self.at, reason, refund)
+    }
+
+    pub(super) fn exit_to(&mut self, at: usize, reason: ExitReason, refund: i64) -> Block {
+        // The guards of one instruction come before its effects, so they can share.
+        let is_guard =
+            |reason| matches!(reason, ExitReason::Type | ExitReason::Bounds | ExitReason::Arithmetic);
+        if let Some(last) =
+            self.exits.last().filter(|last| is_guard(reason) && (last.at, last.reason) == (at, reason))
+        {
+            return last.block;
+        }
+        let (block, ticks) = (self.builder.create_block(), self.builder.use_var(self.ticks));
+        self.exits.push(PendingExit { block, reason, at, held: self.state.held.clone(), ticks, refund });
+        block
+    }
+
+    /// Leaves the fast path unless `condition` is non-zero.
+    pub(super) fn require(&mut self, condition: Value, reason: ExitReason) {
+        let miss = if flow::has_slow_path(self.instruction()) {
+            *self.slow_path.get_or_insert_with(|| self.builder.create_block())
+        } else {
+            self.exit(reason)
+        };
+        self.continue_if(condition, miss);
+    }
+
+    /// Returns a status that the VM gave, in a way that counts as a side exit if it is `Jump`.
+    pub(super) fn pass_on(&mut self, status: Value, ticks: Value) {
+        let bits = self.word(Exit::side_exit_bits(ExitReason::Error, self.request.entry_point) as i64);
+        let code = self.builder.ins().bor(status, bits);
+        self.jump_with(self.epilogue, &[code, ticks]);
+    }
+
+    pub(super) fn emit_exits(&mut self) {
+        for exit in std::mem::take(&mut self.exits) {
+            self.enter_cold(exit.block);
+            self.state.held = exit.held;
+            self.store_temporaries(usize::MAX);
+            let instruction = self.instruction_address(exit.at);
+            self.store(instruction, self.frame, offsets::FRAME_INSTRUCTION);
+            let code = self.word(
+                (Status::Jump as u64 | Exit::side_exit_bits(exit.reason, self.request.entry_point)) as i64,
+            );
+            let ticks = self.add(exit.ticks, exit.refund);
+            self.jump_with(self.epilogue, &[code, ticks]);
+        }
+        self.enter_cold(self.epilogue);
+        let results = self.builder.block_params(self.epilogue).to_vec();
+        self.builder.ins().return_(&results);
+    }
+}

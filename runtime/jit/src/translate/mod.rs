@@ -1,0 +1,322 @@
+//! From instructions to Cranelift IR.
+//!
+//! The frame is every variable's home, and assignments write through to it, so leaving machine code costs
+//! almost nothing. Integers, objects and floats of known type are also kept in SSA variables. Temporaries
+//! stay out of the frame until a block ends or the VM needs them.
+//!
+//! There is no separate type analysis. The translation is repeated until the types at the start of each
+//! block stop changing, so inference and code cannot disagree.
+
+mod arithmetic;
+mod calls;
+mod collections;
+mod comparison;
+mod control;
+mod exits;
+mod generic;
+mod intrinsics;
+mod ir;
+mod properties;
+mod registers;
+
+use std::collections::{BTreeSet, HashMap};
+
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{AbiParam, Block, Function, SigRef, Signature, SourceLoc, Value};
+use cranelift_codegen::isa::TargetIsa;
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
+use stampede_vm::instruction::{Instruction, Opcode};
+use stampede_vm::native::{ExitReason, Request, offsets};
+
+use crate::flow::{self, Flow};
+use crate::types::{self, TypeSet};
+use exits::PendingExit;
+use registers::State;
+
+/// Compile time grows faster than size, so the rest of a larger verb is left to the interpreter.
+const MAX_INSTRUCTIONS: usize = 1500;
+const MAX_REGISTERS: usize = 1000;
+/// After this many passes, a type that is still changing becomes unknown.
+const PRECISE_PASSES: usize = 8;
+
+#[derive(Clone, Copy)]
+pub struct Target<'a> {
+    pub isa: &'a dyn TargetIsa,
+    pub stress: Option<u32>,
+}
+
+/// What a fast path did.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Step {
+    /// There is none for these types, and nothing was emitted.
+    Declined,
+    Continues,
+    /// It ended the block.
+    Ended,
+}
+
+struct Translator<'a> {
+    request: &'a Request,
+    flow: &'a Flow,
+    target: Target<'a>,
+    builder: FunctionBuilder<'a>,
+    vm: Value,
+    frame: Value,
+    ticks: Variable,
+    /// For each register, its integer and its float variable.
+    unboxed: Vec<(Variable, Variable)>,
+    state: State,
+    /// The index of the instruction being translated.
+    at: usize,
+    /// The types at the start of each block, kept from pass to pass.
+    block_types: &'a mut HashMap<usize, Vec<TypeSet>>,
+    blocks: HashMap<usize, Block>,
+    waiting: BTreeSet<usize>,
+    is_stale: bool,
+    is_widening: bool,
+    instructions_left: usize,
+    exits: Vec<PendingExit>,
+    /// Where the current instruction goes when its fast path misses, once something needs it.
+    slow_path: Option<Block>,
+    /// Takes a status code and the ticks left, and returns them.
+    epilogue: Block,
+    signatures: HashMap<(usize, usize), SigRef>,
+}
+
+/// Fills `function`, or returns false if the frame is too large to track.
+pub fn translate(
+    request: &Request,
+    target: Target,
+    function: &mut Function,
+    context: &mut FunctionBuilderContext,
+) -> bool {
+    let registers = request.frame_size as usize / 16;
+    if registers > MAX_REGISTERS {
+        return false;
+    }
+    let (flow, mut block_types) = (Flow::of(request), HashMap::new());
+    for pass in 0.. {
+        function.clear();
+        function.signature = signature(target.isa, 3, 2);
+        let mut builder = FunctionBuilder::new(function, context);
+        let (entry, epilogue) = (builder.create_block(), builder.create_block());
+        builder.append_block_params_for_function_params(entry);
+        builder.append_block_params_for_function_returns(epilogue);
+        builder.switch_to_block(entry);
+        builder.seal_block(entry);
+        let &[vm, frame, ticks_left] = builder.block_params(entry) else { unreachable!("three parameters") };
+        let ticks = builder.declare_var(I64);
+        builder.def_var(ticks, ticks_left);
+        let translator = Translator {
+            unboxed: (0..registers).map(|_| (builder.declare_var(I64), builder.declare_var(F64))).collect(),
+            request,
+            flow: &flow,
+            target,
+            builder,
+            vm,
+            frame,
+            ticks,
+            state: State::new(vec![types::ANY; registers]),
+            at: request.start,
+            block_types: &mut block_types,
+            blocks: HashMap::new(),
+            waiting: BTreeSet::new(),
+            is_stale: false,
+            is_widening: pass >= PRECISE_PASSES,
+            instructions_left: MAX_INSTRUCTIONS,
+            exits: Vec::new(),
+            slow_path: None,
+            epilogue,
+            signatures: HashMap::new(),
+        };
+        if translator.pass() {
+            break;
+        }
+    }
+    true
+}
+
+/// Every parameter and result is one word.
+fn signature(isa: &dyn TargetIsa, parameters: usize, results: usize) -> Signature {
+    let word = AbiParam::new(I64);
+    Signature {
+        params: vec![word; parameters],
+        returns: vec![word; results],
+        call_conv: isa.default_call_conv(),
+    }
+}
+
+impl<'a> Translator<'a> {
+    /// Translates every block that can be reached. Returns whether the types it assumed held.
+    fn pass(mut self) -> bool {
+        self.check_entry_types();
+        self.go_to(self.request.start);
+        while let Some(start) = self.waiting.pop_first() {
+            self.builder.switch_to_block(self.blocks[&start]);
+            self.state = State::new(self.block_types[&start].clone());
+            self.block(start);
+        }
+        self.emit_exits();
+        self.builder.seal_all_blocks();
+        self.builder.finalize(self.target.isa.frontend_config());
+        !self.is_stale
+    }
+
+    fn check_entry_types(&mut self) {
+        self.assume(offsets::FRAME_PLAYER as usize / 16, types::OBJ);
+        let wrong = self.exit_before(ExitReason::EntryTypes, 0);
+        for (index, &seen) in self.request.entry_types.iter().enumerate() {
+            let register = offsets::FRAME_VARIABLES as usize / 16 + index;
+            if seen.is_power_of_two() || types::within(seen, types::SCALAR) {
+                let expected = if seen.is_power_of_two() { seen } else { types::SCALAR };
+                let tag = self.load(I64, self.frame, register as i32 * 16);
+                let fits = self.tag_within(tag, expected);
+                self.continue_if(fits, wrong);
+                self.assume(register, expected);
+            }
+        }
+    }
+
+    fn instruction(&self) -> &'a Instruction {
+        &self.request.instructions[self.at]
+    }
+
+    fn block(&mut self, start: usize) {
+        self.at = start;
+        loop {
+            self.builder.set_srcloc(SourceLoc::new(self.at as u32));
+            let follows_call = self.at > 0 && self.request.instructions[self.at - 1].is_call();
+            if self.at == start || follows_call {
+                if self.instructions_left == 0 {
+                    let exit = self.exit_before(ExitReason::TooLarge, 0);
+                    return self.jump(exit);
+                }
+                self.charge_run(follows_call);
+            } else if self.instructions_left == 0 {
+                let exit = self.exit(ExitReason::TooLarge);
+                return self.jump(exit);
+            }
+            self.instructions_left -= 1;
+            if self.translate_instruction() == Step::Ended {
+                return;
+            }
+            self.at += 1;
+            if self.flow.starts_block[self.at] {
+                return self.go_to(self.at);
+            }
+        }
+    }
+
+    fn translate_instruction(&mut self) -> Step {
+        let instruction = self.instruction();
+        if !only_reads(instruction) {
+            self.own_temporaries_below(instruction.first_consumed as usize / 16);
+        }
+        let before = flow::has_slow_path(instruction).then(|| self.state.clone());
+        let step = match self.fast_path(instruction) {
+            Step::Declined => return self.call_operation(),
+            step => step,
+        };
+        let (Some(slow_path), Some(before)) = (self.slow_path.take(), before) else { return step };
+        if step == Step::Continues {
+            self.go_to(self.at + 1);
+        }
+        self.enter_cold(slow_path);
+        self.state = before;
+        if self.call_operation() == Step::Continues {
+            self.go_to(self.at + 1);
+        }
+        Step::Ended
+    }
+
+    /// A fast path makes all of its checks before it has any effect.
+    fn fast_path(&mut self, instruction: &'a Instruction) -> Step {
+        use Opcode::*;
+        match instruction.op {
+            Enter => self.enter(),
+            Nop | Jump | Loop => self.plain_control(),
+            Move | Load => self.copy(),
+            Predefined => self.predefined(),
+            ArgAt => self.argument(),
+            ArgCount => self.argument_count(),
+            Scatter => self.scatter(),
+            Add | Subtract | Multiply | Divide | Modulo => self.arithmetic(),
+            BitAnd | BitOr | BitXor | ShiftLeft | ShiftRight => self.bitwise(),
+            Negate | Complement => self.unary(),
+            Not | Equal | Order | JumpIf | JumpIfEqual | JumpIfOrder => self.test(),
+            In => self.position(),
+            Index => self.index(),
+            Last => self.length(),
+            SetIndex => self.set_index(),
+            CheckList => self.check_list(),
+            MakeList => self.append(),
+            GetProperty => self.get_property(),
+            SetProperty => self.set_property(),
+            JumpIfLonger => self.jump_if_longer(),
+            ForRange => self.for_range(),
+            ForStart => self.for_start(),
+            ForList => self.for_list(),
+            CallVerb | Pass => self.call_verb(),
+            Intrinsic => self.intrinsic(),
+            Return => self.return_value(),
+            Power | Slice | First | SetRange | MapInsert | Update | GetNamed | SetNamed | CallBuiltin
+            | Fork | ReturnThrough | Leave | EndFinally => Step::Declined,
+        }
+    }
+
+    /// Ends the current block with a jump to the block at `target`.
+    fn go_to(&mut self, target: usize) {
+        let live = self.request.instructions[target].live_end() / 16;
+        self.store_temporaries(live);
+        let block = self.edge_to(target);
+        self.jump(block);
+    }
+
+    /// The block at `target`, for an edge on which every live register is in the frame.
+    fn edge_to(&mut self, target: usize) -> Block {
+        let live = self.request.instructions[target].live_end() / 16;
+        let known = self.block_types.entry(target).or_insert_with(|| vec![0; self.state.types.len()]);
+        let mut has_grown = false;
+        for (known, &here) in known.iter_mut().zip(&self.state.types[..live]) {
+            if !types::within(here, *known) {
+                *known = if self.is_widening && *known != 0 { types::ANY } else { *known | here };
+                has_grown = true;
+            }
+        }
+        if let Some(&block) = self.blocks.get(&target) {
+            self.is_stale |= has_grown && !self.waiting.contains(&target);
+            return block;
+        }
+        let block = self.builder.create_block();
+        self.blocks.insert(target, block);
+        self.waiting.insert(target);
+        block
+    }
+}
+
+/// Whether it can free or change nothing that a lower temporary has borrowed.
+fn only_reads(instruction: &Instruction) -> bool {
+    use Opcode::*;
+    let is_pure = matches!(
+        instruction.op,
+        Move | Load
+            | ArgAt
+            | ArgCount
+            | Add
+            | Subtract
+            | Multiply
+            | Divide
+            | Modulo
+            | Negate
+            | Not
+            | Equal
+            | Order
+            | In
+            | Index
+            | Last
+            | CheckList
+            | GetProperty
+            | Intrinsic
+    );
+    is_pure && (instruction.dst.is_temporary() || instruction.dst.is_special())
+}
