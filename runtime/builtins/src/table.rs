@@ -29,6 +29,7 @@ pub(crate) const FAMILIES: &[(&str, &[Declaration])] = &[
     ("Locations", crate::objects::locations::FAMILY),
     ("Properties", crate::objects::properties::FAMILY),
     ("Verbs", crate::objects::verbs::FAMILY),
+    ("Code", crate::objects::code::FAMILY),
     ("Garbage and caches", crate::objects::statistics::FAMILY),
     ("Time and environment", crate::clock::FAMILY),
     ("Evaluation and the stack", crate::control::FAMILY),

@@ -158,6 +158,9 @@ builtins!(
     fn set_player_flag(vm: &mut Vm, object: Obj, is_player: bool) -> Result<(), Error> {
         valid_id(vm, object.0)?;
         require_wizard(vm)?;
+        if !is_player {
+            stampede_tasks::scheduler(vm).boot(object.0);
+        }
         vm.world.set_flag(object.0, ObjectFlag::Player, is_player);
         Ok(())
     }

@@ -71,6 +71,7 @@ fn dismantle(vm: &mut Vm, object: &Value) -> Result<Value, Stop> {
             let owner = vm.world[id].owner();
             vm.world.destroy(id)?;
             change_quota(vm, owner, 1)?;
+            stampede_tasks::scheduler(vm).review_connection(id);
         }
         _ => {}
     }
@@ -186,6 +187,7 @@ builtins!(
     fn renumber(vm: &mut Vm, object: Obj) -> Result<Obj, Error> {
         valid_id(vm, object.0)?;
         require_wizard(vm)?;
+        stampede_tasks::scheduler(vm).review_connection(object.0);
         Ok(Obj(vm.world.renumber(object.0)))
     }
 

@@ -1,5 +1,6 @@
 //! The built-ins for objects and their properties and verbs, and the checks that they share.
 
+pub(crate) mod code;
 pub(crate) mod hierarchy;
 pub(crate) mod lifecycle;
 pub(crate) mod locations;

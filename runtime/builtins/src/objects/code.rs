@@ -1,0 +1,35 @@
+//! Reading and writing verbs' code.
+
+use std::rc::Rc;
+
+use stampede_world::{VerbFlags, VerbProgram};
+
+use super::verbs::Descriptor;
+use super::*;
+
+builtins!(
+    /// Programs the verb with these lines. Returns the compiler's messages; if there are any, the verb is
+    /// unchanged. For programmers.
+    fn set_verb_code(vm: &mut Vm, object: AnyObject, verb: &Value, lines: &List) -> Result<List, Stop> {
+        let mut source = Vec::new();
+        for line in lines {
+            source.extend_from_slice(line.as_str().ok_or(Error::Type)?);
+            source.push(b'\n');
+        }
+        object.0.as_obj().ok_or(Error::Type)?;
+        let (descriptor, id) = (Descriptor::parse(verb)?, valid_numbered(vm, object.0)?);
+        let (index, programmer) = (descriptor.find_usable(vm, id, VerbFlags::WRITE)?, vm.programmer());
+        require(vm.world.is_programmer(programmer))?;
+        let program = match stampede_tasks::compile(vm, &source) {
+            Ok(program) => program,
+            Err(messages) => return Ok(messages.into_iter().map(Value::Str).collect()),
+        };
+        vm.check_time()?;
+        if vm.dialect().logs_code_changes() {
+            let (name, names) = (vm.world[programmer].name(), &vm.world[id].verbs()[index].names);
+            tracing::info!("CODE_CHANGE: {name} (#{programmer}) set verb #{id}:{names}");
+        }
+        vm.world.set_verb_program(id, index, Rc::new(VerbProgram::from_syntax(program)));
+        Ok(List::new())
+    }
+);
