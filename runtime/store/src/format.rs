@@ -56,3 +56,16 @@ pub(crate) fn builtin_state(name: &[u8], format: u32) -> Option<(&'static str, &
         _ => None,
     }
 }
+
+pub(crate) mod trailer {
+    pub const START: &str = "** Stampede Trailer, Format Version ";
+    pub const END: &str = "** End of Stampede Trailer **";
+    pub const VERSION: u32 = 1;
+}
+
+/// CRC-32.
+pub(crate) fn checksum(bytes: &[u8]) -> u32 {
+    let mut crc = flate2::Crc::new();
+    crc.update(bytes);
+    crc.sum()
+}

@@ -1,15 +1,39 @@
 //! Text dumps, checkpoints and the durable store.
+//!
+//! [`load`] gives a world and the [`records`] of its waiting tasks, which [`restore`] hands to a VM.
+//! Saving happens between tasks.
 
 mod checkpoint;
 mod error;
+mod escapes;
 mod format;
+mod frames;
 mod read;
 pub mod records;
 mod replacement;
+mod sharing;
+mod spelling;
+mod waiting;
 mod write;
+
+use std::path::Path;
+
+use stampede_vm::Vm;
 
 pub use checkpoint::Checkpoint;
 pub use error::{LoadError, SaveError};
 pub use read::{Dump, LoadOptions, load, load_bytes};
 pub use replacement::Replacement;
+use waiting::Snapshot;
+pub use waiting::restore;
 pub use write::write_dump;
+
+/// Writes a text dump, and returns when it is on disk.
+pub fn save(vm: &mut Vm, file: Replacement) -> Result<(), SaveError> {
+    file.commit(|file| Snapshot::write_dump(vm, file))
+}
+
+/// Starts a child process that writes a text dump.
+pub fn checkpoint(vm: &mut Vm, path: &Path) -> Result<Checkpoint, SaveError> {
+    Checkpoint::fork(path, |file| Snapshot::write_dump(vm, file))
+}

@@ -3,7 +3,8 @@
 
 use std::time::SystemTime;
 
-use stampede_value::{Dialect, ObjId, Str, Value};
+use foldhash::HashMap;
+use stampede_value::{Dialect, Error, ObjId, Str, Value};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct TaskRecord {
@@ -13,6 +14,22 @@ pub struct TaskRecord {
     pub body: TaskBody,
     /// What only Stampede knows about the task. A dump keeps it in the trailer.
     pub extras: Option<Value>,
+}
+
+impl TaskRecord {
+    pub(crate) fn is_portable(&self) -> bool {
+        match &self.body {
+            TaskBody::Fork(_) => true,
+            TaskBody::Suspended { stack, .. } | TaskBody::Interrupted { stack, .. } => stack.is_portable,
+        }
+    }
+
+    /// An interrupted task as the suspended one that a restart makes of it.
+    pub(crate) fn into_resumable(self) -> Self {
+        let TaskBody::Interrupted { stack, .. } = self.body else { return self };
+        let body = TaskBody::Suspended { stack, value: Value::Err(Error::Intrpt) };
+        Self { due: Some(SystemTime::UNIX_EPOCH), body, ..self }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -81,6 +98,8 @@ pub struct ForkRecord {
 pub struct StackRecord {
     /// The server whose bytecode the offsets count in.
     pub encoding: Dialect,
+    /// False if no old server could resume it. A dump then keeps the task in its trailer.
+    pub is_portable: bool,
     /// None in formats that have no task-local value.
     pub local: Option<Value>,
     /// The fork whose body the first frame is running, or None for the verb's main code.
@@ -137,11 +156,24 @@ pub struct BuiltinRecord {
 /// A player that was connected when the dump was made, and the listener it came by.
 pub type Connection = (ObjId, ObjId);
 
+/// An object or a task, as the holder of values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Holder {
+    Object(ObjId),
+    Task(i64),
+}
+
+/// ToastStunt saves an error code as a whole word, with whatever was in its upper half, and keeps that
+/// when it loads. These are such words, each under its holder and its place among the holder's error
+/// codes, so that a dump goes back exactly as it came.
+pub type ErrorWords = HashMap<(Holder, usize), i64>;
+
 /// Gives the writer one task at a time, so that a million of them are never all in this form at once.
 pub trait TaskSource {
     fn count(&self, kind: TaskKind) -> usize;
     fn tasks(&self, kind: TaskKind) -> Box<dyn Iterator<Item = TaskRecord> + '_>;
     fn connections(&self) -> Vec<Connection>;
+    fn error_words(&self) -> &ErrorWords;
 }
 
 /// All that a dump holds besides the world.
@@ -149,6 +181,7 @@ pub trait TaskSource {
 pub struct Waiting {
     pub tasks: Vec<TaskRecord>,
     pub connections: Vec<Connection>,
+    pub error_words: ErrorWords,
 }
 
 impl Waiting {
@@ -168,5 +201,9 @@ impl TaskSource for Waiting {
 
     fn connections(&self) -> Vec<Connection> {
         self.connections.clone()
+    }
+
+    fn error_words(&self) -> &ErrorWords {
+        &self.error_words
     }
 }

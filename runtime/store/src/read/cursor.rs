@@ -52,7 +52,7 @@ impl<'a> Cursor<'a> {
     }
 
     #[cold]
-    fn cut_off(&self, expected: &str) -> Box<Fault> {
+    pub fn cut_off(&self, expected: &str) -> Box<Fault> {
         Box::new(Fault { offset: self.text.len().saturating_sub(1), cause: Cause::CutOff(expected.into()) })
     }
 

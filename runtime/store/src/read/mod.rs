@@ -4,8 +4,10 @@ mod chains;
 mod cursor;
 mod input;
 mod objects;
+mod repeats;
 mod strings;
 mod tasks;
+mod trailer;
 mod values;
 
 use std::fmt;
@@ -13,14 +15,16 @@ use std::path::Path;
 
 use foldhash::HashMap;
 use stampede_value::{Anon, Dialect, ObjId, Value, Waif};
-use stampede_world::{PropertyBuffer, World, WorldBuilder};
+use stampede_world::{ObjectKey, PropertyBuffer, World, WorldBuilder};
 
 use self::chains::Chains;
 use self::cursor::{Cause, Cursor, Fault, Parsed, parse};
-use self::strings::StringPool;
+use self::repeats::Repeats;
+pub(crate) use self::strings::StringPool;
+use self::trailer::Omitted;
 use crate::error::LoadError;
 use crate::format::{self, since};
-use crate::records::Waiting;
+use crate::records::{Holder, Waiting};
 
 #[derive(Clone, Copy, Default)]
 pub struct LoadOptions<'a> {
@@ -81,6 +85,14 @@ fn read_format(cursor: &mut Cursor) -> Result<u32, String> {
     }
 }
 
+/// A handle whose object was never saved must not lead to the next object that takes its slot.
+pub(crate) fn invalidate_if_missing(anon: &Anon, builder: &mut WorldBuilder) {
+    if builder.record_mut(ObjectKey::Anonymous(anon.slot.get())).is_none() {
+        anon.slot.set(WorldBuilder::invalid_anonymous_handle().slot.get());
+        anon.mark_finalized();
+    }
+}
+
 /// What is being read, for messages.
 #[derive(Clone, Copy)]
 enum Place {
@@ -88,6 +100,16 @@ enum Place {
     Object(ObjId),
     Program(ObjId, usize),
     Task(i64),
+}
+
+impl Place {
+    fn holder(self) -> Option<Holder> {
+        match self {
+            Self::Object(id) => Some(Holder::Object(id)),
+            Self::Task(id) => Some(Holder::Task(id)),
+            Self::Section(_) | Self::Program(..) => None,
+        }
+    }
 }
 
 impl fmt::Display for Place {
@@ -105,11 +127,19 @@ struct Reader<'a> {
     cursor: Cursor<'a>,
     format: u32,
     dialect: Dialect,
+    /// The server whose offsets the suspended tasks have.
+    encoding: Dialect,
+    is_in_body: bool,
     options: LoadOptions<'a>,
     place: Place,
+    /// How many error codes the current place has had.
+    errors: usize,
     next_report: usize,
     builder: WorldBuilder,
     strings: StringPool,
+    repeats: Repeats<'a>,
+    omitted: Vec<Omitted>,
+    omitted_bytes: usize,
     properties: PropertyBuffer,
     /// The items of the lists that are still open, so that each list is allocated at its true size.
     items: Vec<Value>,
@@ -119,6 +149,7 @@ struct Reader<'a> {
     waifs: Vec<Waif>,
     waiting: Waiting,
     repairs: Vec<String>,
+    damage: Vec<String>,
 }
 
 impl<'a> Reader<'a> {
@@ -126,9 +157,15 @@ impl<'a> Reader<'a> {
         let dialect = options.dialect.unwrap_or(Dialect::of_format(format));
         Self {
             strings: StringPool::for_input_of(cursor.text.len()),
+            repeats: Repeats::for_input_of(cursor.text.len()),
+            omitted: trailer::locate_omitted_values(cursor.text).unwrap_or_default(),
+            omitted_bytes: 0,
             cursor,
             format,
             dialect,
+            encoding: Dialect::of_format(format),
+            is_in_body: true,
+            errors: 0,
             options: *options,
             place: Place::Section("the header"),
             next_report: 0,
@@ -141,6 +178,7 @@ impl<'a> Reader<'a> {
             waifs: Vec::new(),
             waiting: Waiting::default(),
             repairs: Vec::new(),
+            damage: Vec::new(),
         }
     }
 
@@ -158,7 +196,7 @@ impl<'a> Reader<'a> {
             self.connections()?;
         } else {
             self.players()?;
-            self.place = Place::Section("the values pending finalization");
+            self.enter(Place::Section("the values pending finalization"));
             for _ in 0..self.cursor.labelled_count("values pending finalization")? {
                 pending.push(self.value()?);
             }
@@ -168,6 +206,7 @@ impl<'a> Reader<'a> {
             self.numbered_objects(objects)?;
             self.anonymous_objects_and_programs()?;
         }
+        self.trailer()?;
         Ok(pending)
     }
 
@@ -178,7 +217,7 @@ impl<'a> Reader<'a> {
     }
 
     fn players(&mut self) -> Parsed<()> {
-        self.place = Place::Section("the list of players");
+        self.enter(Place::Section("the list of players"));
         let mut players = Vec::new();
         for _ in 0..self.cursor.count("the number of players")? {
             players.push(self.cursor.number("a player's number")?);
@@ -188,6 +227,16 @@ impl<'a> Reader<'a> {
     }
 
     fn finish(mut self, pending: Vec<Value>) -> Result<Dump, Vec<String>> {
+        if !self.damage.is_empty() {
+            return Err(self.damage);
+        }
+        if !self.omitted.is_empty() {
+            let count = self.omitted.len();
+            self.note(format!(
+                "{count} large shared values are only in the trailer, which the old servers ignore."
+            ));
+        }
+        self.anonymous.values().for_each(|anon| invalidate_if_missing(anon, &mut self.builder));
         let mut repairs = self.repairs;
         if self.format < since::LISTED_LINKS && !self.chains.resolve(&mut self.builder, &mut repairs) {
             return Err(repairs);
@@ -199,6 +248,10 @@ impl<'a> Reader<'a> {
         repairs.extend(more_repairs);
         world.restore_pending_finalization(pending);
         Ok(Dump { world, waiting: self.waiting, format: self.format, repairs })
+    }
+
+    fn enter(&mut self, place: Place) {
+        (self.place, self.errors) = (place, 0);
     }
 
     fn note(&mut self, repair: String) {

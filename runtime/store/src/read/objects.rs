@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use stampede_value::{ObjId, Value};
+use stampede_value::{NOTHING, ObjId, Value};
 use stampede_world::{ObjectKey, ObjectRecord, PackedProperties, Parents, PropertyFlags, Verb, VerbProgram};
 
 use super::chains::Links;
@@ -13,7 +13,7 @@ use crate::format::since;
 impl Reader<'_> {
     pub(super) fn numbered_objects(&mut self, count: usize) -> Parsed<()> {
         for id in (0..).take(count) {
-            self.place = Place::Object(id);
+            self.enter(Place::Object(id));
             self.report_progress();
             let (number, is_recycled) = self.object_header()?;
             if number != id {
@@ -35,7 +35,7 @@ impl Reader<'_> {
     /// They come in batches, since writing one may find more. An empty batch ends them.
     pub(super) fn anonymous_objects(&mut self) -> Parsed<()> {
         loop {
-            self.place = Place::Section("the anonymous objects");
+            self.enter(Place::Section("the anonymous objects"));
             let count = self.cursor.count("a number of anonymous objects")?;
             if count == 0 {
                 return Ok(());
@@ -43,7 +43,7 @@ impl Reader<'_> {
             self.require_toaststunt("an anonymous object")?;
             for _ in 0..count {
                 let (number, is_recycled) = self.object_header()?;
-                self.place = Place::Object(number);
+                self.enter(Place::Object(number));
                 self.report_progress();
                 let key = ObjectKey::Anonymous(self.anonymous_handle(number).slot.get());
                 if number < self.numbered_count || self.builder.record_mut(key).is_some() {
@@ -77,7 +77,7 @@ impl Reader<'_> {
             name,
             flags: self.cursor.number("an object's flags")? as u32,
             owner: self.cursor.number("an object's owner")?,
-            location: stampede_value::NOTHING,
+            location: NOTHING,
             last_move: None,
             contents: Vec::new(),
             parents: Parents::default(),
@@ -118,24 +118,30 @@ impl Reader<'_> {
 
     fn listed_links(&mut self, record: &mut ObjectRecord) -> Parsed<()> {
         let objects = |value: &Value| value.as_list()?.iter().map(Value::as_obj).collect();
-        record.location = self.link("location is not an object", Value::as_obj)?;
+        record.location = self.link("location is not an object", Value::as_obj)?.unwrap_or(NOTHING);
         if self.format >= since::LAST_MOVE {
             // The lambdamoo dialect has no `last_move`, so this map is no reason to refuse it.
             let dialect = std::mem::replace(&mut self.dialect, stampede_value::Dialect::ToastStunt);
             record.last_move = Some(self.value()?);
             self.dialect = dialect;
         }
-        record.contents = self.link("contents is not a list of objects", objects)?;
-        record.parents = self.link("parents is not an object or list of objects", Parents::from_value)?;
+        record.contents = self.link("contents is not a list of objects", objects)?.unwrap_or_default();
+        record.parents = self
+            .link("parents is not an object or list of objects", Parents::from_value)?
+            .unwrap_or_default();
         if record.parents.as_slice().len() > 1 {
             self.require_toaststunt("an object with several parents")?;
         }
-        record.children = self.link("children is not a list of objects", objects)?;
+        record.children = self.link("children is not a list of objects", objects)?.unwrap_or_default();
         Ok(())
     }
 
-    fn link<T>(&mut self, complaint: &str, convert: fn(&Value) -> Option<T>) -> Parsed<T> {
-        convert(&self.value()?).ok_or_else(|| self.cursor.unexpected(complaint.into()))
+    fn link<T>(&mut self, complaint: &str, convert: fn(&Value) -> Option<T>) -> Parsed<Option<T>> {
+        let link = convert(&self.value()?);
+        if let (None, Place::Object(id)) = (&link, self.place) {
+            self.damage.push(format!("#{id}.{complaint}."));
+        }
+        Ok(link)
     }
 
     fn verb(&mut self) -> Parsed<Verb> {
@@ -149,10 +155,10 @@ impl Reader<'_> {
 
     pub(super) fn programs(&mut self, count: usize) -> Parsed<()> {
         for _ in 0..count {
-            self.place = Place::Section("the verb programs");
+            self.enter(Place::Section("the verb programs"));
             self.report_progress();
             let (number, index) = self.program_header()?;
-            self.place = Place::Program(number, index);
+            self.enter(Place::Program(number, index));
             self.verb_at(number, index)?;
             let program = VerbProgram::from_source(self.cursor.program()?, self.dialect, self.format);
             self.verb_at(number, index)?.program = Some(Rc::new(program));
@@ -160,7 +166,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn program_header(&mut self) -> Parsed<(ObjId, usize)> {
+    pub(super) fn program_header(&mut self) -> Parsed<(ObjId, usize)> {
         let expected = "a program's \"#object:verb\"";
         let line = self.cursor.trimmed_line(expected)?;
         let header = line.strip_prefix(b"#").and_then(|numbers| {
@@ -170,7 +176,7 @@ impl Reader<'_> {
         header.ok_or_else(|| self.cursor.mismatch(expected, line))
     }
 
-    fn verb_at(&mut self, number: ObjId, index: usize) -> Parsed<&mut Verb> {
+    pub(super) fn verb_at(&mut self, number: ObjId, index: usize) -> Parsed<&mut Verb> {
         let key = match self.anonymous.get(&number) {
             Some(anon) if number >= self.numbered_count => ObjectKey::Anonymous(anon.slot.get()),
             _ => ObjectKey::Numbered(number),

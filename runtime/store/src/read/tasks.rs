@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
-use stampede_value::{Dialect, SYSTEM, Str, Value};
+use stampede_value::{SYSTEM, Str, Value};
 
 use super::cursor::{Parsed, parse};
 use super::{Place, Reader};
@@ -13,7 +13,7 @@ const DEFAULT_MAX_DEPTH: i64 = 50;
 
 impl Reader<'_> {
     pub(super) fn tasks(&mut self) -> Parsed<()> {
-        self.place = Place::Section("the waiting tasks");
+        self.enter(Place::Section("the waiting tasks"));
         for _ in 0..self.cursor.labelled_count("clocks")? {
             self.cursor.numbers([0; 3], 3, "a clock's three numbers")?;
         }
@@ -28,12 +28,16 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn task_section(&mut self, label: &str, read: fn(&mut Self) -> Parsed<TaskRecord>) -> Parsed<()> {
+    pub(super) fn task_section(
+        &mut self,
+        label: &str,
+        read: fn(&mut Self) -> Parsed<TaskRecord>,
+    ) -> Parsed<()> {
         for _ in 0..self.cursor.labelled_count(label)? {
             self.report_progress();
             let task = read(self)?;
             self.waiting.tasks.push(task);
-            self.place = Place::Section("the waiting tasks");
+            self.enter(Place::Section("the waiting tasks"));
         }
         Ok(())
     }
@@ -46,7 +50,7 @@ impl Reader<'_> {
 
     fn fork(&mut self) -> Parsed<TaskRecord> {
         let [_, first_line, due, id] = self.cursor.numbers([0; 4], 4, "a queued task's four numbers")?;
-        self.place = Place::Task(id);
+        self.enter(Place::Task(id));
         let fork = ForkRecord {
             first_line: self.cursor.within(first_line, "a line number")?,
             activation: self.activation()?,
@@ -57,10 +61,10 @@ impl Reader<'_> {
         Ok(TaskRecord { id, due: self.due(due), body: TaskBody::Fork(fork), extras: None })
     }
 
-    fn suspended_task(&mut self) -> Parsed<TaskRecord> {
+    pub(super) fn suspended_task(&mut self) -> Parsed<TaskRecord> {
         let (due, _) = self.cursor.leading_number("a suspended task's time")?;
         let (id, has_value) = self.cursor.leading_number("a suspended task's id")?;
-        self.place = Place::Task(id);
+        self.enter(Place::Task(id));
         let value = if has_value { self.value()? } else { Value::ZERO };
         let body = TaskBody::Suspended { stack: self.stack()?, value };
         Ok(TaskRecord { id, due: self.due(due), body, extras: None })
@@ -68,7 +72,7 @@ impl Reader<'_> {
 
     fn interrupted_task(&mut self) -> Parsed<TaskRecord> {
         let (id, has_status) = self.cursor.leading_number("an interrupted task's id")?;
-        self.place = Place::Task(id);
+        self.enter(Place::Task(id));
         let status = if has_status { self.string("a task's status")? } else { Str::empty() };
         Ok(TaskRecord {
             id,
@@ -84,7 +88,8 @@ impl Reader<'_> {
         let [top, root_fork, function_id, max_depth] =
             self.cursor.numbers([0, 0, 0, DEFAULT_MAX_DEPTH], 3, "the four numbers of a task's stack")?;
         let mut stack = StackRecord {
-            encoding: Dialect::of_format(self.format),
+            encoding: self.encoding,
+            is_portable: self.is_in_body,
             local,
             root_fork: (root_fork != -1)
                 .then(|| self.cursor.within(root_fork, "a fork's number"))
@@ -200,7 +205,7 @@ impl Reader<'_> {
     }
 
     pub(super) fn connections(&mut self) -> Parsed<()> {
-        self.place = Place::Section("the active connections");
+        self.enter(Place::Section("the active connections"));
         if self.format < since::ANONYMOUS_OBJECTS && self.cursor.at_end() {
             return Ok(());
         }

@@ -1,10 +1,12 @@
 //! Reads values, which may nest to any depth.
 
+use memchr::memchr;
 use stampede_value::{Anon, Error, Map, NOTHING, Str, Value, with_stack};
 use stampede_world::WorldBuilder;
 
-use super::Reader;
 use super::cursor::{Cause, Parsed, parse};
+use super::{Place, Reader};
+use crate::escapes;
 use crate::format::{code, since};
 use crate::records::Operand;
 
@@ -14,7 +16,22 @@ impl Reader<'_> {
     #[inline]
     pub(super) fn string(&mut self, expected: &str) -> Parsed<Str> {
         let line = self.cursor.line(expected)?;
-        Ok(self.strings.get(line))
+        Ok(if memchr(escapes::MARK, line).is_none() {
+            self.strings.get(line)
+        } else {
+            escapes::unescape(line).into()
+        })
+    }
+
+    #[inline]
+    fn string_value(&mut self) -> Parsed<Value> {
+        if self.cursor.rest().starts_with(escapes::OMITTED) {
+            let line = self.cursor.line("a string")?;
+            return Ok(self
+                .omitted_value(&line[escapes::OMITTED.len()..])?
+                .unwrap_or_else(|| Value::str(line)));
+        }
+        self.string("a string").map(Value::Str)
     }
 
     #[inline]
@@ -55,21 +72,25 @@ impl Reader<'_> {
     }
 
     fn value_of_type(&mut self, code: i64) -> Parsed<Value> {
+        // The last digit of the type tells a list's text from a map's.
+        let start = self.cursor.position.saturating_sub(2);
         Ok(match code {
             _ if Some(code) == self.options.waif_type => with_stack(|| self.waif())?,
             code::INT => Value::Int(self.cursor.number("an integer")?),
             code::OBJ => Value::Obj(self.cursor.number("an object number")?),
-            code::STR => Value::Str(self.string("a string")?),
+            code::STR => self.string_value()?,
             code::ERR => Value::Err(self.error_code()?),
-            code::LIST => with_stack(|| self.list())?,
+            code::LIST => self.container(start, Self::list)?,
             code::FLOAT => Value::Float(self.float()?),
-            code::MAP => with_stack(|| self.map())?,
+            code::MAP => self.container(start, Self::map)?,
             code::ANON => Value::Anon(self.anonymous_reference()?),
             code::WAIF => with_stack(|| self.waif())?,
             code::BOOL => {
                 self.require_toaststunt("a boolean")?;
                 Value::Bool(self.cursor.number("a boolean")? != 0)
             }
+            // The old servers can leave one in a list that is being built.
+            code::UNBOUND if matches!(self.place, Place::Task(_)) => Value::Unbound,
             code::CLEAR | code::UNBOUND => {
                 self.note(format!("A value of type {code} in {} is out of place ... made 0.", self.place));
                 Value::ZERO
@@ -93,8 +114,12 @@ impl Reader<'_> {
     }
 
     fn error_code(&mut self) -> Parsed<Error> {
-        // ToastStunt writes a whole word, of which it has set only the lower half.
-        let code = self.cursor.number("an error code")? as i32;
+        let word = self.cursor.number("an error code")?;
+        let code = word as i32;
+        if let Some(holder) = self.place.holder().filter(|_| word != i64::from(code)) {
+            self.waiting.error_words.insert((holder, self.errors), word);
+        }
+        self.errors += 1;
         Error::from_code(code.into())
             .ok_or_else(|| self.cursor.unexpected(format!("{code} is not an error code")))
     }
@@ -103,6 +128,22 @@ impl Reader<'_> {
         let expected = "a floating-point number";
         let line = self.cursor.line(expected)?;
         parse(line.trim_ascii()).ok_or_else(|| self.cursor.mismatch(expected, line))
+    }
+
+    #[inline]
+    fn container(&mut self, start: usize, read: fn(&mut Self) -> Parsed<Value>) -> Parsed<Value> {
+        let text = self.cursor.text;
+        if let Some(known) = self.repeats.at_start_of(&text[start..]) {
+            self.cursor.position = start + known.text.len();
+            self.errors += known.errors;
+            return Ok(known.value.clone());
+        }
+        let (errors, odd_words) = (self.errors, self.waiting.error_words.len());
+        let value = with_stack(|| read(self))?;
+        if self.waiting.error_words.len() == odd_words {
+            self.repeats.remember(&text[start..self.cursor.position], &value, self.errors - errors);
+        }
+        Ok(value)
     }
 
     fn list(&mut self) -> Parsed<Value> {

@@ -2,7 +2,9 @@
 
 mod objects;
 mod output;
+mod sharing;
 mod tasks;
+mod trailer;
 mod values;
 
 use std::io::{self, Write};
@@ -13,8 +15,10 @@ use stampede_world::World;
 
 use self::objects::program_count;
 use self::output::Output;
+use self::sharing::Sharing;
+use self::trailer::Trailer;
 use crate::format::{self, since};
-use crate::records::TaskSource;
+use crate::records::{ErrorWords, Holder, TaskSource};
 
 pub fn write_dump(world: &World, tasks: &dyn TaskSource, sink: &mut dyn Write) -> io::Result<()> {
     let mut writer = Writer {
@@ -26,8 +30,14 @@ pub fn write_dump(world: &World, tasks: &dyn TaskSource, sink: &mut dyn Write) -
         anonymous_numbers: HashMap::default(),
         anonymous_written: 0,
         waif_numbers: HashMap::default(),
+        sharing: Sharing::default(),
+        trailer: Trailer::default(),
+        error_words: tasks.error_words(),
+        holder: None,
+        errors: 0,
     };
     writer.sections(tasks)?;
+    writer.trailer()?;
     writer.out.flush();
     writer.out.check()
 }
@@ -43,6 +53,12 @@ struct Writer<'a> {
     anonymous_written: usize,
     /// By serial number.
     waif_numbers: HashMap<u64, usize>,
+    sharing: Sharing,
+    trailer: Trailer,
+    error_words: &'a ErrorWords,
+    holder: Option<Holder>,
+    /// How many error codes the holder has had.
+    errors: usize,
 }
 
 impl Writer<'_> {
@@ -68,6 +84,10 @@ impl Writer<'_> {
         let objects = || world.objects().chain(anonymous.iter().copied());
         self.out.count(program_count(objects()));
         self.programs(objects())
+    }
+
+    fn enter(&mut self, holder: Holder) {
+        (self.holder, self.errors) = (Some(holder), 0);
     }
 
     fn players(&mut self) {

@@ -3,10 +3,13 @@
 use std::io;
 
 use stampede_value::{NOTHING, ObjId};
-use stampede_world::{Object, ObjectKey, World};
+use stampede_world::{Object, ObjectKey, VerbProgram, World};
 
 use super::Writer;
-use crate::format::{code, since};
+use super::trailer::TypedProgram;
+use crate::format::{self, code, since};
+use crate::records::Holder;
+use crate::spelling;
 
 /// For each object, the one after it in its parent's children and in its location's contents.
 struct Successors {
@@ -72,6 +75,7 @@ impl<'a> Writer<'a> {
     }
 
     fn object_header(&mut self, number: ObjId, object: &Object) {
+        self.enter(Holder::Object(number));
         self.out.bytes(b"#");
         self.out.number(number);
         self.string(object.name());
@@ -132,14 +136,25 @@ impl<'a> Writer<'a> {
             for (index, verb) in object.verbs().iter().enumerate() {
                 if let Some(program) = &verb.program {
                     writeln!(self.out, "#{number}:{index}");
-                    let (text, _) =
-                        program.source().ok_or_else(|| io::Error::other("a verb has no source"))?;
-                    self.source(text);
+                    self.program(number, index, program);
                 }
             }
             self.out.check()?;
         }
         Ok(())
+    }
+
+    fn program(&mut self, object: ObjId, verb: usize, program: &VerbProgram) {
+        let typed = spelling::as_typed(program);
+        let Some(plain) = spelling::for_old_servers(program) else { return self.source(&typed) };
+        self.source(&plain);
+        let plain_checksum = format::checksum(&plain);
+        self.trailer.typed_programs.push(TypedProgram {
+            object,
+            verb,
+            plain_checksum,
+            text: typed.into_owned(),
+        });
     }
 
     /// The old servers end a program at any line that starts with a full stop, so no other may.

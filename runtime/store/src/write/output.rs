@@ -49,6 +49,10 @@ impl<'a> Output<'a> {
         self.number(count as i64);
     }
 
+    pub fn position(&self) -> usize {
+        self.written + self.buffer.len()
+    }
+
     /// For `write!` and `writeln!`.
     pub fn write_fmt(&mut self, text: fmt::Arguments) {
         self.buffer.write_fmt(text).expect("writing to memory succeeds");

@@ -5,10 +5,13 @@ use std::time::{Duration, SystemTime};
 
 use stampede_value::{Map, NOTHING, Str, Value};
 
+use stampede_world::VerbFlags;
+
 use super::Writer;
 use crate::format::{self, code, since};
 use crate::records::{
-    Activation, BuiltinRecord, FrameRecord, Operand, StackRecord, TaskBody, TaskKind, TaskRecord, TaskSource,
+    Activation, BuiltinRecord, FrameRecord, Holder, Operand, StackRecord, TaskBody, TaskKind, TaskRecord,
+    TaskSource,
 };
 
 impl Writer<'_> {
@@ -29,9 +32,15 @@ impl Writer<'_> {
     }
 
     fn task_section(&mut self, label: &str, kind: TaskKind, source: &dyn TaskSource) -> io::Result<()> {
-        writeln!(self.out, "{} {label} tasks", source.count(kind));
-        for task in source.tasks(kind) {
-            self.task(&task);
+        let (mut count, mut tasks) = (source.count(kind), source.tasks(kind));
+        if kind != TaskKind::Fork {
+            let (portable, others): (Vec<_>, Vec<_>) = tasks.partition(TaskRecord::is_portable);
+            self.trailer.tasks.extend(others.into_iter().map(TaskRecord::into_resumable));
+            (count, tasks) = (portable.len(), Box::new(portable.into_iter()));
+        }
+        writeln!(self.out, "{count} {label} tasks");
+        for task in tasks {
+            self.task(task);
             self.out.check()?;
         }
         Ok(())
@@ -46,8 +55,16 @@ impl Writer<'_> {
         })
     }
 
-    fn task(&mut self, task: &TaskRecord) {
+    pub(super) fn task(&mut self, task: TaskRecord) {
         let (id, due) = (task.id, self.seconds(task.due));
+        self.enter(Holder::Task(id));
+        let is_exact = task.due.is_none_or(|exact| {
+            due != format::never(self.format)
+                && exact == SystemTime::UNIX_EPOCH + Duration::from_secs(due as u64)
+        });
+        if task.extras.is_some() || !is_exact {
+            self.trailer.task_details.push((id, task.due, task.extras));
+        }
         match &task.body {
             TaskBody::Fork(fork) => {
                 writeln!(self.out, "0 {} {due} {id}", fork.first_line);
@@ -117,7 +134,10 @@ impl Writer<'_> {
             self.value(&activation.definer);
             self.out.number(activation.threaded.into());
         }
-        let (definer, debug) = (activation.definer.as_obj().unwrap_or(NOTHING), u8::from(activation.debug));
+        let definer = activation.definer.as_obj().unwrap_or(NOTHING);
+        // LambdaMOO saves a verb's `d` bit where it lies among the flags. Evaluated code has no verb.
+        let is_flag = self.format < since::LISTED_LINKS && definer != NOTHING;
+        let debug = u8::from(activation.debug) * if is_flag { VerbFlags::DEBUG.0 } else { 1 };
         writeln!(self.out, "{receiver} -7 -8 {player} -9 {programmer} {definer} -10 {debug}");
         self.out.bytes(b"No\nMore\nParse\nInfos\n");
         self.string(&activation.verb);

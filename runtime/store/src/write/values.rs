@@ -5,30 +5,16 @@ use std::collections::hash_map::Entry;
 use stampede_value::{Map, NOTHING, Value, Waif, format_float, with_stack};
 
 use super::Writer;
+use crate::escapes;
 use crate::format::{code, since};
 
 /// What the old servers print, and more than enough to read back the same number.
 const FLOAT_DIGITS: usize = 19;
 
 impl Writer<'_> {
-    /// A line break would end the string early, and the old servers stop at a zero byte.
     #[inline]
     pub(super) fn string(&mut self, text: &[u8]) {
-        match memchr::memchr2(b'\n', 0, text) {
-            None => self.out.line(text),
-            Some(_) => self.awkward_string(text),
-        }
-    }
-
-    #[cold]
-    fn awkward_string(&mut self, text: &[u8]) {
-        for byte in text {
-            match byte {
-                b'\n' | 0 => write!(self.out, "~{byte:02X}"),
-                _ => self.out.bytes(&[*byte]),
-            }
-        }
-        self.out.line(b"");
+        if escapes::is_plain(text) { self.out.line(text) } else { self.out.line(&escapes::escape(text)) }
     }
 
     #[inline]
@@ -37,12 +23,12 @@ impl Writer<'_> {
         self.out.number(number);
     }
 
-    pub(super) fn value(&mut self, value: &Value) {
+    pub(super) fn spell_out(&mut self, value: &Value) {
         let has_new_types = self.format >= since::LISTED_LINKS;
         match value {
             Value::Int(number) => self.typed_number(code::INT, *number),
             Value::Obj(id) => self.typed_number(code::OBJ, *id),
-            Value::Err(error) => self.typed_number(code::ERR, error.code()),
+            Value::Err(error) => self.error(error.code()),
             Value::Unbound => self.out.number(code::UNBOUND),
             Value::Str(text) => {
                 self.out.number(code::STR);
@@ -67,6 +53,15 @@ impl Writer<'_> {
             }
             Value::Waif(waif) => with_stack(|| self.waif(waif)),
         }
+    }
+
+    fn error(&mut self, code: i64) {
+        let word = self.holder.and_then(|holder| self.error_words.get(&(holder, self.errors)));
+        self.errors += 1;
+        self.typed_number(
+            code::ERR,
+            word.copied().filter(|&word| i64::from(word as i32) == code).unwrap_or(code),
+        );
     }
 
     /// The lambdamoo dialect has no way to make one. A list of pairs keeps the file readable if it does.

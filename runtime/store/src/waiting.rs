@@ -1,0 +1,206 @@
+//! Moves waiting tasks between their records and the scheduler.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+use stampede_tasks::{Context, SavedTask, TaskRef, scheduler, scheduler_ref};
+use stampede_value::{NOTHING, Str, Value};
+use stampede_vm::code::Code;
+use stampede_vm::lower::{self, Form};
+use stampede_vm::{Callee, Fork, SuspendedTask, Vm};
+
+use crate::records::{
+    Activation, Connection, ErrorWords, ForkRecord, StackRecord, TaskBody, TaskKind, TaskRecord, TaskSource,
+    Waiting,
+};
+use crate::{frames, spelling};
+
+/// What was loaded and has no place in the scheduler. Every dump gets it back unchanged.
+#[derive(Default)]
+struct Carried(Rc<Waiting>);
+
+/// Hands the tasks and connections to the scheduler. Returns a line about each task that cannot run,
+/// which is also logged. Such a task is kept for the next dump.
+pub fn restore(vm: &mut Vm, waiting: Waiting) -> Vec<String> {
+    let mut carried = Waiting { error_words: waiting.error_words, ..Waiting::default() };
+    let (mut thawer, mut problems) = (Thawer::default(), Vec::new());
+    for task in waiting.tasks {
+        if let Err(cause) = thawer.restore(vm, &task) {
+            problems.push(format!("Task {} cannot run here, and is kept as it is: {cause}", task.id));
+            carried.tasks.push(task);
+        }
+    }
+    for (player, listener) in waiting.connections {
+        scheduler(vm).restore_connection(player, listener);
+    }
+    *vm.extension() = Carried(Rc::new(carried));
+    problems.iter().for_each(|problem| tracing::error!("LOADING: {problem}"));
+    problems
+}
+
+/// Compiles the body that many forks share only once.
+#[derive(Default)]
+struct Thawer {
+    bodies: HashMap<(Str, u32, u32, bool), Rc<Code>>,
+    last_callee: Option<Rc<Callee>>,
+}
+
+impl Thawer {
+    fn restore(&mut self, vm: &mut Vm, task: &TaskRecord) -> Result<(), String> {
+        match &task.body {
+            TaskBody::Fork(fork) => {
+                let fork = self.fork(vm, fork)?;
+                scheduler(vm).restore_fork(task.id, task.due, fork);
+            }
+            TaskBody::Suspended { stack, value } => {
+                let frames = frames::thaw(vm, stack)?;
+                scheduler(vm).restore_suspended(task.id, task.due, frames, value.clone(), context_of(stack));
+            }
+            TaskBody::Interrupted { stack, .. } => {
+                let frames = frames::thaw(vm, stack)?;
+                scheduler(vm).restore_interrupted(task.id, frames, context_of(stack));
+            }
+        }
+        Ok(())
+    }
+
+    fn fork(&mut self, vm: &Vm, fork: &ForkRecord) -> Result<Fork, String> {
+        let Activation { this, definer, player, programmer, debug, verb, verb_names, .. } = &fork.activation;
+        let key = (fork.source.clone(), fork.language_version, fork.first_line, *debug);
+        let code = match self.bodies.get(&key) {
+            Some(code) => code.clone(),
+            None => {
+                let program = spelling::parse_fork(vm, fork)?;
+                let code = lower::lower(&program, vm.lowering_options(*debug, Form::Restored));
+                self.bodies.entry(key).or_insert(code.map_err(|error| error.to_string())?).clone()
+            }
+        };
+        let is_same = |last: &Rc<Callee>| {
+            Rc::ptr_eq(&last.code, &code)
+                && (&last.name, &last.names, &last.definer, last.owner)
+                    == (verb, verb_names, definer, *programmer)
+        };
+        let callee = self.last_callee.take().filter(is_same).unwrap_or_else(|| {
+            Callee::new(code, verb.clone(), verb_names.clone(), definer.clone(), *programmer)
+        });
+        self.last_callee = Some(callee.clone());
+        // The variables are nearly always in the program's order, so each search starts after the last.
+        let mut next = 0;
+        Ok(Fork::restore(callee, this.clone(), *player, |name| {
+            let mut order = (next..fork.variables.len()).chain(0..next);
+            let index = order.find(|&index| fork.variables[index].0.eq_ignore_case(name))?;
+            next = index + 1;
+            Some(fork.variables[index].1.clone())
+        }))
+    }
+}
+
+fn context_of(stack: &StackRecord) -> Context {
+    let mut context = Context::default();
+    if let Some(local) = stack.local.as_ref().filter(|local| **local != context.local()) {
+        context.set_local(local.clone());
+    }
+    context
+}
+
+/// Makes records of the scheduler's tasks, between two tasks.
+pub(crate) struct Freezer<'a> {
+    pub vm: &'a Vm,
+    pub carried: Rc<Waiting>,
+    bodies: RefCell<HashMap<*const Code, Str>>,
+}
+
+impl<'a> Freezer<'a> {
+    pub fn new(vm: &'a mut Vm) -> Self {
+        let carried = vm.extension::<Carried>().0.clone();
+        Self { vm, carried, bodies: RefCell::default() }
+    }
+
+    pub fn record(&self, task: &SavedTask) -> Option<TaskRecord> {
+        let body = match &task.body {
+            TaskRef::Fork(fork) => TaskBody::Fork(self.fork(fork)),
+            TaskRef::Suspended { task, value, context } => {
+                TaskBody::Suspended { stack: self.stack(task, context)?, value: (*value).clone() }
+            }
+            TaskRef::Interrupted { task, status, context } => {
+                TaskBody::Interrupted { stack: self.stack(task, context)?, status: Str::new(status) }
+            }
+        };
+        Some(TaskRecord { id: task.id, due: task.due, body, extras: None })
+    }
+
+    fn stack(&self, task: &SuspendedTask, context: &Context) -> Option<StackRecord> {
+        Some(StackRecord { local: Some(context.local()), ..frames::freeze(self.vm, task)? })
+    }
+
+    fn fork(&self, fork: &Fork) -> ForkRecord {
+        let (code, callee) = (fork.code(), fork.callee());
+        let receiver = match &fork.this {
+            Value::Obj(id) => *id,
+            Value::Waif(waif) => waif.class.get(),
+            other => self.vm.prototype(other).unwrap_or(NOTHING),
+        };
+        let mut bodies = self.bodies.borrow_mut();
+        ForkRecord {
+            activation: Activation {
+                this: fork.this.clone(),
+                receiver,
+                definer: callee.definer.clone(),
+                player: fork.player,
+                programmer: fork.programmer,
+                debug: code.debug,
+                threaded: true,
+                verb: callee.name.clone(),
+                verb_names: callee.names.clone(),
+            },
+            variables: fork.variables().map(|(name, value)| (name.clone(), value)).collect(),
+            source: bodies.entry(Rc::as_ptr(code)).or_insert_with(|| spelling::fork_body(code)).clone(),
+            language_version: self.vm.dialect().format(),
+            first_line: code.first_line,
+        }
+    }
+}
+
+/// Everything that waits in a running server.
+pub(crate) struct Snapshot<'a> {
+    freezer: Freezer<'a>,
+    tasks: Vec<SavedTask<'a>>,
+}
+
+impl<'a> Snapshot<'a> {
+    pub fn write_dump(vm: &'a mut Vm, sink: &mut dyn std::io::Write) -> std::io::Result<()> {
+        let freezer = Freezer::new(vm);
+        let vm = freezer.vm;
+        crate::write_dump(&vm.world, &Self { tasks: scheduler_ref(vm).saved_tasks(), freezer }, sink)
+    }
+
+    fn of_kind(&self, kind: TaskKind) -> impl Iterator<Item = &SavedTask<'a>> {
+        self.tasks.iter().filter(move |task| {
+            kind == match task.body {
+                TaskRef::Fork(_) => TaskKind::Fork,
+                TaskRef::Suspended { .. } => TaskKind::Suspended,
+                TaskRef::Interrupted { .. } => TaskKind::Interrupted,
+            }
+        })
+    }
+}
+
+impl TaskSource for Snapshot<'_> {
+    fn count(&self, kind: TaskKind) -> usize {
+        self.of_kind(kind).count() + self.freezer.carried.count(kind)
+    }
+
+    fn tasks(&self, kind: TaskKind) -> Box<dyn Iterator<Item = TaskRecord> + '_> {
+        let live = self.of_kind(kind).filter_map(|task| self.freezer.record(task));
+        Box::new(live.chain(self.freezer.carried.tasks(kind)))
+    }
+
+    fn connections(&self) -> Vec<Connection> {
+        scheduler_ref(self.freezer.vm).saved_connections()
+    }
+
+    fn error_words(&self) -> &ErrorWords {
+        &self.freezer.carried.error_words
+    }
+}

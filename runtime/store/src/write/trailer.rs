@@ -1,0 +1,81 @@
+//! Writes what only Stampede knows after a dump's last section, where the old servers do not look.
+
+use std::io;
+use std::time::SystemTime;
+
+use stampede_value::{ObjId, Value};
+
+use super::Writer;
+use crate::format::{self, trailer};
+use crate::records::TaskRecord;
+
+/// What the body could not hold. A dump has no trailer if there is none.
+#[derive(Default)]
+pub(super) struct Trailer {
+    pub tasks: Vec<TaskRecord>,
+    pub task_details: Vec<(i64, Option<SystemTime>, Option<Value>)>,
+    pub typed_programs: Vec<TypedProgram>,
+    pub omitted: Vec<Value>,
+}
+
+pub(super) struct TypedProgram {
+    pub object: ObjId,
+    pub verb: usize,
+    pub plain_checksum: u32,
+    pub text: Vec<u8>,
+}
+
+impl Writer<'_> {
+    pub(super) fn trailer(&mut self) -> io::Result<()> {
+        let Trailer { tasks, task_details, typed_programs, omitted } = &self.trailer;
+        if tasks.is_empty() && task_details.is_empty() && typed_programs.is_empty() && omitted.is_empty() {
+            return Ok(());
+        }
+        self.format = format::NEWEST;
+        self.holder = None;
+        writeln!(self.out, "{}{}{}", trailer::START, trailer::VERSION, format::HEADER_END);
+        writeln!(self.out, "{} tasks that only Stampede can resume", self.trailer.tasks.len());
+        for task in std::mem::take(&mut self.trailer.tasks) {
+            self.task(task);
+        }
+        self.task_details();
+        let anonymous = self.anonymous_objects()?;
+        self.out.count(super::program_count(anonymous.iter().copied()));
+        self.programs(anonymous.into_iter())?;
+        self.typed_programs();
+        self.omitted_values();
+        self.out.line(trailer::END.as_bytes());
+        Ok(())
+    }
+
+    fn task_details(&mut self) {
+        writeln!(self.out, "{} task details", self.trailer.task_details.len());
+        for (id, due, extras) in std::mem::take(&mut self.trailer.task_details) {
+            match due.map(|due| due.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default()) {
+                Some(due) => writeln!(self.out, "{id} {} {}", due.as_secs(), due.subsec_nanos()),
+                None => writeln!(self.out, "{id} -1 0"),
+            }
+            self.value(&extras.unwrap_or(Value::Unbound));
+        }
+    }
+
+    fn typed_programs(&mut self) {
+        writeln!(self.out, "{} programs as typed", self.trailer.typed_programs.len());
+        for program in std::mem::take(&mut self.trailer.typed_programs) {
+            writeln!(self.out, "#{}:{}\n{}", program.object, program.verb, program.plain_checksum);
+            self.source(&program.text);
+        }
+    }
+
+    /// Writing one may add more.
+    fn omitted_values(&mut self) {
+        let mut starts = Vec::new();
+        while let Some(value) = self.trailer.omitted.get(starts.len()).cloned() {
+            starts.push(self.out.position());
+            self.spell_out(&value);
+        }
+        let end = self.out.position();
+        let distances: Vec<String> = starts.into_iter().map(|start| (end - start).to_string()).collect();
+        self.out.line(distances.join(" ").as_bytes());
+    }
+}
