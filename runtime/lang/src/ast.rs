@@ -1,6 +1,9 @@
 //! The syntax tree of a verb.
 
-use stampede_value::{Str, Value};
+use stampede_value::{Dialect, Str, Value};
+
+use crate::CompileError;
+use crate::limits::with_room_to_drop;
 
 /// An index into [`Program::variables`].
 pub type VarId = u32;
@@ -16,6 +19,17 @@ pub struct Program {
     pub variables: Vec<Str>,
     /// How many of the predefined variables exist in the program's format version.
     pub predefined: usize,
+    pub dialect: Dialect,
+    /// The format version that it was parsed as.
+    pub version: u32,
+    /// What was put right in stored code: unknown built-ins, and names that are keywords by now.
+    pub warnings: Vec<CompileError>,
+}
+
+impl Drop for Program {
+    fn drop(&mut self) {
+        with_room_to_drop(|| self.body.clear());
+    }
 }
 
 impl Program {

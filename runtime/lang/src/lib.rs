@@ -1,3 +1,14 @@
 //! The MOO language: parser, unparser and classic bytecode.
 
 pub mod ast;
+mod error;
+mod keywords;
+mod lexer;
+pub mod limits;
+mod operators;
+mod parser;
+mod unparse;
+
+pub use error::CompileError;
+pub use parser::{ParseOptions, parse};
+pub use unparse::{Style, unparse, write_listing};

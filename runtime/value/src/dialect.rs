@@ -77,6 +77,11 @@ impl Dialect {
         self.pick(15_000, 30_000)
     }
 
+    /// The grammar has maps, bit operators, `^` in brackets, `for v, k in` and `waif.:property`.
+    pub fn has_extended_syntax(self) -> bool {
+        self.is_toast()
+    }
+
     /// `%` takes the sign of the divisor, not of the dividend.
     #[inline]
     pub fn floors_modulus(self) -> bool {

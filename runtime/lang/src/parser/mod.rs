@@ -1,0 +1,177 @@
+//! Tokens to a syntax tree, by recursive descent.
+//!
+//! It reports what the old servers' generated parsers do: a syntax error ends the parse, other
+//! errors accumulate, and no token is looked at before it is needed.
+
+mod expressions;
+mod scatter;
+mod statements;
+mod variables;
+
+use stampede_value::Dialect;
+
+use crate::CompileError;
+use crate::ast::{NodeId, Program};
+use crate::keywords::{Keyword, predefined_count};
+use crate::lexer::{Lexer, Token};
+use crate::limits::{MAX_NESTING, with_room_to_drop};
+use variables::Variables;
+
+#[derive(Clone, Copy)]
+pub struct ParseOptions<'a> {
+    pub dialect: Dialect,
+    /// The dump format whose keywords and predefined variables apply.
+    pub version: u32,
+    /// It is given the name in lower case.
+    pub is_builtin: &'a dyn Fn(&str) -> bool,
+    /// A call to an unknown built-in becomes `call_function()` with a warning, in place of an error.
+    pub allow_unknown_builtins: bool,
+    /// The line of the first statement, which is not 1 for the saved body of a fork.
+    pub first_line: u32,
+}
+
+impl<'a> ParseOptions<'a> {
+    /// For code that a programmer has just written.
+    pub fn new(dialect: Dialect, is_builtin: &'a dyn Fn(&str) -> bool) -> Self {
+        Self { dialect, version: dialect.format(), is_builtin, allow_unknown_builtins: false, first_line: 1 }
+    }
+
+    /// For code from a dump of this format.
+    pub fn stored(dialect: Dialect, version: u32, is_builtin: &'a dyn Fn(&str) -> bool) -> Self {
+        Self { version, allow_unknown_builtins: true, ..Self::new(dialect, is_builtin) }
+    }
+}
+
+/// Errors get the old servers' line numbers if every line of `source` ends with a line feed.
+pub fn parse(source: &[u8], options: &ParseOptions) -> Result<Program, Vec<CompileError>> {
+    with_room_to_drop(|| {
+        let predefined = predefined_count(options.version);
+        let mut parser = Parser {
+            lexer: Lexer::new(source, options.dialect, options.version),
+            lookahead: None,
+            options: *options,
+            variables: Variables::new(predefined),
+            loops: Vec::new(),
+            listing_line: options.first_line,
+            nodes: 0,
+            nesting: 0,
+            height: 0,
+            open_indexes: 0,
+        };
+        let body = parser.statements().and_then(|body| parser.expect(Token::End).map(|()| body));
+        let Parser { lexer, mut variables, .. } = parser;
+        let (Ok(body), true) = (body, lexer.errors.is_empty()) else {
+            return Err(lexer.errors);
+        };
+        if lexer.saw_future_keyword {
+            variables.rename_keywords(options.dialect);
+        }
+        Ok(Program {
+            body,
+            variables: variables.into_names(),
+            predefined,
+            dialect: options.dialect,
+            version: options.version,
+            warnings: lexer.warnings,
+        })
+    })
+}
+
+/// The parse is over, and the reason has been recorded.
+struct Abandoned;
+
+type Parsed<T> = Result<T, Abandoned>;
+
+struct Parser<'a> {
+    lexer: Lexer<'a>,
+    lookahead: Option<Token<'a>>,
+    options: ParseOptions<'a>,
+    variables: Variables,
+    /// The names of each enclosing loop, up to the nearest fork.
+    loops: Vec<[Option<&'a [u8]>; 2]>,
+    /// The line of the unparsed listing that comes next.
+    listing_line: u32,
+    nodes: NodeId,
+    nesting: u32,
+    /// The height so far of the expression being built.
+    height: u32,
+    /// How many index brackets are open, which is where `^` and `$` have a meaning.
+    open_indexes: u32,
+}
+
+impl<'a> Parser<'a> {
+    fn peek(&mut self) -> Token<'a> {
+        *self.lookahead.get_or_insert_with(|| self.lexer.next_token())
+    }
+
+    fn advance(&mut self) -> Token<'a> {
+        self.lookahead.take().unwrap_or_else(|| self.lexer.next_token())
+    }
+
+    fn accept(&mut self, token: Token) -> bool {
+        let found = self.peek() == token;
+        if found {
+            self.advance();
+        }
+        found
+    }
+
+    fn accept_symbol(&mut self, symbol: u8) -> bool {
+        self.accept(Token::Symbol(symbol))
+    }
+
+    fn accept_keyword(&mut self, keyword: Keyword) -> bool {
+        self.accept(Token::Keyword(keyword))
+    }
+
+    fn accept_name(&mut self) -> Option<&'a [u8]> {
+        let Token::Name(name) = self.peek() else { return None };
+        self.advance();
+        Some(name)
+    }
+
+    fn expect(&mut self, token: Token) -> Parsed<()> {
+        if self.accept(token) { Ok(()) } else { self.syntax_error() }
+    }
+
+    fn expect_symbol(&mut self, symbol: u8) -> Parsed<()> {
+        self.expect(Token::Symbol(symbol))
+    }
+
+    fn expect_keyword(&mut self, keyword: Keyword) -> Parsed<()> {
+        self.expect(Token::Keyword(keyword))
+    }
+
+    fn expect_name(&mut self) -> Parsed<&'a [u8]> {
+        self.accept_name().map_or_else(|| self.syntax_error(), Ok)
+    }
+
+    fn syntax_error<T>(&mut self) -> Parsed<T> {
+        self.abandon("syntax error")
+    }
+
+    fn abandon<T>(&mut self, message: impl Into<String>) -> Parsed<T> {
+        self.lexer.error(message);
+        Err(Abandoned)
+    }
+
+    fn has_extended_syntax(&self) -> bool {
+        self.options.dialect.has_extended_syntax()
+    }
+
+    fn next_node(&mut self) -> NodeId {
+        self.nodes += 1;
+        self.nodes - 1
+    }
+
+    /// Every recursion of the parser passes through here.
+    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        if self.nesting == MAX_NESTING {
+            return self.abandon(format!("Nested too deeply (max. {MAX_NESTING} levels)"));
+        }
+        self.nesting += 1;
+        let result = with_room_to_drop(|| parse(self));
+        self.nesting -= 1;
+        result
+    }
+}
