@@ -5,6 +5,7 @@ use std::cell::{OnceCell, RefCell};
 use std::rc::{Rc, Weak};
 
 use stampede_lang::ast::Program;
+use stampede_lang::{CompileError, ParseOptions, parse};
 use stampede_value::Dialect;
 
 /// It never changes: programming a verb makes a new one.
@@ -36,18 +37,25 @@ impl VerbProgram {
         Self { code: Code::Syntax(program.into()), executable: OnceCell::new() }
     }
 
-    pub fn syntax(&self, _is_builtin: &dyn Fn(&str) -> bool) -> Result<Rc<Program>, Vec<String>> {
-        match &self.code {
-            Code::Syntax(program) => Ok(program.clone()),
-            Code::Source { .. } => Err(vec!["source text cannot be parsed yet".into()]),
-        }
-    }
-
     /// The text and its format, if it came as text.
     pub fn source(&self) -> Option<(&[u8], u32)> {
         match &self.code {
             Code::Source { text, format, .. } => Some((text, *format)),
             Code::Syntax(_) => None,
+        }
+    }
+
+    pub fn syntax(&self, is_builtin: &dyn Fn(&str) -> bool) -> Result<Rc<Program>, Vec<CompileError>> {
+        match &self.code {
+            Code::Syntax(program) => Ok(program.clone()),
+            Code::Source { text, dialect, format, parsed } => {
+                if let Some(program) = parsed.borrow().upgrade() {
+                    return Ok(program);
+                }
+                let program = Rc::new(parse(text, &ParseOptions::stored(*dialect, *format, is_builtin))?);
+                parsed.replace(Rc::downgrade(&program));
+                Ok(program)
+            }
         }
     }
 }

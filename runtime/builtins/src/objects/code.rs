@@ -2,12 +2,43 @@
 
 use std::rc::Rc;
 
+use stampede_lang::ast::Program;
+use stampede_lang::{Style, unparse};
 use stampede_world::{VerbFlags, VerbProgram};
 
-use super::verbs::Descriptor;
+use super::verbs::{Descriptor, readable_verb};
 use super::*;
 
+pub(super) fn syntax_of(vm: &Vm, program: &VerbProgram) -> Option<Rc<Program>> {
+    program.syntax(&|name| vm.builtins().find(name).is_some()).ok()
+}
+
 builtins!(
+    /// The verb's lines, indented unless `indent` is false. One that a dump held but that does not compile
+    /// comes as it was written.
+    fn verb_code(
+        vm: &Vm,
+        object: AnyObject,
+        verb: &Value,
+        parenthesize: Option<bool>,
+        indent: Option<bool>,
+    ) -> Result<List, Error> {
+        let program = vm.world.program_of(readable_verb(vm, object.0, verb)?);
+        let style = Style { parenthesize: parenthesize == Some(true), indent: indent != Some(false) };
+        Ok(match syntax_of(vm, &program) {
+            Some(syntax) => unparse(&syntax, style).into_iter().map(Value::Str).collect(),
+            None => {
+                let source = program.source().map_or(&[][..], |(source, _)| source);
+                source
+                    .strip_suffix(b"\n")
+                    .unwrap_or(source)
+                    .split(|&byte| byte == b'\n')
+                    .map(Value::str)
+                    .collect()
+            }
+        })
+    }
+
     /// Programs the verb with these lines. Returns the compiler's messages; if there are any, the verb is
     /// unchanged. For programmers.
     fn set_verb_code(vm: &mut Vm, object: AnyObject, verb: &Value, lines: &List) -> Result<List, Stop> {
