@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use stampede_lang::ast::Program;
+use stampede_lang::ast::{Program, Stmt};
+use stampede_lang::{ParseOptions, Style, write_listing};
 use stampede_value::Str;
 use stampede_vm::Vm;
 use stampede_vm::code::Code;
@@ -12,7 +13,11 @@ use stampede_world::VerbProgram;
 use crate::records::ForkRecord;
 
 pub(crate) fn as_typed(program: &VerbProgram) -> Cow<'_, [u8]> {
-    program.source().expect("the unparser is not written yet").0.into()
+    if let Some((text, _)) = program.source() {
+        return text.into();
+    }
+    let syntax = program.syntax(&|_| true).expect("a program with no source text is a tree already");
+    listing(&syntax, &syntax.body).into()
 }
 
 /// None unless it uses syntax that the old servers lack.
@@ -20,11 +25,19 @@ pub(crate) fn for_old_servers(_: &VerbProgram) -> Option<Vec<u8>> {
     None
 }
 
-pub(crate) fn fork_body(_: &Code) -> Str {
-    unimplemented!("the unparser is not written yet")
+pub(crate) fn fork_body(code: &Code) -> Str {
+    listing(&code.program, code.statements()).into()
+}
+
+fn listing(program: &Program, body: &[Stmt]) -> Vec<u8> {
+    let mut text = Vec::new();
+    write_listing(&mut text, program, body, Style::DUMP);
+    text
 }
 
 pub(crate) fn parse_fork(vm: &Vm, fork: &ForkRecord) -> Result<Rc<Program>, String> {
-    let program = VerbProgram::from_source(fork.source.as_bytes(), vm.dialect(), fork.language_version);
-    program.syntax(&|_| true).map_err(|errors| format!("{errors:?}"))
+    let is_builtin = |name: &str| vm.builtins().find(name).is_some();
+    let options = ParseOptions::stored(vm.dialect(), fork.language_version, &is_builtin);
+    let program = stampede_lang::parse(&fork.source, &ParseOptions { first_line: fork.first_line, ..options });
+    program.map(Rc::new).map_err(|errors| errors[0].to_string())
 }

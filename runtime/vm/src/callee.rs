@@ -136,7 +136,7 @@ impl Vm {
         let Executable(variants) = executable.downcast_ref().ok_or(Error::InvArg)?;
         let code = variants[usize::from(debug) * 2 + form as usize].get_or_init(|| {
             let syntax = program.syntax(&|name| self.builtins.find(name).is_some());
-            let code = syntax.map_err(|errors| format!("{errors:?}")).and_then(|syntax| {
+            let code = syntax.map_err(|errors| errors[0].to_string()).and_then(|syntax| {
                 lower::lower(&syntax, self.lowering_options(debug, form)).map_err(|error| error.to_string())
             });
             code.inspect_err(|cause| tracing::error!("A verb does not compile: {cause}")).ok()
