@@ -98,6 +98,14 @@ pub struct Eval {
     #[arg(allow_hyphen_values = true)]
     pub code: OsString,
 
+    /// Ticks until the code first suspends [default: as for a command]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(1..))]
+    pub ticks: Option<i64>,
+
+    /// Seconds until the code first suspends [default: as for a command]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(1..))]
+    pub seconds: Option<i64>,
+
     #[command(flatten)]
     pub engine: EngineOptions,
 }
@@ -113,6 +121,29 @@ pub struct EngineOptions {
     /// Whose behaviour to follow where the old servers differ [default: by the database's format]
     #[arg(long, value_enum, value_name = "NAME")]
     pub dialect: Option<DialectChoice>,
+
+    /// Compile only this verb, written as #1:name. May be repeated
+    #[arg(long, value_name = "VERB", hide_short_help = true)]
+    pub jit_only: Vec<String>,
+
+    /// Print this for each compilation, on standard error. May be repeated
+    #[arg(long, value_enum, value_name = "WHAT", value_delimiter = ',', hide_short_help = true)]
+    pub jit_print: Vec<Listing>,
+
+    /// Leave machine code at every safepoint where the ticks left are a multiple of N. For tests
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), hide_short_help = true)]
+    pub jit_stress: Option<u32>,
+
+    /// Name compiled verbs for `perf`, in /tmp/perf-PID.map
+    #[arg(long, hide_short_help = true)]
+    pub perf_map: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Listing {
+    Bytecode,
+    Ir,
+    Assembly,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]

@@ -1,5 +1,56 @@
 //! The `stampede` program, as a library so that tests and benchmarks can run a world in-process.
 
 pub mod cli;
-pub mod log;
+pub mod engine;
+mod eval;
+mod log;
 pub mod net;
+mod server;
+mod source;
+
+use std::process::ExitCode;
+
+use anyhow::Context;
+use cli::{Cli, Command};
+
+/// Compiled verbs call each other on the native stack. Only the pages that are touched cost memory.
+const VM_STACK_BYTES: usize = 256 << 20;
+
+/// Carries out a command line.
+pub fn run(cli: Cli) -> ExitCode {
+    on_vm_thread(move || dispatch(cli)).unwrap_or_else(|error| {
+        if log::goes_to_file() {
+            tracing::error!("{error:#}");
+        }
+        eprintln!("stampede: {error:#}");
+        ExitCode::FAILURE
+    })
+}
+
+/// Runs `work` on a thread whose stack is large enough for MOO code.
+pub fn on_vm_thread<T: Send>(work: impl FnOnce() -> anyhow::Result<T> + Send) -> anyhow::Result<T> {
+    std::thread::scope(|scope| {
+        let builder = std::thread::Builder::new().name("vm".into()).stack_size(VM_STACK_BYTES);
+        let thread = builder.spawn_scoped(scope, work).context("cannot start the VM thread")?;
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
+fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
+    match cli.command {
+        Some(Command::Serve(serve)) => server::serve(*serve),
+        Some(Command::Eval(eval)) => eval::run(eval),
+        None => server::run_classic(cli.files.context("IN.db and OUT.db are needed")?, cli.options),
+    }
+}
+
+// Placeholder until src/starter lands: replace with `pub mod starter;`.
+pub mod starter {
+    pub fn build(dialect: stampede_value::Dialect, _password: Option<&str>) -> stampede_world::World {
+        stampede_world::World::new(dialect)
+    }
+
+    pub fn new_password() -> String {
+        String::new()
+    }
+}

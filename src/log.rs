@@ -24,8 +24,8 @@ struct Destination {
     is_terminal: bool,
 }
 
-/// Sends messages of `level` and worse to the end of `path`, or to standard error.
-pub fn start(path: Option<&Path>, level: Level) -> anyhow::Result<()> {
+/// Sends messages to the end of `path`, or to standard error.
+pub fn start(path: Option<&Path>) -> anyhow::Result<()> {
     let file = match path {
         Some(path) => open(path).with_context(|| format!("cannot open the log file {}", path.display()))?,
         None => io::stderr().as_fd().try_clone_to_owned()?.into(),
@@ -33,7 +33,7 @@ pub fn start(path: Option<&Path>, level: Level) -> anyhow::Result<()> {
     let is_terminal = file.is_terminal();
     let destination =
         DESTINATION.get_or_init(|| Destination { file, path: path.map(Path::to_owned), is_terminal });
-    let subscriber = tracing_subscriber::registry().with(Lines { destination, level });
+    let subscriber = tracing_subscriber::registry().with(Lines { destination });
     Ok(tracing::subscriber::set_global_default(subscriber)?)
 }
 
@@ -65,16 +65,15 @@ fn open(path: &Path) -> io::Result<File> {
 
 struct Lines {
     destination: &'static Destination,
-    level: Level,
 }
 
 impl<S: Subscriber> Layer<S> for Lines {
     fn enabled(&self, metadata: &Metadata, _: Context<S>) -> bool {
-        *metadata.level() <= self.level
+        *metadata.level() <= Level::INFO
     }
 
     fn max_level_hint(&self) -> Option<LevelFilter> {
-        Some(self.level.into())
+        Some(LevelFilter::INFO)
     }
 
     fn on_event(&self, event: &Event, _: Context<S>) {

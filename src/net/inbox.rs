@@ -3,17 +3,17 @@
 //! Input itself waits in each connection's [`Link`], and a connection has at most one notice of it here,
 //! so the queue is bounded by the number of connections.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread::Thread;
 
-use stampede_tasks::{ConnectionId, Event};
+use stampede_tasks::{ConnectionId, Endpoints, ListenerId};
 
 use super::link::Link;
 use super::lock;
 
 pub enum Notice {
-    /// A new connection, and the event that introduces it unless the world opened it.
-    Opened(ConnectionId, Arc<Link>, Option<Event>),
+    Accepted(ConnectionId, ListenerId, Box<Endpoints>, Arc<Link>),
     /// The connection has input, or has ended.
     Readable(ConnectionId),
     Signal(libc::c_int),
@@ -21,22 +21,37 @@ pub enum Notice {
 
 pub struct Inbox {
     notices: Mutex<Vec<Notice>>,
+    /// Mirrors `notices`, and changes only under its lock.
+    has_notices: AtomicBool,
     reader: Thread,
 }
 
 impl Inbox {
     /// An inbox that wakes the calling thread.
     pub fn for_this_thread() -> Self {
-        Self { notices: Mutex::default(), reader: std::thread::current() }
+        Self {
+            notices: Mutex::default(),
+            has_notices: AtomicBool::new(false),
+            reader: std::thread::current(),
+        }
     }
 
     pub fn post(&self, notice: Notice) {
-        lock(&self.notices).push(notice);
+        let mut notices = lock(&self.notices);
+        notices.push(notice);
+        self.has_notices.store(true, Ordering::Relaxed);
+        drop(notices);
         self.reader.unpark();
     }
 
+    pub fn is_empty(&self) -> bool {
+        !self.has_notices.load(Ordering::Relaxed)
+    }
+
     /// Moves every notice to the end of `batch`.
-    pub fn take(&self, batch: &mut impl Extend<Notice>) {
-        batch.extend(lock(&self.notices).drain(..));
+    pub fn take(&self, batch: &mut Vec<Notice>) {
+        let mut notices = lock(&self.notices);
+        batch.append(&mut notices);
+        self.has_notices.store(false, Ordering::Relaxed);
     }
 }

@@ -7,10 +7,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use socket2::{Domain, SockRef, Socket, Type};
-use stampede_tasks::{Endpoints, Event, ListenerId};
+use stampede_tasks::{Endpoints, ListenerId};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::AbortHandle;
 
+use super::inbox::Notice;
 use super::link::Transport;
 use super::lock;
 use super::thread::{NetworkThread, Shared};
@@ -97,14 +98,12 @@ async fn welcome(listener: ListenerId, stream: TcpStream, remote: SocketAddr, sh
         return refuse(&stream, remote, "--max-connections-per-address", &shared);
     }
     let Ok(local) = stream.set_nodelay(true).and_then(|()| stream.local_addr()) else { return };
-    let timeout = lock(&shared.settings).name_lookup_timeout;
-    let remote_name = match timeout {
-        Some(timeout) => Box::pin(shared.names.look_up(remote.ip(), timeout)).await,
-        None => remote.ip().to_string(),
-    };
+    let remote_name = shared.name_of(remote.ip()).await;
     let endpoints = Box::new(Endpoints { local, remote, remote_name, tls: None });
     let transport = Transport { socket: stream.as_raw_fd(), stream: Box::new(stream) };
-    shared.serve(transport, |id| Some(Event::Accepted(id, listener, endpoints))).await;
+    let (id, link) = shared.new_link();
+    shared.inbox.post(Notice::Accepted(id, listener, endpoints, link.clone()));
+    shared.pump(id, &link, transport).await;
 }
 
 fn refuse(stream: &TcpStream, remote: SocketAddr, limit: &str, shared: &Shared) {

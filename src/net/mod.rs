@@ -9,17 +9,19 @@ mod inbox;
 mod link;
 mod listener;
 mod names;
+mod outbound;
 mod outbox;
 pub mod telnet;
 mod thread;
 
 use std::collections::HashMap;
 use std::io;
+use std::net::IpAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::Waker;
 use std::time::Duration;
 
-use stampede_tasks::{ConnectionId, Event, KeepAlive, ListenerId, WhenFull};
+use stampede_tasks::{ConnectRequest, ConnectionId, Endpoints, Event, KeepAlive, ListenerId, WhenFull};
 
 pub use admission::Limits;
 use inbox::Notice;
@@ -101,9 +103,33 @@ impl Network {
         self.listeners.remove(&listener);
     }
 
+    /// The host name of one of this machine's addresses, or its digits.
+    pub fn own_name(&self, address: IpAddr) -> String {
+        let shared = self.thread.shared().clone();
+        let name = (!address.is_unspecified())
+            .then(|| self.thread.wait_for(async move { shared.name_of(address).await }));
+        name.and_then(Result::ok).unwrap_or_else(|| address.to_string())
+    }
+
+    /// Opens a connection. The calling task waits, as on the old servers, and so do all others.
+    pub fn connect(&mut self, request: &ConnectRequest) -> io::Result<(ConnectionId, Endpoints)> {
+        let shared = self.thread.shared().clone();
+        let (transport, endpoints) =
+            self.thread.wait_for(outbound::open(request.clone(), shared.clone()))??;
+        let (id, link) = shared.new_link();
+        self.adopt(id, link.clone());
+        self.thread.runtime().spawn(async move { shared.pump(id, &link, transport).await });
+        Ok((id, endpoints))
+    }
+
     /// Whether [`Self::collect`] has work that will not unpark this thread.
     pub fn has_postponed_input(&self) -> bool {
         !self.postponed.is_empty()
+    }
+
+    /// Whether [`Self::collect`] would find anything. Cheap enough to ask after every task.
+    pub fn has_arrivals(&self) -> bool {
+        self.has_postponed_input() || !self.thread.shared().inbox.is_empty()
     }
 
     /// Adds all that has happened since the last call to `arrivals`.
@@ -113,24 +139,22 @@ impl Network {
         self.thread.shared().inbox.take(&mut notices);
         for notice in notices {
             match notice {
-                Notice::Opened(id, link, event) => {
-                    let decoder = Decoder::new(self.thread.shared().limits.max_line_bytes);
-                    let opened_in_round = self.round;
-                    let connection = Connection {
-                        link,
-                        decoder,
-                        binary: false,
-                        paused: false,
-                        ended: false,
-                        opened_in_round,
-                    };
-                    self.connections.insert(id, connection);
-                    arrivals.events.extend(event);
+                Notice::Accepted(id, listener, endpoints, link) => {
+                    self.adopt(id, link);
+                    arrivals.events.push(Event::Accepted(id, listener, endpoints));
                 }
                 Notice::Readable(id) => self.read(id, &mut arrivals.events),
                 Notice::Signal(number) => arrivals.signals.push(number),
             }
         }
+    }
+
+    fn adopt(&mut self, id: ConnectionId, link: Arc<Link>) {
+        let (decoder, opened_in_round) =
+            (Decoder::new(self.thread.shared().limits.max_line_bytes), self.round);
+        let connection =
+            Connection { link, decoder, binary: false, paused: false, ended: false, opened_in_round };
+        self.connections.insert(id, connection);
     }
 
     fn read(&mut self, id: ConnectionId, events: &mut Vec<Event>) {
@@ -244,12 +268,17 @@ impl Network {
         }
     }
 
-    /// Closes every port and connection. Dropping the network then waits briefly for the last output.
+    /// Closes every port and connection.
     pub fn close_all(&mut self) {
         self.listeners.clear();
         let open: Vec<ConnectionId> = self.connections.keys().copied().collect();
         open.into_iter().for_each(|id| self.close(id));
         self.flush();
+    }
+
+    /// Ends the network thread, after a short wait for closed connections to take their last output.
+    pub fn stop(&mut self) {
+        self.thread.stop();
     }
 }
 

@@ -1,22 +1,23 @@
 //! The network thread, and what its tasks share.
 
 use std::io;
+use std::net::IpAddr;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::task::Waker;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use stampede_tasks::{ConnectionId, Event};
+use stampede_tasks::ConnectionId;
 use tokio::runtime::{Builder, Handle};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
-use super::WorldSettings;
 use super::admission::{Admission, Limits};
 use super::inbox::{Inbox, Notice};
 use super::link::{Link, Pump, Transport};
 use super::names::Names;
+use super::{WorldSettings, lock};
 
 /// Name look-ups block, so they get threads of their own.
 const LOOKUP_THREADS: usize = 16;
@@ -28,21 +29,31 @@ pub struct Shared {
     pub inbox: Inbox,
     pub limits: Limits,
     pub admission: Admission,
-    pub names: Names,
+    names: Names,
     pub settings: Mutex<WorldSettings>,
     last_connection: AtomicU64,
     running_pumps: AtomicUsize,
 }
 
 impl Shared {
-    /// Introduces a connection to the VM thread with `introduce`'s event, and serves it to its end.
-    pub async fn serve(&self, transport: Transport, introduce: impl FnOnce(ConnectionId) -> Option<Event>) {
-        let id = self.last_connection.fetch_add(1, Ordering::Relaxed) + 1;
-        let link = Arc::new(Link::default());
+    pub fn new_link(&self) -> (ConnectionId, Arc<Link>) {
+        (self.last_connection.fetch_add(1, Ordering::Relaxed) + 1, Arc::default())
+    }
+
+    /// Serves a connection to its end.
+    pub async fn pump(&self, id: ConnectionId, link: &Link, transport: Transport) {
         self.running_pumps.fetch_add(1, Ordering::Relaxed);
-        self.inbox.post(Notice::Opened(id, link.clone(), introduce(id)));
-        Pump::new(id, &link, &self.inbox, transport).run().await;
+        Pump::new(id, link, &self.inbox, transport).run().await;
         self.running_pumps.fetch_sub(1, Ordering::Relaxed);
+    }
+
+    /// The host name of `address`, or its digits.
+    pub async fn name_of(&self, address: IpAddr) -> String {
+        let timeout = lock(&self.settings).name_lookup_timeout;
+        match timeout {
+            Some(timeout) => Box::pin(self.names.look_up(address, timeout)).await,
+            None => address.to_string(),
+        }
     }
 }
 
@@ -92,6 +103,16 @@ impl NetworkThread {
         }
     }
 
+    /// Runs `work` on the network thread and waits for its result.
+    pub fn wait_for<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = T> + Send + 'static,
+    ) -> io::Result<T> {
+        let (sender, outcome) = std::sync::mpsc::channel();
+        self.runtime.spawn(async move { sender.send(work.await).ok() });
+        outcome.recv().map_err(io::Error::other)
+    }
+
     pub fn catch_signal(&self, number: libc::c_int) -> io::Result<()> {
         let _context = self.runtime.enter();
         let (mut arrivals, shared) = (signal(SignalKind::from_raw(number))?, self.shared.clone());
@@ -102,10 +123,8 @@ impl NetworkThread {
         });
         Ok(())
     }
-}
 
-impl Drop for NetworkThread {
-    fn drop(&mut self) {
+    pub fn stop(&mut self) {
         self.wake_queue = None;
         if let Some(thread) = self.thread.take() {
             let _ = thread.join();

@@ -1,0 +1,116 @@
+//! `stampede eval`: runs statements as a wizard, with no network and nothing saved.
+
+use std::io::{self, Read, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use stampede_lang::ast::Program;
+use stampede_tasks::{self as tasks, Ending, Frontend, Ground, scheduler};
+use stampede_value::{NOTHING, ObjId, Value};
+use stampede_vm::{Budget, Vm};
+use stampede_world::World;
+
+use crate::cli::Eval;
+use crate::{engine, log, source};
+
+const TIME_SLICE: Duration = Duration::from_millis(10);
+
+/// Prints what the world says to the wizard on standard output, and what it says to others on standard error.
+struct Console {
+    wizard: ObjId,
+    shutdown: Option<String>,
+}
+
+impl Frontend for Console {
+    fn unheard(&mut self, player: ObjId, line: &[u8]) {
+        // A reader that has gone, such as `head`, is no reason to stop the task.
+        let _ = if player == self.wizard {
+            io::stdout().write_all(&[line, b"\n"].concat())
+        } else {
+            io::stderr().write_all(&[format!("#{player} <- ").as_bytes(), line, b"\n"].concat())
+        };
+    }
+
+    fn request_shutdown(&mut self, message: String, _panic: bool) {
+        self.shutdown = Some(message);
+    }
+}
+
+/// A world, and a program that is ready to run in it.
+pub struct Evaluation {
+    pub vm: Vm,
+    wizard: ObjId,
+    program: Option<Program>,
+    budget: Budget,
+}
+
+pub fn run(arguments: Eval) -> anyhow::Result<ExitCode> {
+    log::start(None)?;
+    let mut evaluation = Evaluation::prepare(&arguments)?;
+    let outcome = evaluation.finish();
+    // The system frees a large world far faster than its destructors would.
+    std::mem::forget(evaluation);
+    match io::stdout().write_all(&[&outcome?.to_literal()[..], b"\n"].concat()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(error).context("cannot print the result")
+        }
+        _ => Ok(ExitCode::SUCCESS),
+    }
+}
+
+impl Evaluation {
+    pub fn prepare(arguments: &Eval) -> anyhow::Result<Self> {
+        let mut code = Vec::new();
+        if arguments.code == "-" {
+            io::stdin().read_to_end(&mut code).context("cannot read standard input")?;
+        } else {
+            code.extend(arguments.code.as_bytes());
+        }
+        let console = Box::new(Console { wizard: NOTHING, shutdown: None });
+        let mut vm = match &arguments.db {
+            Some(path) => engine::boot_file(path, &arguments.engine, console)?,
+            None => engine::boot_starter(None, &arguments.engine, console),
+        };
+        let wizard = first_wizard(&vm.world).context("the database has no wizard to run the code as")?;
+        scheduler(&mut vm).frontend::<Console>().wizard = wizard;
+        let program = Some(source::compile(&vm, &code)?);
+        let mut budget = tasks::budget(&mut vm, Ground::Foreground);
+        budget.ticks = arguments.ticks.unwrap_or(budget.ticks);
+        budget.seconds = arguments.seconds.unwrap_or(budget.seconds);
+        Ok(Self { vm, wizard, program, budget })
+    }
+
+    /// Runs the program, and the world's other tasks for as long as it waits.
+    pub fn finish(&mut self) -> anyhow::Result<Value> {
+        let (vm, program) = (&mut self.vm, self.program.take().context("the program has run already")?);
+        let mut ending = tasks::run_program(vm, program, self.wizard, Some(self.budget));
+        loop {
+            match ending {
+                Ending::Returned(value) => return Ok(value),
+                Ending::Failed(traceback) if traceback.is_empty() => bail!("the task was killed"),
+                Ending::Failed(traceback) => {
+                    bail!(traceback.iter().map(|line| line.to_text()).collect::<Vec<_>>().join("\n"))
+                }
+                Ending::Suspended => {}
+            }
+            if let Some(message) = scheduler(vm).frontend::<Console>().shutdown.take() {
+                bail!("the task was still waiting at {message}");
+            }
+            match tasks::next_wakeup(vm) {
+                Some(wait) => std::thread::park_timeout(wait),
+                None if scheduler(vm).has_jobs() => std::thread::park(),
+                None => bail!("the task is suspended, and nothing is left to resume it"),
+            }
+            tasks::run_ready(vm, TIME_SLICE);
+            ending = scheduler(vm).take_ending().unwrap_or(Ending::Suspended);
+        }
+    }
+}
+
+/// The wizard with the lowest number, and one who can log in if there is such a one.
+pub fn first_wizard(world: &World) -> Option<ObjId> {
+    let wizards = world.objects().map(|(id, _)| id).filter(|&id| world.is_wizard(id));
+    wizards.min_by_key(|&id| !(world.is_player(id) && world.is_programmer(id)))
+}

@@ -1,0 +1,29 @@
+//! Connections that the world opens.
+
+use std::io;
+use std::os::fd::AsRawFd;
+use std::sync::Arc;
+
+use stampede_tasks::{ConnectRequest, Endpoints};
+use tokio::net::{TcpStream, lookup_host};
+
+use super::link::Transport;
+use super::thread::Shared;
+
+pub async fn open(request: ConnectRequest, shared: Arc<Shared>) -> io::Result<(Transport, Endpoints)> {
+    let (transport, mut endpoints) = tokio::time::timeout(request.timeout, dial(&request))
+        .await
+        .map_err(|_| io::Error::from_raw_os_error(libc::ETIMEDOUT))??;
+    endpoints.remote_name = shared.name_of(endpoints.remote.ip()).await;
+    Ok((transport, endpoints))
+}
+
+async fn dial(request: &ConnectRequest) -> io::Result<(Transport, Endpoints)> {
+    let found = lookup_host((request.host.as_str(), request.port)).await?;
+    let addresses: Vec<_> = found.filter(|address| address.is_ipv6() == request.ipv6).collect();
+    let stream = TcpStream::connect(&addresses[..]).await?;
+    stream.set_nodelay(true)?;
+    let (local, remote) = (stream.local_addr()?, stream.peer_addr()?);
+    let endpoints = Endpoints { local, remote, remote_name: String::new(), tls: None };
+    Ok((Transport { socket: stream.as_raw_fd(), stream: Box::new(stream) }, endpoints))
+}

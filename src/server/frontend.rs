@@ -1,0 +1,152 @@
+//! The outside world as the scheduler sees it.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
+use std::path::Path;
+
+use stampede_tasks::{
+    ConnectRequest, ConnectionId, Endpoints, Frontend, KeepAlive, ListenRequest, ListenerId, Listening,
+    Refusal, WhenFull, scheduler,
+};
+use stampede_value::Error;
+use stampede_vm::Vm;
+
+use super::ports::Interfaces;
+use crate::net::{self, BoundPort, Network};
+
+/// Why the server is about to stop.
+pub struct Shutdown {
+    pub message: String,
+    /// Write a panic dump and abort, leaving the last checkpoint alone.
+    pub panic: bool,
+}
+
+pub struct ServerFrontend {
+    pub network: Network,
+    interfaces: Interfaces,
+    pub outbound: bool,
+    pub checkpoint_requested: bool,
+    pub shutdown: Option<Shutdown>,
+    disk_size: Option<u64>,
+}
+
+/// The front end of a VM that was booted with a [`ServerFrontend`].
+pub fn frontend(vm: &mut Vm) -> &mut ServerFrontend {
+    scheduler(vm).frontend()
+}
+
+impl ServerFrontend {
+    pub fn new(network: Network, interfaces: Interfaces) -> Self {
+        Self {
+            network,
+            interfaces,
+            outbound: false,
+            checkpoint_requested: false,
+            shutdown: None,
+            disk_size: None,
+        }
+    }
+
+    /// Records that `file` is the latest copy of the world.
+    pub fn note_disk_size(&mut self, file: &Path) {
+        self.disk_size = file.metadata().ok().map(|metadata| metadata.len());
+    }
+
+    pub fn open_port(&mut self, port: BoundPort) -> io::Result<Listening> {
+        let address = port.address();
+        let name = self.network.own_name(address.ip());
+        Ok(Listening { id: self.network.listen(port)?, address, name, tls: false })
+    }
+
+    fn bind(&self, request: &ListenRequest) -> io::Result<BoundPort> {
+        let Some(interface) = &request.interface else {
+            return BoundPort::bind(SocketAddr::new(self.interfaces.address(request.ipv6), request.port));
+        };
+        let mut addresses = (interface.as_str(), request.port).to_socket_addrs()?;
+        let address = addresses.find(|address| address.is_ipv6() == request.ipv6);
+        BoundPort::bind(address.ok_or(io::ErrorKind::AddrNotAvailable)?)
+    }
+}
+
+impl Frontend for ServerFrontend {
+    fn send(
+        &mut self,
+        id: ConnectionId,
+        text: &[u8],
+        ending: &[u8],
+        limit: usize,
+        when_full: WhenFull,
+    ) -> bool {
+        self.network.send(id, text, ending, limit, when_full)
+    }
+
+    fn has_events(&self) -> bool {
+        self.network.has_arrivals()
+    }
+
+    fn buffered_output_length(&self, id: ConnectionId) -> usize {
+        self.network.buffered_output_length(id)
+    }
+
+    fn set_binary(&mut self, id: ConnectionId, binary: bool) {
+        self.network.set_binary(id, binary);
+    }
+
+    fn set_paused(&mut self, id: ConnectionId, paused: bool) {
+        self.network.set_paused(id, paused);
+    }
+
+    fn set_keep_alive(&mut self, id: ConnectionId, keep_alive: Option<KeepAlive>) {
+        self.network.set_keep_alive(id, keep_alive);
+    }
+
+    fn close(&mut self, id: ConnectionId) {
+        self.network.close(id);
+    }
+
+    fn listen(&mut self, request: &ListenRequest) -> Result<Listening, Refusal> {
+        self.bind(request).and_then(|port| self.open_port(port)).map_err(|error| {
+            tracing::error!("LISTEN: Cannot listen on port {}: {error}", request.port);
+            let denied = error.kind() == io::ErrorKind::PermissionDenied;
+            Refusal { error: if denied { Error::Perm } else { Error::Quota }, reason: error.to_string() }
+        })
+    }
+
+    fn unlisten(&mut self, id: ListenerId) {
+        self.network.unlisten(id);
+    }
+
+    fn allows_outbound(&self) -> bool {
+        self.outbound
+    }
+
+    fn connect(&mut self, request: &ConnectRequest) -> Result<(ConnectionId, Endpoints), Refusal> {
+        if !self.outbound {
+            return Err(Refusal {
+                error: Error::Perm,
+                reason: "Outbound network connections are disabled.".into(),
+            });
+        }
+        self.network.connect(request).map_err(|error| {
+            tracing::error!("NETWORK: Cannot connect to {}, port {}: {error}", request.host, request.port);
+            let exhausted = matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE | libc::ENOBUFS));
+            Refusal { error: if exhausted { Error::Quota } else { Error::InvArg }, reason: error.to_string() }
+        })
+    }
+
+    fn name_resolver(&self) -> fn(IpAddr) -> Option<String> {
+        net::confirmed_name
+    }
+
+    fn request_checkpoint(&mut self) {
+        self.checkpoint_requested = true;
+    }
+
+    fn request_shutdown(&mut self, message: String, panic: bool) {
+        self.shutdown = Some(Shutdown { message, panic });
+    }
+
+    fn disk_size(&self) -> Option<u64> {
+        self.disk_size
+    }
+}

@@ -1,0 +1,77 @@
+//! The loop that takes input, runs tasks, releases output, and sleeps when there is none of that to do.
+
+use std::time::{Duration, Instant};
+
+use stampede_tasks as tasks;
+use stampede_value::{SYSTEM, Value};
+use stampede_vm::Vm;
+
+use super::checkpoints::Checkpoints;
+use super::frontend::{Shutdown, frontend};
+use super::signals;
+use crate::net::{Arrivals, WorldSettings};
+
+/// How long tasks run before output is released and new input is looked at. Players in one room then share
+/// a write between several commands.
+const TIME_SLICE: Duration = Duration::from_millis(2);
+
+const SETTINGS_REFRESH: Duration = Duration::from_millis(100);
+const DEFAULT_NAME_LOOKUP_SECONDS: i64 = 5;
+const SERVER_FULL: &[&str] = &[
+    "*** Sorry, but the server cannot accept any more connections right now.",
+    "*** Please try again later.",
+];
+
+/// Runs the world until it is told to stop.
+pub fn run(vm: &mut Vm, checkpoints: &mut Checkpoints) -> Shutdown {
+    let mut arrivals = Arrivals::default();
+    let mut settings_shared = Instant::now();
+    loop {
+        if let Some(shutdown) = frontend(vm).shutdown.take() {
+            return shutdown;
+        }
+        checkpoints.tend(vm);
+        let wait = time_to_sleep(vm, checkpoints);
+        // Before every sleep, so that a client who connects to an idle server meets the current options.
+        if !wait.is_zero() || settings_shared.elapsed() > SETTINGS_REFRESH {
+            share_settings(vm);
+            settings_shared = Instant::now();
+        }
+        frontend(vm).network.flush();
+        if !wait.is_zero() {
+            std::thread::park_timeout(wait);
+        }
+        frontend(vm).network.collect(&mut arrivals);
+        arrivals.events.drain(..).for_each(|event| tasks::deliver(vm, event));
+        arrivals.signals.drain(..).for_each(|signal| signals::handle(vm, signal));
+        if frontend(vm).shutdown.is_none() {
+            tasks::run_ready(vm, TIME_SLICE);
+        }
+    }
+}
+
+fn time_to_sleep(vm: &mut Vm, checkpoints: &Checkpoints) -> Duration {
+    let outside = frontend(vm);
+    if outside.shutdown.is_some() || outside.network.has_postponed_input() {
+        return Duration::ZERO;
+    }
+    let until_checkpoint = checkpoints.time_until_due(outside.checkpoint_requested);
+    tasks::next_wakeup(vm).map_or(until_checkpoint, |until_task| until_task.min(until_checkpoint))
+}
+
+/// Copies the `$server_options` that the network thread needs to it.
+pub fn share_settings(vm: &mut Vm) {
+    let integer = |name| vm.world.server_option(name).as_ref().and_then(Value::as_int);
+    let seconds = integer("name_lookup_timeout").unwrap_or(DEFAULT_NAME_LOOKUP_SECONDS);
+    let looks_up = seconds > 0 && integer("no_name_lookup").unwrap_or(0) == 0;
+    let full = tasks::message_lines(&vm.world, SYSTEM, "server_full_msg", SERVER_FULL);
+    let settings = WorldSettings {
+        name_lookup_timeout: looks_up.then(|| Duration::from_secs(seconds.unsigned_abs())),
+        server_full_message: full
+            .iter()
+            .flat_map(|line| [line.as_bytes(), b"\r\n"])
+            .collect::<Vec<_>>()
+            .concat(),
+    };
+    frontend(vm).network.configure(settings);
+}

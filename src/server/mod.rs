@@ -1,0 +1,125 @@
+//! A server's life: start-up, the main loop, and shutdown.
+
+mod checkpoints;
+mod directory;
+mod frontend;
+mod main_loop;
+mod ports;
+mod signals;
+
+use std::path::Path;
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use anyhow::Context;
+use stampede_tasks::{self as tasks, scheduler};
+use stampede_value::SYSTEM;
+use stampede_vm::Vm;
+
+use crate::cli::{ClassicFiles, ServerOptions};
+use crate::net::{Arrivals, BoundPort, Network};
+use crate::{engine, log};
+use checkpoints::Checkpoints;
+pub use directory::serve;
+use frontend::{ServerFrontend, frontend};
+use ports::{Interfaces, Reach};
+
+/// How long the server waits before it tries a failed shutdown dump again.
+const DUMP_RETRY_DELAY: Duration = Duration::from_secs(60);
+
+/// The old servers' way: load IN.db, and write checkpoints to OUT.db.
+pub fn run_classic(files: ClassicFiles, mut options: ServerOptions) -> anyhow::Result<ExitCode> {
+    options.network.ports.extend(files.port);
+    let (outside, ports) = prepare(&options, Reach::Everyone)?;
+    let checkpoints = Checkpoints::to(files.output)?;
+    let vm = load(&files.input, checkpoints.path(), &options, outside)?;
+    run(vm, ports, checkpoints, &options)
+}
+
+/// Opens the log and claims the ports. No other file is touched.
+fn prepare(options: &ServerOptions, reach: Reach) -> anyhow::Result<(Box<ServerFrontend>, Vec<BoundPort>)> {
+    log::start(options.log.as_deref())?;
+    tracing::info!("STARTING: Version {} of the Stampede server", env!("CARGO_PKG_VERSION"));
+    tracing::info!("          (Process id {})", std::process::id());
+    let interfaces = Interfaces::new(&options.network, reach);
+    let ports = ports::bind_all(&options.network, interfaces)?;
+    let network = Network::start(options.limits.clone()).context("cannot start the network thread")?;
+    Ok((Box::new(ServerFrontend::new(network, interfaces)), ports))
+}
+
+fn load(
+    input: &Path,
+    output: &Path,
+    options: &ServerOptions,
+    outside: Box<ServerFrontend>,
+) -> anyhow::Result<Vm> {
+    tracing::info!("LOADING: {}", input.display());
+    let mut vm = engine::boot_file(input, &options.engine, outside)?;
+    tracing::info!("LOADING: {} done, will dump new database on {}", input.display(), output.display());
+    frontend(&mut vm).note_disk_size(input);
+    Ok(vm)
+}
+
+fn run(
+    mut vm: Vm,
+    ports: Vec<BoundPort>,
+    mut checkpoints: Checkpoints,
+    options: &ServerOptions,
+) -> anyhow::Result<ExitCode> {
+    let (dialect, network) = (vm.dialect(), &options.network);
+    tracing::info!("DIALECT: {}; dumps are written in format {}", dialect.name(), dialect.format());
+    let outbound = network.outbound || (!network.no_outbound && dialect.allows_outbound_by_default());
+    frontend(&mut vm).outbound = outbound;
+    let state = if outbound { "enabled" } else { "disabled" };
+    tracing::info!(target: "notice", "NETWORK: Outbound network connections {state}.");
+    signals::catch(&frontend(&mut vm).network).context("cannot catch signals")?;
+
+    main_loop::share_settings(&mut vm);
+    let wants_ipv6 = network.ipv6.is_some() || dialect.listens_on_ipv6_by_default();
+    listen(&mut vm, ports.into_iter().filter(|port| wants_ipv6 || port.address().is_ipv4()).collect())?;
+    tasks::start(&mut vm);
+    checkpoints.restart_timer(&vm);
+    let shutdown = main_loop::run(&mut vm, &mut checkpoints);
+
+    tracing::warn!("SHUTDOWN: {}", shutdown.message);
+    tasks::announce_shutdown(&mut vm, &shutdown.message);
+    frontend(&mut vm).network.close_all();
+    let outcome = dump_until_it_works(&mut vm, &mut checkpoints);
+    frontend(&mut vm).network.stop();
+    // The system frees a large world far faster than its destructors would.
+    std::mem::forget(vm);
+    outcome.map(|()| ExitCode::SUCCESS)
+}
+
+fn listen(vm: &mut Vm, ports: Vec<BoundPort>) -> anyhow::Result<()> {
+    let advice = ports::how_to_connect(&ports);
+    for port in ports {
+        let address = port.address();
+        let listening = frontend(vm).open_port(port).with_context(|| ports::cannot_listen(address))?;
+        scheduler(vm).add_listener(listening, SYSTEM, true);
+    }
+    advice.iter().for_each(|line| tracing::info!(target: "notice", "{line}"));
+    Ok(())
+}
+
+/// The world exists nowhere else, so the operator gets the chance to free some space.
+fn dump_until_it_works(vm: &mut Vm, checkpoints: &mut Checkpoints) -> anyhow::Result<()> {
+    while let Err(error) = checkpoints.dump(vm) {
+        tracing::error!("DUMPING failed: {error}");
+        tracing::error!(
+            "Retrying in a minute, or on SIGTERM. SIGINT gives up, and loses all since the last checkpoint."
+        );
+        let (mut arrivals, failed) = (Arrivals::default(), Instant::now());
+        frontend(vm).network.collect(&mut Arrivals::default());
+        while failed.elapsed() < DUMP_RETRY_DELAY
+            && arrivals.signals.iter().all(|&signal| signal == libc::SIGCHLD)
+        {
+            std::thread::park_timeout(DUMP_RETRY_DELAY.saturating_sub(failed.elapsed()));
+            frontend(vm).network.collect(&mut arrivals);
+        }
+        if arrivals.signals.contains(&libc::SIGINT) {
+            return Err(error).context("the world was not saved");
+        }
+    }
+    Ok(())
+}
