@@ -75,6 +75,10 @@ impl<'a> Search<'a> {
             if !anchored {
                 start += subject[start..].iter().take_while(|byte| !pattern.starts.contains(**byte)).count();
             }
+            // Whatever can match at the end can also match before a newline.
+            if start == subject.len() && !pattern.starts.contains(b'\n') {
+                break;
+            }
             if let Some(end) = self.attempt(start)? {
                 return Ok(Some(Match { whole: start..end, groups: self.groups }));
             }
@@ -89,6 +93,9 @@ impl<'a> Search<'a> {
     }
 
     pub fn last(mut self) -> Result<Option<Match>, GaveUp> {
+        if self.subject.is_empty() {
+            return self.first();
+        }
         for start in (0..=self.subject.len()).rev() {
             // The old servers judge the end by the NUL they keep there, so `rmatch(s, "$")` finds nothing.
             let byte = self.subject.get(start).copied().unwrap_or(0);
@@ -210,7 +217,7 @@ impl<'a> Search<'a> {
 fn holds(assertion: Assertion, subject: &[u8], position: usize) -> bool {
     let (before, after) = (subject[..position].last(), subject.get(position));
     let is_word = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_alphanumeric);
-    let at_edge = || before.is_none() || after.is_none() || is_word(before) != is_word(after);
+    let at_an_end = before.is_none() || after.is_none();
     match assertion {
         Assertion::LineStart => matches!(before, None | Some(b'\n')),
         Assertion::LineEnd => matches!(after, None | Some(b'\n')),
@@ -218,7 +225,7 @@ fn holds(assertion: Assertion, subject: &[u8], position: usize) -> bool {
         Assertion::TextEnd => after.is_none(),
         Assertion::WordStart => !is_word(before) && is_word(after),
         Assertion::WordEnd => is_word(before) && !is_word(after),
-        Assertion::WordEdge => at_edge(),
-        Assertion::NotWordEdge => !at_edge(),
+        Assertion::WordEdge => at_an_end || is_word(before) != is_word(after),
+        Assertion::InnerWordEdge => !at_an_end && is_word(before) != is_word(after),
     }
 }

@@ -17,7 +17,8 @@ pub enum Assertion {
     WordStart,
     WordEnd,
     WordEdge,
-    NotWordEdge,
+    /// `%B`. The manual says "not at the edge of a word", but this is what both old servers test.
+    InnerWordEdge,
 }
 
 #[derive(Debug)]
@@ -161,7 +162,7 @@ impl Parser<'_> {
             Token::Quoted(b'w') => word(true),
             Token::Quoted(b'W') => word(false),
             Token::Quoted(b'b') => Node::Assert(Assertion::WordEdge),
-            Token::Quoted(b'B') => Node::Assert(Assertion::NotWordEdge),
+            Token::Quoted(b'B') => Node::Assert(Assertion::InnerWordEdge),
             Token::Quoted(b'<') => Node::Assert(Assertion::WordStart),
             Token::Quoted(b'>') => Node::Assert(Assertion::WordEnd),
             Token::Quoted(b'`') => Node::Assert(Assertion::TextStart),

@@ -53,7 +53,7 @@ fn invalid(message: String) -> Stop {
 
 /// A match that was stopped for time ends the task; any other failure is raised.
 fn match_failed(vm: &Vm, prefix: &str, fault: Fault) -> Stop {
-    vm.check_time().err().unwrap_or_else(|| invalid(format!("{prefix}: {fault} ({})", fault.code)))
+    vm.check_time().err().unwrap_or_else(|| invalid(format!("{prefix} {fault} ({})", fault.code)))
 }
 
 fn describe(vm: &Vm, subject: &[u8], groups: &Groups, names: &[(Str, usize)]) -> Result<Value, Stop> {
@@ -78,7 +78,7 @@ fn find_matches(vm: &Vm, subject: &[u8], compiled: &mut Cached, all: bool) -> Re
     let (mut matches, mut from) = (List::new(), 0);
     while from < subject.len() && (all || matches.is_empty()) {
         let found = compiled.regex.find(subject, from, &|| vm.signals().out_of_time());
-        let Some(groups) = found.map_err(|fault| match_failed(vm, "pcre2_match returned error", fault))?
+        let Some(groups) = found.map_err(|fault| match_failed(vm, "pcre2_match returned error:", fault))?
         else {
             break;
         };
@@ -99,12 +99,12 @@ fn find_matches(vm: &Vm, subject: &[u8], compiled: &mut Cached, all: bool) -> Re
 fn replace(vm: &Vm, subject: &[u8], command: &Command, regex: &mut Regex) -> Result<Str, Stop> {
     let pieces = command.pieces(regex.last_group());
     let pieces =
-        pieces.ok_or_else(|| invalid("Compile error: (pcrs:) Backreference out of range (-304)".into()))?;
+        pieces.ok_or_else(|| invalid("Compile error:  (pcrs:) Backreference out of range (-304)".into()))?;
     let mut replaced = Str::with_capacity(subject.len());
     let (mut from, mut copied) = (0, 0);
     while from <= subject.len() {
         let found = regex.find(subject, from, &|| vm.signals().out_of_time());
-        let Some(groups) = found.map_err(|fault| match_failed(vm, "Exec error", fault))? else { break };
+        let Some(groups) = found.map_err(|fault| match_failed(vm, "Exec error: ", fault))? else { break };
         let Some(whole) = groups.get(0) else { break };
         append(vm, &mut replaced, subject.get(copied..whole.start).unwrap_or_default())?;
         for piece in &pieces {
@@ -151,12 +151,12 @@ builtins!(
     #[builtin(toaststunt)]
     fn pcre_replace(vm: &Vm, subject: &Str, command: &Str) -> Result<Str, Stop> {
         let command = Command::parse(command).ok_or_else(|| {
-            invalid("Compile error: (pcrs:) Syntax error while parsing command (-301)".into())
+            invalid("Compile error:  (pcrs:) Syntax error while parsing command (-301)".into())
         })?;
         with_compiled(&command.pattern, command.options(), |compiled| {
             replace(vm, subject, &command, &mut compiled.regex)
         })
-        .map_err(|fault| invalid(format!("Compile error: {fault} ({})", fault.code)))?
+        .map_err(|fault| invalid(format!("Compile error:  {fault} ({})", fault.code)))?
     }
 
     /// `{pattern, hits}` for each compiled pattern that is being kept. For wizards.
