@@ -44,17 +44,7 @@ fn start_listening(
     require_wizard(vm)?;
     vm.world.valid(object.0).then_some(()).ok_or(Error::InvArg)?;
     let request = ListenRequest { port: port_number(port)?, ..request };
-    let scheduler = scheduler(vm);
-    if scheduler.listeners().any(|known| known.port() == request.port && known.is_ipv6() == request.ipv6) {
-        return Err(Error::InvArg);
-    }
-    let listening = scheduler.outside().listen(&request).map_err(|Refusal { error, reason }| {
-        tracing::error!("LISTEN: Can't start #{} listening on port {}: {reason}", object.0, request.port);
-        error
-    })?;
-    let port = listening.address.port();
-    scheduler.add_listener(listening, object.0, prints_messages);
-    Ok(port.into())
+    scheduler(vm).listen(&request, object.0, prints_messages).map(i64::from)
 }
 
 fn describe_listener(vm: &Vm, listener: &Listener) -> Value {

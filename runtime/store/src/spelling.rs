@@ -38,6 +38,7 @@ fn listing(program: &Program, body: &[Stmt]) -> Vec<u8> {
 pub(crate) fn parse_fork(vm: &Vm, fork: &ForkRecord) -> Result<Rc<Program>, String> {
     let is_builtin = |name: &str| vm.builtins().find(name).is_some();
     let options = ParseOptions::stored(vm.dialect(), fork.language_version, &is_builtin);
-    let program = stampede_lang::parse(&fork.source, &ParseOptions { first_line: fork.first_line, ..options });
+    let program =
+        stampede_lang::parse(&fork.source, &ParseOptions { first_line: fork.first_line, ..options });
     program.map(Rc::new).map_err(|errors| errors[0].to_string())
 }

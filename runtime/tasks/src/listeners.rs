@@ -1,9 +1,9 @@
 //! The ports on which the world listens, and the connections that it opens itself.
 
-use stampede_value::{Dialect, ObjId, SYSTEM};
+use stampede_value::{Dialect, Error, ObjId, SYSTEM};
 use stampede_world::World;
 
-use crate::frontend::{ConnectRequest, Listening, Refusal};
+use crate::frontend::{ConnectRequest, ListenRequest, Listening, Refusal};
 use crate::scheduler::Scheduler;
 
 pub struct Listener {
@@ -11,11 +11,13 @@ pub struct Listener {
     /// The object whose verbs handle its connections.
     pub object: ObjId,
     pub prints_messages: bool,
+    port: u16,
 }
 
 impl Listener {
+    /// The number that MOO code knows it by.
     pub fn port(&self) -> u16 {
-        self.listening.address.port()
+        self.port
     }
 
     pub fn is_ipv6(&self) -> bool {
@@ -37,7 +39,27 @@ impl Scheduler {
             String::new()
         };
         tracing::info!("LISTEN: #{object} now listening on {host}port {}", address.port());
-        self.listeners.push(Listener { listening, object, prints_messages });
+        self.listeners.push(Listener { port: address.port(), listening, object, prints_messages });
+    }
+
+    /// MOO's `listen()`. Gives the number that the listener will go by.
+    pub fn listen(
+        &mut self,
+        request: &ListenRequest,
+        object: ObjId,
+        prints_messages: bool,
+    ) -> Result<u16, Error> {
+        if self.listeners().any(|known| known.port == request.port && known.is_ipv6() == request.ipv6) {
+            return Err(Error::InvArg);
+        }
+        let listening = self.frontend.listen(request).map_err(|Refusal { error, reason }| {
+            tracing::error!("LISTEN: Can't start #{object} listening on port {}: {reason}", request.port);
+            error
+        })?;
+        let port = if self.dialect.reveals_chosen_port() { listening.address.port() } else { request.port };
+        self.add_listener(listening, object, prints_messages);
+        self.listeners.last_mut().into_iter().for_each(|added| added.port = port);
+        Ok(port)
     }
 
     /// Returns false if nothing was listening there.

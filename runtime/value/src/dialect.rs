@@ -200,6 +200,11 @@ impl Dialect {
         self.is_toast()
     }
 
+    /// `listen()` on port 0 gives the port that the system chose, not 0.
+    pub fn reveals_chosen_port(self) -> bool {
+        !self.is_toast()
+    }
+
     /// `server_log()` takes a level from 0 to 7.
     pub fn has_log_levels(self) -> bool {
         self.is_toast()
