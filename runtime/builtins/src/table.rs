@@ -30,6 +30,7 @@ pub(crate) const FAMILIES: &[(&str, &[Declaration])] = &[
     ("Properties", crate::objects::properties::FAMILY),
     ("Verbs", crate::objects::verbs::FAMILY),
     ("Code", crate::objects::code::FAMILY),
+    ("Sizes of objects", crate::objects::sizes::FAMILY),
     ("Garbage and caches", crate::objects::statistics::FAMILY),
     ("Time and environment", crate::clock::FAMILY),
     ("Evaluation and the stack", crate::control::FAMILY),

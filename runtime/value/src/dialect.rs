@@ -119,6 +119,11 @@ impl Dialect {
         self.is_toast()
     }
 
+    /// `object_bytes()` raises E_PERM, not E_INVIND, when both would apply.
+    pub fn checks_wizard_before_measuring(self) -> bool {
+        !self.is_toast()
+    }
+
     /// Each change to a verb's code is logged.
     pub fn logs_code_changes(self) -> bool {
         self.is_toast()

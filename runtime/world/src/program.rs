@@ -13,6 +13,8 @@ pub struct VerbProgram {
     code: Code,
     /// Where the vm keeps what it runs.
     pub executable: OnceCell<Box<dyn Any>>,
+    /// What it adds to `object_bytes()`.
+    pub bytes: OnceCell<usize>,
 }
 
 enum Code {
@@ -27,14 +29,18 @@ enum Code {
 }
 
 impl VerbProgram {
+    fn new(code: Code) -> Self {
+        Self { code, executable: OnceCell::new(), bytes: OnceCell::new() }
+    }
+
     /// Text from a dump of this format, for a world of this dialect.
     pub fn from_source(text: impl Into<Box<[u8]>>, dialect: Dialect, format: u32) -> Self {
         let code = Code::Source { text: text.into(), dialect, format, parsed: RefCell::default() };
-        Self { code, executable: OnceCell::new() }
+        Self::new(code)
     }
 
     pub fn from_syntax(program: impl Into<Rc<Program>>) -> Self {
-        Self { code: Code::Syntax(program.into()), executable: OnceCell::new() }
+        Self::new(Code::Syntax(program.into()))
     }
 
     /// The text and its format, if it came as text.

@@ -5,6 +5,7 @@ pub(crate) mod hierarchy;
 pub(crate) mod lifecycle;
 pub(crate) mod locations;
 pub(crate) mod properties;
+pub(crate) mod sizes;
 pub(crate) mod statistics;
 pub(crate) mod verbs;
 

@@ -1,0 +1,62 @@
+//! `object_bytes()`. Cores charge quota by it, so it gives the old server's figure and not our own.
+
+use stampede_lang::{Style, write_listing};
+use stampede_value::Dialect;
+use stampede_world::VerbProgram;
+
+use super::code::syntax_of;
+use super::*;
+use crate::values::value_bytes;
+
+/// The sizes of an old server's records, as built for a 64-bit machine.
+struct RecordSizes {
+    object: usize,
+    verb: usize,
+    definition: usize,
+    /// A property of an object, with a value that needs no more room than an integer.
+    slot: usize,
+}
+
+impl RecordSizes {
+    fn of(dialect: Dialect) -> Self {
+        dialect.pick(
+            Self { object: 88, verb: 32, definition: 16, slot: 24 },
+            Self { object: 160, verb: 40, definition: 16, slot: 32 },
+        )
+    }
+}
+
+fn program_bytes(vm: &Vm, program: &VerbProgram) -> usize {
+    *program.bytes.get_or_init(|| {
+        let mut listing = Vec::new();
+        syntax_of(vm, program)
+            .inspect(|syntax| write_listing(&mut listing, syntax, &syntax.body, Style::DUMP));
+        listing.len()
+    })
+}
+
+builtins!(
+    /// The memory that the old server would use for the object, with its verbs and property values. For
+    /// wizards.
+    fn object_bytes(vm: &Vm, object: AnyObject) -> Result<usize, Stop> {
+        require_object(object.0)?;
+        if vm.dialect().checks_wizard_before_measuring() {
+            require_wizard(vm)?;
+        }
+        let object = vm.world.object_of(object.0).ok_or(Error::InvInd)?;
+        require_wizard(vm)?;
+        let sizes = RecordSizes::of(vm.dialect());
+        let mut bytes = sizes.object + object.name().len() + 1 + sizes.slot * object.property_count();
+        bytes += object.property_names().map(|name| sizes.definition + name.len() + 1).sum::<usize>();
+        for verb in object.verbs() {
+            vm.check_time()?;
+            bytes += sizes.verb + verb.names.len() + 1;
+            bytes += verb.program.as_ref().map_or(0, |program| program_bytes(vm, program));
+        }
+        for value in object.own_values() {
+            vm.check_time()?;
+            bytes = bytes.saturating_add(value_bytes(vm, value) - Value::ZERO.bytes());
+        }
+        Ok(bytes.min(i64::MAX as usize))
+    }
+);
