@@ -26,7 +26,7 @@ pub use read::{Dump, LoadOptions, load, load_bytes};
 pub use replacement::Replacement;
 use waiting::Snapshot;
 pub use waiting::restore;
-pub use write::write_dump;
+pub use write::{write_dump, write_dump_within};
 
 /// Writes a text dump, and returns when it is on disk.
 pub fn save(vm: &mut Vm, file: Replacement) -> Result<(), SaveError> {

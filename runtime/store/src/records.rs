@@ -17,10 +17,13 @@ pub struct TaskRecord {
 }
 
 impl TaskRecord {
-    pub(crate) fn is_portable(&self) -> bool {
+    /// Whether the old server of this dialect could resume it.
+    pub(crate) fn is_portable(&self, dialect: Dialect) -> bool {
         match &self.body {
             TaskBody::Fork(_) => true,
-            TaskBody::Suspended { stack, .. } | TaskBody::Interrupted { stack, .. } => stack.is_portable,
+            TaskBody::Suspended { stack, .. } | TaskBody::Interrupted { stack, .. } => {
+                stack.is_portable && stack.encoding == dialect
+            }
         }
     }
 

@@ -191,11 +191,15 @@ impl Reader<'_> {
             indirections += 1;
         }
         let mut state = Vec::new();
-        if let Some((start, _)) = format::builtin_state(name, self.format) {
+        if let Some((start, names)) = format::builtin_state(name, self.format) {
             let fields = self.state_line(start)?;
             for field in fields.split(|&byte| byte == b',') {
                 let number = field.rsplit(|&byte| byte == b' ').next().and_then(parse::<i64>);
                 state.push(number.ok_or_else(|| self.cursor.mismatch("a built-in's state", fields))?);
+            }
+            // Stunt's `move` has no position.
+            if state.len() < names.len().min(2) {
+                return Err(self.cursor.mismatch("more of a built-in's state", fields));
             }
         } else if self.format == since::FRAME_VERSIONS && step == 2 && name != b"eval" {
             // Before 1.8.0p4, LambdaMOO left this behind when a verb stood in for a protected built-in.

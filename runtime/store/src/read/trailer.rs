@@ -10,6 +10,7 @@ use stampede_world::VerbProgram;
 use super::cursor::{Cause, Parsed, parse};
 use super::{Place, Reader};
 use crate::format::{self, trailer};
+use crate::records::TaskRecord;
 
 /// A value that the trailer holds once, however many places use it.
 pub(super) enum Omitted {
@@ -65,7 +66,7 @@ impl Reader<'_> {
         self.is_in_body = false;
         let body = (self.format, self.dialect);
         (self.format, self.dialect) = (format::NEWEST, Dialect::ToastStunt);
-        self.task_section("tasks that only Stampede can resume", Self::suspended_task)?;
+        self.task_section("tasks that only Stampede can resume", Self::own_task)?;
         self.task_details()?;
         self.anonymous_objects_and_programs()?;
         (self.format, self.dialect) = body;
@@ -84,6 +85,12 @@ impl Reader<'_> {
             )))),
             None => Err(self.cursor.mismatch(expected, line)),
         }
+    }
+
+    fn own_task(&mut self) -> Parsed<TaskRecord> {
+        let format = self.cursor.number("a task's format")?;
+        self.encoding = Dialect::of_format(self.cursor.within(format, "a task's format")?);
+        self.suspended_task()
     }
 
     fn task_details(&mut self) -> Parsed<()> {

@@ -21,6 +21,16 @@ use crate::format::{self, since};
 use crate::records::{ErrorWords, Holder, TaskSource};
 
 pub fn write_dump(world: &World, tasks: &dyn TaskSource, sink: &mut dyn Write) -> io::Result<()> {
+    write_dump_within(sharing::ALLOWANCE, world, tasks, sink)
+}
+
+/// `allowance` is how much, in `value_bytes()`, may go on further copies of large shared values.
+pub fn write_dump_within(
+    allowance: usize,
+    world: &World,
+    tasks: &dyn TaskSource,
+    sink: &mut dyn Write,
+) -> io::Result<()> {
     let mut writer = Writer {
         out: Output::new(sink),
         world,
@@ -30,7 +40,7 @@ pub fn write_dump(world: &World, tasks: &dyn TaskSource, sink: &mut dyn Write) -
         anonymous_numbers: HashMap::default(),
         anonymous_written: 0,
         waif_numbers: HashMap::default(),
-        sharing: Sharing::default(),
+        sharing: Sharing::within(allowance),
         trailer: Trailer::default(),
         error_words: tasks.error_words(),
         holder: None,

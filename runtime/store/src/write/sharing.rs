@@ -14,7 +14,7 @@ use crate::format::code;
 use crate::sharing::{LARGE, shared_address};
 
 /// In `value_bytes()`, for all the copies in one dump.
-const ALLOWANCE: usize = 1 << 30;
+pub(super) const ALLOWANCE: usize = 1 << 30;
 
 pub(super) struct Sharing {
     /// Each value is held so that its address stays its own. The number is its place in the trailer.
@@ -24,9 +24,9 @@ pub(super) struct Sharing {
     is_paid: bool,
 }
 
-impl Default for Sharing {
-    fn default() -> Self {
-        Self { seen: HashMap::default(), allowance: ALLOWANCE, is_paid: false }
+impl Sharing {
+    pub fn within(allowance: usize) -> Self {
+        Self { seen: HashMap::default(), allowance, is_paid: false }
     }
 }
 

@@ -34,7 +34,8 @@ impl Writer<'_> {
     fn task_section(&mut self, label: &str, kind: TaskKind, source: &dyn TaskSource) -> io::Result<()> {
         let (mut count, mut tasks) = (source.count(kind), source.tasks(kind));
         if kind != TaskKind::Fork {
-            let (portable, others): (Vec<_>, Vec<_>) = tasks.partition(TaskRecord::is_portable);
+            let (portable, others): (Vec<_>, Vec<_>) =
+                tasks.partition(|task| task.is_portable(self.world.dialect()));
             self.trailer.tasks.extend(others.into_iter().map(TaskRecord::into_resumable));
             (count, tasks) = (portable.len(), Box::new(portable.into_iter()));
         }

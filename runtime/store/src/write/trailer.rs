@@ -7,7 +7,7 @@ use stampede_value::{ObjId, Value};
 
 use super::Writer;
 use crate::format::{self, trailer};
-use crate::records::TaskRecord;
+use crate::records::{TaskBody, TaskRecord};
 
 /// What the body could not hold. A dump has no trailer if there is none.
 #[derive(Default)]
@@ -36,6 +36,9 @@ impl Writer<'_> {
         writeln!(self.out, "{}{}{}", trailer::START, trailer::VERSION, format::HEADER_END);
         writeln!(self.out, "{} tasks that only Stampede can resume", self.trailer.tasks.len());
         for task in std::mem::take(&mut self.trailer.tasks) {
+            if let TaskBody::Suspended { stack, .. } = &task.body {
+                self.out.number(stack.encoding.format().into());
+            }
             self.task(task);
         }
         self.task_details();
