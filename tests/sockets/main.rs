@@ -1,0 +1,6 @@
+//! Tests that start the real program and talk to it over loopback.
+
+mod command_line;
+mod connections;
+mod saving;
+mod support;
