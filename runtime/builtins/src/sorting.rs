@@ -1,6 +1,9 @@
-//! `sort()` and `all_members()`.
+//! `sort()` and `all_members()`. As in ToastStunt, both suspend the task unless its thread mode is off.
 
 use std::cmp::Ordering;
+
+use stampede_tasks::background;
+use stampede_value::text;
 
 use crate::number_text::is_space;
 use crate::prelude::*;
@@ -33,50 +36,75 @@ fn next_piece<'a>(text: &mut &'a [u8]) -> &'a [u8] {
     piece
 }
 
-fn sorted(items: &List, keys: &List, natural: bool, reversed: bool) -> Result<List, Error> {
-    let Some(first) = keys.first() else { return Ok(List::new()) };
-    if keys.len() != items.len() {
+/// A copy of what is compared, which another thread can hold.
+enum Key {
+    Int(i64),
+    Float(f64),
+    Text(Box<[u8]>),
+}
+
+fn copy_keys(list: &List, keys: &List) -> Result<Vec<Key>, Error> {
+    if keys.len() != list.len() {
         return Err(Error::InvArg);
     }
-    if matches!(first, Value::List(_) | Value::Map(_) | Value::Anon(_) | Value::Waif(_))
-        || keys.iter().any(|key| key.type_of() != first.type_of())
-    {
-        return Err(Error::Type);
-    }
-    let mut pairs: Vec<(&Value, &Value)> = keys.iter().zip(items).collect();
-    pairs.sort_by(|(left, _), (right, _)| match (left, right) {
-        (Value::Str(left), Value::Str(right)) if natural => natural_order(left, right),
-        (Value::Bool(_), _) => Ordering::Equal,
-        _ => left.key_order(right, false),
+    let copy = |key: &Value| match key {
+        _ if key.type_of() != keys[0].type_of() => Err(Error::Type),
+        Value::Int(number) | Value::Obj(number) => Ok(Key::Int(*number)),
+        Value::Err(error) => Ok(Key::Int(error.code())),
+        // ToastStunt accepts booleans, and leaves them as they are.
+        Value::Bool(_) => Ok(Key::Int(0)),
+        // Adding zero makes -0.0 and 0.0 one value.
+        Value::Float(number) => Ok(Key::Float(number + 0.0)),
+        Value::Str(text) => Ok(Key::Text(text.as_bytes().into())),
+        _ => Err(Error::Type),
+    };
+    keys.iter().map(copy).collect()
+}
+
+/// The offsets of the keys, in order. Equal keys stay in the order they had.
+fn order_of(keys: &[Key], natural: bool, reversed: bool) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..keys.len()).collect();
+    order.sort_by(|left, right| match (&keys[*left], &keys[*right]) {
+        (Key::Int(left), Key::Int(right)) => left.cmp(right),
+        (Key::Float(left), Key::Float(right)) => left.total_cmp(right),
+        (Key::Text(left), Key::Text(right)) if natural => natural_order(left, right),
+        (Key::Text(left), Key::Text(right)) => text::cmp_ignore_case(left, right),
+        _ => Ordering::Equal,
     });
     if reversed {
-        pairs.reverse();
+        order.reverse();
     }
-    Ok(pairs.into_iter().map(|(_, item)| item.clone()).collect())
+    order
 }
 
 builtins!(
     /// The list in order, or in the order of `keys` if that is not empty. What is compared must be all
-    /// integers, floats, objects, errors or strings. `natural` puts `"x2"` before `"x10"`.
+    /// integers, floats, objects, errors or strings. `natural` puts `"x2"` before `"x10"`. The task suspends
+    /// meanwhile; after `set_thread_mode(0)` it does not, and errors are returned instead of raised.
     #[builtin(toaststunt)]
     fn sort(
-        _: &Vm,
+        vm: &mut Vm,
         list: &List,
         keys: Option<&List>,
         natural: Option<Flag>,
         reversed: Option<Flag>,
-    ) -> Result<List, Error> {
-        let keys = keys.filter(|keys| !keys.is_empty()).unwrap_or(list);
-        sorted(list, keys, is_set(natural), is_set(reversed))
+    ) -> Result<Value, Stop> {
+        let keys = copy_keys(list, keys.filter(|keys| !keys.is_empty()).unwrap_or(list));
+        let list = list.clone();
+        let arrange = move |order: Vec<usize>| Value::list(order.into_iter().map(|offset| list[offset].clone()));
+        background(
+            vm,
+            move |_| keys.map(|keys| order_of(&keys, is_set(natural), is_set(reversed))),
+            |_, order| order.map_or_else(Value::Err, arrange),
+        )
     }
 
-    /// Every index at which the list holds `item`.
+    /// Every index at which the list holds `item`. The task suspends as for `sort()`.
     #[builtin(toaststunt)]
-    fn all_members(_: &Vm, item: &Value, list: &List) -> List {
-        (1_usize..)
-            .zip(list)
-            .filter(|(_, other)| item.equals(other, false))
-            .map(|(index, _)| index.into())
-            .collect()
+    fn all_members(vm: &mut Vm, item: &Value, list: &List) -> Result<Value, Stop> {
+        // Copying the list for another thread would take longer than searching it here.
+        let matches = (1_usize..).zip(list).filter(|(_, other)| item.equals(other, false));
+        let indexes = Value::list(matches.map(|(index, _)| index.into()));
+        background(vm, |_| (), |_, ()| indexes)
     }
 );
