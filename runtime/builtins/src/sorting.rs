@@ -91,7 +91,8 @@ builtins!(
     ) -> Result<Value, Stop> {
         let keys = copy_keys(list, keys.filter(|keys| !keys.is_empty()).unwrap_or(list));
         let list = list.clone();
-        let arrange = move |order: Vec<usize>| Value::list(order.into_iter().map(|offset| list[offset].clone()));
+        let arrange =
+            move |order: Vec<usize>| Value::list(order.into_iter().map(|offset| list[offset].clone()));
         background(
             vm,
             move |_| keys.map(|keys| order_of(&keys, is_set(natural), is_set(reversed))),

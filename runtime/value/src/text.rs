@@ -29,37 +29,44 @@ pub fn folded_hash(bytes: &[u8]) -> u32 {
     (hasher.finish() as u32).max(1)
 }
 
-/// Above this many byte comparisons, a search pays for the set-up of a linear-time one.
-const NAIVE_SEARCH_LIMIT: usize = 1 << 12;
+/// Whether so many false starts in so short a distance call for the set-up of a linear-time search.
+#[inline]
+fn is_wasteful(false_starts: usize, needle: &[u8], distance: usize) -> bool {
+    false_starts * needle.len() > (1 << 12) + 8 * distance
+}
 
 /// The offset of the first occurrence of `needle`.
 #[inline]
 pub fn find(haystack: &[u8], needle: &[u8], case_matters: bool) -> Option<usize> {
     let Some((&first, rest)) = needle.split_first() else { return Some(0) };
     let starts = &haystack[..haystack.len().checked_sub(rest.len())?];
-    if starts.len() * rest.len() > NAIVE_SEARCH_LIMIT {
-        return search_long(haystack, needle, case_matters, memchr::memmem::find);
-    }
     let other = other_case(first, case_matters);
-    let mut from = 0;
-    loop {
+    let (mut from, mut false_starts) = (0, 0);
+    while !is_wasteful(false_starts, needle, from) {
         let at = from + memchr::memchr2(first, other, &starts[from..])?;
         if same(&haystack[at + 1..][..rest.len()], rest, case_matters) {
             return Some(at);
         }
-        from = at + 1;
+        (from, false_starts) = (at + 1, false_starts + 1);
     }
+    search_long(haystack, needle, case_matters, memchr::memmem::find)
 }
 
 /// The offset of the last occurrence of `needle`.
 pub fn rfind(haystack: &[u8], needle: &[u8], case_matters: bool) -> Option<usize> {
     let Some((&first, rest)) = needle.split_first() else { return Some(haystack.len()) };
     let starts = &haystack[..haystack.len().checked_sub(rest.len())?];
-    if starts.len() * rest.len() > NAIVE_SEARCH_LIMIT {
-        return search_long(haystack, needle, case_matters, memchr::memmem::rfind);
+    for (false_starts, at) in
+        memchr::memrchr2_iter(first, other_case(first, case_matters), starts).enumerate()
+    {
+        if same(&haystack[at + 1..][..rest.len()], rest, case_matters) {
+            return Some(at);
+        }
+        if is_wasteful(false_starts, needle, starts.len() - at) {
+            return search_long(haystack, needle, case_matters, memchr::memmem::rfind);
+        }
     }
-    memchr::memrchr2_iter(first, other_case(first, case_matters), starts)
-        .find(|at| same(&haystack[at + 1..][..rest.len()], rest, case_matters))
+    None
 }
 
 #[inline]
@@ -72,6 +79,7 @@ fn same(left: &[u8], right: &[u8], case_matters: bool) -> bool {
     if case_matters { left.iter().eq(right) } else { eq_ignore_case(left, right) }
 }
 
+#[cold]
 fn search_long(
     haystack: &[u8],
     needle: &[u8],
