@@ -59,9 +59,6 @@ impl<'a> Cursor<'a> {
     /// The line just read should have been something else.
     #[cold]
     pub fn mismatch(&self, expected: &str, found: &[u8]) -> Box<Fault> {
-        if self.rest().is_empty() && !self.text.ends_with(b"\n") {
-            return self.cut_off(expected);
-        }
         self.unexpected(format!("expected {expected}, found {}", quote(found)))
     }
 

@@ -279,6 +279,11 @@ impl<'a> Reader<'a> {
                     "unexpected end of file in {place}: expected {expected}. The file is cut off, or a count in it is too high"
                 )
             }
+            Cause::Unexpected(cause)
+                if self.cursor.rest().is_empty() && !self.cursor.text.ends_with(b"\n") =>
+            {
+                format!("unexpected end of file in {place}: {cause}. The file is cut off")
+            }
             Cause::Unexpected(cause) => format!(
                 "in {place}: {cause}. The file is damaged, or comes from a fork of the server that gives \
                  format {format} another layout"

@@ -7,7 +7,9 @@ use stampede_value::{SYSTEM, Str, Value};
 use super::cursor::{Parsed, parse};
 use super::{Place, Reader};
 use crate::format::{self, since};
-use crate::records::{Activation, BuiltinRecord, ForkRecord, FrameRecord, StackRecord, TaskBody, TaskRecord};
+use crate::records::{
+    Activation, BuiltinRecord, ForkRecord, FrameRecord, StackRecord, TaskBody, TaskKind, TaskRecord,
+};
 
 const DEFAULT_MAX_DEPTH: i64 = 50;
 
@@ -210,7 +212,10 @@ impl Reader<'_> {
 
     pub(super) fn connections(&mut self) -> Parsed<()> {
         self.enter(Place::Section("the active connections"));
-        if self.format < since::ANONYMOUS_OBJECTS && self.cursor.at_end() {
+        // Files made by hand often lack this section. A server that saves a suspended task writes it too.
+        let follows_stack = self.waiting.tasks.last().is_some_and(|task| task.body.kind() != TaskKind::Fork);
+        let is_optional = self.format < since::FRAME_VERSIONS || !follows_stack;
+        if self.format < since::ANONYMOUS_OBJECTS && is_optional && self.cursor.at_end() {
             return Ok(());
         }
         let start = self.cursor.position;

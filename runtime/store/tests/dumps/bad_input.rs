@@ -24,8 +24,7 @@ fn a_refusal_names_the_file_the_line_and_the_cause() {
 
 #[test]
 fn a_dump_cut_off_anywhere_is_refused() {
-    let optional_section = FORMAT_4.find("1 active").unwrap() - 1;
-    for (dump, whole) in [(FORMAT_4, optional_section - " 0".len()), (FORMAT_17, FORMAT_17.len() - 1)] {
+    for (dump, whole) in [(FORMAT_4, FORMAT_4.len() - " 0|".len()), (FORMAT_17, FORMAT_17.len() - 1)] {
         for length in 1..whole {
             let message = refusal(&text(dump)[..length]);
             assert!(
