@@ -7,6 +7,7 @@ mod log;
 pub mod net;
 mod server;
 mod source;
+pub mod starter;
 
 use std::process::ExitCode;
 
@@ -41,16 +42,5 @@ fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Serve(serve)) => server::serve(*serve),
         Some(Command::Eval(eval)) => eval::run(eval),
         None => server::run_classic(cli.files.context("IN.db and OUT.db are needed")?, cli.options),
-    }
-}
-
-// Placeholder until src/starter lands: replace with `pub mod starter;`.
-pub mod starter {
-    pub fn build(dialect: stampede_value::Dialect, _password: Option<&str>) -> stampede_world::World {
-        stampede_world::World::new(dialect)
-    }
-
-    pub fn new_password() -> String {
-        String::new()
     }
 }

@@ -29,6 +29,7 @@ mod table;
 mod tasks;
 mod values;
 
+pub use passwords::unix_crypt::hash as unix_crypt;
 pub use reference::reference_page;
 pub use table::table;
 

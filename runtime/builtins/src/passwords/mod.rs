@@ -2,7 +2,7 @@
 
 mod argon;
 mod setting;
-mod unix_crypt;
+pub(crate) mod unix_crypt;
 
 use crate::binary::from_binary_string;
 use crate::prelude::*;
