@@ -57,6 +57,8 @@ pub struct Jobs {
     /// A job that panicked has no output.
     results: Receiver<(JobHandle, Option<Output>)>,
     report: Sender<(JobHandle, Option<Output>)>,
+    /// Raised after each report. Unparking alone could be swallowed by some other wait on the VM's thread.
+    has_results: Arc<AtomicBool>,
     vm_thread: Thread,
 }
 
@@ -114,6 +116,7 @@ fn wait_for<T: Send + 'static>(
 
 /// Makes the tasks whose jobs have ended ready to run.
 pub(crate) fn finish_jobs(vm: &mut Vm) {
+    scheduler(vm).jobs.has_results.swap(false, Ordering::AcqRel);
     while let Ok((handle, output)) = scheduler(vm).jobs.results.try_recv() {
         let Some(job) = scheduler(vm).jobs.running.remove(&handle) else { continue };
         if !job.cancelled.is_set() {
@@ -134,12 +137,18 @@ impl Jobs {
             pool: None,
             results,
             report,
+            has_results: Arc::default(),
             vm_thread,
         }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
         self.running.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn has_results(&self) -> bool {
+        self.has_results.load(Ordering::Relaxed)
     }
 
     /// The jobs of the thread pool.
@@ -173,9 +182,11 @@ impl Jobs {
         let handle = (1..).find(|handle| !self.running.contains_key(handle)).expect("handles outnumber jobs");
         let (cancelled, report, vm_thread) =
             (job.cancelled.clone(), self.report.clone(), self.vm_thread.clone());
+        let has_results = self.has_results.clone();
         let work: Work = Box::new(move || {
             let output = catch_unwind(AssertUnwindSafe(|| run(&cancelled))).ok();
             if report.send((handle, output)).is_ok() {
+                has_results.store(true, Ordering::Release);
                 vm_thread.unpark();
             }
         });

@@ -52,6 +52,7 @@ pub fn announce_shutdown(vm: &mut Vm, message: &str) {
 pub fn next_wakeup(vm: &Vm) -> Option<Duration> {
     let scheduler = scheduler_ref(vm);
     if !scheduler.waiting.turns.is_empty()
+        || scheduler.jobs.has_results()
         || scheduler.has_connections_to_tidy()
         || vm.world.has_finalization_work()
     {
@@ -70,7 +71,7 @@ pub fn run_ready(vm: &mut Vm, slice: Duration) {
     }
     tidy_connections(vm);
     while !scheduler(vm).must_return() {
-        if !scheduler(vm).jobs.is_empty() {
+        if scheduler(vm).jobs.has_results() {
             finish_jobs(vm);
         }
         if vm.world.has_finalization_work() {
