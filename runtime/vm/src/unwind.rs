@@ -1,6 +1,6 @@
 //! What happens when an instruction cannot simply finish: errors, handlers, `finally` and aborts.
 
-use stampede_value::{Error, List, NOTHING, Str, Value};
+use stampede_value::{Error, List, NOTHING, ObjId, Str, Value};
 
 use crate::builtin::CallToken;
 use crate::code::{Arm, Handlers, Receives, Scope, ScopeId};
@@ -130,7 +130,7 @@ impl Vm {
             }
             Status::Unwinding => {
                 frame.instruction().note(history::FAILED);
-                self.abandon(frame, callee.header().extra.take());
+                self.abandon(frame, callee.programmer(), callee.header().extra.take());
                 self.unwind(frame)
             }
             halted => halted,
@@ -146,14 +146,17 @@ impl Vm {
         }
     }
 
-    /// Lets a built-in finish although the verb that it called will not return.
-    fn abandon(&mut self, frame: Frame, mut extra: Option<Box<Extra>>) {
+    /// Lets a built-in finish although the verb that it called will not return. As in the old servers,
+    /// it does so with that verb's permissions.
+    fn abandon(&mut self, frame: Frame, programmer: ObjId, mut extra: Option<Box<Extra>>) {
         self.top = Some(frame);
+        let own_programmer = std::mem::replace(&mut frame.header().programmer, programmer);
         while let Some(continuation) = extra.take().and_then(|extra| extra.continuation) {
             if let Err(Stop::Call(CallToken(next))) = self.resume_builtin(continuation, Value::ZERO) {
                 extra = Some(next);
             }
         }
+        frame.header().programmer = own_programmer;
     }
 
     pub(crate) fn abandon_frames(&mut self, top: Frame) {
@@ -161,7 +164,7 @@ impl Vm {
             frame.release_all(frame.instruction());
             let extra = frame.header().extra.take();
             if let Some(caller) = frame.caller() {
-                self.abandon(caller, extra);
+                self.abandon(caller, frame.programmer(), extra);
             }
         }
     }
