@@ -7,7 +7,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use stampede_jit::{JitOptions, Mode};
 use stampede_store::{Dump, LoadError, LoadOptions};
 use stampede_tasks::{self as tasks, Frontend, Scheduler};
-use stampede_value::Dialect;
+use stampede_value::{Dialect, ObjId};
 use stampede_vm::Vm;
 use stampede_world::World;
 
@@ -85,4 +85,10 @@ fn load(path: &Path, options: &EngineOptions) -> Result<Dump, LoadError> {
         faults.iter().for_each(|fault| tracing::error!("VALIDATE: {fault}"));
     }
     outcome
+}
+
+/// The wizard with the lowest number, and one who can log in if there is such a one.
+pub fn first_wizard(world: &World) -> Option<ObjId> {
+    let wizards = world.objects().map(|(id, _)| id).filter(|&id| world.is_wizard(id));
+    wizards.min_by_key(|&id| !(world.is_player(id) && world.is_programmer(id)))
 }

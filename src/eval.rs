@@ -10,7 +10,6 @@ use stampede_lang::ast::Program;
 use stampede_tasks::{self as tasks, Ending, Frontend, Ground, scheduler};
 use stampede_value::{NOTHING, ObjId, Value};
 use stampede_vm::{Budget, Vm};
-use stampede_world::World;
 
 use crate::cli::Eval;
 use crate::{engine, log, source};
@@ -73,7 +72,8 @@ impl Evaluation {
             Some(path) => engine::boot_file(path, &arguments.engine, console)?,
             None => engine::boot_starter(None, &arguments.engine, console),
         };
-        let wizard = first_wizard(&vm.world).context("the database has no wizard to run the code as")?;
+        let wizard =
+            engine::first_wizard(&vm.world).context("the database has no wizard to run the code as")?;
         scheduler(&mut vm).frontend::<Console>().wizard = wizard;
         let program = Some(source::compile(&vm, &code)?);
         let mut budget = tasks::budget(&mut vm, Ground::Foreground);
@@ -107,10 +107,4 @@ impl Evaluation {
             ending = scheduler(vm).take_ending().unwrap_or(Ending::Suspended);
         }
     }
-}
-
-/// The wizard with the lowest number, and one who can log in if there is such a one.
-pub fn first_wizard(world: &World) -> Option<ObjId> {
-    let wizards = world.objects().map(|(id, _)| id).filter(|&id| world.is_wizard(id));
-    wizards.min_by_key(|&id| !(world.is_player(id) && world.is_programmer(id)))
 }

@@ -221,7 +221,7 @@ impl<S: Read + Write> Client<S> {
     pub fn next_line(&mut self) -> Option<String> {
         let mut line = Vec::new();
         self.0.read_until(b'\n', &mut line).unwrap();
-        line.strip_suffix(b"\r\n").map(|line| String::from_utf8_lossy(line).into_owned())
+        Some(String::from_utf8_lossy(line.strip_suffix(b"\n")?).trim_end_matches('\r').to_owned())
     }
 
     #[track_caller]

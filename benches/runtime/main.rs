@@ -1,0 +1,22 @@
+//! Criterion benchmarks of the runtime, each in a world of its own inside this process.
+
+mod compiling;
+mod dumps;
+mod running;
+mod worlds;
+
+use criterion::Criterion;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> anyhow::Result<()> {
+    stampede::on_vm_thread(|| {
+        let mut criterion = Criterion::default().configure_from_args();
+        running::measure(&mut criterion);
+        compiling::measure(&mut criterion);
+        dumps::measure(&mut criterion);
+        criterion.final_summary();
+        Ok(())
+    })
+}
