@@ -8,7 +8,7 @@ use crate::limits::with_room_to_drop;
 /// An index into [`Program::variables`].
 pub type VarId = u32;
 
-/// Tells apart the calls, handlers and loops of one program, so that a place in one compiled form
+/// Tells apart the calls, indexes and handlers of one program, so that a place in one compiled form
 /// can be found in another.
 pub type NodeId = u32;
 
@@ -122,6 +122,7 @@ pub enum Expr {
         args: Vec<Arg>,
     },
     Index {
+        id: NodeId,
         base: Box<Expr>,
         index: Box<Expr>,
     },

@@ -1,6 +1,7 @@
 //! The MOO language: parser, unparser and classic bytecode.
 
 pub mod ast;
+pub mod classic;
 mod error;
 mod keywords;
 mod lexer;

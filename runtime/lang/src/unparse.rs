@@ -162,7 +162,7 @@ impl Writer<'_> {
                 self.member(object, ":", name).text("(").arguments(args).text(")")
             }
             Expr::BuiltinCall { name, args, .. } => self.text(&**name).text("(").arguments(args).text(")"),
-            Expr::Index { base, index } => self.base(base).text("[").expression(index).text("]"),
+            Expr::Index { base, index, .. } => self.base(base).text("[").expression(index).text("]"),
             Expr::Range { base, from, to } => self.base(base).range(from, to),
             Expr::Assign { target, value } => self.expression(target).text(" = ").expression(value),
             Expr::Scatter { targets, value } => self.targets(targets).text(" = ").expression(value),

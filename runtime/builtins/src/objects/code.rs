@@ -39,6 +39,14 @@ builtins!(
         })
     }
 
+    /// The verb as the old server's stack code, which is what its ticks are counted in.
+    fn disassemble(vm: &Vm, object: AnyObject, verb: &Value) -> Result<List, Error> {
+        let program = vm.world.program_of(readable_verb(vm, object.0, verb)?);
+        let syntax = syntax_of(vm, &program).ok_or(Error::InvArg)?;
+        let number = |name: &str| vm.builtins().find(name).unwrap_or_default() as u8;
+        Ok(stampede_lang::classic::disassemble(&syntax, &number).into_iter().map(Value::Str).collect())
+    }
+
     /// Programs the verb with these lines. Returns the compiler's messages; if there are any, the verb is
     /// unchanged. For programmers.
     fn set_verb_code(vm: &mut Vm, object: AnyObject, verb: &Value, lines: &List) -> Result<List, Stop> {

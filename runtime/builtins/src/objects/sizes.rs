@@ -1,12 +1,17 @@
 //! `object_bytes()`. Cores charge quota by it, so it gives the old server's figure and not our own.
 
-use stampede_lang::{Style, write_listing};
+use stampede_lang::classic::{self, Encoding};
 use stampede_value::Dialect;
 use stampede_world::VerbProgram;
 
 use super::code::syntax_of;
 use super::*;
 use crate::values::value_bytes;
+
+/// Without the record of its main vector.
+const PROGRAM_RECORD: usize = 80;
+const VECTOR_RECORD: usize = 24;
+const POINTER: usize = 8;
 
 /// The sizes of an old server's records, as built for a 64-bit machine.
 struct RecordSizes {
@@ -28,10 +33,12 @@ impl RecordSizes {
 
 fn program_bytes(vm: &Vm, program: &VerbProgram) -> usize {
     *program.bytes.get_or_init(|| {
-        let mut listing = Vec::new();
-        syntax_of(vm, program)
-            .inspect(|syntax| write_listing(&mut listing, syntax, &syntax.body, Style::DUMP));
-        listing.len()
+        let Some(syntax) = syntax_of(vm, program) else { return 0 };
+        let compiled = classic::compile(&syntax, Encoding::of(vm.dialect()));
+        let vectors = compiled.vectors.iter().map(|vector| VECTOR_RECORD + vector.size() as usize);
+        let literals = compiled.literals.iter().map(|literal| value_bytes(vm, literal));
+        let names = syntax.variables.iter().map(|name| POINTER + name.len() + 1);
+        PROGRAM_RECORD + vectors.chain(literals).chain(names).sum::<usize>()
     })
 }
 

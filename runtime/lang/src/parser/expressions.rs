@@ -152,6 +152,10 @@ impl Parser<'_> {
             (UnaryOp::Negate, Expr::Literal(Value::Int(number))) => {
                 Expr::Literal(Value::Int(number.wrapping_neg()))
             }
+            (UnaryOp::Negate, Expr::Literal(Value::Float(0.0))) => {
+                self.zero = if self.zeros == 1 { -self.zero } else { self.zero };
+                Expr::Literal(Value::Float(self.zero))
+            }
             (UnaryOp::Negate, Expr::Literal(Value::Float(number))) => Expr::Literal(Value::Float(-number)),
             (_, operand) => Expr::Unary(operator, operand.into()),
         })
@@ -198,7 +202,7 @@ impl Parser<'_> {
         let subscript = if self.accept(Token::To) {
             Expr::Range { base, from: index, to: self.expression()?.into() }
         } else {
-            Expr::Index { base, index }
+            Expr::Index { id: self.next_node(), base, index }
         };
         self.open_indexes -= 1;
         self.expect_symbol(b']')?;
@@ -208,6 +212,10 @@ impl Parser<'_> {
     fn primary(&mut self) -> Parsed<Expr> {
         Ok(match self.advance() {
             Token::Int(number) => Expr::Literal(Value::Int(number)),
+            Token::Float(0.0) => {
+                self.zeros += 1;
+                Expr::Literal(Value::Float(self.zero))
+            }
             Token::Float(number) => Expr::Literal(Value::Float(number)),
             Token::Obj(id) => Expr::Literal(Value::Obj(id)),
             Token::Str(quoted) => text(unescape(quoted)),

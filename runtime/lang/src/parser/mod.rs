@@ -57,6 +57,8 @@ pub fn parse(source: &[u8], options: &ParseOptions) -> Result<Program, Vec<Compi
             nesting: 0,
             height: 0,
             open_indexes: 0,
+            zeros: 0,
+            zero: 0.0,
         };
         let body = parser.statements().and_then(|body| parser.expect(Token::End).map(|()| body));
         let Parser { lexer, mut variables, .. } = parser;
@@ -97,6 +99,9 @@ struct Parser<'a> {
     height: u32,
     /// How many index brackets are open, which is where `^` and `$` have a meaning.
     open_indexes: u32,
+    zeros: u32,
+    /// The old servers keep one copy of equal literals, so the first `0.0` or `-0.0` stands for them all.
+    zero: f64,
 }
 
 impl<'a> Parser<'a> {

@@ -46,7 +46,7 @@ impl Builder<'_> {
                 let store = self.property_access(Opcode::SetProperty, Opcode::SetNamed, &operands);
                 Target { owner: Owner::Property(store), parts: Vec::new() }
             }
-            Expr::Index { base, index } => {
+            Expr::Index { base, index, .. } => {
                 let (mut target, mark, container) = self.container(base);
                 let [key] = self.subscripts(container, [index]);
                 target.parts.push(Part { mark, container, key, to: None });

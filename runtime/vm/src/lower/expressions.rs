@@ -178,13 +178,13 @@ impl Builder<'_> {
                 self.charge(1);
                 self.property_access(Opcode::GetProperty, Opcode::GetNamed, &operands)
             }
-            Expr::Index { base, index } if self.is_unbuilt_args(base) => {
+            Expr::Index { base, index, .. } if self.is_unbuilt_args(base) => {
                 self.stack.push(Slot::Value(Operand::ARGS));
                 let [index] = self.subscripts(Operand::ARGS, [index]);
                 self.charge(1);
                 Instruction::on(Opcode::ArgAt, &[Operand::NONE, index])
             }
-            Expr::Index { base, index } => {
+            Expr::Index { base, index, .. } => {
                 let base = self.operand(base);
                 let [index] = self.subscripts(base, [index]);
                 self.charge(1);

@@ -21,7 +21,7 @@ pub(super) fn for_each_child<'a>(expr: &'a Expr, visit: &mut dyn FnMut(&'a Expr)
         Expr::Literal(_) | Expr::Variable(_) | Expr::First | Expr::Last => {}
         Expr::Unary(_, only) => visit(only),
         Expr::Property { object: a, name: b }
-        | Expr::Index { base: a, index: b }
+        | Expr::Index { base: a, index: b, .. }
         | Expr::Assign { target: a, value: b }
         | Expr::Binary(_, a, b)
         | Expr::And(a, b)
@@ -166,7 +166,7 @@ impl Survey {
         own_assignments(expr, &mut |variable| self.assigned[variable as usize] = true);
         with_stack(|| match expr {
             Expr::Variable(variable) => self.read[*variable as usize] = true,
-            Expr::Index { base, index } if is_args(base) => self.expression(index),
+            Expr::Index { base, index, .. } if is_args(base) => self.expression(index),
             Expr::BuiltinCall { name, args, .. } if super::calls::is_length_of_args(name, args) => {}
             Expr::BuiltinCall { args, .. } | Expr::List(args) => self.items(args),
             Expr::VerbCall { object, name, args, .. } => {

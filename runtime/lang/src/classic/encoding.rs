@@ -1,0 +1,163 @@
+//! How each old server turns operations into bytes.
+
+use stampede_value::Dialect;
+
+use super::operations::Operation;
+use super::{Instruction, Operand};
+use crate::ast::{Predefined, VarId};
+
+/// Variables below this number have opcodes of their own.
+pub(super) const SHORT_VARIABLES: VarId = 32;
+const LOWEST_NUMBER: i64 = -10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Encoding {
+    pub dialect: Dialect,
+    /// The build option `BYTECODE_REDUCE_REF`. Its opcodes leave room for fewer small integers.
+    pub clears_last_uses: bool,
+}
+
+impl Encoding {
+    /// That of the server as it is shipped.
+    pub fn of(dialect: Dialect) -> Self {
+        Self { dialect, clears_last_uses: dialect.has_extended_syntax() }
+    }
+
+    fn opcode_count(self, operation: Operation) -> u32 {
+        use Operation::{AddEntry, EmptyMap, First, Last, Push, PushLastUse, Put};
+        match operation {
+            PushLastUse if !self.clears_last_uses => 0,
+            Put | Push | PushLastUse => SHORT_VARIABLES + 1,
+            EmptyMap | AddEntry | First | Last => self.dialect.has_extended_syntax().into(),
+            _ => 1,
+        }
+    }
+
+    fn first_opcode(self, operation: Operation) -> u32 {
+        let earlier = Operation::ALL[..operation as usize].iter();
+        earlier
+            .filter(|other| other.is_extended() == operation.is_extended())
+            .map(|&other| self.opcode_count(other))
+            .sum()
+    }
+
+    /// The integers that have opcodes of their own.
+    pub(super) fn small_numbers(self) -> std::ops::Range<i64> {
+        LOWEST_NUMBER..LOWEST_NUMBER + i64::from(256 - self.first_opcode(Operation::Number))
+    }
+
+    /// The bytes before the instruction's operands.
+    pub(super) fn opcodes(self, instruction: &Instruction) -> impl Iterator<Item = u8> {
+        let operation = instruction.operation;
+        let variant = match instruction.operands[..] {
+            [Operand::ShortVariable(variable)] => variable,
+            [Operand::Number(number)] => (number - LOWEST_NUMBER) as u32,
+            _ => self.opcode_count(operation).saturating_sub(1),
+        };
+        let prefix = operation.is_extended().then(|| self.first_opcode(Operation::Extended));
+        prefix.into_iter().chain([self.first_opcode(operation) + variant]).map(|opcode| opcode as u8)
+    }
+}
+
+/// How many bytes each kind of operand takes in one vector.
+#[derive(Clone, Copy)]
+pub(super) struct Widths {
+    pub label: u32,
+    pub literal: u32,
+    pub fork: u32,
+    pub variable: u32,
+    pub stack: u32,
+}
+
+/// How many things of each kind the whole program has had up to the end of a vector.
+pub(super) struct Counts {
+    pub literals: u32,
+    pub forks: u32,
+    pub variable_operands: u32,
+}
+
+fn width_for(count: u32) -> u32 {
+    match count {
+        ..=0x100 => 1,
+        ..=0x1_0000 => 2,
+        _ => 4,
+    }
+}
+
+impl Widths {
+    pub fn choose(instructions: &[Instruction], counts: &Counts, max_stack: u32) -> Self {
+        let operands = || instructions.iter().flat_map(|instruction| &instruction.operands);
+        let variables = operands().filter_map(|operand| match operand {
+            Operand::Variable(variable) => Some(*variable),
+            _ => None,
+        });
+        let narrow = Self {
+            label: 1,
+            literal: width_for(counts.literals),
+            fork: width_for(counts.forks),
+            variable: width_for(variables.fold(counts.variable_operands, u32::max)),
+            stack: 1,
+        };
+        let size: u32 = instructions.iter().map(|instruction| narrow.of_instruction(instruction)).sum();
+        let labels = operands().filter(|operand| operand.is_label()).count() as u32;
+        let label = if size <= 0x100 { 1 } else { width_for(size + labels) };
+        Self { label, stack: width_for(max_stack), ..narrow }
+    }
+
+    pub fn of_operand(self, operand: Operand) -> u32 {
+        match operand {
+            Operand::ShortVariable(_) | Operand::Number(_) => 0,
+            Operand::Count(_) | Operand::Builtin(_) => 1,
+            Operand::Literal(_) => self.literal,
+            Operand::Fork(_) => self.fork,
+            Operand::Variable(_) => self.variable,
+            Operand::Stack(_) => self.stack,
+            Operand::Label(_) | Operand::NoDefault(_) => self.label,
+        }
+    }
+
+    fn of_instruction(self, instruction: &Instruction) -> u32 {
+        let operands: u32 = instruction.operands.iter().map(|&operand| self.of_operand(operand)).sum();
+        1 + u32::from(instruction.operation.is_extended()) + operands
+    }
+
+    /// Where each instruction starts, and then the size of the whole.
+    pub fn offsets(self, instructions: &[Instruction]) -> Vec<u32> {
+        let ends = instructions.iter().scan(0, |end, instruction| {
+            *end += self.of_instruction(instruction);
+            Some(*end)
+        });
+        std::iter::once(0).chain(ends).collect()
+    }
+}
+
+impl Operand<'_> {
+    fn is_label(&self) -> bool {
+        matches!(self, Self::Label(_) | Self::NoDefault(_))
+    }
+}
+
+/// Marks each read of a variable that is sure to be overwritten or finished with before the next branch.
+pub(super) fn mark_last_uses(instructions: &mut [Instruction]) {
+    use Predefined::{ArgStr, Dobj, DobjStr, Iobj, IobjStr, Player, PrepStr};
+    let inherited: u32 = [Player, ArgStr, Dobj, DobjStr, PrepStr, Iobj, IobjStr]
+        .map(|variable| 1 << variable as u32)
+        .iter()
+        .sum();
+    let mut dead = 0_u32;
+    for instruction in instructions.iter_mut().rev() {
+        let is_branch = |operand: &Operand| operand.is_label() || matches!(operand, Operand::Fork(_));
+        match (instruction.operation, &instruction.operands[..]) {
+            (_, operands) if operands.iter().any(is_branch) => dead = 0,
+            (Operation::Push, &[Operand::ShortVariable(variable)]) if dead >> variable & 1 == 1 => {
+                dead &= !(1 << variable);
+                instruction.operation = Operation::PushLastUse;
+            }
+            _ if instruction.is_guarded => {}
+            (Operation::Put, &[Operand::ShortVariable(variable)]) => dead |= 1 << variable,
+            (Operation::Return | Operation::ReturnZero | Operation::Done, _) => dead = u32::MAX,
+            (Operation::CallVerb, _) => dead &= !inherited,
+            _ => {}
+        }
+    }
+}
