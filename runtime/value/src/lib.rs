@@ -13,6 +13,7 @@ pub mod layout;
 mod list;
 mod literal;
 mod map;
+mod map_keys;
 mod string;
 pub mod text;
 mod value;

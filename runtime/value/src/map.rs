@@ -1,53 +1,54 @@
 //! Copy-on-write maps, ordered by key without regard to case.
 
-use std::cmp::Ordering;
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::mem::ManuallyDrop;
 use std::ops::Bound;
 use std::ptr::NonNull;
 
+use crate::map_keys::{Key, identity, is_reachable};
 use crate::{Value, with_stack};
 
 /// What ToastStunt counts for a tree node besides its key and value.
 const ENTRY_BYTES: usize = 24;
 
-#[derive(Clone)]
-#[repr(transparent)]
-struct Key(Value);
-
-impl Key {
-    fn of(value: &Value) -> &Key {
-        // SAFETY: `Key` is a transparent wrapper.
-        unsafe { &*std::ptr::from_ref(value).cast() }
-    }
-}
-
-impl Ord for Key {
-    #[inline]
-    fn cmp(&self, other: &Key) -> Ordering {
-        self.0.key_order(&other.0, false)
-    }
-}
-
-impl PartialOrd for Key {
-    fn partial_cmp(&self, other: &Key) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Key {
-    fn eq(&self, other: &Key) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Key {}
-
+#[derive(Clone, Default)]
 #[repr(C)]
 struct Block {
     count: u32,
     bytes: usize,
     entries: BTreeMap<Key, Value>,
+    arrivals: u64,
+    /// The arrival of each key that has only an identity to be found by.
+    unordered: BTreeMap<(u64, u64), u64>,
+    /// Whether a search finds the older of two boolean keys, once something has asked.
+    finds_both_booleans: Cell<Option<bool>>,
+}
+
+impl Block {
+    /// A key to search with, which borrows `value`.
+    #[inline]
+    fn probe(&self, value: &Value) -> ManuallyDrop<Key> {
+        let known = identity(value).and_then(|identity| self.unordered.get(&identity).copied());
+        // SAFETY: the copy is never dropped, and callers use it only while `value` is borrowed.
+        ManuallyDrop::new(Key {
+            value: unsafe { std::ptr::read(value) },
+            arrival: known.unwrap_or(self.arrivals),
+        })
+    }
+
+    #[cold]
+    fn hides(&self, key: &Key, truth: bool) -> bool {
+        let other = self.probe(&Value::Bool(!truth));
+        if other.arrival < key.arrival || !self.entries.contains_key(&*other) {
+            return false;
+        }
+        let is_found =
+            self.finds_both_booleans.get().unwrap_or_else(|| is_reachable(self.entries.keys(), &other, key));
+        self.finds_both_booleans.set(Some(is_found));
+        !is_found
+    }
 }
 
 /// A MOO map. Callers check [`Value::is_key`]. Changing a shared map copies it first.
@@ -59,11 +60,11 @@ fn entry_bytes(key: &Value, value: &Value) -> usize {
 
 impl Map {
     pub fn new() -> Map {
-        Map::from_parts(0, BTreeMap::new())
+        Map::of(Block::default())
     }
 
-    fn from_parts(bytes: usize, entries: BTreeMap<Key, Value>) -> Map {
-        Map(NonNull::from(Box::leak(Box::new(Block { count: 1, bytes, entries }))))
+    fn of(block: Block) -> Map {
+        Map(NonNull::from(Box::leak(Box::new(Block { count: 1, ..block }))))
     }
 
     #[inline]
@@ -74,7 +75,7 @@ impl Map {
 
     fn block_mut(&mut self) -> &mut Block {
         if self.ref_count() != 1 {
-            *self = Map::from_parts(self.block().bytes, self.block().entries.clone());
+            *self = Map::of(self.block().clone());
         }
         // SAFETY: this is now the only reference.
         unsafe { self.0.as_mut() }
@@ -122,30 +123,38 @@ impl Map {
 
     #[inline]
     pub fn get(&self, key: &Value) -> Option<&Value> {
-        self.block().entries.get(Key::of(key))
+        self.entry(key).map(|(_, value)| value)
     }
 
     /// The key as it is stored, and its value.
+    #[inline]
     pub fn entry(&self, key: &Value) -> Option<(&Value, &Value)> {
-        self.block().entries.get_key_value(Key::of(key)).map(|(key, value)| (&key.0, value))
+        let (key, value) = self.block().entries.get_key_value(&*self.block().probe(key))?;
+        match key.value {
+            Value::Bool(truth) if self.block().hides(key, truth) => None,
+            _ => Some((&key.value, value)),
+        }
     }
 
     /// Returns the value it replaced. The new spelling of the key replaces the old one too.
     pub fn insert(&mut self, key: Value, value: Value) -> Option<Value> {
         let block = self.block_mut();
         block.bytes += entry_bytes(&key, &value);
-        match block.entries.entry(Key(key.clone())) {
+        match block.entries.entry(Key::clone(&block.probe(&key))) {
             Entry::Vacant(place) => {
+                block.unordered.extend(identity(&key).map(|identity| (identity, block.arrivals)));
+                block.arrivals += 1;
+                block.finds_both_booleans.set(None);
                 place.insert(value);
                 None
             }
             Entry::Occupied(mut place) => {
-                block.bytes -= entry_bytes(&place.key().0, place.get());
-                if place.key().0 == key {
+                block.bytes -= entry_bytes(&place.key().value, place.get());
+                if place.key().value == key {
                     return Some(place.insert(value));
                 }
-                let old = place.remove();
-                block.entries.insert(Key(key), value);
+                let (Key { arrival, .. }, old) = place.remove_entry();
+                block.entries.insert(Key { value: key, arrival }, value);
                 Some(old)
             }
         }
@@ -153,19 +162,22 @@ impl Map {
 
     pub fn remove(&mut self, key: &Value) -> Option<Value> {
         let block = self.block_mut();
-        let (key, value) = block.entries.remove_entry(Key::of(key))?;
-        block.bytes -= entry_bytes(&key.0, &value);
+        let (key, value) = block.entries.remove_entry(&*block.probe(key))?;
+        identity(&key.value).and_then(|identity| block.unordered.remove(&identity));
+        block.finds_both_booleans.set(None);
+        block.bytes -= entry_bytes(&key.value, &value);
         Some(value)
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = (&Value, &Value)> + ExactSizeIterator {
-        self.block().entries.iter().map(|(key, value)| (&key.0, value))
+        self.block().entries.iter().map(|(key, value)| (&key.value, value))
     }
 
     /// The entries from `key` onwards.
     pub fn iter_from<'a>(&'a self, key: &Value) -> impl Iterator<Item = (&'a Value, &'a Value)> + use<'a> {
-        let bounds = (Bound::Included(Key::of(key)), Bound::Unbounded);
-        self.block().entries.range::<Key, _>(bounds).map(|(key, value)| (&key.0, value))
+        let start = self.block().probe(key);
+        let bounds = (Bound::Included(&*start), Bound::Unbounded);
+        self.block().entries.range::<Key, _>(bounds).map(|(key, value)| (&key.value, value))
     }
 
     pub fn keys(&self) -> impl DoubleEndedIterator<Item = &Value> + ExactSizeIterator {

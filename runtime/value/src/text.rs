@@ -9,6 +9,24 @@ pub fn eq_ignore_case(left: &[u8], right: &[u8]) -> bool {
     left.len() == right.len() && left.iter().zip(right).all(|(a, b)| a == b || a.eq_ignore_ascii_case(b))
 }
 
+/// MOO's `==`: besides ASCII, it ignores the case of UTF-8 letters whose two cases are equally long.
+#[inline]
+pub fn eq_ignore_any_case(left: &[u8], right: &[u8]) -> bool {
+    left.len() == right.len()
+        && match left.iter().zip(right).find(|(a, b)| a != b && !a.eq_ignore_ascii_case(b)) {
+            None => true,
+            Some((a, b)) => !a.is_ascii() && !b.is_ascii() && same_letters(left, right),
+        }
+}
+
+#[cold]
+fn same_letters(left: &[u8], right: &[u8]) -> bool {
+    let (Ok(left), Ok(right)) = (str::from_utf8(left), str::from_utf8(right)) else { return false };
+    left.chars()
+        .zip(right.chars())
+        .all(|(a, b)| a.len_utf8() == b.len_utf8() && a.to_lowercase().eq(b.to_lowercase()))
+}
+
 #[inline]
 pub fn cmp_ignore_case(left: &[u8], right: &[u8]) -> Ordering {
     for (a, b) in left.iter().zip(right) {

@@ -68,7 +68,9 @@ pub(super) fn attempt(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> O
         (Intrinsic::Max, Value::Float(a), Value::Float(b)) => Value::Float(if b > a { *b } else { *a }),
         (Intrinsic::CallerPerms, ..) => Value::Obj(frame.caller().map_or(NOTHING, Frame::programmer)),
         (Intrinsic::TicksLeft, ..) => Value::Int(vm.ticks + i64::from(instruction.late_ticks)),
-        (Intrinsic::MapDelete, Value::Map(map), key) if key.is_key() && map.get(key).is_some() => {
+        (Intrinsic::MapDelete, Value::Map(map), key)
+            if key.is_key() && key.as_anon().is_none() && map.get(key).is_some() =>
+        {
             let key = key.clone();
             edited(frame, instruction, |value| {
                 if let Value::Map(map) = value {
