@@ -96,7 +96,7 @@ impl Lister<'_> {
         match value {
             Value::Unbound => "<literal type = 6>".into(),
             Value::Float(_) if !self.compiled.encoding.dialect.has_extended_syntax() => {
-                "<literal type = 9>".into()
+                "<literal type = 137>".into()
             }
             _ => value.to_literal(),
         }
