@@ -32,7 +32,7 @@ pub struct Cli {
 
     /// Print the version
     #[arg(short = 'v', long, short_alias = 'V', action = clap::ArgAction::Version)]
-    version: (),
+    version: Option<bool>,
 
     #[command(flatten)]
     pub options: ServerOptions,

@@ -69,6 +69,13 @@ pub struct Pump<'a> {
     written: usize,
 }
 
+/// However the pump ends, even by a panic, the world hears of it.
+impl Drop for Pump<'_> {
+    fn drop(&mut self) {
+        self.announce(|state| state.broken = true);
+    }
+}
+
 impl<'a> Pump<'a> {
     pub fn new(id: ConnectionId, link: &'a Link, inbox: &'a Inbox, transport: Transport) -> Self {
         Self { id, link, inbox, transport, batch: Vec::new(), written: 0 }
@@ -78,8 +85,6 @@ impl<'a> Pump<'a> {
     pub async fn run(mut self) {
         if poll_fn(|context| self.poll_open(context)).await.is_ok() {
             let _ = Box::pin(tokio::time::timeout(LINGER, self.finish())).await;
-        } else {
-            self.announce(|state| state.broken = true);
         }
     }
 

@@ -3,9 +3,8 @@
 use std::io;
 use std::net::IpAddr;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, mpsc};
 use std::task::Waker;
-use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use stampede_tasks::ConnectionId;
@@ -62,7 +61,7 @@ pub struct NetworkThread {
     runtime: Handle,
     /// Bounded in effect: a pump's waker is taken from it, so it is in here at most once.
     wake_queue: Option<UnboundedSender<Vec<Waker>>>,
-    thread: Option<JoinHandle<()>>,
+    ended: mpsc::Receiver<()>,
 }
 
 impl NetworkThread {
@@ -81,11 +80,13 @@ impl NetworkThread {
         let (wake_queue, batches) = unbounded_channel();
         let (handle, dispatcher) =
             (runtime.handle().clone(), runtime.spawn(dispatch(batches, shared.clone())));
-        let thread = std::thread::Builder::new().name("network".into()).spawn(move || {
+        let (running, ended) = mpsc::channel();
+        std::thread::Builder::new().name("network".into()).spawn(move || {
             let _ = runtime.block_on(dispatcher);
             runtime.shutdown_background();
+            drop(running);
         })?;
-        Ok(Self { shared, runtime: handle, wake_queue: Some(wake_queue), thread: Some(thread) })
+        Ok(Self { shared, runtime: handle, wake_queue: Some(wake_queue), ended })
     }
 
     pub fn shared(&self) -> &Arc<Shared> {
@@ -108,7 +109,7 @@ impl NetworkThread {
         &self,
         work: impl Future<Output = T> + Send + 'static,
     ) -> io::Result<T> {
-        let (sender, outcome) = std::sync::mpsc::channel();
+        let (sender, outcome) = mpsc::channel();
         self.runtime.spawn(async move { sender.send(work.await).ok() });
         outcome.recv().map_err(io::Error::other)
     }
@@ -126,9 +127,8 @@ impl NetworkThread {
 
     pub fn stop(&mut self) {
         self.wake_queue = None;
-        if let Some(thread) = self.thread.take() {
-            let _ = thread.join();
-        }
+        // Not a join: after a fault, the thread may never end.
+        let _ = self.ended.recv_timeout(2 * FAREWELL);
     }
 }
 

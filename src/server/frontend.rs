@@ -27,6 +27,8 @@ pub struct ServerFrontend {
     pub outbound: bool,
     pub checkpoint_requested: bool,
     pub shutdown: Option<Shutdown>,
+    /// A fault has ended a task, and the world has not been checked since.
+    pub suspect: bool,
     disk_size: Option<u64>,
 }
 
@@ -43,6 +45,7 @@ impl ServerFrontend {
             outbound: false,
             checkpoint_requested: false,
             shutdown: None,
+            suspect: false,
             disk_size: None,
         }
     }
@@ -143,7 +146,13 @@ impl Frontend for ServerFrontend {
     }
 
     fn request_shutdown(&mut self, message: String, panic: bool) {
-        self.shutdown = Some(Shutdown { message, panic });
+        if !self.shutdown.as_ref().is_some_and(|earlier| earlier.panic) {
+            self.shutdown = Some(Shutdown { message, panic });
+        }
+    }
+
+    fn task_panicked(&mut self, _cause: &str) {
+        self.suspect = true;
     }
 
     fn disk_size(&self) -> Option<u64> {

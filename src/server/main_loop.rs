@@ -1,5 +1,6 @@
 //! The loop that takes input, runs tasks, releases output, and sleeps when there is none of that to do.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
 use stampede_tasks as tasks;
@@ -8,7 +9,7 @@ use stampede_vm::Vm;
 
 use super::checkpoints::Checkpoints;
 use super::frontend::{Shutdown, frontend};
-use super::signals;
+use super::{crashes, panics, signals};
 use crate::net::{Arrivals, WorldSettings};
 
 /// How long tasks run before output is released and new input is looked at. Players in one room then share
@@ -22,12 +23,19 @@ const SERVER_FULL: &[&str] = &[
     "*** Please try again later.",
 ];
 
-/// Runs the world until it is told to stop.
+/// Runs the world until it is told to stop, or cannot go on.
 pub fn run(vm: &mut Vm, checkpoints: &mut Checkpoints) -> Shutdown {
+    catch_unwind(AssertUnwindSafe(|| turn_until_stopped(vm, checkpoints)))
+        .unwrap_or_else(|_| Shutdown { message: "an internal error outside any task".into(), panic: true })
+}
+
+fn turn_until_stopped(vm: &mut Vm, checkpoints: &mut Checkpoints) -> Shutdown {
+    tasks::start(vm);
+    checkpoints.restart_timer(vm);
     let mut arrivals = Arrivals::default();
     let mut settings_shared = Instant::now();
     loop {
-        if let Some(shutdown) = frontend(vm).shutdown.take() {
+        if let Some(shutdown) = reason_to_stop(vm, checkpoints) {
             return shutdown;
         }
         checkpoints.tend(vm);
@@ -50,9 +58,26 @@ pub fn run(vm: &mut Vm, checkpoints: &mut Checkpoints) -> Shutdown {
     }
 }
 
+/// Asked before anything is saved, so that a damaged world never replaces a good one.
+fn reason_to_stop(vm: &mut Vm, checkpoints: &Checkpoints) -> Option<Shutdown> {
+    if let Some(signal) = crashes::signal_elsewhere() {
+        return Some(Shutdown { message: format!("Caught signal {signal}"), panic: true });
+    }
+    if std::mem::take(&mut frontend(vm).suspect) {
+        if let Err(damage) = panics::audit(vm, checkpoints.path()) {
+            return Some(Shutdown {
+                message: format!("an internal error damaged the world: {damage}"),
+                panic: true,
+            });
+        }
+        tracing::warn!("INTERNAL ERROR: no damage to the world was found, so play goes on");
+    }
+    frontend(vm).shutdown.take()
+}
+
 fn time_to_sleep(vm: &mut Vm, checkpoints: &Checkpoints) -> Duration {
     let outside = frontend(vm);
-    if outside.shutdown.is_some() || outside.network.has_postponed_input() {
+    if outside.shutdown.is_some() || outside.suspect || outside.network.has_postponed_input() {
         return Duration::ZERO;
     }
     let until_checkpoint = checkpoints.time_until_due(outside.checkpoint_requested);

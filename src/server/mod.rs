@@ -1,9 +1,11 @@
 //! A server's life: start-up, the main loop, and shutdown.
 
 mod checkpoints;
+mod crashes;
 mod directory;
 mod frontend;
 mod main_loop;
+mod panics;
 mod ports;
 mod signals;
 
@@ -39,6 +41,7 @@ pub fn run_classic(files: ClassicFiles, mut options: ServerOptions) -> anyhow::R
 /// Opens the log and claims the ports. No other file is touched.
 fn prepare(options: &ServerOptions, reach: Reach) -> anyhow::Result<(Box<ServerFrontend>, Vec<BoundPort>)> {
     log::start(options.log.as_deref())?;
+    panics::log_them();
     tracing::info!("STARTING: Version {} of the Stampede server", env!("CARGO_PKG_VERSION"));
     tracing::info!("          (Process id {})", std::process::id());
     let interfaces = Interfaces::new(&options.network, reach);
@@ -77,9 +80,11 @@ fn run(
     main_loop::share_settings(&mut vm);
     let wants_ipv6 = network.ipv6.is_some() || dialect.listens_on_ipv6_by_default();
     listen(&mut vm, ports.into_iter().filter(|port| wants_ipv6 || port.address().is_ipv4()).collect())?;
-    tasks::start(&mut vm);
-    checkpoints.restart_timer(&vm);
-    let shutdown = main_loop::run(&mut vm, &mut checkpoints);
+    let output = checkpoints.path().to_owned();
+    let shutdown = crashes::guard(&mut vm, &output, |vm| main_loop::run(vm, &mut checkpoints));
+    if shutdown.panic {
+        panics::dump_and_abort(&mut vm, &output, &shutdown.message);
+    }
 
     tracing::warn!("SHUTDOWN: {}", shutdown.message);
     tasks::announce_shutdown(&mut vm, &shutdown.message);

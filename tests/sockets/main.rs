@@ -3,4 +3,5 @@
 mod command_line;
 mod connections;
 mod saving;
+mod signals;
 mod support;

@@ -12,7 +12,7 @@ use tempfile::TempDir;
 pub const BARE_WORLD: &str = include_str!("bare.db");
 
 /// Only a failing test waits this long.
-pub const PATIENCE: Duration = Duration::from_secs(120);
+pub const PATIENCE: Duration = Duration::from_secs(60);
 
 /// The old servers' command line for `in.db`, on a free loopback port.
 pub const CLASSIC: &str = "in.db out.db -4 127.0.0.1 --no-ipv6 -p 0";
@@ -153,6 +153,10 @@ impl Server {
     pub fn signal(&self, signal: libc::c_int) {
         // SAFETY: kill takes no pointers, and the child has not been reaped, so the number is still its own.
         assert_eq!(unsafe { libc::kill(self.child.id() as libc::pid_t, signal) }, 0);
+    }
+
+    pub fn process_id(&self) -> u32 {
+        self.child.id()
     }
 
     pub fn wait_for_exit(&mut self) -> ExitStatus {

@@ -61,6 +61,11 @@ impl Dialect {
         self.is_toast()
     }
 
+    /// SIGUSR1 and SIGUSR2 go to `#0:handle_signal()` first, and SIGUSR1 reopens the log rather than shutting down.
+    pub fn offers_user_signals_to_the_world(self) -> bool {
+        self.is_toast()
+    }
+
     pub fn allows_outbound_by_default(self) -> bool {
         self.is_toast()
     }

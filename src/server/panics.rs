@@ -1,0 +1,95 @@
+//! Faults in the server itself: whether the world has survived one, and the panic dump if it has not.
+
+use std::backtrace::Backtrace;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+
+use stampede_store::{self as store, LoadOptions, Replacement, SaveError};
+use stampede_tasks::announce_shutdown;
+use stampede_vm::Vm;
+
+use super::crashes;
+use super::frontend::frontend;
+
+/// Sends the reports of Rust panics, on any thread, to the log.
+pub fn log_them() {
+    let server = std::process::id();
+    std::panic::set_hook(Box::new(move |report| {
+        // A checkpointer has closed the log, and tells its parent instead.
+        if std::process::id() == server {
+            tracing::error!("INTERNAL ERROR: {}", report.to_string().replace('\n', " "));
+            Backtrace::force_capture().to_string().lines().for_each(|line| tracing::error!("{line}"));
+        }
+    }));
+}
+
+/// Checks that the world can still be saved and loaded with no damage found, by doing so beside `output`.
+pub fn audit(vm: &mut Vm, output: &Path) -> Result<(), String> {
+    let trial = output.with_added_extension("SUSPECT");
+    let verdict = match save(vm, &trial) {
+        None => Err("it cannot be written out".into()),
+        Some(Err(error)) => {
+            // A full disk says nothing about the world, and a panic dump would fail too.
+            tracing::error!("INTERNAL ERROR: the world could not be checked: {error}");
+            return Ok(());
+        }
+        Some(Ok(())) => reload(trial.clone()),
+    };
+    let _ = std::fs::remove_file(trial);
+    verdict
+}
+
+/// On a thread of its own, so that the copy's anonymous objects are not finalised in the real world.
+fn reload(path: PathBuf) -> Result<(), String> {
+    let loaded = crate::on_vm_thread(|| match store::load(&path, &LoadOptions::default())?.repairs.pop() {
+        Some(damage) => anyhow::bail!(damage),
+        None => Ok(()),
+    });
+    loaded.map_err(|error| error.to_string())
+}
+
+/// None if the attempt panicked.
+fn save(vm: &mut Vm, path: &Path) -> Option<Result<(), SaveError>> {
+    catch_unwind(AssertUnwindSafe(|| store::save(vm, Replacement::of(path)?))).ok()
+}
+
+/// Writes the world as it is to `OUTPUT.PANIC`, leaving the last good state alone, and aborts.
+pub fn dump_and_abort(vm: &mut Vm, output: &Path, cause: &str) -> ! {
+    crashes::disarm();
+    tracing::error!("PANIC: {cause}");
+    let _ = catch_unwind(AssertUnwindSafe(|| {
+        announce_shutdown(vm, "server panic");
+        frontend(vm).network.close_all();
+    }));
+    let path = output.with_added_extension("PANIC");
+    tracing::info!("PANIC-DUMPING on {} ...", path.display());
+    match save(vm, &path) {
+        Some(Ok(())) => tracing::info!("PANIC-DUMPING on {} finished", path.display()),
+        Some(Err(error)) => tracing::error!("PANIC-DUMPING failed: {error}"),
+        None => tracing::error!("RECURSIVE PANIC: aborting"),
+    }
+    frontend(vm).network.stop();
+    std::process::abort()
+}
+
+#[cfg(test)]
+mod tests {
+    use stampede_tasks::Detached;
+
+    use super::*;
+    use crate::cli::EngineOptions;
+    use crate::engine;
+
+    #[test]
+    fn the_audit_tells_a_sound_world_from_a_damaged_one() {
+        let directory = tempfile::tempdir().unwrap();
+        let output = directory.path().join("out.db");
+        let mut vm = engine::boot_starter(None, &EngineOptions::default(), Box::new(Detached));
+        assert_eq!(audit(&mut vm, &output), Ok(()));
+
+        // No task can do this: move() refuses to put an object inside itself.
+        vm.world.set_location(1, 1, None);
+        assert!(audit(&mut vm, &output).unwrap_err().contains("Cycle in location chain of #1"));
+        assert_eq!(directory.path().read_dir().unwrap().count(), 0);
+    }
+}
