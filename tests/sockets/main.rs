@@ -4,4 +4,5 @@ mod command_line;
 mod connections;
 mod saving;
 mod signals;
+mod starter;
 mod support;

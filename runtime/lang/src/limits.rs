@@ -1,12 +1,16 @@
 //! How large and deep a program may be.
 
-/// Statements and brackets inside each other.
-pub const MAX_NESTING: u32 = 1_000;
+/// Statements inside each other.
+pub const MAX_STATEMENT_DEPTH: u32 = 1_000;
 
-/// Operations applied to the results of each other, as in `a + b + c`.
-pub const MAX_EXPRESSION_HEIGHT: u32 = 5_000;
+/// Operations applied to the results of each other, as in `a + b + c` or `{{a}}`.
+pub const MAX_EXPRESSION_DEPTH: u32 = 2_500;
+
+/// The parser's own depth within an expression. Parentheses count here alone, and there is room for
+/// all that a dump adds, so whatever compiles can be loaded again.
+pub(crate) const MAX_RECURSION: u32 = 2 * MAX_EXPRESSION_DEPTH;
 
 /// Runs `work` with enough stack left to drop the deepest tree, which recurses unchecked.
 pub(crate) fn with_room_to_drop<R>(work: impl FnOnce() -> R) -> R {
-    stacker::maybe_grow(1 << 20, 8 << 20, work)
+    stacker::maybe_grow(3 << 19, 16 << 20, work)
 }

@@ -7,7 +7,7 @@ use crate::CompileError;
 use crate::ast::{Arg, BinaryOp, Expr, UnaryOp};
 use crate::keywords::Keyword;
 use crate::lexer::{Token, unescape};
-use crate::limits::MAX_EXPRESSION_HEIGHT;
+use crate::limits::{MAX_EXPRESSION_DEPTH, MAX_RECURSION, with_room_to_drop};
 use crate::operators::Precedence;
 
 #[derive(Clone, Copy)]
@@ -96,12 +96,21 @@ impl Parser<'_> {
     /// but not in what walks the tree later.
     fn grow(&mut self) -> Parsed<()> {
         self.height += 1;
-        if self.height > MAX_EXPRESSION_HEIGHT {
-            return self.abandon(format!(
-                "Expression too long (max. {MAX_EXPRESSION_HEIGHT} operations in a chain)"
-            ));
+        if self.height > MAX_EXPRESSION_DEPTH { self.too_deep() } else { Ok(()) }
+    }
+
+    fn nested(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<Expr>) -> Parsed<Expr> {
+        if self.recursion == MAX_RECURSION {
+            return self.too_deep();
         }
-        Ok(())
+        self.recursion += 1;
+        let expression = with_room_to_drop(|| parse(self));
+        self.recursion -= 1;
+        expression
+    }
+
+    fn too_deep<T>(&mut self) -> Parsed<T> {
+        self.abandon(format!("Expression nested too deeply (max. {MAX_EXPRESSION_DEPTH} operations)"))
     }
 
     fn right_operand(&mut self, floor: Precedence) -> Parsed<Box<Expr>> {
@@ -162,9 +171,14 @@ impl Parser<'_> {
     }
 
     fn postfix(&mut self) -> Parsed<Expr> {
-        let mut base = self.primary()?;
-        loop {
+        let mut base = if self.accept_symbol(b'(') {
+            self.expression_before(b')')?
+        } else {
+            let primary = self.primary()?;
             self.grow()?;
+            primary
+        };
+        loop {
             base = if self.accept_symbol(b'.') {
                 Expr::Property { object: base.into(), name: self.property_name()?.into() }
             } else if self.accept_symbol(b':') {
@@ -176,6 +190,7 @@ impl Parser<'_> {
             } else {
                 return Ok(base);
             };
+            self.grow()?;
         }
     }
 
@@ -221,7 +236,6 @@ impl Parser<'_> {
             Token::Str(quoted) => text(unescape(quoted)),
             Token::Keyword(Keyword::Error(error)) => Expr::Literal(Value::Err(error)),
             Token::Name(name) => return self.variable_or_call(name),
-            Token::Symbol(b'(') => return self.expression_before(b')'),
             Token::Symbol(b'{') => return self.list_or_scatter(),
             Token::Symbol(b'`') => return self.catch(),
             Token::Symbol(b'$') => return self.dollar(),

@@ -14,7 +14,7 @@ use crate::CompileError;
 use crate::ast::{NodeId, Program};
 use crate::keywords::{Keyword, predefined_count};
 use crate::lexer::{Lexer, Token};
-use crate::limits::{MAX_NESTING, with_room_to_drop};
+use crate::limits::with_room_to_drop;
 use variables::Variables;
 
 #[derive(Clone, Copy)]
@@ -54,7 +54,8 @@ pub fn parse(source: &[u8], options: &ParseOptions) -> Result<Program, Vec<Compi
             loops: Vec::new(),
             listing_line: options.first_line,
             nodes: 0,
-            nesting: 0,
+            statement_depth: 0,
+            recursion: 0,
             height: 0,
             open_indexes: 0,
             zeros: 0,
@@ -94,7 +95,9 @@ struct Parser<'a> {
     /// The line of the unparsed listing that comes next.
     listing_line: u32,
     nodes: NodeId,
-    nesting: u32,
+    statement_depth: u32,
+    /// How many expressions are being parsed.
+    recursion: u32,
     /// The height so far of the expression being built.
     height: u32,
     /// How many index brackets are open, which is where `^` and `$` have a meaning.
@@ -167,16 +170,5 @@ impl<'a> Parser<'a> {
     fn next_node(&mut self) -> NodeId {
         self.nodes += 1;
         self.nodes - 1
-    }
-
-    /// Every recursion of the parser passes through here.
-    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
-        if self.nesting == MAX_NESTING {
-            return self.abandon(format!("Nested too deeply (max. {MAX_NESTING} levels)"));
-        }
-        self.nesting += 1;
-        let result = with_room_to_drop(|| parse(self));
-        self.nesting -= 1;
-        result
     }
 }

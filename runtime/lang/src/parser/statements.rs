@@ -5,6 +5,7 @@ use super::{Parsed, Parser};
 use crate::ast::{ExceptArm, Expr, IfArm, Stmt, StmtKind, VarId};
 use crate::keywords::Keyword;
 use crate::lexer::Token;
+use crate::limits::{MAX_STATEMENT_DEPTH, with_room_to_drop};
 
 const MAX_EXCEPT_ARMS: usize = 255;
 
@@ -20,9 +21,14 @@ impl<'a> Parser<'a> {
                     Else | ElseIf | EndIf | EndFor | EndFork | EndWhile | Except | Finally | EndTry,
                 ) => return Ok(body),
                 Token::Symbol(b';') => _ = self.advance(),
+                _ if self.statement_depth == MAX_STATEMENT_DEPTH => {
+                    return self
+                        .abandon(format!("Statements nested too deeply (max. {MAX_STATEMENT_DEPTH})"));
+                }
                 _ => {
-                    let line = self.take_line();
-                    body.push(Stmt { line, kind: self.nested(Self::statement)? });
+                    self.statement_depth += 1;
+                    body.push(Stmt { line: self.take_line(), kind: with_room_to_drop(|| self.statement())? });
+                    self.statement_depth -= 1;
                 }
             }
         }

@@ -1,0 +1,106 @@
+//! What only stored or extreme source shows. The scripts in `tests/scripts/syntax` cover the rest.
+
+use stampede_lang::ast::Program;
+use stampede_lang::classic::{self, Encoding};
+use stampede_lang::limits::{MAX_EXPRESSION_DEPTH, MAX_STATEMENT_DEPTH};
+use stampede_lang::{CompileError, ParseOptions, Style, parse, unparse};
+use stampede_value::Dialect;
+
+fn stored(source: &str, version: u32) -> Result<Program, Vec<CompileError>> {
+    parse(source.as_bytes(), &ParseOptions::stored(Dialect::ToastStunt, version, &|name| name == "length"))
+}
+
+fn listing(program: &Program) -> String {
+    unparse(program, Style::DUMP).iter().map(|line| line.to_string()).collect::<Vec<_>>().join(" ")
+}
+
+#[test]
+fn later_keywords_in_old_code_are_renamed() {
+    let program = stored("break = break_ + E_FLOAT.continue;", 1).unwrap();
+    assert_eq!(listing(&program), r#"break__ = break_ + E_FLOAT_.("continue");"#);
+    assert_eq!(program.warnings[0].to_string(), "Line 1:  Renaming old use of new keyword: break");
+    assert_eq!(listing(&stored("E_FLOAT + e_file;", 4).unwrap()), "E_FLOAT + e_file_;");
+}
+
+#[test]
+fn formats_before_floats_read_a_dot_as_a_property() {
+    assert_eq!(listing(&stored("1.e5;", 2).unwrap()), "1 .e5;");
+    assert_eq!(listing(&stored("1.e5;", 3).unwrap()), "100000.0;");
+}
+
+#[test]
+fn each_format_has_its_own_predefined_variables() {
+    let counts = [0, 3, 7, 13, 14, 17].map(|version| stored("", version).unwrap().predefined);
+    assert_eq!(counts, [16, 18, 19, 20, 21, 24]);
+}
+
+#[test]
+fn unknown_builtins_in_stored_code_become_call_function() {
+    let program = stored("\nLength(Absent(1));", 17).unwrap();
+    assert_eq!(listing(&program), r#"length(call_function("Absent", 1));"#);
+    assert_eq!(program.warnings[0].to_string(), "Line 2:  Unknown built-in function: Absent");
+}
+
+/// What opens a level, what stands in the middle, and what closes a level.
+const NESTINGS: &[[&str; 3]] = &[
+    ["(", "1", ")"],
+    ["{", "1", "}"],
+    ["[1 -> ", "1", "]"],
+    ["!", "1", ""],
+    ["x = ", "1", ""],
+    ["x ^ ", "1", ""],
+    ["x[", "$", "]"],
+    ["x ? ", "1", " | 1"],
+    ["length(@", "1", ")"],
+    ["`", "1", " ! ANY'"],
+    ["{?x = ", "1", "} = 1"],
+    ["if (1) ", "", "endif "],
+    ["while (1) ", "break;", "endwhile "],
+    ["fork (1) ", "", "endfork "],
+    ["try ", "", "except (ANY) endtry "],
+];
+const CHAINS: &[&str] = &[" + 1", " && 1", "[1]", ".p", ":v()"];
+
+/// Everything that walks a tree, on a stack far too small for it.
+fn first_error(source: String) -> Option<String> {
+    let walk = move || {
+        let outcome = stored(&source, 17).map(|program| {
+            assert!(
+                stored(
+                    &unparse(&program, Style::READABLE)
+                        .iter()
+                        .map(|line| format!("{line}\n"))
+                        .collect::<String>(),
+                    17
+                )
+                .is_ok()
+            );
+            assert!(stored(&listing(&program), 17).is_ok(), "its dump does not load");
+            classic::compile(&program, Encoding::of(program.dialect));
+        });
+        outcome.err().map(|errors| errors[0].message.clone())
+    };
+    std::thread::Builder::new().stack_size(256 << 10).spawn(walk).unwrap().join().unwrap()
+}
+
+#[test]
+fn nesting_is_limited() {
+    for [open, middle, close] in NESTINGS {
+        let limit = if close.contains("end") { MAX_STATEMENT_DEPTH } else { MAX_EXPRESSION_DEPTH };
+        let nested = |depth| format!("{}{middle}{};", open.repeat(depth), close.repeat(depth));
+        assert_eq!(first_error(nested(limit as usize - 2)), None, "{open}");
+        assert!(first_error(nested(100_000)).unwrap().contains("nested too deeply"), "{open}");
+    }
+}
+
+#[test]
+fn chains_are_limited() {
+    for link in CHAINS {
+        let chain = |length| format!("x{};", link.repeat(length));
+        assert_eq!(first_error(chain(MAX_EXPRESSION_DEPTH as usize - 2)), None, "{link}");
+        assert!(first_error(chain(100_000)).unwrap().contains("nested too deeply"), "{link}");
+    }
+    let chains_within_chains =
+        format!("{}1{};", "(".repeat(100), format!("{})", " + 1".repeat(100)).repeat(100));
+    assert!(first_error(chains_within_chains).unwrap().contains("nested too deeply"));
+}

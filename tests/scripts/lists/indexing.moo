@@ -1,0 +1,13 @@
+list = {"a", "b", "c"};
+list[1];  // => "a"
+list[$];  // => "c"
+list[0];  // => raises E_RANGE
+list[4];  // => raises E_RANGE
+list["a"];  // => raises E_TYPE
+list[2..$];  // => {"b", "c"}
+list[3..2];  // => {}
+list[9..0];  // => {}
+list[0..1];  // => raises E_RANGE
+list[2..4];  // => raises E_RANGE
+{list, {1}}[1][$ - length({list}[$][$..$])];  // => "b"
+5[1];  // => raises E_TYPE

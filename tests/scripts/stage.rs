@@ -1,0 +1,84 @@
+//! The bare world, run in this process.
+
+use std::time::{Duration, Instant};
+
+use stampede_jit::{JitOptions, Mode};
+use stampede_store::LoadOptions;
+use stampede_tasks::{self as tasks, Detached, Ending, Scheduler};
+use stampede_value::{Dialect, ObjId, SYSTEM, Value};
+use stampede_vm::{Tiering, Vm};
+
+use crate::script::PREPARE;
+use crate::support::{BARE_WORLD, PATIENCE};
+
+const WIZARD: ObjId = 2;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Tier {
+    Interpreted,
+    /// Compiled before it has run, on a guess.
+    Eager,
+    /// Compiled after a few turns with the types seen so far, and left at every safepoint.
+    Restless,
+}
+
+impl Tier {
+    fn options(self) -> JitOptions {
+        let soon = Some(Tiering { hot: 3, exits: 2, eager: true, listings: false });
+        match self {
+            Self::Interpreted => JitOptions { mode: Mode::Off, ..JitOptions::default() },
+            Self::Eager => JitOptions { mode: Mode::Eager, ..JitOptions::default() },
+            Self::Restless => {
+                JitOptions { mode: Mode::Eager, tiering: soon, stress: Some(1), ..JitOptions::default() }
+            }
+        }
+    }
+}
+
+pub struct Stage {
+    vm: Vm,
+}
+
+fn boot(dump: &[u8], dialect: Dialect, tier: Tier) -> Vm {
+    let options = LoadOptions { dialect: Some(dialect), ..LoadOptions::default() };
+    let dump = stampede_store::load_bytes(dump, "dump".as_ref(), &options).unwrap();
+    let scheduler = Box::new(Scheduler::new(Box::new(Detached)));
+    let mut vm = Vm::new(dump.world, stampede_builtins::table(dialect), scheduler);
+    stampede_jit::install(&mut vm, tier.options());
+    tasks::load_server_options(&mut vm);
+    assert_eq!(stampede_store::restore(&mut vm, dump.waiting), [""; 0]);
+    vm
+}
+
+impl Stage {
+    pub fn new(dialect: Dialect, tier: Tier) -> Self {
+        let mut stage = Self { vm: boot(BARE_WORLD.as_bytes(), dialect, tier) };
+        stage.eval(PREPARE);
+        stage
+    }
+
+    fn eval(&mut self, code: &str) {
+        let program = tasks::compile(&self.vm, code.as_bytes()).unwrap();
+        let ending = tasks::run_program(&mut self.vm, program, WIZARD, None);
+        assert!(matches!(ending, Ending::Returned(_)), "{ending:?} from {code}");
+    }
+
+    fn system_property(&self, name: &str) -> Value {
+        self.vm.world.property(SYSTEM, &name.into()).unwrap()
+    }
+
+    /// Runs `code`, and then the waiting tasks until `$finished` is set. Returns the lines of `$report`.
+    pub fn perform(&mut self, code: &str) -> String {
+        let deadline = Instant::now() + PATIENCE;
+        self.eval(code);
+        while !self.system_property("finished").is_true() {
+            match tasks::next_wakeup(&mut self.vm) {
+                Some(wait) if Instant::now() < deadline => std::thread::sleep(wait),
+                _ => return "0 it never finished".into(),
+            }
+            tasks::run_ready(&mut self.vm, Duration::ZERO);
+        }
+        let report = self.system_property("report");
+        report.as_list().unwrap().iter().map(|line| format!("{}\n", line.to_str())).collect()
+    }
+}
