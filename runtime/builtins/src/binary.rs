@@ -48,7 +48,7 @@ fn base64_digits(text: &[u8], url_safe: bool) -> Result<&[u8], &'static str> {
         Some(byte) if is_digit(byte) => Err("Pad character in encoded data"),
         Some(_) => Err("Invalid character in encoded data"),
         None if padding.len() > 2 => Err("Too many pad characters"),
-        None if digits.len() == 1 || !url_safe && text.len() % 4 != 0 => Err("Invalid length"),
+        None if digits.len() == 1 || !url_safe && !text.len().is_multiple_of(4) => Err("Invalid length"),
         // One digit left over holds no whole byte.
         None => Ok(&digits[..digits.len() - usize::from(digits.len() % 4 == 1)]),
     }
