@@ -1,8 +1,8 @@
 //! Compiles hot MOO verbs to machine code with Cranelift.
 //!
 //! The stages are the modules, in order: the [`worker`] thread takes a request, [`flow`] finds its blocks
-//! and straight runs, [`translate`] infers [`types`] and writes Cranelift IR, and [`emit`] turns that
-//! into executable memory.
+//! and straight runs, [`translate`] infers [`types`] and writes Cranelift IR, [`prune`] tidies it,
+//! and [`emit`] turns it into executable memory.
 //!
 //! Machine code assumes only this:
 //! - An operand has a type that the interpreter saw there. Each use is guarded.
@@ -11,6 +11,7 @@
 
 mod emit;
 mod flow;
+mod prune;
 mod translate;
 mod types;
 mod worker;

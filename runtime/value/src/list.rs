@@ -4,7 +4,7 @@ use std::alloc::{Layout, alloc, dealloc, handle_alloc_error, realloc};
 use std::cell::UnsafeCell;
 use std::ptr::NonNull;
 
-use crate::{Value, with_stack};
+use crate::{Value, layout, with_stack};
 
 #[repr(C, align(8))]
 pub(crate) struct Header {
@@ -161,18 +161,18 @@ impl List {
                     items.iter().for_each(|item| std::mem::forget(item.clone()));
                 }
             } else {
-                items.iter().enumerate().for_each(|(at, item)| end.add(at).write(item.clone()));
+                items.iter().enumerate().for_each(|(at, item)| item.clone().write(end.add(at)));
             }
         }
         self.account(self.len() + items.len(), bytes, 0);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, item: Value) {
         self.reserve(1);
         let (len, bytes) = (self.len(), item.bytes());
         // SAFETY: `reserve` made room.
-        unsafe { self.items().add(len).write(item) };
+        unsafe { item.write(self.items().add(len)) };
         self.account(len + 1, bytes, 0);
     }
 
@@ -220,7 +220,7 @@ impl List {
         self.reserve(0);
         self.account(self.len(), added, removed);
         // SAFETY: the index was checked above, and the list is unshared.
-        unsafe { self.items().add(index).replace(item) }
+        unsafe { (*self.items().add(index)).replace(item) }
     }
 
     pub fn insert(&mut self, index: usize, item: Value) {
@@ -231,7 +231,7 @@ impl List {
         unsafe {
             let at = self.items().add(index);
             at.copy_to(at.add(1), len - index);
-            at.write(item);
+            item.write(at);
         }
         self.account(len + 1, bytes, 0);
     }
@@ -257,20 +257,38 @@ impl List {
     #[inline]
     pub fn position(&self, wanted: &Value, case_matters: bool) -> Option<usize> {
         match *wanted {
-            Value::Obj(id) => self.iter().position(|item| matches!(*item, Value::Obj(other) if other == id)),
+            Value::Obj(id) => self.position_of_word(layout::OBJ, id),
             // Only 0 and 1 can equal a boolean.
-            Value::Int(number) if !(0..=1).contains(&number) => {
-                self.iter().position(|item| matches!(*item, Value::Int(other) if other == number))
-            }
+            Value::Int(number) if !(0..=1).contains(&number) => self.position_of_word(layout::INT, number),
+            Value::Str(ref text) => self.iter().position(|item| {
+                matches!(item, Value::Str(other) if other.len() == text.len())
+                    && item.equals(wanted, case_matters)
+            }),
             _ => self.iter().position(|item| item.equals(wanted, case_matters)),
         }
+    }
+
+    /// The first item with this tag and payload.
+    fn position_of_word(&self, tag: u64, word: i64) -> Option<usize> {
+        let is_wanted =
+            |item: &Value| item.tag() == tag && matches!(*item, Value::Int(n) | Value::Obj(n) if n == word);
+        let mut start = 0;
+        for block in self.as_chunks::<8>().0 {
+            if may_hold(block, word)
+                && let Some(at) = block.iter().position(is_wanted)
+            {
+                return Some(start + at);
+            }
+            start += block.len();
+        }
+        self[start..].iter().position(is_wanted).map(|at| start + at)
     }
 
     #[inline(never)]
     fn free(&mut self) {
         let items: *mut [Value] = std::ptr::slice_from_raw_parts_mut(self.items(), self.len());
         // SAFETY: this was the last reference, so the items and the block are ours to drop.
-        let release = || unsafe { (*items).iter().for_each(|item| std::ptr::read(item).release()) };
+        let release = || unsafe { (*items).iter().for_each(|item| Value::read(item).release()) };
         match self.item_bytes() {
             _ if self.is_flat() => {}
             0..=SHALLOW_BYTES => release(),
@@ -279,6 +297,34 @@ impl List {
         // SAFETY: as above; the shared empty list never gets here.
         unsafe { dealloc(self.0.as_ptr().cast(), block(self.header().capacity as usize)) }
     }
+}
+
+/// False only if no item has `word` as its payload. It compares the low halves of eight payloads at once.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn may_hold(block: &[Value; 8], word: i64) -> bool {
+    let found: u32;
+    // SAFETY: it reads only the block. This is assembly because some payloads have undefined bytes.
+    unsafe {
+        std::arch::asm!(
+            "movups {a}, [{p}]", "movups {t}, [{p} + 16]", "shufps {a}, {t}, 0xAA",
+            "movups {b}, [{p} + 32]", "movups {t}, [{p} + 48]", "shufps {b}, {t}, 0xAA",
+            "shufps {a}, {b}, 0x88", "pcmpeqd {a}, {w}",
+            "movups {b}, [{p} + 64]", "movups {t}, [{p} + 80]", "shufps {b}, {t}, 0xAA",
+            "movups {c}, [{p} + 96]", "movups {t}, [{p} + 112]", "shufps {c}, {t}, 0xAA",
+            "shufps {b}, {c}, 0x88", "pcmpeqd {b}, {w}",
+            "por {a}, {b}", "pmovmskb {found:e}, {a}",
+            p = in(reg) block.as_ptr(), w = in(xmm_reg) std::arch::x86_64::_mm_set1_epi32(word as i32),
+            a = out(xmm_reg) _, b = out(xmm_reg) _, c = out(xmm_reg) _, t = out(xmm_reg) _, found = lateout(reg) found,
+            options(pure, readonly, nostack, preserves_flags),
+        );
+    }
+    found != 0
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn may_hold(_: &[Value; 8], _: i64) -> bool {
+    true
 }
 
 impl Clone for List {

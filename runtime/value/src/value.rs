@@ -1,10 +1,12 @@
 //! The value type itself: its tags, copying, truth and size.
 
-use std::mem::ManuallyDrop;
+use std::mem::{ManuallyDrop, MaybeUninit};
 
 use crate::{Anon, Error, List, Map, Str, Waif, layout};
 
 pub type ObjId = i64;
+
+type Word = MaybeUninit<u64>;
 
 pub const SYSTEM: ObjId = 0;
 pub const NOTHING: ObjId = -1;
@@ -151,20 +153,21 @@ impl Value {
 
     /// ToastStunt's `value_bytes()`, in constant time, but with 8 bytes for whatever is behind a handle.
     /// Size limits are checked against it, which also bounds any walk over shared structure.
-    #[inline]
+    #[inline(always)]
     pub fn bytes(&self) -> usize {
-        16 + if self.is_heap() {
-            match self {
-                Value::Str(text) => text.len() + 1,
-                Value::List(list) => list.content_bytes(),
-                Value::Map(map) => map.content_bytes(),
-                _ => 8,
-            }
-        } else if matches!(self, Value::Float(_)) {
-            8
-        } else {
-            0
+        if !self.is_heap() {
+            return if self.tag() == layout::FLOAT { 24 } else { 16 };
         }
+        // Tests, because the jump table that a `match` becomes is poorly predicted.
+        if let Value::Str(text) = self {
+            return 17 + text.len();
+        }
+        if let Value::List(list) = self { 16 + list.content_bytes() } else { self.rare_bytes() }
+    }
+
+    #[inline(never)]
+    fn rare_bytes(&self) -> usize {
+        16 + self.as_map().map_or(8, Map::content_bytes)
     }
 
     /// The reference count of a heap value.
@@ -197,13 +200,50 @@ impl Value {
     /// Assigns, releasing the old value the quick way.
     #[inline(always)]
     pub fn set(&mut self, value: Value) {
-        std::mem::replace(self, value).release();
+        self.replace(value).release();
+    }
+
+    #[inline(always)]
+    pub fn replace(&mut self, value: Value) -> Value {
+        // SAFETY: the old value is moved out before the new one is written over it.
+        unsafe {
+            let old = Value::read(self);
+            value.write(self);
+            old
+        }
+    }
+
+    /// `ptr::read`, a word at a time. Values are usually stored that way, and the single wide load that the
+    /// compiler would choose stalls until both stores have finished.
+    ///
+    /// # Safety
+    /// As for `ptr::read`.
+    #[inline(always)]
+    pub unsafe fn read(source: *const Value) -> Value {
+        let words = source.cast::<Word>();
+        // SAFETY: a value is two words.
+        unsafe { std::mem::transmute::<[Word; 2], Value>([words.read(), words.add(1).read_volatile()]) }
+    }
+
+    /// `ptr::write`, a word at a time.
+    ///
+    /// # Safety
+    /// As for `ptr::write`.
+    #[inline(always)]
+    pub unsafe fn write(self, target: *mut Value) {
+        let words = target.cast::<Word>();
+        // SAFETY: a value is two words.
+        unsafe {
+            let [tag, payload] = std::mem::transmute::<Value, [Word; 2]>(self);
+            words.write(tag);
+            words.add(1).write_volatile(payload);
+        }
     }
 
     /// Moves the value out, leaving 0.
     #[inline(always)]
     pub fn take(&mut self) -> Value {
-        std::mem::replace(self, Value::ZERO)
+        self.replace(Value::ZERO)
     }
 
     /// Drops the heap value with this tag and payload.
@@ -227,17 +267,13 @@ unsafe fn drop_last(tag: u64, payload: *mut u32) {
 impl Clone for Value {
     #[inline(always)]
     fn clone(&self) -> Value {
-        // SAFETY: the bitwise copy owns the reference that is added here. The words are copied one at a
-        // time because they were probably just stored that way, and a wider load would stall.
+        // SAFETY: the bitwise copy owns the reference that is added here.
         unsafe {
-            if self.is_heap() {
-                *self.count() += 1;
+            let copy = Value::read(self);
+            if copy.is_heap() {
+                *copy.count() += 1;
             }
-            let words = std::ptr::from_ref(self).cast::<std::mem::MaybeUninit<u64>>();
-            std::mem::transmute::<[std::mem::MaybeUninit<u64>; 2], Value>([
-                words.read(),
-                words.add(1).read_volatile(),
-            ])
+            copy
         }
     }
 }

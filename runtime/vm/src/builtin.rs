@@ -185,7 +185,7 @@ impl Vm {
     }
 
     /// Calls a built-in as MOO code would: protection first, then its arguments' count and types.
-    #[inline]
+    #[inline(always)]
     pub fn call_builtin(&mut self, id: BuiltinId, args: &[Value]) -> BuiltinResult {
         if self.protected[id as usize]
             && let Some(stop) = self.divert_protected(id, args)

@@ -4,7 +4,7 @@
 //! and then the arguments of the call in progress. `this` and the arguments are bitwise copies that
 //! own nothing, because the caller's registers outlive the callee.
 
-use std::mem::{ManuallyDrop, MaybeUninit, offset_of};
+use std::mem::{ManuallyDrop, offset_of};
 use std::rc::Rc;
 
 use stampede_lang::ast::Predefined;
@@ -114,12 +114,11 @@ impl Default for Command {
 #[repr(transparent)]
 pub struct Frame(pub(crate) *mut Header);
 
-/// A copy that owns nothing. Two narrow loads, since a wide one stalls on a value that was just stored.
+/// A copy that owns nothing.
 #[inline(always)]
 pub(crate) fn borrow(value: &Value) -> ManuallyDrop<Value> {
-    let words = std::ptr::from_ref(value).cast::<MaybeUninit<u64>>();
-    // SAFETY: a value is two words, and `ManuallyDrop` keeps the copy from being released.
-    unsafe { std::mem::transmute([words.read(), words.add(1).read_volatile()]) }
+    // SAFETY: `ManuallyDrop` keeps the copy from being released.
+    ManuallyDrop::new(unsafe { Value::read(value) })
 }
 
 impl Frame {
@@ -241,7 +240,7 @@ impl Frame {
         let mut offset = from;
         while offset < to {
             // SAFETY: callers name live registers, which count as dead afterwards.
-            unsafe { ManuallyDrop::into_inner(borrow(&*self.at(offset))).release() };
+            unsafe { Value::read(self.at(offset)).release() };
             offset += size_of::<Value>();
         }
     }
@@ -255,12 +254,17 @@ impl Frame {
     #[inline(always)]
     pub(crate) fn initialize(self, offset: usize, value: Value) {
         // SAFETY: the offset is inside the frame.
-        unsafe { self.at(offset).write(value) }
+        unsafe { value.write(self.at(offset)) }
     }
 
     #[inline(always)]
     pub(crate) fn complete(self, instruction: &Instruction, result: Value) {
         self.consume(instruction);
+        self.store_result(instruction, result);
+    }
+
+    #[inline(always)]
+    pub(crate) fn store_result(self, instruction: &Instruction, result: Value) {
         let dst = instruction.dst;
         if dst.is_temporary() {
             self.initialize(dst.offset(), result);
@@ -342,7 +346,7 @@ impl Frame {
         args: &[Value],
     ) -> Frame {
         let header = Header {
-            this: borrow(this),
+            this: ManuallyDrop::new(Value::Unbound),
             player: ManuallyDrop::new(Value::Obj(player)),
             callee,
             code: Rc::as_ptr(&callee.code),
@@ -356,7 +360,10 @@ impl Frame {
             unthreaded: false,
         };
         // SAFETY: callers have checked the depth and the stack's end.
-        unsafe { place.cast::<Header>().write(header) };
+        unsafe {
+            place.cast::<Header>().write(header);
+            Value::read(this).write(place.byte_add(THIS.offset()));
+        }
         Frame(place.cast())
     }
 

@@ -97,12 +97,15 @@ impl Translator<'_> {
         self.builder.ins().brif(has_returned, returned, &[], unusual, &[]);
 
         let before = self.state.clone();
-        self.enter_cold(unusual);
-        let (finish, child_frame) =
-            (self.address(helpers::finish_call as *const () as usize), self.add(self.frame, child.into()));
-        let finished = self.call(finish, &[self.vm, self.frame, ticks, child_frame, code], 2);
-        self.after_operation(finished[0], finished[1]);
-        self.go_to(self.at + 1);
+        self.in_cold_code(unusual, |this| {
+            let (finish, child_frame) = (
+                this.address(helpers::finish_call as *const () as usize),
+                this.add(this.frame, child.into()),
+            );
+            let finished = this.call(finish, &[this.vm, this.frame, ticks, child_frame, code], 2);
+            this.after_operation(finished[0], finished[1]);
+            this.go_to(this.at + 1);
+        });
 
         self.state = before;
         self.enter_block(returned);

@@ -101,6 +101,7 @@ impl Translator<'_> {
     }
 
     pub(super) fn emit_exits(&mut self) {
+        self.is_cold = true;
         for exit in std::mem::take(&mut self.exits) {
             self.enter_cold(exit.block);
             self.state.held = exit.held;

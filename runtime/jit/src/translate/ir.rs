@@ -116,6 +116,9 @@ impl Translator<'_> {
 
     /// Starts a block that has all of its predecessors.
     pub(super) fn enter_block(&mut self, block: Block) {
+        if self.is_cold {
+            self.builder.set_cold_block(block);
+        }
         self.builder.seal_block(block);
         self.builder.switch_to_block(block);
     }
@@ -123,6 +126,14 @@ impl Translator<'_> {
     pub(super) fn enter_cold(&mut self, block: Block) {
         self.builder.set_cold_block(block);
         self.enter_block(block);
+    }
+
+    /// Emits `body` from `block` on, all of it out of the way of the hot code.
+    pub(super) fn in_cold_code(&mut self, block: Block, body: impl FnOnce(&mut Self)) {
+        let was_cold = std::mem::replace(&mut self.is_cold, true);
+        self.enter_block(block);
+        body(self);
+        self.is_cold = was_cold;
     }
 
     /// Goes on if `condition` is non-zero, and otherwise to `otherwise`.

@@ -74,6 +74,7 @@ struct Translator<'a> {
     waiting: BTreeSet<usize>,
     is_stale: bool,
     is_widening: bool,
+    is_cold: bool,
     instructions_left: usize,
     exits: Vec<PendingExit>,
     /// Where the current instruction goes when its fast path misses, once something needs it.
@@ -122,6 +123,7 @@ pub fn translate(
             blocks: HashMap::new(),
             waiting: BTreeSet::new(),
             is_stale: false,
+            is_cold: false,
             is_widening: pass >= PRECISE_PASSES,
             instructions_left: MAX_INSTRUCTIONS,
             exits: Vec::new(),
@@ -133,6 +135,7 @@ pub fn translate(
             break;
         }
     }
+    crate::prune::remove_unused_loads(function);
     true
 }
 
@@ -221,11 +224,12 @@ impl<'a> Translator<'a> {
         if step == Step::Continues {
             self.go_to(self.at + 1);
         }
-        self.enter_cold(slow_path);
         self.state = before;
-        if self.call_operation() == Step::Continues {
-            self.go_to(self.at + 1);
-        }
+        self.in_cold_code(slow_path, |this| {
+            if this.call_operation() == Step::Continues {
+                this.go_to(this.at + 1);
+            }
+        });
         Step::Ended
     }
 

@@ -23,8 +23,8 @@ pub(super) fn floats(vm: &Vm, a: &Value, b: &Value) -> Result<(f64, f64), Error>
 }
 
 #[inline(always)]
-pub(super) fn add(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
-    match both(frame, instruction) {
+pub(super) fn add(vm: &mut Vm, frame: Frame, instruction: &Instruction, a: &Value, b: &Value) -> Computed {
+    match (a, b) {
         (Value::Int(a), Value::Int(b)) => Ok(Value::Int(a.wrapping_add(*b))),
         (a, _) if a.is_heap() => concatenate(vm, frame, instruction),
         (a, b) => floats(vm, a, b).and_then(|(a, b)| real(a + b)),
@@ -58,24 +58,24 @@ fn concatenate(vm: &Vm, frame: Frame, instruction: &Instruction) -> Computed {
 }
 
 #[inline(always)]
-pub(super) fn subtract(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
-    match both(frame, instruction) {
+pub(super) fn subtract(vm: &mut Vm, _: Frame, _: &Instruction, a: &Value, b: &Value) -> Computed {
+    match (a, b) {
         (Value::Int(a), Value::Int(b)) => Ok(Value::Int(a.wrapping_sub(*b))),
         (a, b) => floats(vm, a, b).and_then(|(a, b)| real(a - b)),
     }
 }
 
 #[inline(always)]
-pub(super) fn multiply(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
-    match both(frame, instruction) {
+pub(super) fn multiply(vm: &mut Vm, _: Frame, _: &Instruction, a: &Value, b: &Value) -> Computed {
+    match (a, b) {
         (Value::Int(a), Value::Int(b)) => Ok(Value::Int(a.wrapping_mul(*b))),
         (a, b) => floats(vm, a, b).and_then(|(a, b)| real(a * b)),
     }
 }
 
 #[inline(always)]
-pub(super) fn divide(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
-    match both(frame, instruction) {
+pub(super) fn divide(vm: &mut Vm, _: Frame, _: &Instruction, a: &Value, b: &Value) -> Computed {
+    match (a, b) {
         (Value::Int(_), Value::Int(0)) => Err(Error::Div),
         (Value::Int(a), Value::Int(b)) => Ok(Value::Int(a.wrapping_div(*b))),
         (a, b) => floats(vm, a, b).and_then(|(a, b)| if b == 0.0 { Err(Error::Div) } else { real(a / b) }),
@@ -83,9 +83,9 @@ pub(super) fn divide(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Co
 }
 
 #[inline(always)]
-pub(super) fn modulo(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
+pub(super) fn modulo(vm: &mut Vm, _: Frame, _: &Instruction, a: &Value, b: &Value) -> Computed {
     let floors = vm.dialect().floors_modulus();
-    match both(frame, instruction) {
+    match (a, b) {
         (Value::Int(_), Value::Int(0)) => Err(Error::Div),
         (Value::Int(a), Value::Int(b)) => {
             let remainder = a.wrapping_rem(*b);

@@ -2,7 +2,7 @@
 
 use stampede_value::{Error, List, ObjId, Value};
 
-use crate::frame::{Extra, Frame, THIS, borrow};
+use crate::frame::{Extra, Frame, THIS};
 use crate::instruction::{Instruction, Operand};
 use crate::native::Status;
 use crate::{Callee, Vm};
@@ -17,7 +17,7 @@ fn arguments<'a>(frame: Frame, instruction: &Instruction) -> Option<(&'a [Value]
         // SAFETY: the stack has a margin for a frame's outgoing arguments.
         ref operands => unsafe {
             for (index, operand) in operands.iter().enumerate() {
-                start.add(index).cast::<std::mem::ManuallyDrop<Value>>().write(borrow(frame.get(*operand)));
+                Value::read(frame.get(*operand)).write(start.add(index));
             }
             Some((std::slice::from_raw_parts(start, operands.len()), start.add(operands.len())))
         },
@@ -123,7 +123,7 @@ fn invoke_uncached(
     vm.conclude(frame, Err(call.unwrap_or_else(Into::into)))
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn call_builtin(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Status {
     let Some((args, _)) = arguments(frame, instruction) else {
         return vm.fail(frame, instruction, Error::Type);

@@ -15,21 +15,22 @@ pub(super) fn not(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Comput
 }
 
 #[inline(always)]
-fn are_equal(vm: &Vm, frame: Frame, instruction: &Instruction) -> bool {
-    let (a, b) = both(frame, instruction);
-    a.equals(b, false) || vm.promote_numbers && super::arithmetic::floats(vm, a, b).is_ok_and(|(a, b)| a == b)
+pub(super) fn are_equal(vm: &Vm, _: &Instruction, a: &Value, b: &Value) -> Decided {
+    Ok(a.equals(b, false)
+        || vm.promote_numbers && super::arithmetic::floats(vm, a, b).is_ok_and(|(a, b)| a == b))
 }
 
 #[inline(always)]
-pub(super) fn equal(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
-    Ok(Value::flag(are_equal(vm, frame, instruction) == instruction.when))
+pub(super) fn equal(vm: &mut Vm, _: Frame, instruction: &Instruction, a: &Value, b: &Value) -> Computed {
+    are_equal(vm, instruction, a, b).map(|truth| Value::flag(truth == instruction.when))
 }
 
 #[inline(always)]
-fn are_ordered(vm: &Vm, frame: Frame, instruction: &Instruction) -> Decided {
-    let ordering = match both(frame, instruction) {
+pub(super) fn are_ordered(vm: &Vm, instruction: &Instruction, a: &Value, b: &Value) -> Decided {
+    let ordering = match (a, b) {
         (Value::Int(a), Value::Int(b)) => a.cmp(b),
-        (a, b) => compare(vm, a, b)?,
+        (Value::Float(a), Value::Float(b)) => a.partial_cmp(b).unwrap_or(Ordering::Equal),
+        _ => compare(vm, a, b)?,
     };
     const { assert!(order::LESS == 1 && order::EQUAL == 2 && order::GREATER == 4) };
     Ok(instruction.detail >> (ordering as i8 + 1) & 1 == 1)
@@ -45,8 +46,8 @@ fn compare(vm: &Vm, a: &Value, b: &Value) -> Result<Ordering, Error> {
 }
 
 #[inline(always)]
-pub(super) fn order(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
-    are_ordered(vm, frame, instruction).map(Value::flag)
+pub(super) fn order(vm: &mut Vm, _: Frame, instruction: &Instruction, a: &Value, b: &Value) -> Computed {
+    are_ordered(vm, instruction, a, b).map(Value::flag)
 }
 
 pub(super) fn position(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
@@ -62,22 +63,8 @@ pub(super) fn position(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> 
 }
 
 #[inline(always)]
-fn decide(frame: Frame, instruction: &Instruction, truth: bool) -> Decided {
+pub(super) fn jump_if(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Decided {
+    let truth = first(frame, instruction).is_true();
     frame.consume(instruction);
     Ok(truth == instruction.when)
-}
-
-#[inline(always)]
-pub(super) fn jump_if(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Decided {
-    decide(frame, instruction, first(frame, instruction).is_true())
-}
-
-#[inline(always)]
-pub(super) fn jump_if_equal(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Decided {
-    decide(frame, instruction, are_equal(vm, frame, instruction))
-}
-
-#[inline(always)]
-pub(super) fn jump_if_order(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Decided {
-    decide(frame, instruction, are_ordered(vm, frame, instruction)?)
 }

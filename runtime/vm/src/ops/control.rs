@@ -1,11 +1,9 @@
 //! Entering and leaving verbs, blocks and forks.
 
-use std::mem::ManuallyDrop;
-
 use stampede_value::{Error, Value};
 
 use super::{Computed, Decided};
-use crate::frame::{Frame, VARIABLES_START};
+use crate::frame::{Frame, THIS, VARIABLES_START};
 use crate::instruction::{Instruction, Opcode, Operand};
 use crate::native::Status;
 use crate::unwind::{Unwinding, enter_finally, reason};
@@ -56,7 +54,7 @@ pub(super) fn fork(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Comp
 #[inline(always)]
 fn finish(frame: Frame, instruction: &Instruction, result: Value) -> Status {
     frame.release_all(instruction);
-    frame.header().this = ManuallyDrop::new(result);
+    frame.initialize(THIS.offset(), result);
     Status::Returned
 }
 

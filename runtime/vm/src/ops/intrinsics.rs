@@ -8,7 +8,7 @@ use crate::frame::{Frame, borrow};
 use crate::instruction::{Instruction, Intrinsic, Operand, history};
 use crate::native::Status;
 
-#[inline]
+#[inline(never)]
 pub(super) fn run(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Status {
     match attempt(vm, frame, instruction) {
         Some(result) => {
@@ -38,7 +38,7 @@ fn call(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Status {
     vm.conclude(frame, result)
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn attempt(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Option<Value> {
     if vm.protected[instruction.aux as usize] {
         return None;

@@ -53,7 +53,7 @@ pub(super) fn next_item(vm: &mut Vm, frame: Frame, instruction: &Instruction) ->
         _ => return Err(Error::Type),
     };
     let Some((item, next)) = step else { return Ok(true) };
-    let key = std::mem::replace(cursor, next);
+    let key = cursor.replace(next);
     frame.register(instruction.dst).set(item);
     if instruction.c == Operand::NONE {
         key.release()

@@ -1,7 +1,8 @@
 //! What each operation means. Both tiers call these functions.
 //!
-//! A `value` operation returns its result, and a `branch` whether to jump. Either may fail, and must then
-//! leave its operands as they were. A `control` operation does everything itself.
+//! A `value` operation returns its result, and a `branch` whether to jump. `binary` and `test` are the same
+//! with operands `a` and `b` fetched for them. Any may fail, and must then leave its operands as they were.
+//! A `control` operation does everything itself.
 
 mod arithmetic;
 mod building;
@@ -15,6 +16,8 @@ mod properties;
 mod update;
 mod variables;
 
+use std::mem::ManuallyDrop;
+
 use stampede_value::{Error, Value};
 
 use crate::Vm;
@@ -24,6 +27,40 @@ use crate::native::{Exit, OperationFn, Status, guarded};
 
 type Computed = Result<Value, Error>;
 type Decided = Result<bool, Error>;
+
+/// Repeats `$body` for two integers and for two floats, where the compiler can then drop every other case.
+macro_rules! specialized {
+    ($frame:ident, $instruction:ident, |$a:ident, $b:ident, $are_numbers:ident| $body:expr) => {{
+        macro_rules! with {
+            ($left:expr, $right:expr, $numbers:literal) => {{
+                let ($a, $b, $are_numbers): (&Value, &Value, bool) = ($left, $right, $numbers);
+                $instruction.note_a($a);
+                $instruction.note_b($b);
+                $body
+            }};
+        }
+        match ($frame.get($instruction.a), $frame.get($instruction.b)) {
+            (&Value::Int(a), &Value::Int(b)) => {
+                with!(&ManuallyDrop::new(Value::Int(a)), &ManuallyDrop::new(Value::Int(b)), true)
+            }
+            (&Value::Float(a), &Value::Float(b)) => {
+                with!(&ManuallyDrop::new(Value::Float(a)), &ManuallyDrop::new(Value::Float(b)), true)
+            }
+            (a, b) => with!(a, b, false),
+        }
+    }};
+}
+
+#[inline(always)]
+fn turn(instruction: &Instruction, jumps: bool) -> Status {
+    if jumps {
+        instruction.note(history::TAKEN);
+        Status::Taken
+    } else {
+        instruction.note(history::PASSED);
+        Status::Next
+    }
+}
 
 macro_rules! run {
     (value $function:path, $vm:ident, $frame:ident, $instruction:ident) => {
@@ -37,16 +74,38 @@ macro_rules! run {
     };
     (branch $function:path, $vm:ident, $frame:ident, $instruction:ident) => {
         match $function($vm, $frame, $instruction) {
-            Ok(true) => {
-                $instruction.note(history::TAKEN);
-                Status::Taken
-            }
-            Ok(false) => {
-                $instruction.note(history::PASSED);
+            Ok(jumps) => turn($instruction, jumps),
+            Err(error) => $vm.fail($frame, $instruction, error),
+        }
+    };
+    (binary $function:path, $vm:ident, $frame:ident, $instruction:ident) => {
+        specialized!($frame, $instruction, |a, b, are_numbers| match $function(
+            $vm,
+            $frame,
+            $instruction,
+            a,
+            b
+        ) {
+            Ok(result) => {
+                if !are_numbers {
+                    $frame.consume($instruction);
+                }
+                $frame.store_result($instruction, result);
                 Status::Next
             }
             Err(error) => $vm.fail($frame, $instruction, error),
-        }
+        })
+    };
+    (test $function:path, $vm:ident, $frame:ident, $instruction:ident) => {
+        specialized!($frame, $instruction, |a, b, are_numbers| match $function($vm, $instruction, a, b) {
+            Ok(truth) => {
+                if !are_numbers {
+                    $frame.consume($instruction);
+                }
+                turn($instruction, truth == $instruction.when)
+            }
+            Err(error) => $vm.fail($frame, $instruction, error),
+        })
     };
     (control $function:path, $vm:ident, $frame:ident, $instruction:ident) => {
         $function($vm, $frame, $instruction)

@@ -94,7 +94,7 @@ fn edit_within(vm: &mut Vm, frame: Frame, place: &mut Value, path: &[Step], edit
         let result = match editor.op {
             Opcode::SetIndex => indexing::set_index(vm, frame, editor).ok(),
             Opcode::MakeList => building::make_list(vm, frame, editor).ok(),
-            Opcode::Add => arithmetic::add(vm, frame, editor).ok(),
+            Opcode::Add => arithmetic::add(vm, frame, editor, frame.get(editor.a), frame.get(editor.b)).ok(),
             _ => intrinsics::attempt(vm, frame, editor),
         };
         let edited = result.is_some();
