@@ -78,8 +78,8 @@ pub(super) struct Counts {
 
 fn width_for(count: u32) -> u32 {
     match count {
-        ..=0x100 => 1,
-        ..=0x1_0000 => 2,
+        0..=0x100 => 1,
+        0x101..=0x1_0000 => 2,
         _ => 4,
     }
 }
