@@ -100,7 +100,7 @@ impl World {
     /// Every descendant, anonymous ones too, each after those of its parents that are among them.
     pub(crate) fn heirs_in_order(&self, root: ObjectKey) -> Vec<ObjectKey> {
         let root = &self[root];
-        if root.children.is_empty() && root.anonymous_children.is_empty() {
+        if heirs(root).next().is_none() {
             return Vec::new();
         }
         let mut finished = Vec::new();
@@ -123,6 +123,7 @@ impl World {
 
 /// An object's children, then its anonymous children.
 pub(crate) fn heirs(object: &Object) -> impl Iterator<Item = ObjectKey> {
-    let anonymous = object.anonymous_children.iter().copied().map(ObjectKey::Anonymous);
+    let anonymous =
+        object.anonymous_children.iter().flat_map(|slots| &slots.0).copied().map(ObjectKey::Anonymous);
     object.children().map(ObjectKey::Numbered).chain(anonymous)
 }

@@ -11,7 +11,8 @@ use stampede_value::{ObjId, Str};
 use crate::changes::Part;
 use crate::names::{Folded, NameCache};
 use crate::object::{Object, ObjectKey};
-use crate::slots::{NOWHERE, Slot, Slots, unique_number};
+use crate::slots::{Slot, Slots, unique_number};
+use crate::values::NOWHERE;
 use crate::world::World;
 
 pub(crate) struct LayoutCaches {
@@ -65,7 +66,7 @@ impl Move {
 
     fn apply(&self, object: &mut Object) {
         *object.slots_mut() = self.new.clone();
-        if object.values.positions.len() > self.unmoved {
+        if object.values.extent() > self.unmoved {
             object.values.rearrange(&self.sources);
         }
     }

@@ -19,6 +19,7 @@ mod prepositions;
 mod program;
 mod slots;
 mod validation;
+mod values;
 mod verb_lookup;
 mod verbs;
 mod waifs;

@@ -95,7 +95,7 @@ impl World {
             match key {
                 ObjectKey::Numbered(id) => self.edit(parent.into(), Part::Children).children.push_back(id),
                 ObjectKey::Anonymous(slot) => {
-                    self.unrecorded(parent.into()).anonymous_children.insert(slot);
+                    self.unrecorded(parent.into()).anonymous_children.get_or_insert_default().0.insert(slot);
                 }
             }
         }
@@ -113,7 +113,7 @@ impl World {
                     }
                 }
                 ObjectKey::Anonymous(slot) => {
-                    self.unrecorded(parent.into()).anonymous_children.remove(&slot);
+                    self.unrecorded(parent.into()).anonymous_children.get_or_insert_default().0.remove(&slot);
                 }
             }
         }

@@ -8,7 +8,8 @@ use stampede_value::{Anon, AnonData, Dialect, NOTHING, ObjId, Str, Value, Waif};
 
 use crate::definitions::Definitions;
 use crate::object::{LastMove, Object, ObjectKey, Parents};
-use crate::slots::{NOWHERE, Permissions, PropertyFlags, Slot, Slots, Values};
+use crate::slots::{Permissions, PropertyFlags, Slot, Slots};
+use crate::values::{NOWHERE, Values};
 use crate::verbs::Verb;
 use crate::world::World;
 use crate::{validation, waifs};
@@ -17,7 +18,8 @@ use crate::{validation, waifs};
 #[derive(Default)]
 pub struct PropertyBuffer {
     permissions: Vec<Permissions>,
-    values: Values,
+    positions: Vec<u32>,
+    values: Vec<Value>,
 }
 
 impl PropertyBuffer {
@@ -25,8 +27,8 @@ impl PropertyBuffer {
     #[inline]
     pub fn push(&mut self, value: Option<Value>, owner: ObjId, flags: PropertyFlags) {
         self.permissions.push(Permissions::fixed(owner, flags));
-        self.values.positions.push(if value.is_some() { self.values.values.len() as u32 } else { NOWHERE });
-        self.values.values.extend(value);
+        self.positions.push(if value.is_some() { self.values.len() as u32 } else { NOWHERE });
+        self.values.extend(value);
     }
 }
 
@@ -106,14 +108,9 @@ impl WorldBuilder {
                     new
                 });
         }
-        let Values { positions, values } = &mut buffer.values;
-        let mut packed = Values::default();
-        if !values.is_empty() {
-            packed.positions = positions.clone();
-            packed.values.reserve_exact(values.len());
-            packed.values.append(values);
-        }
-        positions.clear();
+        let mut values = Vec::with_capacity(buffer.values.len());
+        values.append(&mut buffer.values);
+        let packed = Values::new(buffer.positions.drain(..), values);
         buffer.permissions.clear();
         PackedProperties { permissions: self.last_permissions.clone(), values: packed }
     }
@@ -273,7 +270,10 @@ impl Restorer {
             self.shared.insert(sharing_key, object.slots.clone());
         }
         object.values = saved.values;
-        object.values.rearrange(sources);
+        let is_in_place = sources.iter().copied().eq(0..saved.permissions.len() as u32);
+        if !is_in_place {
+            object.values.rearrange(sources);
+        }
     }
 
     /// The slots that the object would have if it were new.

@@ -6,7 +6,8 @@ use std::collections::{BTreeSet, VecDeque};
 use stampede_value::{List, Map, NOTHING, ObjId, Str, Value};
 
 use crate::definitions::{Definition, Definitions};
-use crate::slots::{Permissions, Slots, Values};
+use crate::slots::{Permissions, Slots};
+use crate::values::Values;
 use crate::verbs::Verb;
 
 /// Where the world keeps an object.
@@ -126,6 +127,10 @@ impl LastMove {
     }
 }
 
+/// Their slots.
+#[derive(Default)]
+pub(crate) struct AnonymousChildren(pub BTreeSet<u32>);
+
 /// The fields that property reads and verb calls touch come first.
 #[repr(C)]
 pub struct Object {
@@ -147,7 +152,7 @@ pub struct Object {
     pub(crate) last_move: LastMove,
     pub(crate) parents: Parents,
     pub(crate) children: VecDeque<ObjId>,
-    pub(crate) anonymous_children: BTreeSet<u32>,
+    pub(crate) anonymous_children: Option<Box<AnonymousChildren>>,
     pub(crate) verbs: Vec<Verb>,
     pub(crate) definitions: Option<Box<Definitions>>,
     /// The slots that a new child starts with.
@@ -171,7 +176,7 @@ impl Object {
             last_move: LastMove::Never,
             parents,
             children: VecDeque::new(),
-            anonymous_children: BTreeSet::new(),
+            anonymous_children: None,
             verbs: Vec::new(),
             definitions: None,
             heir_slots: OnceCell::new(),
@@ -257,7 +262,7 @@ impl Object {
 
     /// The values that are not clear, in no particular order.
     pub fn own_values(&self) -> &[Value] {
-        &self.values.values
+        self.values.as_slice()
     }
 
     pub(crate) fn definitions(&self) -> &[Definition] {

@@ -1,14 +1,13 @@
-//! How one object stores its properties.
+//! Which properties an object has, and who may use them.
 //!
 //! Each property of an object, inherited or not, has a [`Slot`] that says which definition it is and
 //! who may use it. An object's slots start with those of its first parent, so one index serves a whole
-//! line of descent. Siblings nearly always have equal slots and share them. [`Values`] holds only the
-//! values that are not clear.
+//! line of descent. Siblings nearly always have equal slots and share them.
 
 use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use stampede_value::{ObjId, Value};
+use stampede_value::ObjId;
 
 /// The `r`, `w` and `c` bits, as dumps number them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -176,68 +175,5 @@ impl FromIterator<Slot> for Slots {
     fn from_iter<I: IntoIterator<Item = Slot>>(slots: I) -> Self {
         let storage: Rc<[Slot]> = slots.into_iter().collect();
         Self { len: storage.len(), storage }
-    }
-}
-
-/// Marks a slot with no value, or no source. It fails any bounds check.
-pub(crate) const NOWHERE: u32 = u32::MAX;
-
-/// The values of the slots that are not clear.
-#[derive(Default)]
-pub(crate) struct Values {
-    /// For each slot, where its value is in `values`. Slots past the end are clear.
-    pub positions: Vec<u32>,
-    pub values: Vec<Value>,
-}
-
-impl Values {
-    #[inline(always)]
-    pub fn get(&self, index: usize) -> Option<&Value> {
-        self.values.get(*self.positions.get(index)? as usize)
-    }
-
-    #[inline(always)]
-    pub fn get_mut(&mut self, index: usize) -> Option<&mut Value> {
-        self.values.get_mut(*self.positions.get(index)? as usize)
-    }
-
-    #[inline]
-    pub fn set(&mut self, index: usize, value: Value) {
-        if let Some(place) = self.get_mut(index) {
-            return place.set(value);
-        }
-        if self.positions.len() <= index {
-            self.positions.resize(index + 1, NOWHERE);
-        }
-        self.positions[index] = self.values.len() as u32;
-        self.values.push(value);
-    }
-
-    pub fn clear(&mut self, index: usize) {
-        if self.get(index).is_some() {
-            let freed = std::mem::replace(&mut self.positions[index], NOWHERE);
-            self.values.swap_remove(freed as usize);
-            let moved = self.values.len() as u32;
-            if let Some(position) = self.positions.iter_mut().rfind(|position| **position == moved) {
-                *position = freed;
-            }
-        }
-    }
-
-    /// Gives each slot the value of the slot that `sources` names for it, and drops the rest.
-    pub fn rearrange(&mut self, sources: &[u32]) {
-        if self.values.is_empty() {
-            return self.positions.clear();
-        }
-        let position_of = |&source: &u32| self.positions.get(source as usize).copied().unwrap_or(NOWHERE);
-        self.positions = sources.iter().map(position_of).collect();
-        let kept = self.positions.iter().filter(|&&position| position != NOWHERE).count();
-        if kept < self.values.len() {
-            let mut old = std::mem::replace(&mut self.values, Vec::with_capacity(kept));
-            for position in self.positions.iter_mut().filter(|position| **position != NOWHERE) {
-                self.values.push(old[*position as usize].take());
-                *position = self.values.len() as u32 - 1;
-            }
-        }
     }
 }

@@ -1,0 +1,154 @@
+//! The values of an object's properties. Most are clear, and those cost a byte each.
+
+use stampede_value::Value;
+
+/// Marks a slot with no value, or no source. It fails any bounds check, also when cut to a byte.
+pub(crate) const NOWHERE: u32 = u32::MAX;
+
+/// The most values that one-byte positions can reach.
+const MOST_NARROW: usize = u8::MAX as usize;
+
+/// Only one of `narrow` and `wide` is in use. It says where each slot's value is in `values`; slots past
+/// its end are clear.
+#[derive(Default)]
+pub(crate) struct Values {
+    narrow: Box<[u8]>,
+    wide: Box<[u32]>,
+    values: Vec<Value>,
+}
+
+/// Sets an item, growing the array by half again if it is too short.
+fn put<T: Copy>(items: &mut Box<[T]>, index: usize, item: T, filler: T) {
+    if items.len() <= index {
+        let len = (index + 1).max(items.len() * 3 / 2).next_multiple_of(16);
+        *items = items.iter().copied().chain(std::iter::repeat_n(filler, len - items.len())).collect();
+    }
+    items[index] = item;
+}
+
+impl Values {
+    /// `positions` says where each slot's value is, or is [`NOWHERE`].
+    pub fn new(positions: impl Iterator<Item = u32>, values: Vec<Value>) -> Self {
+        match values.len() {
+            0 => Self::default(),
+            1..=MOST_NARROW => {
+                Self { narrow: positions.map(|position| position as u8).collect(), values, ..Self::default() }
+            }
+            _ => Self { wide: positions.collect(), values, ..Self::default() },
+        }
+    }
+
+    /// Out of the bounds of `values` if the slot is clear.
+    #[inline(always)]
+    fn position(&self, index: usize) -> usize {
+        match self.narrow.get(index) {
+            Some(&position) => position.into(),
+            None => self.wide.get(index).map_or(usize::MAX, |&position| position as usize),
+        }
+    }
+
+    fn position_or_nowhere(&self, index: usize) -> u32 {
+        Some(self.position(index))
+            .filter(|&position| position < self.values.len())
+            .map_or(NOWHERE, |at| at as u32)
+    }
+
+    fn set_position(&mut self, index: usize, position: u32) {
+        if self.wide.is_empty() {
+            put(&mut self.narrow, index, position as u8, u8::MAX);
+        } else {
+            put(&mut self.wide, index, position, NOWHERE);
+        }
+    }
+
+    /// Every slot from this one on is clear.
+    pub fn extent(&self) -> usize {
+        self.narrow.len() + self.wide.len()
+    }
+
+    /// In no particular order.
+    pub fn as_slice(&self) -> &[Value] {
+        &self.values
+    }
+
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> Option<&Value> {
+        self.values.get(self.position(index))
+    }
+
+    #[inline(always)]
+    pub fn get_mut(&mut self, index: usize) -> Option<&mut Value> {
+        let position = self.position(index);
+        self.values.get_mut(position)
+    }
+
+    #[inline]
+    pub fn set(&mut self, index: usize, value: Value) {
+        if let Some(place) = self.get_mut(index) {
+            return place.set(value);
+        }
+        if self.values.len() == MOST_NARROW && self.wide.is_empty() {
+            self.wide = (0..self.extent()).map(|index| self.position_or_nowhere(index)).collect();
+            self.narrow = Box::default();
+        }
+        self.set_position(index, self.values.len() as u32);
+        self.values.push(value);
+    }
+
+    pub fn clear(&mut self, index: usize) {
+        let freed = self.position(index);
+        if freed < self.values.len() {
+            let last = self.values.len() - 1;
+            if let Some(moved) = (0..self.extent()).rfind(|&index| self.position(index) == last) {
+                self.set_position(moved, freed as u32);
+            }
+            self.set_position(index, NOWHERE);
+            self.values.swap_remove(freed);
+        }
+    }
+
+    /// Gives each slot the value of the slot that `sources` names for it, and drops the rest.
+    pub fn rearrange(&mut self, sources: &[u32]) {
+        let mut positions: Vec<u32> =
+            sources.iter().map(|&source| self.position_or_nowhere(source as usize)).collect();
+        let mut values = std::mem::take(&mut self.values);
+        let kept = positions.iter().filter(|&&position| position != NOWHERE).count();
+        if kept < values.len() {
+            let mut old = std::mem::replace(&mut values, Vec::with_capacity(kept));
+            for position in positions.iter_mut().filter(|position| **position != NOWHERE) {
+                values.push(old[*position as usize].take());
+                *position = values.len() as u32 - 1;
+            }
+        }
+        *self = Self::new(positions.into_iter(), values);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn contents(values: &Values) -> Vec<Option<i64>> {
+        (0..700).map(|index| values.get(index).and_then(Value::as_int)).collect()
+    }
+
+    #[test]
+    fn values_survive_the_change_from_narrow_to_wide_and_back() {
+        let (mut values, mut expected) = (Values::default(), vec![None; 700]);
+        for step in 0..600 {
+            let index = step * 37 % 600;
+            values.set(index, Value::Int(step as i64));
+            expected[index] = Some(step as i64);
+            if step % 5 == 0 {
+                values.clear(step / 2 * 37 % 600);
+                expected[step / 2 * 37 % 600] = None;
+            }
+            assert_eq!(contents(&values), expected);
+        }
+        values.rearrange(&(500..600).collect::<Vec<_>>());
+        expected.drain(..500);
+        expected.resize(700, None);
+        assert_eq!(contents(&values), expected);
+        assert_eq!(values.as_slice().len(), expected.iter().flatten().count());
+    }
+}
