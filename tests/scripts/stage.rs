@@ -72,10 +72,11 @@ impl Stage {
         let deadline = Instant::now() + PATIENCE;
         self.eval(code);
         while !self.system_property("finished").is_true() {
-            match tasks::next_wakeup(&mut self.vm) {
-                Some(wait) if Instant::now() < deadline => std::thread::sleep(wait),
-                _ => return "0 it never finished".into(),
+            if Instant::now() > deadline {
+                return "0 it never finished".into();
             }
+            // A job on another thread has no due time.
+            std::thread::sleep(tasks::next_wakeup(&mut self.vm).unwrap_or(Duration::from_millis(1)));
             tasks::run_ready(&mut self.vm, Duration::ZERO);
         }
         let report = self.system_property("report");
