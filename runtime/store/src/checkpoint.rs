@@ -33,6 +33,10 @@ impl Checkpoint {
         }
     }
 
+    pub fn target_path(&self) -> &Path {
+        self.replacement.target_path()
+    }
+
     pub fn temporary_path(&self) -> &Path {
         self.replacement.temporary_path()
     }

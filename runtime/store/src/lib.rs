@@ -4,6 +4,7 @@
 //! Saving happens between tasks.
 
 mod checkpoint;
+mod durable;
 mod error;
 mod escapes;
 mod format;
@@ -21,7 +22,8 @@ use std::path::Path;
 use stampede_vm::Vm;
 
 pub use checkpoint::Checkpoint;
-pub use error::{LoadError, SaveError};
+pub use durable::{Directory, Opened, Store, backups};
+pub use error::{LoadError, SaveError, StoreError};
 pub use read::{Dump, LoadOptions, load, load_bytes};
 pub use replacement::Replacement;
 use waiting::Snapshot;

@@ -39,6 +39,10 @@ impl Replacement {
         Ok(replacement)
     }
 
+    pub fn target_path(&self) -> &Path {
+        &self.target
+    }
+
     /// Where the bytes go until they are all there.
     pub fn temporary_path(&self) -> &Path {
         self.temporary.as_deref().unwrap_or(&self.target)

@@ -13,6 +13,7 @@ mod frontend;
 mod input;
 mod intrinsics;
 mod jobs;
+mod journal;
 mod launch;
 mod listeners;
 mod login;

@@ -44,6 +44,16 @@ impl Scheduler {
         tasks.into_iter().map(|task| self.saved(task, wall)).collect()
     }
 
+    /// Starts recording which tasks change, from a clean slate.
+    pub fn track_changes(&mut self) {
+        self.waiting.track_changes();
+    }
+
+    /// The tasks that came, went or changed since the last call. An id may appear more than once.
+    pub fn take_changed_tasks(&mut self) -> Vec<TaskId> {
+        self.waiting.take_changes()
+    }
+
     pub fn saved_task(&self, id: TaskId) -> Option<SavedTask<'_>> {
         Some(self.saved(self.task(id)?, self.clock.wall()))
     }

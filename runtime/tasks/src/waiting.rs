@@ -6,6 +6,7 @@ use foldhash::HashMap;
 use stampede_value::ObjId;
 
 use crate::clock::{Micros, NEVER};
+use crate::journal::Journal;
 use crate::task::{Body, State, Task, TaskId};
 use crate::turns::Turns;
 use crate::wheel::{Key, Wheel};
@@ -92,6 +93,8 @@ pub struct Waiting {
     pub turns: Turns,
     last_serial: u64,
     fired: Vec<Key>,
+    /// Kept only for a durable store.
+    journal: Option<Journal>,
 }
 
 impl Waiting {
@@ -104,6 +107,7 @@ impl Waiting {
             turns: Turns::default(),
             last_serial: 0,
             fired: Vec::new(),
+            journal: None,
         }
     }
 
@@ -120,7 +124,29 @@ impl Waiting {
     }
 
     pub fn body_mut(&mut self, id: TaskId) -> Option<&mut Body> {
-        self.keys.get(&id).map(|&key| &mut self.slots[key].task.body)
+        let slot = &mut self.slots[*self.keys.get(&id)?];
+        if let Some(journal) = &mut self.journal {
+            journal.note_outdated(id, slot.serial);
+        }
+        Some(&mut slot.task.body)
+    }
+
+    pub fn track_changes(&mut self) {
+        self.journal = Some(Journal::after(self.last_serial));
+    }
+
+    /// The tasks that have gone or changed, and then the new ones in order of age.
+    pub fn take_changes(&mut self) -> Vec<TaskId> {
+        let Some(journal) = &mut self.journal else { return Vec::new() };
+        let filled = journal.take_filled().into_iter();
+        let mut new: Vec<_> = filled
+            .filter_map(|key| self.slots.cell(key).as_ref().map(|slot| (slot.serial, slot.task.id)))
+            .collect();
+        new.sort_unstable();
+        journal.saved_serial = self.last_serial;
+        let mut changed = std::mem::take(&mut journal.outdated);
+        changed.extend(new.into_iter().map(|(_, id)| id));
+        changed
     }
 
     pub fn queued_count(&self, owner: ObjId) -> usize {
@@ -139,6 +165,9 @@ impl Waiting {
         let key =
             self.slots.add(Slot { task, serial: self.last_serial, previous: END, next: END, position: 0 });
         self.keys.insert(id, key);
+        if let Some(journal) = &mut self.journal {
+            journal.note_filled(key);
+        }
         if state.is_queued() {
             let queued = &mut self.owners.entry(owner).or_default().queued;
             self.slots[key].position = queued.len() as u32;
@@ -227,7 +256,10 @@ impl Waiting {
     }
 
     fn detach(&mut self, key: Key) -> Task {
-        let Slot { task, previous, next, position, .. } = self.slots.remove(key);
+        let Slot { task, serial, previous, next, position } = self.slots.remove(key);
+        if let Some(journal) = &mut self.journal {
+            journal.note_outdated(task.id, serial);
+        }
         if !task.state.is_queued() {
             return task;
         }

@@ -1,6 +1,6 @@
 //! Records what changed, so that the cost of saving follows that and not the world's size.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use stampede_value::Waif;
 
 use crate::object::{Object, ObjectKey};
@@ -33,6 +33,8 @@ pub struct Changes {
     pub objects: Vec<(ObjectKey, u8)>,
     /// Waifs whose class or properties changed.
     pub waifs: Vec<Waif>,
+    /// The slots of anonymous objects that were destroyed. Others may have taken them since.
+    pub freed_slots: Vec<u32>,
     pub players: bool,
 }
 
@@ -40,6 +42,7 @@ pub struct Changes {
 pub(crate) struct ChangeLog {
     enabled: bool,
     objects: Vec<ObjectKey>,
+    freed_slots: HashSet<u32>,
     waifs: std::cell::RefCell<HashMap<u64, Waif>>,
     pub players: bool,
 }
@@ -58,6 +61,12 @@ impl ChangeLog {
             self.objects.push(key);
         }
         object.changed |= parts;
+    }
+
+    pub fn record_freed_slot(&mut self, slot: u32) {
+        if self.enabled {
+            self.freed_slots.insert(slot);
+        }
     }
 
     pub fn record_waif(&self, waif: &Waif) {
@@ -88,6 +97,7 @@ impl World {
         Changes {
             objects: keys.into_iter().map(with_parts).collect(),
             waifs: self.changes.waifs.take().into_values().collect(),
+            freed_slots: std::mem::take(&mut self.changes.freed_slots).into_iter().collect(),
             players: std::mem::take(&mut self.changes.players),
         }
     }

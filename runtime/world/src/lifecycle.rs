@@ -234,6 +234,7 @@ impl World {
         if self.get(ObjectKey::Anonymous(slot)).is_some() {
             self.remove(ObjectKey::Anonymous(slot));
             self.free_anonymous_slots.push(slot);
+            self.changes.record_freed_slot(slot);
             self.collector.note_destroyed(slot);
         }
     }

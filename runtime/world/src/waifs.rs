@@ -55,7 +55,22 @@ pub(crate) fn blank(class: ObjId, owner: ObjId) -> Waif {
     })
 }
 
+impl Object {
+    /// For each property defined here, the key of waifs' values for it, if it is a waif property.
+    pub fn waif_property_identities(&self) -> impl Iterator<Item = Option<u64>> {
+        self.definitions().iter().map(|own| own.name.starts_with(PREFIX).then(|| own.id.identity()))
+    }
+}
+
 impl World {
+    /// Gives a loaded waif its values, under keys from [`Object::waif_property_identities`].
+    pub fn fill_waif(&self, waif: &Waif, values: Vec<(u64, Value)>) {
+        waif.properties.replace(values);
+        // Its class may have lost some of them, and any other waif may hold this one.
+        waif.layout.set(0);
+        waif.is_nested.set(true);
+    }
+
     pub fn new_waif(&self, class: ObjId, owner: ObjId) -> Waif {
         self.waifs.add(class);
         blank(class, owner)

@@ -42,6 +42,8 @@ pub struct Dump {
     pub format: u32,
     /// A line about each repair, for the log to show after `VALIDATE: `.
     pub repairs: Vec<String>,
+    /// How many large shared values the trailer held, in place of copies that an old server would need.
+    pub omitted_values: usize,
 }
 
 pub fn load(path: &Path, options: &LoadOptions) -> Result<Dump, LoadError> {
@@ -230,12 +232,6 @@ impl<'a> Reader<'a> {
         if !self.damage.is_empty() {
             return Err(self.damage);
         }
-        if !self.omitted.is_empty() {
-            let count = self.omitted.len();
-            self.note(format!(
-                "{count} large shared values are only in the trailer, which the old servers ignore."
-            ));
-        }
         self.anonymous.values().for_each(|anon| invalidate_if_missing(anon, &mut self.builder));
         let mut repairs = self.repairs;
         if self.format < since::LISTED_LINKS && !self.chains.resolve(&mut self.builder, &mut repairs) {
@@ -247,7 +243,13 @@ impl<'a> Reader<'a> {
         };
         repairs.extend(more_repairs);
         world.restore_pending_finalization(pending);
-        Ok(Dump { world, waiting: self.waiting, format: self.format, repairs })
+        Ok(Dump {
+            world,
+            waiting: self.waiting,
+            format: self.format,
+            repairs,
+            omitted_values: self.omitted.len(),
+        })
     }
 
     fn enter(&mut self, place: Place) {
