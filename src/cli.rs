@@ -56,6 +56,12 @@ pub enum Command {
     Serve(Box<Serve>),
     /// Run MOO statements as a wizard and print the result
     Eval(Eval),
+    /// Load a database, compile every verb, and report what is in it and what is wrong
+    #[command(after_help = "Example:\n  stampede check core.db")]
+    Check(Check),
+    /// Write the world kept in a directory as a database file, even while it is being served
+    #[command(after_help = "Example:\n  stampede export world world-today.db")]
+    Export(Export),
 }
 
 #[derive(Debug, Args)]
@@ -84,8 +90,38 @@ pub struct Serve {
     #[arg(long, value_name = "FILE.db")]
     pub import: Option<PathBuf>,
 
+    /// How many checkpoints to keep in DIR/backups
+    #[arg(long = "backups", value_name = "N", default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..))]
+    pub backups_kept: u16,
+
     #[command(flatten)]
     pub options: ServerOptions,
+}
+
+#[derive(Debug, Args)]
+pub struct Check {
+    /// The database, which is not changed
+    #[arg(value_name = "FILE.db")]
+    pub file: PathBuf,
+
+    /// Check it for this dialect [default: by the database's format]
+    #[arg(long, value_enum, value_name = "NAME")]
+    pub dialect: Option<DialectChoice>,
+
+    /// Read values of this type number as waifs
+    #[arg(short, long, value_name = "TYPE")]
+    pub waif_type: Option<i64>,
+}
+
+#[derive(Debug, Args)]
+pub struct Export {
+    /// Where the world is kept
+    #[arg(value_name = "DIR")]
+    pub directory: PathBuf,
+
+    /// The file to write or replace
+    #[arg(value_name = "FILE.db")]
+    pub file: PathBuf,
 }
 
 #[derive(Debug, Args)]
@@ -121,6 +157,10 @@ pub struct EngineOptions {
     /// Whose behaviour to follow where the old servers differ [default: by the database's format]
     #[arg(long, value_enum, value_name = "NAME")]
     pub dialect: Option<DialectChoice>,
+
+    /// Read values of this type number as waifs, for a database from a patched server
+    #[arg(short, long, value_name = "TYPE", hide_short_help = true)]
+    pub waif_type: Option<i64>,
 
     /// Compile only this verb, written as #1:name. May be repeated
     #[arg(long, value_name = "VERB", hide_short_help = true)]

@@ -37,10 +37,29 @@ pub fn boot(world: World, options: &EngineOptions, frontend: Box<dyn Frontend>) 
 
 /// A VM for the world in a text dump, with its waiting tasks queued.
 pub fn boot_file(path: &Path, options: &EngineOptions, frontend: Box<dyn Frontend>) -> anyhow::Result<Vm> {
-    let dump = load(path, options)?;
+    let loaded = with_progress(options, |options| stampede_store::load(path, options));
+    if let Err(LoadError::Damaged { problems, .. }) = &loaded {
+        log_faults(problems);
+    }
+    Ok(boot_dump(loaded?, options, frontend))
+}
+
+pub fn boot_dump(dump: Dump, options: &EngineOptions, frontend: Box<dyn Frontend>) -> Vm {
+    log_faults(&dump.repairs);
+    omission_warning(dump.omitted_values).inspect(|warning| tracing::warn!("LOADING: {warning}"));
     let mut vm = boot(dump.world, options, frontend);
     stampede_store::restore(&mut vm, dump.waiting);
-    Ok(vm)
+    vm
+}
+
+pub fn omission_warning(count: usize) -> Option<String> {
+    (count > 0).then(|| {
+        format!("{count} large values are shared so often that an old server would find some copies missing.")
+    })
+}
+
+fn log_faults(faults: &[String]) {
+    faults.iter().for_each(|fault| tracing::error!("VALIDATE: {fault}"));
 }
 
 /// A VM for a new starter world. With no `password`, nobody can log in as its wizard.
@@ -66,8 +85,8 @@ fn jit_options(options: &EngineOptions) -> JitOptions {
     }
 }
 
-/// Logs what was wrong with the dump, and shows progress if standard error is a terminal.
-fn load(path: &Path, options: &EngineOptions) -> Result<Dump, LoadError> {
+/// Runs `load`, and shows its progress if standard error is a terminal.
+pub fn with_progress<T>(options: &EngineOptions, load: impl FnOnce(&LoadOptions) -> T) -> T {
     let style = ProgressStyle::with_template("Loading {wide_bar} {bytes} of {total_bytes}");
     let bar = ProgressBar::no_length().with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
     let started = Instant::now();
@@ -79,11 +98,8 @@ fn load(path: &Path, options: &EngineOptions) -> Result<Dump, LoadError> {
     };
     let dialect = options.dialect.map(Dialect::from);
     let outcome =
-        stampede_store::load(path, &LoadOptions { dialect, waif_type: None, progress: Some(&show_progress) });
+        load(&LoadOptions { dialect, waif_type: options.waif_type, progress: Some(&show_progress) });
     bar.finish_and_clear();
-    if let Ok(Dump { repairs: faults, .. }) | Err(LoadError::Damaged { problems: faults, .. }) = &outcome {
-        faults.iter().for_each(|fault| tracing::error!("VALIDATE: {fault}"));
-    }
     outcome
 }
 

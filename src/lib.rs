@@ -1,8 +1,10 @@
 //! The `stampede` program, as a library so that tests and benchmarks can run a world in-process.
 
+mod check;
 pub mod cli;
 pub mod engine;
 mod eval;
+mod export;
 mod log;
 pub mod net;
 mod server;
@@ -19,6 +21,9 @@ const VM_STACK_BYTES: usize = 256 << 20;
 
 /// Carries out a command line.
 pub fn run(cli: Cli) -> ExitCode {
+    // SAFETY: ignoring a signal involves no handler. A write past the limit on file size then fails as on a
+    // full disk, and does not end the process.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
     on_vm_thread(move || dispatch(cli)).unwrap_or_else(|error| {
         if log::goes_to_file() {
             tracing::error!("{error:#}");
@@ -41,6 +46,8 @@ fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
     match cli.command {
         Some(Command::Serve(serve)) => server::serve(*serve),
         Some(Command::Eval(eval)) => eval::run(eval),
+        Some(Command::Check(check)) => check::run(check),
+        Some(Command::Export(export)) => export::run(export),
         None => server::run_classic(cli.files.context("IN.db and OUT.db are needed")?, cli.options),
     }
 }

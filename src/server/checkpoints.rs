@@ -9,12 +9,15 @@ use stampede_value::{List, SYSTEM, Str, Value};
 use stampede_vm::Vm;
 
 use super::frontend::frontend;
+use super::persistence::Persistence;
 
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(3600);
 const SHORTEST_INTERVAL_SECONDS: i64 = 60;
 
 pub struct Checkpoints {
+    /// Under `serve`, checkpoints go to the backups instead.
     path: PathBuf,
+    persistence: Option<Persistence>,
     running: Option<Checkpoint>,
     last_started: Instant,
     interval: Duration,
@@ -24,7 +27,15 @@ impl Checkpoints {
     /// Fails if `path` cannot be written, which is better learnt now than an hour into play.
     pub fn to(path: PathBuf) -> Result<Self, SaveError> {
         drop(Replacement::of(&path)?);
-        Ok(Self { path, running: None, last_started: Instant::now(), interval: DEFAULT_INTERVAL })
+        Ok(Self::new(path, None))
+    }
+
+    pub fn with_store(persistence: Persistence) -> Self {
+        Self::new(persistence.directory().join("world.db"), Some(persistence))
+    }
+
+    fn new(path: PathBuf, persistence: Option<Persistence>) -> Self {
+        Self { path, persistence, running: None, last_started: Instant::now(), interval: DEFAULT_INTERVAL }
     }
 
     pub fn path(&self) -> &Path {
@@ -46,8 +57,14 @@ impl Checkpoints {
         };
     }
 
+    /// How long the server may sleep before it calls [`tend`](Self::tend).
+    pub fn time_until_needed(&self, requested: bool) -> Duration {
+        let until_save = self.persistence.as_ref().and_then(Persistence::time_until_due);
+        self.time_until_due(requested).min(until_save.unwrap_or(Duration::MAX))
+    }
+
     /// A checkpoint that is asked for during another waits for it, so that the newer one is the one kept.
-    pub fn time_until_due(&self, requested: bool) -> Duration {
+    fn time_until_due(&self, requested: bool) -> Duration {
         match self.running {
             Some(_) => DEFAULT_INTERVAL,
             None if requested => Duration::ZERO,
@@ -55,14 +72,15 @@ impl Checkpoints {
         }
     }
 
-    /// Reports a checkpoint that has ended, and starts one that is due.
+    /// Reports a checkpoint that has ended, starts one that is due, and saves to the store.
     pub fn tend(&mut self, vm: &mut Vm) {
         if let Some(checkpoint) = &mut self.running
             && let Some(outcome) = checkpoint.try_finish()
         {
             if outcome.is_ok() {
                 tracing::info!("CHECKPOINTING on {} finished", checkpoint.temporary_path().display());
-                frontend(vm).note_disk_size(&self.path);
+                frontend(vm).note_disk_size(checkpoint.target_path());
+                self.persistence.iter().for_each(Persistence::remove_old_backups);
             }
             self.running = None;
             report(vm, outcome);
@@ -70,6 +88,15 @@ impl Checkpoints {
         if self.time_until_due(frontend(vm).checkpoint_requested).is_zero() {
             self.start(vm);
         }
+        if let Some(persistence) = &mut self.persistence {
+            persistence.tend(vm);
+        }
+    }
+
+    fn destination(&mut self, vm: &mut Vm) -> Result<PathBuf, SaveError> {
+        self.persistence
+            .as_mut()
+            .map_or_else(|| Ok(self.path.clone()), |persistence| persistence.next_backup(vm))
     }
 
     fn start(&mut self, vm: &mut Vm) {
@@ -78,7 +105,7 @@ impl Checkpoints {
         // Cleared after the hook, or one that calls dump_database() would never let the disk rest.
         frontend(vm).checkpoint_requested = false;
         frontend(vm).network.flush();
-        match store::checkpoint(vm, &self.path) {
+        match self.destination(vm).and_then(|path| store::checkpoint(vm, &path)) {
             Ok(checkpoint) => {
                 tracing::info!("CHECKPOINTING on {} ...", checkpoint.temporary_path().display());
                 self.running = Some(checkpoint);
@@ -89,14 +116,27 @@ impl Checkpoints {
     }
 
     /// Writes the world out in this process, in place of any checkpoint that is under way.
-    pub fn dump(&mut self, vm: &mut Vm) -> Result<(), SaveError> {
+    pub fn dump(&mut self, vm: &mut Vm) -> anyhow::Result<()> {
         self.running = None;
         vm.world.collect_garbage();
-        let file = Replacement::of(&self.path)?;
+        let stored = self.persistence.as_mut().map(|persistence| persistence.flush(vm));
+        match (stored, self.write_text(vm)) {
+            (None, written) => Ok(written?),
+            // The next start reads the store, so that is the one that must succeed.
+            (Some(stored), written) => {
+                written.unwrap_or_else(|error| tracing::error!("DUMPING a backup failed: {error}"));
+                Ok(stored?)
+            }
+        }
+    }
+
+    fn write_text(&mut self, vm: &mut Vm) -> Result<(), SaveError> {
+        let file = Replacement::of(&self.destination(vm)?)?;
         let name = file.temporary_path().display().to_string();
         tracing::info!("DUMPING on {name} ...");
         store::save(vm, file)?;
         tracing::info!("DUMPING on {name} finished");
+        self.persistence.iter().for_each(Persistence::remove_old_backups);
         Ok(())
     }
 }

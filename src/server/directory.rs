@@ -1,62 +1,68 @@
 //! `stampede serve`: a world that lives in a directory.
 
-use std::fs::{DirBuilder, File, TryLockError};
-use std::os::unix::fs::DirBuilderExt;
-use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Context, bail};
+use anyhow::bail;
+use stampede_store::{Directory, Store, StoreError, backups};
+use stampede_vm::Vm;
 
 use super::checkpoints::Checkpoints;
-use super::frontend::frontend;
+use super::frontend::{ServerFrontend, frontend};
+use super::persistence::Persistence;
 use super::ports::Reach;
 use super::{load, prepare, run};
-use crate::cli::Serve;
+use crate::cli::{Serve, ServerOptions};
 use crate::{engine, starter};
 
-const WORLD_FILE: &str = "world.db";
+/// A directory with no store is made one from this text dump, if it has it.
+const TEXT_WORLD: &str = "world.db";
 
-pub fn serve(Serve { directory, import, options }: Serve) -> anyhow::Result<ExitCode> {
-    let world_file = directory.join(WORLD_FILE);
-    let existing_lock = directory.exists().then(|| lock(&directory)).transpose()?;
-    let exists =
-        world_file.try_exists().with_context(|| format!("cannot look in {}", directory.display()))?;
-    if exists && import.is_some() {
-        bail!("{} already holds a world; import into a new directory", directory.display());
+pub fn serve(Serve { directory: path, import, backups_kept, options }: Serve) -> anyhow::Result<ExitCode> {
+    if path.exists() && !path.is_dir() {
+        bail!("{0} is not a directory; to start from a database, use --import {0}", path.display());
+    }
+    let directory = path.exists().then(|| Directory::lock(&path)).transpose()?;
+    let has_store = directory.as_ref().is_some_and(Directory::has_world);
+    let text_world = Some(path.join(TEXT_WORLD)).filter(|file| file.exists());
+    if import.is_some() && (has_store || text_world.is_some()) {
+        bail!(StoreError::Occupied { path });
+    }
+    if import.is_none() && !has_store && !backups::list(&path).is_empty() {
+        bail!(StoreError::OnlyBackups { backups: backups::folder(&path), path });
     }
     let (outside, ports) = prepare(&options, Reach::ThisMachine)?;
-    let (mut vm, password) = match import.as_ref().or(exists.then_some(&world_file)) {
-        Some(file) => (load(file, &world_file, &options, outside)?, None),
-        None => {
-            let password = starter::new_password();
-            (engine::boot_starter(Some(&password), &options.engine, outside), Some(password))
+    let file = Directory::store_file(&path);
+    let (mut vm, store) = match directory {
+        Some(directory) if has_store => reopen(directory, &options, outside)?,
+        directory => {
+            let (mut vm, password) = match import.or(text_world) {
+                Some(dump) => (load(&dump, &file, &options, outside)?, None),
+                None => {
+                    let password = starter::new_password();
+                    (engine::boot_starter(Some(&password), &options.engine, outside), Some(password))
+                }
+            };
+            // Only now, so that a start that fails leaves nothing behind.
+            let store = directory.map_or_else(|| Directory::lock(&path), Ok)?.create(&mut vm)?;
+            password.inspect(|password| println!("wizard password: {password}"));
+            (vm, store)
         }
     };
-
-    // Only now, so that a start that fails leaves nothing behind. A world holds passwords, hence the mode.
-    let made = DirBuilder::new().recursive(true).mode(0o700).create(&directory);
-    made.with_context(|| format!("cannot make the directory {}", directory.display()))?;
-    let _lock = existing_lock.map_or_else(|| lock(&directory), Ok)?;
-    let mut checkpoints = Checkpoints::to(world_file)?;
-    if !exists {
-        checkpoints.dump(&mut vm)?;
-        frontend(&mut vm).note_disk_size(checkpoints.path());
-    }
-    if let Some(password) = password {
-        println!("wizard password: {password}");
-    }
-    run(vm, ports, checkpoints, &options)
+    frontend(&mut vm).note_disk_size(&file);
+    tracing::info!("SAVING: continuously, in {}", file.display());
+    run(vm, ports, Checkpoints::with_store(Persistence::new(store, backups_kept.into())), &options)
 }
 
-/// Keeps other servers out of `directory` until the result is dropped.
-fn lock(directory: &Path) -> anyhow::Result<File> {
-    let name = directory.display();
-    let handle = File::open(directory).with_context(|| format!("cannot open {name}"))?;
-    match handle.try_lock() {
-        _ if !directory.is_dir() => {
-            bail!("{name} is not a directory; to start from a database, use --import {name}")
-        }
-        Err(TryLockError::WouldBlock) => bail!("another server is already running the world in {name}"),
-        outcome => outcome.map(|()| handle).with_context(|| format!("cannot lock {name}")),
-    }
+fn reopen(
+    directory: Directory,
+    options: &ServerOptions,
+    outside: Box<ServerFrontend>,
+) -> anyhow::Result<(Vm, Store)> {
+    let file = Directory::store_file(directory.path());
+    tracing::info!("LOADING: {}", file.display());
+    let (dump, opened) = engine::with_progress(&options.engine, |options| directory.open(options))?;
+    let mut vm = engine::boot_dump(dump, &options.engine, outside);
+    let store = opened.attach(&mut vm)?;
+    tracing::info!("LOADING: {} done", file.display());
+    Ok((vm, store))
 }

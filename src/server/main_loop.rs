@@ -80,7 +80,7 @@ fn time_to_sleep(vm: &mut Vm, checkpoints: &Checkpoints) -> Duration {
     if outside.shutdown.is_some() || outside.suspect || outside.network.has_postponed_input() {
         return Duration::ZERO;
     }
-    let until_checkpoint = checkpoints.time_until_due(outside.checkpoint_requested);
+    let until_checkpoint = checkpoints.time_until_needed(outside.checkpoint_requested);
     tasks::next_wakeup(vm).map_or(until_checkpoint, |until_task| until_task.min(until_checkpoint))
 }
 

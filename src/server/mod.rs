@@ -6,6 +6,7 @@ mod directory;
 mod frontend;
 mod main_loop;
 mod panics;
+mod persistence;
 mod ports;
 mod signals;
 
@@ -20,7 +21,7 @@ use stampede_vm::Vm;
 
 use crate::cli::{ClassicFiles, ServerOptions};
 use crate::net::{Arrivals, BoundPort, Network};
-use crate::{engine, log};
+use crate::{check, engine, log};
 use checkpoints::Checkpoints;
 pub use directory::serve;
 use frontend::{ServerFrontend, frontend};
@@ -58,6 +59,7 @@ fn load(
 ) -> anyhow::Result<Vm> {
     tracing::info!("LOADING: {}", input.display());
     let mut vm = engine::boot_file(input, &options.engine, outside)?;
+    check::log_unknown_builtins(&vm);
     tracing::info!("LOADING: {} done, will dump new database on {}", input.display(), output.display());
     frontend(&mut vm).note_disk_size(input);
     Ok(vm)

@@ -4,6 +4,7 @@
 #[allow(dead_code, reason = "the socket tests use the rest")]
 #[path = "../sockets/support.rs"]
 mod support;
+mod way_back;
 
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;

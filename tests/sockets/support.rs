@@ -159,6 +159,15 @@ impl Server {
         self.child.id()
     }
 
+    /// Makes its writes past this size fail, as on a full disk.
+    #[cfg(target_os = "linux")]
+    pub fn limit_file_size(&self, bytes: libc::rlim_t) {
+        let limit = libc::rlimit { rlim_cur: bytes, rlim_max: libc::RLIM_INFINITY };
+        let process = self.child.id() as libc::pid_t;
+        // SAFETY: the new limit is valid to read, and the old one is not asked for.
+        assert_eq!(unsafe { libc::prlimit(process, libc::RLIMIT_FSIZE, &limit, std::ptr::null_mut()) }, 0);
+    }
+
     pub fn wait_for_exit(&mut self) -> ExitStatus {
         eventually("the server to exit", || self.child.try_wait().unwrap())
     }

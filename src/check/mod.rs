@@ -1,0 +1,176 @@
+//! `stampede check`: loads a database, compiles every verb and reports. No MOO code runs.
+
+mod unknown_builtins;
+
+use std::collections::BTreeMap;
+use std::fmt::{self, Write as _};
+use std::io::{self, Write as _};
+use std::process::ExitCode;
+
+use anyhow::Context;
+use stampede_store::records::{TaskKind, TaskSource};
+use stampede_store::{Dump, LoadError};
+use stampede_tasks::Detached;
+use stampede_value::{ObjId, Str};
+use stampede_vm::Vm;
+use stampede_vm::lower::{self, Form};
+use stampede_world::{VerbProgram, World};
+pub use unknown_builtins::log_unknown_builtins;
+
+use crate::cli::{Check, EngineOptions, JitChoice};
+use crate::engine;
+
+const UNKNOWN_BUILTIN: &str = "Unknown built-in function: ";
+
+struct VerbName<'a> {
+    /// None for an anonymous object.
+    object: Option<ObjId>,
+    names: &'a Str,
+}
+
+impl fmt::Display for VerbName<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.object {
+            Some(id) => write!(formatter, "#{id}:{}", self.names),
+            None => write!(formatter, "*anonymous*:{}", self.names),
+        }
+    }
+}
+
+fn programs(world: &World) -> impl Iterator<Item = (VerbName<'_>, &VerbProgram)> {
+    let numbered = world.objects().map(|(id, object)| (Some(id), object));
+    let objects = numbered.chain(world.anonymous_objects().map(|(_, object)| (None, object)));
+    objects.flat_map(|(object, found)| {
+        found
+            .verbs()
+            .iter()
+            .filter_map(move |verb| Some((VerbName { object, names: &verb.names }, verb.program.as_deref()?)))
+    })
+}
+
+/// Fails if the world cannot be loaded, or has a verb or a task that cannot run.
+pub fn run(Check { file, dialect, waif_type }: Check) -> anyhow::Result<ExitCode> {
+    let options = EngineOptions { dialect, waif_type, jit: JitChoice::Off, ..EngineOptions::default() };
+    let mut report = Report::default();
+    let loaded = engine::with_progress(&options, |options| stampede_store::load(&file, options));
+    if let Err(LoadError::Damaged { problems, .. }) = &loaded {
+        report.section("Damage", problems);
+        report.print()?;
+    }
+    let dump = loaded?;
+    report.line(file.display());
+    report.counts(&dump);
+    let mut vm = engine::boot(dump.world, &options, Box::new(Detached));
+    let stuck_tasks = stampede_store::restore(&mut vm, dump.waiting);
+    let mut verbs = Findings::of(&vm);
+    verbs.warnings.extend(engine::omission_warning(dump.omitted_values));
+    let unknown: Vec<_> =
+        verbs.callers.iter().map(|(name, verbs)| format!("{name}() in {}", verbs.join(", "))).collect();
+    report.section("Damage, which loading repairs", &dump.repairs);
+    report.section("Unknown built-ins, which become call_function() and raise E_INVARG", &unknown);
+    report.section("Warnings", &verbs.warnings);
+    report.section("Verbs that do not compile", &verbs.failures);
+    report.section("Tasks that cannot run", &stuck_tasks);
+    let errors = verbs.failures.len() + stuck_tasks.len();
+    match (errors, dump.repairs.len() + unknown.len() + verbs.warnings.len()) {
+        (0, 0) => report.line("\nEvery verb compiles, and no problems were found."),
+        (errors, warnings) => report.line(format_args!("\nErrors: {errors}. Warnings: {warnings}.")),
+    }
+    report.print()?;
+    // The system frees a large world far faster than its destructors would.
+    std::mem::forget(vm);
+    Ok(if errors == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+#[derive(Default)]
+struct Findings {
+    failures: Vec<String>,
+    /// The verbs that call each unknown built-in.
+    callers: BTreeMap<String, Vec<String>>,
+    warnings: Vec<String>,
+}
+
+impl Findings {
+    fn of(vm: &Vm) -> Self {
+        let mut findings = Self::default();
+        for (name, program) in programs(&vm.world) {
+            if let Err(cause) = findings.compile(vm, &name, program) {
+                findings.failures.push(format!("{name}: {cause}"));
+            }
+        }
+        findings
+    }
+
+    fn compile(&mut self, vm: &Vm, name: &VerbName, program: &VerbProgram) -> Result<(), String> {
+        let syntax = program.syntax(&|builtin| vm.builtins().find(builtin).is_some());
+        let syntax =
+            syntax.map_err(|errors| errors.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))?;
+        for warning in &syntax.warnings {
+            match warning.message.strip_prefix(UNKNOWN_BUILTIN) {
+                Some(builtin) => {
+                    let callers = self.callers.entry(builtin.to_ascii_lowercase()).or_default();
+                    callers.extend(Some(name.to_string()).filter(|name| callers.last() != Some(name)));
+                }
+                None => self.warnings.push(format!("{name}: {warning}")),
+            }
+        }
+        lower::lower(&syntax, vm.lowering_options(true, Form::Fast))
+            .map(drop)
+            .map_err(|error| error.to_string())
+    }
+}
+
+#[derive(Default)]
+struct Report(String);
+
+impl Report {
+    fn line(&mut self, text: impl fmt::Display) {
+        writeln!(self.0, "{text}").expect("writing to memory succeeds");
+    }
+
+    fn counts(&mut self, Dump { world, waiting, format, .. }: &Dump) {
+        let (dialect, objects) = (world.dialect(), world.objects().count());
+        let all = || {
+            world
+                .objects()
+                .map(|(_, object)| object)
+                .chain(world.anonymous_objects().map(|(_, object)| object))
+        };
+        let total = |count: fn(&stampede_world::Object) -> usize| all().map(count).sum::<usize>();
+        let waifs: usize = world.waif_counts().iter().map(|(_, count)| count).sum();
+        let rows = [
+            ("format", format.to_string()),
+            ("dialect", format!("{} (dumps are written in format {})", dialect.name(), dialect.format())),
+            ("objects", format!("{objects} ({} more recycled)", world.max_object() + 1 - objects as i64)),
+            ("anonymous objects", world.anonymous_objects().count().to_string()),
+            ("waifs", waifs.to_string()),
+            ("players", world.players().len().to_string()),
+            (
+                "verbs",
+                format!("{} ({} programmed)", total(|object| object.verbs().len()), programs(world).count()),
+            ),
+            ("properties", total(|object| object.property_names().len()).to_string()),
+            ("queued tasks", waiting.count(TaskKind::Fork).to_string()),
+            ("suspended tasks", waiting.count(TaskKind::Suspended).to_string()),
+            ("interrupted tasks", waiting.count(TaskKind::Interrupted).to_string()),
+        ];
+        rows.iter().for_each(|(label, figure)| self.line(format_args!("  {label:<19}{figure}")));
+    }
+
+    /// Names come from the world, so their control characters must not reach a terminal.
+    fn section(&mut self, heading: &str, lines: &[String]) {
+        if !lines.is_empty() {
+            self.line(format_args!("\n{heading} ({}):", lines.len()));
+            lines
+                .iter()
+                .for_each(|line| self.line(format_args!("  {}", line.replace(char::is_control, "?"))));
+        }
+    }
+
+    fn print(&self) -> anyhow::Result<()> {
+        match io::stdout().write_all(self.0.as_bytes()) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            outcome => outcome.context("cannot print the report"),
+        }
+    }
+}

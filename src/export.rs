@@ -1,0 +1,36 @@
+//! `stampede export`: writes the world in a directory as a text dump, even while a server runs it.
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use anyhow::ensure;
+use stampede_store::{Directory, Replacement, write_dump};
+
+use crate::cli::{EngineOptions, Export};
+use crate::{engine, log};
+
+pub fn run(Export { directory, file }: Export) -> anyhow::Result<ExitCode> {
+    log::start(None)?;
+    ensure!(
+        !is_part_of_store(&file, &directory),
+        "{} is the world's own store; export to another file",
+        file.display()
+    );
+    let dump =
+        engine::with_progress(&EngineOptions::default(), |options| Directory::read(&directory, options))?;
+    Replacement::of(&file)?.commit(|file| write_dump(&dump.world, &dump.waiting, file))?;
+    // The system frees a large world far faster than its destructors would.
+    std::mem::forget(dump);
+    Ok(ExitCode::SUCCESS)
+}
+
+/// SQLite's companion files have the store's name and a suffix.
+fn is_part_of_store(file: &Path, directory: &Path) -> bool {
+    let (Ok(file), Ok(store)) = (file.canonicalize(), Directory::store_file(directory).canonicalize()) else {
+        return false;
+    };
+    ["", "-wal", "-shm"].iter().any(|suffix| {
+        file.as_os_str().as_encoded_bytes().strip_suffix(suffix.as_bytes())
+            == Some(store.as_os_str().as_encoded_bytes())
+    })
+}
