@@ -1,12 +1,15 @@
 //! The command line.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{
+    Arg, ArgAction, ArgMatches, Args, FromArgMatches, Parser, Subcommand, ValueEnum, ValueHint, value_parser,
+};
 
-use crate::net::Limits;
+use crate::net::ClientOptions;
 
 const USAGE: &str = "stampede serve [DIR] [OPTIONS]
        stampede [OPTIONS] IN.db OUT.db [PORT]
@@ -17,6 +20,16 @@ const EXAMPLES: &str = "Examples:
   stampede serve moo --import core.db       Start a world in ./moo from a database
   stampede core.db core.db.new 7777         Run as LambdaMOO or ToastStunt would
   stampede eval 'return 6 * 7;'             Run some MOO code";
+
+const SERVE_EXAMPLES: &str = "Examples:
+  stampede serve
+  stampede serve moo --import core.db
+  stampede serve moo -4 0.0.0.0 -p 7777 -t 7443 --websocket-port 8443 -r fullchain.pem -k privkey.pem";
+
+const EVAL_EXAMPLES: &str = "Examples:
+  stampede eval 'return 6 * 7;'
+  stampede eval --db core.db 'return length(players());'
+  stampede eval --ticks 1000000000 --seconds 60 - < long-job.moo";
 
 /// A MOO server that compiles hot verbs to machine code
 #[derive(Debug, Parser)]
@@ -31,7 +44,7 @@ pub struct Cli {
     pub files: Option<ClassicFiles>,
 
     /// Print the version
-    #[arg(short = 'v', long, short_alias = 'V', action = clap::ArgAction::Version)]
+    #[arg(short = 'v', long, short_alias = 'V', action = ArgAction::Version)]
     version: Option<bool>,
 
     #[command(flatten)]
@@ -53,8 +66,10 @@ fn with_outbound_spelled_out(words: impl Iterator<Item = OsString>) -> impl Iter
 #[derive(Debug, Subcommand)]
 pub enum Command {
     /// Run the world kept in a directory, making a starter world there if it is new
+    #[command(after_help = SERVE_EXAMPLES)]
     Serve(Box<Serve>),
     /// Run MOO statements as a wizard and print the result
+    #[command(after_help = EVAL_EXAMPLES)]
     Eval(Eval),
     /// Load a database, compile every verb, and report what is in it and what is wrong
     #[command(after_help = "Example:\n  stampede check core.db")]
@@ -62,6 +77,12 @@ pub enum Command {
     /// Write the world kept in a directory as a database file, even while it is being served
     #[command(after_help = "Example:\n  stampede export world world-today.db")]
     Export(Export),
+
+    /// Print a script that completes this program's arguments in a shell
+    #[command(
+        after_help = "Example:\n  stampede completions bash > ~/.local/share/bash-completion/completions/stampede"
+    )]
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Debug, Args)]
@@ -135,11 +156,11 @@ pub struct Eval {
     pub code: OsString,
 
     /// Ticks until the code first suspends [default: as for a command]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(1..))]
+    #[arg(long, value_name = "N", value_parser = value_parser!(i64).range(1..))]
     pub ticks: Option<i64>,
 
     /// Seconds until the code first suspends [default: as for a command]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(1..))]
+    #[arg(long, value_name = "N", value_parser = value_parser!(i64).range(1..))]
     pub seconds: Option<i64>,
 
     #[command(flatten)]
@@ -162,6 +183,10 @@ pub struct EngineOptions {
     #[arg(short, long, value_name = "TYPE", hide_short_help = true)]
     pub waif_type: Option<i64>,
 
+    /// In arithmetic and comparisons, convert an integer that meets a float, as some forks of ToastStunt do
+    #[arg(long)]
+    pub promote_numbers: bool,
+
     /// Compile only this verb, written as #1:name. May be repeated
     #[arg(long, value_name = "VERB", hide_short_help = true)]
     pub jit_only: Vec<String>,
@@ -171,7 +196,7 @@ pub struct EngineOptions {
     pub jit_print: Vec<Listing>,
 
     /// Leave machine code at every safepoint where the ticks left are a multiple of N. For tests
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), hide_short_help = true)]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..), hide_short_help = true)]
     pub jit_stress: Option<u32>,
 
     /// Name compiled verbs for `perf`, in /tmp/perf-PID.map
@@ -209,6 +234,17 @@ pub struct ServerOptions {
     #[arg(short, long, value_name = "FILE")]
     pub log: Option<PathBuf>,
 
+    /// Start at the emergency wizard prompt, before any of the world's code runs
+    #[arg(short, long, conflicts_with_all = ["start_line", "start_script"])]
+    pub emergency: bool,
+
+    #[command(flatten)]
+    pub scripts: StartScripts,
+
+    /// Clear every object's last_move, and stop recording it
+    #[arg(short = 'm', long)]
+    pub clear_move: bool,
+
     #[command(flatten)]
     pub engine: EngineOptions,
 
@@ -216,15 +252,83 @@ pub struct ServerOptions {
     pub network: NetworkOptions,
 
     #[command(flatten)]
-    pub limits: Limits,
+    pub clients: ClientOptions,
+}
+
+/// The `-c` and `-f` options, in the order in which they were given.
+#[derive(Debug, Default)]
+pub struct StartScripts(pub Vec<StartScript>);
+
+#[derive(Debug, PartialEq)]
+pub enum StartScript {
+    Line(OsString),
+    File(PathBuf),
+}
+
+impl Args for StartScripts {
+    fn augment_args(command: clap::Command) -> clap::Command {
+        let option = |id, short, long| {
+            Arg::new(id)
+                .short(short)
+                .long(long)
+                .action(ArgAction::Append)
+                .value_parser(value_parser!(OsString))
+        };
+        let line = option("start_line", 'c', "start-line").value_name("LINE").allow_hyphen_values(true);
+        let file =
+            option("start_script", 'f', "start-script").value_name("FILE").value_hint(ValueHint::FilePath);
+        command
+            .arg(line.help("Pass this line to #0:do_start_script() before listening"))
+            .arg(file.help("Pass this file's lines to #0:do_start_script() before listening"))
+    }
+
+    fn augment_args_for_update(command: clap::Command) -> clap::Command {
+        Self::augment_args(command)
+    }
+}
+
+impl FromArgMatches for StartScripts {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let given = |id| {
+            let values = matches.get_many::<OsString>(id).into_iter().flatten().cloned();
+            matches.indices_of(id).into_iter().flatten().zip(values)
+        };
+        let lines = given("start_line").map(|(place, line)| (place, StartScript::Line(line)));
+        let files = given("start_script").map(|(place, file)| (place, StartScript::File(file.into())));
+        Ok(Self(lines.chain(files).collect::<BTreeMap<_, _>>().into_values().collect()))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|scripts| *self = scripts)
+    }
 }
 
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Network")]
 pub struct NetworkOptions {
-    /// Listen on this port. May be repeated; 0 picks a free one [default: 7777]
+    /// Listen on this port. May be repeated; 0 picks a free one [default: 7777, unless -t is given]
     #[arg(short, long = "port", value_name = "PORT")]
     pub ports: Vec<u16>,
+
+    /// Listen for TLS on this port. May be repeated
+    #[arg(short, long = "tls-port", value_name = "PORT")]
+    pub tls_ports: Vec<u16>,
+
+    /// The TLS certificate chain, in PEM. It is read again when it changes [default: /etc/letsencrypt/live/fullchain.pem]
+    #[arg(short = 'r', long, value_name = "FILE")]
+    pub tls_cert: Option<PathBuf>,
+
+    /// The certificate's private key, in PEM [default: /etc/letsencrypt/live/privkey.pem]
+    #[arg(short = 'k', long, value_name = "FILE")]
+    pub tls_key: Option<PathBuf>,
+
+    /// Serve WebSockets, and a page to play in, on this port. With -r, it takes TLS too. May be repeated
+    #[arg(long = "websocket-port", value_name = "PORT")]
+    pub websocket_ports: Vec<u16>,
+
+    /// Take nothing but TLS on the WebSocket ports
+    #[arg(long, requires = "websocket_ports")]
+    pub websocket_tls_only: bool,
 
     /// Listen on this IPv4 address [default: 127.0.0.1 under `serve`, otherwise all]
     #[arg(short = '4', long, value_name = "ADDRESS")]

@@ -30,6 +30,7 @@ impl From<DialectChoice> for Dialect {
 pub fn boot(world: World, options: &EngineOptions, frontend: Box<dyn Frontend>) -> Vm {
     let builtins = stampede_builtins::table(world.dialect());
     let mut vm = Vm::new(world, builtins, Box::new(Scheduler::new(frontend)));
+    vm.promote_numbers = options.promote_numbers;
     stampede_jit::install(&mut vm, jit_options(options));
     tasks::load_server_options(&mut vm);
     vm

@@ -11,9 +11,11 @@ mod server;
 mod source;
 pub mod starter;
 
+use std::io::Write;
 use std::process::ExitCode;
 
 use anyhow::Context;
+use clap::CommandFactory;
 use cli::{Cli, Command};
 
 /// Compiled verbs call each other on the native stack. Only the pages that are touched cost memory.
@@ -48,6 +50,12 @@ fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Eval(eval)) => eval::run(eval),
         Some(Command::Check(check)) => check::run(check),
         Some(Command::Export(export)) => export::run(export),
+        Some(Command::Completions { shell }) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "stampede", &mut script);
+            std::io::stdout().write_all(&script).context("cannot print the script")?;
+            Ok(ExitCode::SUCCESS)
+        }
         None => server::run_classic(cli.files.context("IN.db and OUT.db are needed")?, cli.options),
     }
 }

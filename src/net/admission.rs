@@ -1,29 +1,13 @@
-//! Limits on clients, and the count of connections that enforces them.
+//! The count of connections, in all and by address, and the limits on them.
 
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::sync::Mutex;
 
-use super::lock;
+use super::{ClientOptions, lock};
 
 /// Descriptors that clients cannot have, so that checkpoints and the world's own files still open.
 const RESERVED_DESCRIPTORS: usize = 320;
-
-#[derive(Clone, Debug, clap::Args)]
-#[command(next_help_heading = "Limits")]
-pub struct Limits {
-    /// Disconnect a client whose line or telnet subnegotiation is longer than this
-    #[arg(long, value_name = "N", default_value_t = 5 << 20)]
-    pub max_line_bytes: usize,
-
-    /// Refuse connections beyond this many [default: as many as the limit on open files allows]
-    #[arg(long, value_name = "N")]
-    pub max_connections: Option<usize>,
-
-    /// Refuse connections beyond this many from one address or IPv6 /64, except 127.0.0.1 and ::1
-    #[arg(long, value_name = "N", default_value_t = 256)]
-    pub max_connections_per_address: usize,
-}
 
 pub struct Admission {
     max_connections: usize,
@@ -44,12 +28,12 @@ pub struct Ticket<'a> {
 }
 
 impl Admission {
-    pub fn new(limits: &Limits) -> Self {
+    pub fn new(options: &ClientOptions) -> Self {
         let descriptors = raise_descriptor_limit();
         let available = descriptors - RESERVED_DESCRIPTORS.min(descriptors / 2);
         Self {
-            max_connections: limits.max_connections.unwrap_or(available),
-            max_per_address: limits.max_connections_per_address,
+            max_connections: options.max_connections.unwrap_or(available),
+            max_per_address: options.max_connections_per_address,
             counts: Mutex::default(),
         }
     }

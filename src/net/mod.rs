@@ -5,14 +5,20 @@
 //! so that a task which changes a connection's mode affects all that arrives after it.
 
 mod admission;
+mod handshake;
 mod inbox;
 mod link;
 mod listener;
 mod names;
+mod options;
 mod outbound;
 mod outbox;
+mod proxy;
 pub mod telnet;
 mod thread;
+pub mod tls;
+mod web;
+mod websocket;
 
 use std::collections::HashMap;
 use std::io;
@@ -23,12 +29,13 @@ use std::time::Duration;
 
 use stampede_tasks::{ConnectRequest, ConnectionId, Endpoints, Event, KeepAlive, ListenerId, WhenFull};
 
-pub use admission::Limits;
+pub use handshake::Protocol;
 use inbox::Notice;
 use link::{INPUT_WINDOW, Link};
 pub use listener::BoundPort;
 use listener::Listener;
 pub use names::confirmed_name;
+pub use options::ClientOptions;
 use telnet::{Decoder, Frame};
 use thread::NetworkThread;
 
@@ -71,9 +78,9 @@ pub struct Network {
 
 impl Network {
     /// Starts the network thread, which unparks the calling thread whenever there is something to collect.
-    pub fn start(limits: Limits) -> io::Result<Self> {
+    pub fn start(options: ClientOptions) -> io::Result<Self> {
         Ok(Self {
-            thread: NetworkThread::start(limits)?,
+            thread: NetworkThread::start(options)?,
             connections: HashMap::default(),
             listeners: HashMap::new(),
             last_listener: 0,
@@ -151,7 +158,7 @@ impl Network {
 
     fn adopt(&mut self, id: ConnectionId, link: Arc<Link>) {
         let (decoder, opened_in_round) =
-            (Decoder::new(self.thread.shared().limits.max_line_bytes), self.round);
+            (Decoder::new(self.thread.shared().options.max_line_bytes), self.round);
         let connection =
             Connection { link, decoder, binary: false, paused: false, ended: false, opened_in_round };
         self.connections.insert(id, connection);
@@ -179,7 +186,7 @@ impl Network {
         if bytes.is_empty() {
             connection.ended = at_end;
         } else if connection.decode(id, bytes, events).is_err() {
-            let limit = self.thread.shared().limits.max_line_bytes;
+            let limit = self.thread.shared().options.max_line_bytes;
             tracing::error!("NETWORK: Closing a connection whose line passed --max-line-bytes ({limit})");
             let farewell = format!("*** Line too long: the limit is {limit} bytes ***");
             connection.link.state().outbox.push(

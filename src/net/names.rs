@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::ffi::CStr;
-use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
@@ -42,6 +42,10 @@ impl Names {
 
 /// Whoever owns an address can give it any name, and worlds ban and trust by name, so it must point back.
 pub fn confirmed_name(address: IpAddr) -> Option<String> {
+    if address.is_loopback() {
+        // No name server knows these, and one that is down would delay every start and every local client.
+        return (address.is_ipv6() || address == Ipv4Addr::LOCALHOST).then(|| "localhost".into());
+    }
     let socket_address = SockAddr::from(SocketAddr::new(address, 0));
     let mut buffer = [0u8; libc::NI_MAXHOST as usize];
     // SAFETY: the address and the buffer are live, and each comes with its true length.

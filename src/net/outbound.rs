@@ -7,8 +7,9 @@ use std::sync::Arc;
 use stampede_tasks::{ConnectRequest, Endpoints};
 use tokio::net::{TcpStream, lookup_host};
 
-use super::link::Transport;
+use super::link::{Stream, Transport};
 use super::thread::Shared;
+use super::tls;
 
 pub async fn open(request: ConnectRequest, shared: Arc<Shared>) -> io::Result<(Transport, Endpoints)> {
     let (transport, mut endpoints) = tokio::time::timeout(request.timeout, dial(&request))
@@ -24,6 +25,13 @@ async fn dial(request: &ConnectRequest) -> io::Result<(Transport, Endpoints)> {
     let stream = TcpStream::connect(&addresses[..]).await?;
     stream.set_nodelay(true)?;
     let (local, remote) = (stream.local_addr()?, stream.peer_addr()?);
-    let endpoints = Endpoints { local, remote, remote_name: String::new(), tls: None };
-    Ok((Transport { socket: stream.as_raw_fd(), stream: Box::new(stream) }, endpoints))
+    let socket = stream.as_raw_fd();
+    let (stream, tls): (Box<dyn Stream>, _) = if request.tls {
+        let secured = tls::connect(&request.host, stream).await?;
+        let session = tls::describe(secured.get_ref().1);
+        (Box::new(secured), Some(session))
+    } else {
+        (Box::new(stream), None)
+    };
+    Ok((Transport { stream, socket }, Endpoints { local, remote, remote_name: String::new(), tls }))
 }

@@ -1,5 +1,6 @@
 //! The network thread, and what its tasks share.
 
+use std::fmt;
 use std::io;
 use std::net::IpAddr;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
@@ -12,11 +13,11 @@ use tokio::runtime::{Builder, Handle};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
-use super::admission::{Admission, Limits};
+use super::admission::Admission;
 use super::inbox::{Inbox, Notice};
 use super::link::{Link, Pump, Transport};
 use super::names::Names;
-use super::{WorldSettings, lock};
+use super::{ClientOptions, WorldSettings, lock};
 
 /// Name look-ups block, so they get threads of their own.
 const LOOKUP_THREADS: usize = 16;
@@ -24,12 +25,17 @@ const LOOKUP_THREADS: usize = 16;
 /// How long the process waits at exit for clients to take their last output.
 const FAREWELL: Duration = Duration::from_millis(250);
 
+const COMPLAINTS_PER_PERIOD: u32 = 20;
+const COMPLAINT_PERIOD: Duration = Duration::from_secs(60);
+
 pub struct Shared {
     pub inbox: Inbox,
-    pub limits: Limits,
+    pub options: ClientOptions,
     pub admission: Admission,
     names: Names,
     pub settings: Mutex<WorldSettings>,
+    /// When the current period began, and how many there have been in it.
+    complaints: Mutex<(Instant, u32)>,
     last_connection: AtomicU64,
     running_pumps: AtomicUsize,
 }
@@ -44,6 +50,20 @@ impl Shared {
         self.running_pumps.fetch_add(1, Ordering::Relaxed);
         Pump::new(id, link, &self.inbox, transport).run().await;
         self.running_pumps.fetch_sub(1, Ordering::Relaxed);
+    }
+
+    /// Logs trouble that strangers can cause at will, but not so often that they can fill the disk.
+    pub fn complain(&self, message: fmt::Arguments) {
+        let (since, count) = &mut *lock(&self.complaints);
+        if since.elapsed() > COMPLAINT_PERIOD {
+            (*since, *count) = (Instant::now(), 0);
+        }
+        *count = count.saturating_add(1);
+        if *count <= COMPLAINTS_PER_PERIOD {
+            tracing::error!("{message}");
+        } else if *count == COMPLAINTS_PER_PERIOD + 1 {
+            tracing::error!("NETWORK: No more trouble with clients will be logged this minute");
+        }
     }
 
     /// The host name of `address`, or its digits.
@@ -65,13 +85,14 @@ pub struct NetworkThread {
 }
 
 impl NetworkThread {
-    pub fn start(limits: Limits) -> io::Result<Self> {
+    pub fn start(options: ClientOptions) -> io::Result<Self> {
         let runtime =
             Builder::new_current_thread().enable_all().max_blocking_threads(LOOKUP_THREADS).build()?;
         let shared = Arc::new(Shared {
             inbox: Inbox::for_this_thread(),
-            admission: Admission::new(&limits),
-            limits,
+            admission: Admission::new(&options),
+            options,
+            complaints: Mutex::new((Instant::now(), 0)),
             names: Names::default(),
             settings: Mutex::default(),
             last_connection: AtomicU64::new(0),

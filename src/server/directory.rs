@@ -30,7 +30,7 @@ pub fn serve(Serve { directory: path, import, backups_kept, options }: Serve) ->
     if import.is_none() && !has_store && !backups::list(&path).is_empty() {
         bail!(StoreError::OnlyBackups { backups: backups::folder(&path), path });
     }
-    let (outside, ports) = prepare(&options, Reach::ThisMachine)?;
+    let (outside, opening) = prepare(&options, Reach::ThisMachine)?;
     let file = Directory::store_file(&path);
     let (mut vm, store) = match directory {
         Some(directory) if has_store => reopen(directory, &options, outside)?,
@@ -50,7 +50,7 @@ pub fn serve(Serve { directory: path, import, backups_kept, options }: Serve) ->
     };
     frontend(&mut vm).note_disk_size(&file);
     tracing::info!("SAVING: continuously, in {}", file.display());
-    run(vm, ports, Checkpoints::with_store(Persistence::new(store, backups_kept.into())), &options)
+    run(vm, opening, Checkpoints::with_store(Persistence::new(store, backups_kept.into())), &options)
 }
 
 fn reopen(

@@ -8,11 +8,12 @@ use stampede_tasks::{
     ConnectRequest, ConnectionId, Endpoints, Frontend, KeepAlive, ListenRequest, ListenerId, Listening,
     Refusal, WhenFull, scheduler,
 };
-use stampede_value::Error;
+use stampede_value::{Error, ObjId};
 use stampede_vm::Vm;
 
-use super::ports::Interfaces;
-use crate::net::{self, BoundPort, Network};
+use super::emergency;
+use super::ports::PortDefaults;
+use crate::net::{self, BoundPort, Network, Protocol};
 
 /// Why the server is about to stop.
 pub struct Shutdown {
@@ -23,8 +24,10 @@ pub struct Shutdown {
 
 pub struct ServerFrontend {
     pub network: Network,
-    interfaces: Interfaces,
+    defaults: PortDefaults,
     pub outbound: bool,
+    /// Set in emergency mode.
+    pub prints_unheard_lines: bool,
     pub checkpoint_requested: bool,
     pub shutdown: Option<Shutdown>,
     /// A fault has ended a task, and the world has not been checked since.
@@ -38,11 +41,12 @@ pub fn frontend(vm: &mut Vm) -> &mut ServerFrontend {
 }
 
 impl ServerFrontend {
-    pub fn new(network: Network, interfaces: Interfaces) -> Self {
+    pub fn new(network: Network, defaults: PortDefaults) -> Self {
         Self {
             network,
-            interfaces,
+            defaults,
             outbound: false,
+            prints_unheard_lines: false,
             checkpoint_requested: false,
             shutdown: None,
             suspect: false,
@@ -56,18 +60,27 @@ impl ServerFrontend {
     }
 
     pub fn open_port(&mut self, port: BoundPort) -> io::Result<Listening> {
-        let address = port.address();
+        let (address, tls) = (port.address(), port.protocol.tls.is_some());
         let name = self.network.own_name(address.ip());
-        Ok(Listening { id: self.network.listen(port)?, address, name, tls: false })
+        Ok(Listening { id: self.network.listen(port)?, address, name, tls })
     }
 
     fn bind(&self, request: &ListenRequest) -> io::Result<BoundPort> {
-        let Some(interface) = &request.interface else {
-            return BoundPort::bind(SocketAddr::new(self.interfaces.address(request.ipv6), request.port));
+        let address = match &request.interface {
+            None => SocketAddr::new(self.defaults.address(request.ipv6), request.port),
+            Some(interface) => {
+                let mut addresses = (interface.as_str(), request.port).to_socket_addrs()?;
+                addresses
+                    .find(|address| address.is_ipv6() == request.ipv6)
+                    .ok_or(io::ErrorKind::AddrNotAvailable)?
+            }
         };
-        let mut addresses = (interface.as_str(), request.port).to_socket_addrs()?;
-        let address = addresses.find(|address| address.is_ipv6() == request.ipv6);
-        BoundPort::bind(address.ok_or(io::ErrorKind::AddrNotAvailable)?)
+        if !request.tls {
+            return BoundPort::bind(address, Protocol::default());
+        }
+        let secure = self.defaults.tls(request.certificate.as_deref(), request.key.as_deref());
+        let unusable = |error| io::Error::new(io::ErrorKind::InvalidData, format!("{error:#}"));
+        BoundPort::bind(address, secure.map_err(unusable)?)
     }
 }
 
@@ -81,6 +94,12 @@ impl Frontend for ServerFrontend {
         when_full: WhenFull,
     ) -> bool {
         self.network.send(id, text, ending, limit, when_full)
+    }
+
+    fn unheard(&mut self, player: ObjId, line: &[u8]) {
+        if self.prints_unheard_lines {
+            emergency::say([format!("#{player} <- ").as_bytes(), line].concat());
+        }
     }
 
     fn has_events(&self) -> bool {
@@ -110,8 +129,12 @@ impl Frontend for ServerFrontend {
     fn listen(&mut self, request: &ListenRequest) -> Result<Listening, Refusal> {
         self.bind(request).and_then(|port| self.open_port(port)).map_err(|error| {
             tracing::error!("LISTEN: Cannot listen on port {}: {error}", request.port);
-            let denied = error.kind() == io::ErrorKind::PermissionDenied;
-            Refusal { error: if denied { Error::Perm } else { Error::Quota }, reason: error.to_string() }
+            let code = match error.kind() {
+                io::ErrorKind::PermissionDenied => Error::Perm,
+                io::ErrorKind::InvalidData => Error::InvArg,
+                _ => Error::Quota,
+            };
+            Refusal { error: code, reason: error.to_string() }
         })
     }
 

@@ -3,11 +3,13 @@
 mod checkpoints;
 mod crashes;
 mod directory;
+mod emergency;
 mod frontend;
 mod main_loop;
 mod panics;
 mod persistence;
 mod ports;
+mod scripts;
 mod signals;
 
 use std::path::Path;
@@ -16,7 +18,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use stampede_tasks::{self as tasks, scheduler};
-use stampede_value::SYSTEM;
+use stampede_value::{List, SYSTEM};
 use stampede_vm::Vm;
 
 use crate::cli::{ClassicFiles, ServerOptions};
@@ -24,31 +26,39 @@ use crate::net::{Arrivals, BoundPort, Network};
 use crate::{check, engine, log};
 use checkpoints::Checkpoints;
 pub use directory::serve;
+use emergency::Verdict;
 use frontend::{ServerFrontend, frontend};
-use ports::{Interfaces, Reach};
+use ports::{PortDefaults, Reach};
 
 /// How long the server waits before it tries a failed shutdown dump again.
 const DUMP_RETRY_DELAY: Duration = Duration::from_secs(60);
 
+/// What is made ready before the world is loaded, so that a mistake in it is reported at once.
+struct Opening {
+    ports: Vec<BoundPort>,
+    scripts: Vec<List>,
+}
+
 /// The old servers' way: load IN.db, and write checkpoints to OUT.db.
 pub fn run_classic(files: ClassicFiles, mut options: ServerOptions) -> anyhow::Result<ExitCode> {
     options.network.ports.extend(files.port);
-    let (outside, ports) = prepare(&options, Reach::Everyone)?;
+    let (outside, opening) = prepare(&options, Reach::Everyone)?;
     let checkpoints = Checkpoints::to(files.output)?;
     let vm = load(&files.input, checkpoints.path(), &options, outside)?;
-    run(vm, ports, checkpoints, &options)
+    run(vm, opening, checkpoints, &options)
 }
 
-/// Opens the log and claims the ports. No other file is touched.
-fn prepare(options: &ServerOptions, reach: Reach) -> anyhow::Result<(Box<ServerFrontend>, Vec<BoundPort>)> {
+/// Opens the log and claims the ports. No other file is changed.
+fn prepare(options: &ServerOptions, reach: Reach) -> anyhow::Result<(Box<ServerFrontend>, Opening)> {
     log::start(options.log.as_deref())?;
     panics::log_them();
     tracing::info!("STARTING: Version {} of the Stampede server", env!("CARGO_PKG_VERSION"));
     tracing::info!("          (Process id {})", std::process::id());
-    let interfaces = Interfaces::new(&options.network, reach);
-    let ports = ports::bind_all(&options.network, interfaces)?;
-    let network = Network::start(options.limits.clone()).context("cannot start the network thread")?;
-    Ok((Box::new(ServerFrontend::new(network, interfaces)), ports))
+    let scripts = scripts::read(&options.scripts.0)?;
+    let defaults = PortDefaults::new(&options.network, reach);
+    let ports = ports::bind_all(&options.network, &defaults)?;
+    let network = Network::start(options.clients.clone()).context("cannot start the network thread")?;
+    Ok((Box::new(ServerFrontend::new(network, defaults)), Opening { ports, scripts }))
 }
 
 fn load(
@@ -67,30 +77,22 @@ fn load(
 
 fn run(
     mut vm: Vm,
-    ports: Vec<BoundPort>,
+    opening: Opening,
     mut checkpoints: Checkpoints,
     options: &ServerOptions,
 ) -> anyhow::Result<ExitCode> {
-    let (dialect, network) = (vm.dialect(), &options.network);
-    tracing::info!("DIALECT: {}; dumps are written in format {}", dialect.name(), dialect.format());
-    let outbound = network.outbound || (!network.no_outbound && dialect.allows_outbound_by_default());
-    frontend(&mut vm).outbound = outbound;
-    let state = if outbound { "enabled" } else { "disabled" };
-    tracing::info!(target: "notice", "NETWORK: Outbound network connections {state}.");
-    signals::catch(&frontend(&mut vm).network).context("cannot catch signals")?;
-
-    main_loop::share_settings(&mut vm);
-    let wants_ipv6 = network.ipv6.is_some() || dialect.listens_on_ipv6_by_default();
-    listen(&mut vm, ports.into_iter().filter(|port| wants_ipv6 || port.address().is_ipv4()).collect())?;
-    let output = checkpoints.path().to_owned();
-    let shutdown = crashes::guard(&mut vm, &output, |vm| main_loop::run(vm, &mut checkpoints));
-    if shutdown.panic {
-        panics::dump_and_abort(&mut vm, &output, &shutdown.message);
+    apply_options(&mut vm, options);
+    let verdict = if options.emergency { emergency::run(&mut vm) } else { Verdict::Continue };
+    if verdict == Verdict::Abort {
+        std::mem::forget(vm);
+        return Ok(ExitCode::FAILURE);
     }
-
-    tracing::warn!("SHUTDOWN: {}", shutdown.message);
-    tasks::announce_shutdown(&mut vm, &shutdown.message);
-    frontend(&mut vm).network.close_all();
+    signals::catch(&frontend(&mut vm).network).context("cannot catch signals")?;
+    if verdict == Verdict::Continue {
+        scripts::run(&mut vm, opening.scripts);
+        listen(&mut vm, opening.ports, options)?;
+        play(&mut vm, &mut checkpoints);
+    }
     let outcome = dump_until_it_works(&mut vm, &mut checkpoints);
     frontend(&mut vm).network.stop();
     // The system frees a large world far faster than its destructors would.
@@ -98,7 +100,38 @@ fn run(
     outcome.map(|()| ExitCode::SUCCESS)
 }
 
-fn listen(vm: &mut Vm, ports: Vec<BoundPort>) -> anyhow::Result<()> {
+fn apply_options(vm: &mut Vm, options: &ServerOptions) {
+    let (dialect, network) = (vm.dialect(), &options.network);
+    tracing::info!("DIALECT: {}; dumps are written in format {}", dialect.name(), dialect.format());
+    let outbound = network.outbound || (!network.no_outbound && dialect.allows_outbound_by_default());
+    frontend(vm).outbound = outbound;
+    let state = if outbound { "enabled" } else { "disabled" };
+    tracing::info!(target: "notice", "NETWORK: Outbound network connections {state}.");
+    if options.engine.promote_numbers {
+        tracing::info!("CMDLINE: Integers are promoted where they meet floats.");
+    }
+    if options.clear_move {
+        tracing::warn!("CMDLINE: last_move is cleared on every object, and will not be recorded.");
+        vm.world.stop_recording_moves();
+    }
+    main_loop::share_settings(vm);
+}
+
+/// Runs the world until it shuts down, and sees its players off.
+fn play(vm: &mut Vm, checkpoints: &mut Checkpoints) {
+    let output = checkpoints.path().to_owned();
+    let shutdown = crashes::guard(vm, &output, |vm| main_loop::run(vm, checkpoints));
+    if shutdown.panic {
+        panics::dump_and_abort(vm, &output, &shutdown.message);
+    }
+    tracing::warn!("SHUTDOWN: {}", shutdown.message);
+    tasks::announce_shutdown(vm, &shutdown.message);
+    frontend(vm).network.close_all();
+}
+
+fn listen(vm: &mut Vm, mut ports: Vec<BoundPort>, options: &ServerOptions) -> anyhow::Result<()> {
+    let wants_ipv6 = options.network.ipv6.is_some() || vm.dialect().listens_on_ipv6_by_default();
+    ports.retain(|port| wants_ipv6 || port.address().is_ipv4());
     let advice = ports::how_to_connect(&ports);
     for port in ports {
         let address = port.address();

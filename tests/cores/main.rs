@@ -6,12 +6,9 @@
 mod support;
 mod way_back;
 
-use std::os::fd::OwnedFd;
-use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
-use std::process::Command;
 
-use support::{CLASSIC, Client, PATIENCE, Scratch, Server};
+use support::{CLASSIC, Client, Program, Scratch, Server};
 
 const PROGRAM: [&str; 6] = [
     "@program gong:strike",
@@ -23,26 +20,17 @@ const PROGRAM: [&str; 6] = [
 ];
 
 /// Logs in as the wizard, plays, and shuts the server down.
-fn session<T>(mut server: Server, play: impl FnOnce(&mut Client<UnixStream>) -> T) -> T {
-    let (ours, theirs) = UnixStream::pair().unwrap();
-    ours.set_read_timeout(Some(PATIENCE)).unwrap();
-    let mut telnet = Command::new("telnet")
-        .args(["127.0.0.1", &server.port.to_string()])
-        .stdin(OwnedFd::from(theirs.try_clone().unwrap()))
-        .stdout(OwnedFd::from(theirs))
-        .spawn()
-        .expect("a telnet program on PATH");
-    let mut wizard = Client::over(ours);
+fn session<T>(mut server: Server, play: impl FnOnce(&mut Client<Program>) -> T) -> T {
+    let mut wizard = Client::over(Program::start(&format!("telnet 127.0.0.1 {}", server.port)));
     ask(&mut wizard, "connect wizard", "*** Connected ***");
     let result = play(&mut wizard);
     ask(&mut wizard, ";shutdown()", "*** Shutting down");
     assert!(server.wait_for_exit().success());
-    telnet.wait().unwrap();
     result
 }
 
 #[track_caller]
-fn ask(wizard: &mut Client<UnixStream>, command: &str, answer: &str) -> String {
+fn ask(wizard: &mut Client<Program>, command: &str, answer: &str) -> String {
     wizard.send_bytes(format!("{command}\n").as_bytes());
     wizard.skip_to(answer)
 }

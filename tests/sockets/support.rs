@@ -1,11 +1,14 @@
 //! A server in a scratch directory, and clients for it.
 
-use std::io::{BufRead, BufReader, Read, Write};
-use std::net::{Ipv4Addr, TcpStream};
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Output, Stdio};
 use std::time::{Duration, Instant};
 
+use socket2::{Domain, Socket, Type};
 use tempfile::TempDir;
 
 /// A wizard, a room whose `;` prints `{1, value}`, and `$server_options`.
@@ -146,6 +149,14 @@ impl Server {
         Client::to_port(self.port)
     }
 
+    /// Connects from another loopback address.
+    pub fn connect_from(&self, address: &str) -> Client {
+        let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
+        socket.bind(&SocketAddr::new(address.parse().unwrap(), 0).into()).unwrap();
+        socket.connect(&SocketAddr::from((Ipv4Addr::LOCALHOST, self.port)).into()).unwrap();
+        Client::over(patient(socket.into()))
+    }
+
     pub fn wizard(&self) -> Client {
         self.connect().logged_in()
     }
@@ -166,6 +177,11 @@ impl Server {
         let process = self.child.id() as libc::pid_t;
         // SAFETY: the new limit is valid to read, and the old one is not asked for.
         assert_eq!(unsafe { libc::prlimit(process, libc::RLIMIT_FSIZE, &limit, std::ptr::null_mut()) }, 0);
+    }
+
+    pub fn resident_kilobytes(&self) -> usize {
+        let status = read_text(Path::new(&format!("/proc/{}/status", self.process_id())));
+        status.split("VmRSS:").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap()
     }
 
     pub fn wait_for_exit(&mut self) -> ExitStatus {
@@ -191,6 +207,11 @@ pub fn patient(stream: TcpStream) -> TcpStream {
     stream
 }
 
+/// A port that was free a moment ago.
+pub fn free_port() -> u16 {
+    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+}
+
 pub fn socket_to(port: u16) -> TcpStream {
     patient(TcpStream::connect((Ipv4Addr::LOCALHOST, port)).unwrap())
 }
@@ -198,6 +219,46 @@ pub fn socket_to(port: u16) -> TcpStream {
 impl Client {
     pub fn to_port(port: u16) -> Self {
         Self::over(socket_to(port))
+    }
+}
+
+/// Another program's standard input and output, as a stream. The program is killed when this is dropped.
+pub struct Program(Child, UnixStream);
+
+impl Program {
+    pub fn start(line: &str) -> Self {
+        let (ours, theirs) = UnixStream::pair().unwrap();
+        ours.set_read_timeout(Some(PATIENCE)).unwrap();
+        let words = shlex::split(line).unwrap();
+        let mut command = Command::new(&words[0]);
+        command
+            .args(&words[1..])
+            .stdin(OwnedFd::from(theirs.try_clone().unwrap()))
+            .stdout(OwnedFd::from(theirs));
+        Self(command.stderr(Stdio::null()).spawn().unwrap_or_else(|error| panic!("{line}: {error}")), ours)
+    }
+}
+
+impl Read for Program {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.1.read(buffer)
+    }
+}
+
+impl Write for Program {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.1.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Drop for Program {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
     }
 }
 

@@ -43,18 +43,45 @@ impl Scheduler {
     pub fn take_ending(&mut self) -> Option<Ending> {
         self.watch.ending.take()
     }
+
+    /// Makes that program's task an ordinary one, whose errors go to the world.
+    pub fn stop_watching(&mut self) {
+        self.watch = Watch::default();
+    }
 }
 
 /// Runs statements as `eval()` would for `wizard`. The world's error handlers are not called.
 /// With no `budget`, the limits are those of a command.
 pub fn run_program(vm: &mut Vm, program: Program, wizard: ObjId, budget: Option<Budget>) -> Ending {
-    let Ok(code) = vm.code_of(&VerbProgram::from_syntax(program), true, Form::Fast) else {
+    run_program_with(vm, program, true, wizard, budget)
+}
+
+/// [`run_program`] with a choice of the `d` bit.
+pub fn run_program_with(
+    vm: &mut Vm,
+    program: Program,
+    debug: bool,
+    wizard: ObjId,
+    budget: Option<Budget>,
+) -> Ending {
+    let Ok(code) = vm.code_of(&VerbProgram::from_syntax(program), debug, Form::Fast) else {
         return Ending::Failed(vec![Str::new("The program is too large.")]);
     };
     let callee = Callee::new(code, Str::empty(), Str::new("Input to EVAL"), Value::Obj(NOTHING), wizard);
+    run_watched(vm, server_start(callee, Value::Obj(NOTHING), List::new(), wizard), budget)
+}
+
+/// Calls `#0:verb(@args)` for the operator, if there is such a verb. Once it suspends it is an ordinary task.
+pub fn run_watched_hook(vm: &mut Vm, verb: &str, args: List) -> Option<Ending> {
+    let callee = find_hook(vm, &Value::Obj(SYSTEM), &Str::new(verb))?;
+    let ending = run_watched(vm, server_start(callee, Value::Obj(SYSTEM), args, NOTHING), None);
+    scheduler(vm).stop_watching();
+    Some(ending)
+}
+
+fn run_watched(vm: &mut Vm, start: TaskStart, budget: Option<Budget>) -> Ending {
     let id = scheduler(vm).new_task_id();
     scheduler(vm).watch = Watch { task: id, ending: None };
-    let start = server_start(callee, Value::Obj(NOTHING), List::new(), wizard);
     run_turn(vm, id, Ground::Foreground, |vm, usual| vm.call(start, budget.unwrap_or(usual)));
     scheduler(vm).take_ending().unwrap_or(Ending::Suspended)
 }

@@ -34,10 +34,13 @@ pub use control::{QueueInfo, read_line, sleep};
 pub use frontend::*;
 pub use intrinsics::{VerbToProgram, compile, find_verb_for_programming};
 pub use jobs::{Cancelled, JobHandle, Jobs, background, background_process};
-pub use launch::{Ending, budget, run_hook, run_program, run_server_verb};
+pub use launch::{
+    Ending, budget, run_hook, run_program, run_program_with, run_server_verb, run_watched_hook,
+};
 pub use listeners::Listener;
 pub use login::{deliver, describe};
 pub use options::{Allowance, Ground, integer_option, message_lines};
+pub use parser::word_list;
 pub use run::{announce_shutdown, next_wakeup, run_ready, start};
 pub use saving::{SavedTask, TaskRef};
 pub use scheduler::{Scheduler, load_server_options, scheduler, scheduler_ref, split};

@@ -1,0 +1,138 @@
+//! Just enough of the DevTools protocol to type into a page and look at it.
+
+use std::net::TcpStream;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+use tokio_tungstenite::tungstenite::{self, WebSocket};
+
+use crate::support::{eventually, socket_to};
+
+/// The last one keeps the browser from looking up any name, so it talks only to 127.0.0.1.
+const FLAGS: [&str; 10] = [
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--remote-debugging-port=0",
+    "--window-size=1000,700",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+];
+
+struct Process {
+    child: Child,
+    profile: TempDir,
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        // SAFETY: kill takes no pointers, and the group is the one made for this unreaped child.
+        unsafe { libc::kill(-(self.child.id() as libc::pid_t), libc::SIGKILL) };
+        let _ = self.child.wait();
+    }
+}
+
+/// A browser with one tab.
+pub struct Page {
+    socket: WebSocket<TcpStream>,
+    session: Option<Value>,
+    last_request: u64,
+    /// Uncaught exceptions, and errors such as a breach of the content policy.
+    pub errors: Vec<String>,
+    _process: Process,
+}
+
+impl Page {
+    pub fn open(address: &str) -> Self {
+        let profile = TempDir::new().unwrap();
+        let mut command = Command::new(std::env::var_os("CHROMIUM").unwrap_or("chromium".into()));
+        command.args(FLAGS).arg(format!("--user-data-dir={}", profile.path().display()));
+        // SAFETY: it takes no arguments.
+        if unsafe { libc::geteuid() } == 0 {
+            command.arg("--no-sandbox");
+        }
+        command.arg("about:blank").stdout(Stdio::null()).stderr(Stdio::null()).process_group(0);
+        let process = Process { child: command.spawn().expect("Chromium on PATH, or CHROMIUM"), profile };
+        let (port, path) = eventually("Chromium to start", || {
+            let announcement =
+                std::fs::read_to_string(process.profile.path().join("DevToolsActivePort")).ok()?;
+            let (port, path) = announcement.split_once('\n')?;
+            Some((port.parse().ok()?, path.to_owned()))
+        });
+        let (socket, _) =
+            tungstenite::client(format!("ws://127.0.0.1:{port}{path}"), socket_to(port)).unwrap();
+        let mut page = Self { socket, session: None, last_request: 0, errors: Vec::new(), _process: process };
+        let tab = page.call("Target.createTarget", json!({"url": "about:blank"}))["targetId"].take();
+        let mut attached = page.call("Target.attachToTarget", json!({"targetId": tab, "flatten": true}));
+        page.session = Some(attached["sessionId"].take());
+        page.call("Runtime.enable", json!({}));
+        page.call("Log.enable", json!({}));
+        page.call("Emulation.setFocusEmulationEnabled", json!({"enabled": true}));
+        page.call("Page.navigate", json!({"url": address}));
+        page
+    }
+
+    pub fn call(&mut self, method: &str, parameters: Value) -> Value {
+        self.last_request += 1;
+        let mut request = json!({"id": self.last_request, "method": method, "params": parameters});
+        if let Some(session) = &self.session {
+            request["sessionId"] = session.clone();
+        }
+        self.socket.send(request.to_string().into()).unwrap();
+        loop {
+            let mut message: Value =
+                serde_json::from_slice(&self.socket.read().unwrap().into_data()).unwrap();
+            if message["id"] == self.last_request {
+                assert!(message["error"].is_null(), "{method}: {message}");
+                return message["result"].take();
+            }
+            if message["method"] == "Runtime.exceptionThrown"
+                || message["params"]["entry"]["level"] == "error"
+            {
+                self.errors.push(message.to_string());
+            }
+        }
+    }
+
+    /// The value of a JavaScript expression, or null if it throws.
+    pub fn evaluate(&mut self, expression: &str) -> Value {
+        let mut reply =
+            self.call("Runtime.evaluate", json!({"expression": expression, "returnByValue": true}));
+        if reply["exceptionDetails"].is_null() { reply["result"]["value"].take() } else { Value::Null }
+    }
+
+    #[track_caller]
+    pub fn wait_until(&mut self, condition: &str) {
+        eventually(condition, || (self.evaluate(&format!("Boolean({condition})")) == true).then_some(()));
+    }
+
+    #[track_caller]
+    pub fn wait_for_text(&mut self, text: &str) {
+        self.wait_until(&format!("document.body.innerText.includes({})", json!(text)));
+    }
+
+    pub fn type_text(&mut self, text: &str) {
+        self.call("Input.insertText", json!({"text": text}));
+    }
+
+    pub fn press(&mut self, key: &str) {
+        let text = if key == "Enter" { "\r" } else { "" };
+        self.call("Input.dispatchKeyEvent", json!({"type": "keyDown", "key": key, "text": text}));
+        self.call("Input.dispatchKeyEvent", json!({"type": "keyUp", "key": key}));
+    }
+
+    pub fn screenshot(&mut self, name: &str) {
+        if let Some(directory) = std::env::var_os("STAMPEDE_SCREENSHOTS") {
+            let picture = self.call("Page.captureScreenshot", json!({}));
+            let bytes = BASE64_STANDARD.decode(picture["data"].as_str().unwrap()).unwrap();
+            std::fs::write(Path::new(&directory).join(name), bytes).unwrap();
+        }
+    }
+}
