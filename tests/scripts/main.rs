@@ -47,6 +47,15 @@ fn scripts_pass_when_compiled_midway_and_left_at_every_safepoint() {
 }
 
 #[test]
+fn scripts_pass_when_saved_and_reloaded_at_every_suspension() {
+    for tier in [Tier::Interpreted, Tier::Eager] {
+        check_scripts(&DIALECTS, |script, dialect| {
+            script.suspends().then(|| Stage::new(dialect, tier).reloading().perform(&script.program()))
+        });
+    }
+}
+
+#[test]
 #[ignore = "needs an old server's command line in TOASTSTUNT or LAMBDAMOO"]
 fn scripts_pass_on_the_old_servers() {
     let dialects: Vec<_> = DIALECTS.into_iter().filter(|&dialect| Peer::command(dialect).is_some()).collect();

@@ -83,6 +83,10 @@ impl Script {
         !self.has_tag(dialect.pick(Dialect::ToastStunt, Dialect::LambdaMoo).name())
     }
 
+    pub fn suspends(&self) -> bool {
+        self.text.contains("suspend(")
+    }
+
     /// Whether the old servers can run it.
     pub fn is_portable(&self) -> bool {
         !self.has_tag("stampede")

@@ -37,6 +37,8 @@ impl Tier {
 
 pub struct Stage {
     vm: Vm,
+    tier: Tier,
+    reloads: bool,
 }
 
 fn boot(dump: &[u8], dialect: Dialect, tier: Tier) -> Vm {
@@ -52,9 +54,14 @@ fn boot(dump: &[u8], dialect: Dialect, tier: Tier) -> Vm {
 
 impl Stage {
     pub fn new(dialect: Dialect, tier: Tier) -> Self {
-        let mut stage = Self { vm: boot(BARE_WORLD.as_bytes(), dialect, tier) };
+        let mut stage = Self { vm: boot(BARE_WORLD.as_bytes(), dialect, tier), tier, reloads: false };
         stage.eval(PREPARE);
         stage
+    }
+
+    /// Has the world saved and loaded again whenever a task ends or suspends.
+    pub fn reloading(self) -> Self {
+        Self { reloads: true, ..self }
     }
 
     fn eval(&mut self, code: &str) {
@@ -78,6 +85,10 @@ impl Stage {
             // A job on another thread has no due time.
             std::thread::sleep(tasks::next_wakeup(&mut self.vm).unwrap_or(Duration::from_millis(1)));
             tasks::run_ready(&mut self.vm, Duration::ZERO);
+            if self.reloads {
+                self.vm =
+                    boot(&stampede_store::dump_to_bytes(&mut self.vm).unwrap(), self.vm.dialect(), self.tier);
+            }
         }
         let report = self.system_property("report");
         report.as_list().unwrap().iter().map(|line| format!("{}\n", line.to_str())).collect()

@@ -1,13 +1,151 @@
-//! Converts a suspended task between the VM's frames and the classic form.
+//! Converts a suspended task between the VM's frames and its record.
 
-use stampede_vm::{SuspendedTask, Vm};
+use std::rc::Rc;
 
-use crate::records::StackRecord;
+use foldhash::HashMap;
+use stampede_value::{NOTHING, ObjId, Str, Value};
+use stampede_vm::classic::{self, SavedFrame};
+use stampede_vm::code::Code;
+use stampede_vm::lower::{self, Form};
+use stampede_vm::{Callee, Continuation, SuspendedTask, Vm};
 
-pub(crate) fn thaw(_: &Vm, _: &StackRecord) -> Result<SuspendedTask, String> {
-    Err("suspended tasks cannot be resumed from a dump yet".into())
+use crate::records::{Activation, BuiltinRecord, FrameRecord, StackRecord};
+use crate::spelling;
+
+/// Compiles the code that many tasks share only once.
+#[derive(Default)]
+pub(crate) struct Thawer {
+    compiled: HashMap<(Str, u32, u32, bool), Rc<Code>>,
+    stacks: classic::Thawer,
 }
 
-pub(crate) fn freeze(_: &Vm, _: &SuspendedTask) -> Option<StackRecord> {
-    None
+impl Thawer {
+    pub fn code(
+        &mut self,
+        vm: &Vm,
+        source: &Str,
+        version: u32,
+        first_line: u32,
+        debug: bool,
+    ) -> Result<Rc<Code>, String> {
+        let key = (source.clone(), version, first_line, debug);
+        if let Some(code) = self.compiled.get(&key) {
+            return Ok(code.clone());
+        }
+        let program = spelling::parse(vm, source, version, first_line)?;
+        let code = lower::lower(&program, vm.lowering_options(debug, Form::Restored));
+        Ok(self.compiled.entry(key).or_insert(code.map_err(|error| error.to_string())?).clone())
+    }
+
+    pub fn thaw(&mut self, vm: &Vm, stack: &StackRecord) -> Result<SuspendedTask, String> {
+        let mut frames = Vec::new();
+        for frame in &stack.frames {
+            let Activation { this, definer, player, programmer, debug, threaded, verb, verb_names, .. } =
+                &frame.activation;
+            let code = self.code(vm, &frame.source, frame.language_version, 1, *debug)?;
+            frames.push(SavedFrame {
+                callee: Callee::new(code, verb.clone(), verb_names.clone(), definer.clone(), *programmer),
+                fork: stack.root_fork.filter(|_| frames.is_empty()),
+                this: this.clone(),
+                player: *player,
+                programmer: *programmer,
+                is_threaded: *threaded,
+                variables: &frame.variables,
+                progress: &frame.progress,
+                continuation: frame
+                    .builtin
+                    .as_ref()
+                    .map(|builtin| continuation(vm, builtin, this))
+                    .transpose()?,
+            });
+        }
+        self.stacks.thaw(vm, frames, stack.encoding, stack.max_depth)
+    }
+}
+
+/// `this` is that of the verb which the built-in called.
+fn continuation(vm: &Vm, record: &BuiltinRecord, this: &Value) -> Result<Continuation, String> {
+    let find = |name: &[u8]| {
+        vm.builtins()
+            .find(name)
+            .ok_or_else(|| format!("it waits in {}(), which is unknown", String::from_utf8_lossy(name)))
+    };
+    let field = |index: usize| record.state.get(index).copied().unwrap_or(0);
+    let state = match record.name.as_bytes() {
+        b"move" => vec![Value::Obj(field(0)), Value::Obj(field(1)), Value::Int(field(2))],
+        // A record has no room for an anonymous object, and ToastStunt writes no true number either.
+        b"create" | b"recreate" => vec![this.clone()],
+        b"recycle" if this.as_anon().is_some() => vec![this.clone()],
+        b"recycle" => vec![Value::Obj(field(0))],
+        _ => Vec::new(),
+    };
+    let mut builtins = vec![find(b"call_function")?; record.indirections + 1];
+    builtins[0] = find(&record.name)?;
+    Ok(Continuation {
+        step: record.step.try_into().map_err(|_| "a built-in's step is out of range")?,
+        state,
+        builtins,
+    })
+}
+
+/// It leaves out the task-local value, which the scheduler holds.
+pub(crate) fn freeze(vm: &Vm, task: &SuspendedTask) -> StackRecord {
+    let mut stack = StackRecord {
+        encoding: vm.dialect(),
+        is_portable: true,
+        local: None,
+        root_fork: None,
+        function_id: 0,
+        max_depth: task.max_depth(),
+        frames: Vec::new(),
+    };
+    for frame in task.stack() {
+        let (frozen, callee) = (frame.freeze(vm), frame.callee());
+        let builtin = frame.continuation().and_then(|continuation| builtin_record(vm, continuation));
+        let is_lost = |builtin: &BuiltinRecord| vm.dialect().loses_saved_state_of(&builtin.name);
+        stack.is_portable &= frozen.is_in_call && !builtin.as_ref().is_some_and(is_lost);
+        stack.root_fork = frozen.fork;
+        stack.frames.push(FrameRecord {
+            activation: Activation {
+                this: frame.this().clone(),
+                receiver: receiver(vm, frame.this()),
+                definer: callee.definer.clone(),
+                player: frame.player(),
+                programmer: frame.programmer(),
+                debug: frame.code().debug,
+                threaded: frame.is_threaded(),
+                verb: callee.name.clone(),
+                verb_names: callee.names.clone(),
+            },
+            language_version: frame.code().program.version,
+            source: frozen.source,
+            variables: frame.variables().map(|(name, value)| (name.clone(), value)).collect(),
+            progress: frozen.progress,
+            builtin,
+        });
+    }
+    stack.frames.reverse();
+    stack
+}
+
+fn builtin_record(vm: &Vm, continuation: &Continuation) -> Option<BuiltinRecord> {
+    let (innermost, indirections) = continuation.builtins.split_first()?;
+    Some(BuiltinRecord {
+        step: continuation.step.into(),
+        indirections: indirections.len(),
+        name: vm.builtins().get(*innermost).name.into(),
+        state: continuation
+            .state
+            .iter()
+            .map(|field| field.as_int().or(field.as_obj()).unwrap_or(NOTHING))
+            .collect(),
+    })
+}
+
+pub(crate) fn receiver(vm: &Vm, this: &Value) -> ObjId {
+    match this {
+        Value::Obj(id) => *id,
+        Value::Waif(waif) => waif.class.get(),
+        other => vm.prototype(other).unwrap_or(NOTHING),
+    }
 }

@@ -35,6 +35,12 @@ pub fn save(vm: &mut Vm, file: Replacement) -> Result<(), SaveError> {
     file.commit(|file| Snapshot::write_dump(vm, file))
 }
 
+/// The text dump that [`save`] would write.
+pub fn dump_to_bytes(vm: &mut Vm) -> std::io::Result<Vec<u8>> {
+    let mut dump = Vec::new();
+    Snapshot::write_dump(vm, &mut dump).map(|()| dump)
+}
+
 /// Starts a child process that writes a text dump.
 pub fn checkpoint(vm: &mut Vm, path: &Path) -> Result<Checkpoint, SaveError> {
     Checkpoint::fork(path, |file| Snapshot::write_dump(vm, file))

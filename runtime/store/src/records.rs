@@ -5,6 +5,7 @@ use std::time::SystemTime;
 
 use foldhash::HashMap;
 use stampede_value::{Dialect, Error, ObjId, Str, Value};
+pub use stampede_vm::classic::{Progress, StackEntry};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct TaskRecord {
@@ -121,27 +122,9 @@ pub struct FrameRecord {
     /// The whole verb. Each line ends with a newline.
     pub source: Str,
     pub variables: Vec<(Str, Value)>,
-    /// The bottom first.
-    pub operands: Vec<Operand>,
-    /// The register that indexed assignments use; unbound when it is free.
-    pub temp: Value,
-    /// The offset after the call that the frame is waiting in.
-    pub pc: u32,
-    /// The offset of that call.
-    pub error_pc: u32,
+    pub progress: Progress,
     /// The built-in that called this frame, and goes on when it returns.
     pub builtin: Option<BuiltinRecord>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Operand {
-    Value(Value),
-    /// The number of handlers below it.
-    Catch(i64),
-    /// The offset of the handler.
-    Finally(i64),
-    /// A loop over a map that has no more keys.
-    Clear,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -10,8 +10,6 @@ use stampede_vm::Vm;
 use stampede_vm::code::Code;
 use stampede_world::VerbProgram;
 
-use crate::records::ForkRecord;
-
 pub(crate) fn as_typed(program: &VerbProgram) -> Cow<'_, [u8]> {
     if let Some((text, _)) = program.source() {
         return text.into();
@@ -35,10 +33,9 @@ fn listing(program: &Program, body: &[Stmt]) -> Vec<u8> {
     text
 }
 
-pub(crate) fn parse_fork(vm: &Vm, fork: &ForkRecord) -> Result<Rc<Program>, String> {
+pub(crate) fn parse(vm: &Vm, source: &[u8], version: u32, first_line: u32) -> Result<Rc<Program>, String> {
     let is_builtin = |name: &str| vm.builtins().find(name).is_some();
-    let options = ParseOptions::stored(vm.dialect(), fork.language_version, &is_builtin);
-    let program =
-        stampede_lang::parse(&fork.source, &ParseOptions { first_line: fork.first_line, ..options });
+    let options = ParseOptions::stored(vm.dialect(), version, &is_builtin);
+    let program = stampede_lang::parse(source, &ParseOptions { first_line, ..options });
     program.map(Rc::new).map_err(|errors| errors[0].to_string())
 }

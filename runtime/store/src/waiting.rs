@@ -5,9 +5,8 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use stampede_tasks::{Context, SavedTask, TaskRef, scheduler, scheduler_ref};
-use stampede_value::{NOTHING, Str, Value};
+use stampede_value::Str;
 use stampede_vm::code::Code;
-use stampede_vm::lower::{self, Form};
 use stampede_vm::{Callee, Fork, SuspendedTask, Vm};
 
 use crate::records::{
@@ -39,10 +38,9 @@ pub fn restore(vm: &mut Vm, waiting: Waiting) -> Vec<String> {
     problems
 }
 
-/// Compiles the body that many forks share only once.
 #[derive(Default)]
 struct Thawer {
-    bodies: HashMap<(Str, u32, u32, bool), Rc<Code>>,
+    frames: frames::Thawer,
     last_callee: Option<Rc<Callee>>,
 }
 
@@ -54,11 +52,11 @@ impl Thawer {
                 scheduler(vm).restore_fork(task.id, task.due, fork);
             }
             TaskBody::Suspended { stack, value } => {
-                let frames = frames::thaw(vm, stack)?;
+                let frames = self.frames.thaw(vm, stack)?;
                 scheduler(vm).restore_suspended(task.id, task.due, frames, value.clone(), context_of(stack));
             }
             TaskBody::Interrupted { stack, .. } => {
-                let frames = frames::thaw(vm, stack)?;
+                let frames = self.frames.thaw(vm, stack)?;
                 scheduler(vm).restore_interrupted(task.id, frames, context_of(stack));
             }
         }
@@ -67,15 +65,7 @@ impl Thawer {
 
     fn fork(&mut self, vm: &Vm, fork: &ForkRecord) -> Result<Fork, String> {
         let Activation { this, definer, player, programmer, debug, verb, verb_names, .. } = &fork.activation;
-        let key = (fork.source.clone(), fork.language_version, fork.first_line, *debug);
-        let code = match self.bodies.get(&key) {
-            Some(code) => code.clone(),
-            None => {
-                let program = spelling::parse_fork(vm, fork)?;
-                let code = lower::lower(&program, vm.lowering_options(*debug, Form::Restored));
-                self.bodies.entry(key).or_insert(code.map_err(|error| error.to_string())?).clone()
-            }
-        };
+        let code = self.frames.code(vm, &fork.source, fork.language_version, fork.first_line, *debug)?;
         let is_same = |last: &Rc<Callee>| {
             Rc::ptr_eq(&last.code, &code)
                 && (&last.name, &last.names, &last.definer, last.owner)
@@ -117,35 +107,30 @@ impl<'a> Freezer<'a> {
         Self { vm, carried, bodies: RefCell::default() }
     }
 
-    pub fn record(&self, task: &SavedTask) -> Option<TaskRecord> {
+    pub fn record(&self, task: &SavedTask) -> TaskRecord {
         let body = match &task.body {
             TaskRef::Fork(fork) => TaskBody::Fork(self.fork(fork)),
             TaskRef::Suspended { task, value, context } => {
-                TaskBody::Suspended { stack: self.stack(task, context)?, value: (*value).clone() }
+                TaskBody::Suspended { stack: self.stack(task, context), value: (*value).clone() }
             }
             TaskRef::Interrupted { task, status, context } => {
-                TaskBody::Interrupted { stack: self.stack(task, context)?, status: Str::new(status) }
+                TaskBody::Interrupted { stack: self.stack(task, context), status: Str::new(status) }
             }
         };
-        Some(TaskRecord { id: task.id, due: task.due, body, extras: None })
+        TaskRecord { id: task.id, due: task.due, body, extras: None }
     }
 
-    fn stack(&self, task: &SuspendedTask, context: &Context) -> Option<StackRecord> {
-        Some(StackRecord { local: Some(context.local()), ..frames::freeze(self.vm, task)? })
+    fn stack(&self, task: &SuspendedTask, context: &Context) -> StackRecord {
+        StackRecord { local: Some(context.local()), ..frames::freeze(self.vm, task) }
     }
 
     fn fork(&self, fork: &Fork) -> ForkRecord {
         let (code, callee) = (fork.code(), fork.callee());
-        let receiver = match &fork.this {
-            Value::Obj(id) => *id,
-            Value::Waif(waif) => waif.class.get(),
-            other => self.vm.prototype(other).unwrap_or(NOTHING),
-        };
         let mut bodies = self.bodies.borrow_mut();
         ForkRecord {
             activation: Activation {
                 this: fork.this.clone(),
-                receiver,
+                receiver: frames::receiver(self.vm, &fork.this),
                 definer: callee.definer.clone(),
                 player: fork.player,
                 programmer: fork.programmer,
@@ -192,7 +177,7 @@ impl TaskSource for Snapshot<'_> {
     }
 
     fn tasks(&self, kind: TaskKind) -> Box<dyn Iterator<Item = TaskRecord> + '_> {
-        let live = self.of_kind(kind).filter_map(|task| self.freezer.record(task));
+        let live = self.of_kind(kind).map(|task| self.freezer.record(task));
         Box::new(live.chain(self.freezer.carried.tasks(kind)))
     }
 

@@ -87,6 +87,11 @@ impl Dialect {
         self.is_toast()
     }
 
+    /// The old server cannot resume a saved task that waits for a verb which this built-in called.
+    pub fn loses_saved_state_of(self, builtin: &[u8]) -> bool {
+        self.is_toast() && matches!(builtin, b"create" | b"recreate" | b"recycle")
+    }
+
     /// `%` takes the sign of the divisor, not of the dividend.
     #[inline]
     pub fn floors_modulus(self) -> bool {

@@ -1,6 +1,6 @@
 //! A lowered verb or fork body, and the tables that its instructions refer to.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::fmt::Write;
 use std::ptr::NonNull;
 use std::rc::Rc;
@@ -10,7 +10,9 @@ use stampede_value::{Str, Value};
 use stampede_world::PropSite;
 
 use crate::callee::CallSite;
+use crate::classic::Translation;
 use crate::instruction::{Instruction, Operand};
+use crate::lower::Form;
 use crate::native::{MachineCode, NativeFn};
 use crate::tiering::{CodeStats, EntryPoint};
 
@@ -26,6 +28,9 @@ pub struct Code {
     pub frame_size: u32,
     /// The verb's `d` bit.
     pub debug: bool,
+    pub(crate) form: Form,
+    /// Made when a task that waits in this verb is first saved.
+    pub(crate) translation: OnceCell<Box<Translation>>,
     /// The register of `player`, if the verb assigns it.
     pub assigned_player: Operand,
     pub places: Box<[Place]>,

@@ -6,6 +6,7 @@
 
 mod builtin;
 mod callee;
+pub mod classic;
 pub mod code;
 mod fork;
 mod frame;

@@ -297,8 +297,7 @@ impl Vm {
     #[inline]
     pub(crate) fn check_depth(&self, frame: Frame) -> Result<(), Error> {
         let used = frame.end() as usize - self.stack.0 as usize;
-        let fits =
-            u32::from(frame.header().depth) < self.budget.max_depth && used < STACK_BYTES - STACK_MARGIN;
+        let fits = u32::from(frame.header().depth) < self.budget.max_depth && fits_on_stack(used);
         if fits { Ok(()) } else { Err(Error::MaxRec) }
     }
 }
@@ -348,6 +347,11 @@ impl Vm {
     pub fn budget(&self) -> Budget {
         self.budget
     }
+}
+
+#[inline]
+pub(crate) fn fits_on_stack(frame_bytes: usize) -> bool {
+    frame_bytes < STACK_BYTES - STACK_MARGIN
 }
 
 pub(crate) fn with_native_stack<R>(run: impl FnOnce() -> R) -> R {

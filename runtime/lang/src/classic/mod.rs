@@ -6,6 +6,8 @@ mod encoding;
 mod generate;
 mod operations;
 
+use std::ops::Range;
+
 use foldhash::HashMap;
 use stampede_value::Value;
 
@@ -63,21 +65,34 @@ impl Vector<'_> {
         self.offsets[self.instructions.len()]
     }
 
-    /// The offsets at which the site's operation starts and ends.
-    pub fn span(&self, site: Site) -> Option<std::ops::Range<u32>> {
-        self.sites.get(&site).map(|&index| self.offsets[index]..self.offsets[index + 1])
-    }
-
-    /// For a [`Site::Exit`]: the stack's height after it, and the offset that it goes to.
-    pub fn destination(&self, exit: Site) -> Option<(u32, u32)> {
-        match self.instructions[*self.sites.get(&exit)?].operands[..] {
-            [.., Operand::Stack(height), Operand::Label(label)] => Some((height, self.offset_of(label))),
-            _ => None,
-        }
+    pub fn site_offsets(&self) -> Offsets {
+        let locate = |(&site, &index): (&Site, &usize)| {
+            let destination = match self.instructions[index].operands[..] {
+                [.., Operand::Stack(height), Operand::Label(label)] => [height, self.offset_of(label)],
+                _ => [0, 0],
+            };
+            (site, (self.offsets[index]..self.offsets[index + 1], destination))
+        };
+        Offsets(self.sites.iter().map(locate).collect())
     }
 
     fn offset_of(&self, label: Label) -> u32 {
         self.offsets[self.labels[label]]
+    }
+}
+
+/// Where each site of one vector lies. Asking for a site of another vector panics.
+pub struct Offsets(HashMap<Site, (Range<u32>, [u32; 2])>);
+
+impl Offsets {
+    /// The bytes of the site's operation.
+    pub fn span(&self, site: Site) -> Range<u32> {
+        self.0[&site].0.clone()
+    }
+
+    /// For a [`Site::Exit`]: the stack's height after it, and the offset that it goes to.
+    pub fn destination(&self, exit: Site) -> [u32; 2] {
+        self.0[&exit].1
     }
 }
 

@@ -9,7 +9,8 @@ use stampede_world::Parents;
 use super::decoder::Decoder;
 use super::encoder::Encoder;
 use crate::records::{
-    Activation, BuiltinRecord, ForkRecord, FrameRecord, Holder, Operand, StackRecord, TaskBody, TaskRecord,
+    Activation, BuiltinRecord, ForkRecord, FrameRecord, Holder, Progress, StackEntry, StackRecord, TaskBody,
+    TaskRecord,
 };
 
 pub(super) trait Field: Sized {
@@ -94,7 +95,8 @@ structs! {
     Activation { this, receiver, definer, player, programmer, debug, threaded, verb, verb_names }
     ForkRecord { activation, variables, source, language_version, first_line }
     StackRecord { encoding, is_portable, local, root_fork, function_id, max_depth, frames }
-    FrameRecord { activation, language_version, source, variables, operands, temp, pc, error_pc, builtin }
+    FrameRecord { activation, language_version, source, variables, progress, builtin }
+    Progress { operands, temp, pc, error_pc }
     BuiltinRecord { step, indirections, name, state }
 }
 
@@ -104,7 +106,7 @@ enums! {
         1 Suspended { stack: frames, value: result }
         2 Interrupted { stack: frames, status: text }
     }
-    Operand { 0 Value { 0: value } 1 Catch { 0: handlers } 2 Finally { 0: offset } 3 Clear {} }
+    StackEntry { 0 Value { 0: value } 1 Catch { 0: handlers } 2 Finally { 0: offset } 3 Clear {} }
     Holder { 0 Object { 0: id } 1 Task { 0: id } }
 }
 

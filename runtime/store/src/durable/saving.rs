@@ -50,7 +50,7 @@ impl Saved {
             write_if_many(&mut encoder)?;
         }
         let tasks = scheduler_ref(freezer.vm).saved_tasks();
-        let records = tasks.iter().filter_map(|task| freezer.record(task));
+        let records = tasks.iter().map(|task| freezer.record(task));
         for task in records.chain(freezer.carried.tasks.iter().cloned()) {
             encoder.task(task.id, Some(task));
             write_if_many(&mut encoder)?;
@@ -78,7 +78,7 @@ impl Saved {
         // A task that ran and waits again is listed twice, and takes its turn from the later entry.
         let last_entries: HashMap<TaskId, usize> = tasks.iter().copied().zip(0..).collect();
         for (id, _) in tasks.into_iter().zip(0..).filter(|(id, entry)| last_entries[id] == *entry) {
-            encoder.task(id, scheduler.saved_task(id).and_then(|task| freezer.record(&task)));
+            encoder.task(id, scheduler.saved_task(id).map(|task| freezer.record(&task)));
         }
         let settings = (world.dialect().format(), world.max_object());
         if self.settings.replace(settings) != Some(settings) {

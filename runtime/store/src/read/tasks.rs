@@ -8,7 +8,7 @@ use super::cursor::{Parsed, parse};
 use super::{Place, Reader};
 use crate::format::{self, since};
 use crate::records::{
-    Activation, BuiltinRecord, ForkRecord, FrameRecord, StackRecord, TaskBody, TaskKind, TaskRecord,
+    Activation, BuiltinRecord, ForkRecord, FrameRecord, Progress, StackRecord, TaskBody, TaskKind, TaskRecord,
 };
 
 const DEFAULT_MAX_DEPTH: i64 = 50;
@@ -128,10 +128,7 @@ impl Reader<'_> {
             language_version,
             source,
             variables,
-            operands,
-            temp,
-            pc,
-            error_pc,
+            progress: Progress { operands, temp, pc, error_pc },
             builtin,
         })
     }

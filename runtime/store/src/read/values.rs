@@ -8,7 +8,7 @@ use super::cursor::{Cause, Parsed, parse};
 use super::{Place, Reader};
 use crate::escapes;
 use crate::format::{code, since};
-use crate::records::Operand;
+use crate::records::StackEntry;
 
 const TYPE: &str = "a value's type";
 
@@ -57,17 +57,17 @@ impl Reader<'_> {
         }
     }
 
-    pub(super) fn operand(&mut self) -> Parsed<Operand> {
+    pub(super) fn operand(&mut self) -> Parsed<StackEntry> {
         let mut code = self.cursor.number(TYPE)?;
         if code == code::ITERATOR {
             code = self.cursor.number(TYPE)?;
         }
         Ok(match code {
-            code::CATCH => Operand::Catch(self.cursor.number("a number of handlers")?),
-            code::FINALLY => Operand::Finally(self.cursor.number("a handler's offset")?),
-            code::CLEAR => Operand::Clear,
-            code::UNBOUND | code::ANCIENT_UNBOUND => Operand::Value(Value::Unbound),
-            code => Operand::Value(self.value_of_type(code)?),
+            code::CATCH => StackEntry::Catch(self.cursor.number("a number of handlers")?),
+            code::FINALLY => StackEntry::Finally(self.cursor.number("a handler's offset")?),
+            code::CLEAR => StackEntry::Clear,
+            code::UNBOUND | code::ANCIENT_UNBOUND => StackEntry::Value(Value::Unbound),
+            code => StackEntry::Value(self.value_of_type(code)?),
         })
     }
 

@@ -10,7 +10,7 @@ use stampede_world::VerbFlags;
 use super::Writer;
 use crate::format::{self, code, since};
 use crate::records::{
-    Activation, BuiltinRecord, FrameRecord, Holder, Operand, StackRecord, TaskBody, TaskKind, TaskRecord,
+    Activation, BuiltinRecord, FrameRecord, Holder, StackEntry, StackRecord, TaskBody, TaskKind, TaskRecord,
     TaskSource,
 };
 
@@ -100,19 +100,19 @@ impl Writer<'_> {
         writeln!(self.out, "language version {}", frame.language_version);
         self.source(&frame.source);
         self.variables(&frame.variables);
-        writeln!(self.out, "{} rt_stack slots in use", frame.operands.len());
-        for operand in &frame.operands {
+        writeln!(self.out, "{} rt_stack slots in use", frame.progress.operands.len());
+        for operand in &frame.progress.operands {
             match operand {
-                Operand::Value(value) => self.value(value),
-                Operand::Catch(handlers) => self.typed_number(code::CATCH, *handlers),
-                Operand::Finally(offset) => self.typed_number(code::FINALLY, *offset),
-                Operand::Clear => self.out.number(code::CLEAR),
+                StackEntry::Value(value) => self.value(value),
+                StackEntry::Catch(handlers) => self.typed_number(code::CATCH, *handlers),
+                StackEntry::Finally(offset) => self.typed_number(code::FINALLY, *offset),
+                StackEntry::Clear => self.out.number(code::CLEAR),
             }
         }
         self.activation(&frame.activation);
-        self.value(&frame.temp);
+        self.value(&frame.progress.temp);
         let step = frame.builtin.as_ref().map_or(0, |builtin| builtin.step);
-        writeln!(self.out, "{} {step} {}", frame.pc, frame.error_pc);
+        writeln!(self.out, "{} {step} {}", frame.progress.pc, frame.progress.error_pc);
         if let Some(builtin) = &frame.builtin {
             self.builtin(builtin);
         }

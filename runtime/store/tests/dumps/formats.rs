@@ -1,7 +1,7 @@
 use std::io::Write;
 use std::time::{Duration, SystemTime};
 
-use stampede_store::records::{Operand, TaskBody};
+use stampede_store::records::{StackEntry, TaskBody};
 use stampede_value::Dialect;
 
 use super::*;
@@ -24,7 +24,7 @@ fn chains_become_lists_and_tasks_become_records() {
     assert_eq!(fork.due, Some(SystemTime::UNIX_EPOCH + Duration::from_secs(1_900_000_000)));
     assert_eq!(suspended.due, None);
     let TaskBody::Suspended { stack, .. } = &suspended.body else { panic!("a suspended task") };
-    assert_eq!(stack.frames[0].operands, [Operand::Catch(1), Operand::Finally(12)]);
+    assert_eq!(stack.frames[0].progress.operands, [StackEntry::Catch(1), StackEntry::Finally(12)]);
     let builtin = stack.frames[0].builtin.as_ref().unwrap();
     assert_eq!((builtin.indirections, &builtin.name[..], &builtin.state[..]), (1, &b"move"[..], &[3, 0][..]));
 }

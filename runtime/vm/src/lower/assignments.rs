@@ -1,10 +1,11 @@
 //! Lowering assignments to properties and to parts of values, and scattering assignments.
 
-use stampede_lang::ast::{Expr, ScatterKind, ScatterTarget, VarId};
+use stampede_lang::ast::{Expr, NodeId, ScatterKind, ScatterTarget, VarId};
+use stampede_lang::classic::Site;
 use stampede_value::{Value, with_stack};
 
+use super::Slot;
 use super::builder::{Builder, Dest, Label, Mark};
-use super::{Slot, WaitKind};
 use crate::code::{Need, Root, Scatter, Step, Update};
 use crate::instruction::{Instruction, Intrinsic, Opcode, Operand};
 
@@ -22,6 +23,8 @@ enum Owner {
 }
 
 struct Part {
+    /// That of an index. A range has none.
+    id: NodeId,
     /// Just below the container.
     mark: Mark,
     container: Operand,
@@ -46,16 +49,16 @@ impl Builder<'_> {
                 let store = self.property_access(Opcode::SetProperty, Opcode::SetNamed, &operands);
                 Target { owner: Owner::Property(store), parts: Vec::new() }
             }
-            Expr::Index { base, index, .. } => {
+            Expr::Index { id, base, index } => {
                 let (mut target, mark, container) = self.container(base);
                 let [key] = self.subscripts(container, [index]);
-                target.parts.push(Part { mark, container, key, to: None });
+                target.parts.push(Part { id: *id, mark, container, key, to: None });
                 target
             }
             Expr::Range { base, from, to } => {
                 let (mut target, mark, container) = self.container(base);
                 let [key, to] = self.subscripts(container, [from, to]);
-                target.parts.push(Part { mark, container, key, to: Some(to) });
+                target.parts.push(Part { id: 0, mark, container, key, to: Some(to) });
                 target
             }
             _ => unreachable!("the parser checks what can be assigned to"),
@@ -77,7 +80,7 @@ impl Builder<'_> {
                 }
             }
             (Some(part), _) => {
-                self.wait_point(WaitKind::Index, mark);
+                self.wait_point(Site::Index(part.id), mark, None);
                 Instruction {
                     when: true,
                     ..Instruction::on(Opcode::Index, &[part.container.borrowed(), part.key.borrowed()])
@@ -117,7 +120,7 @@ impl Builder<'_> {
                 }
                 None => {
                     self.charge(1);
-                    self.wait_point(WaitKind::Index, part.mark);
+                    self.wait_point(Site::SetIndex(part.id), part.mark, kept);
                     Instruction::on(Opcode::SetIndex, &[part.container, part.key, value])
                 }
             };

@@ -6,10 +6,11 @@ use std::rc::Rc;
 
 use foldhash::HashSet;
 use stampede_lang::ast::{Predefined, Program, Stmt, VarId};
+use stampede_lang::classic::Site;
 use stampede_value::Value;
 use stampede_world::PropSite;
 
-use super::{Form, LowerError, Lowered, MAX_REGISTERS, Options, Slot, WaitKind, WaitPoint};
+use super::{Form, LowerError, Lowered, MAX_REGISTERS, Options, Slot, WaitPoints};
 use crate::code::{Code, Handlers, Place, Scatter, Scope, ScopeId, Update, Variables};
 use crate::frame::VARIABLES_START;
 use crate::instruction::{Instruction, Opcode, Operand};
@@ -111,8 +112,8 @@ pub(super) struct Builder<'a> {
     /// What `$` and `^` refer to.
     pub subjects: Vec<Operand>,
     pub loops: Vec<LoopExits>,
-    wait_points: Option<Vec<WaitPoint>>,
-    pub fork_wait_points: Vec<Vec<WaitPoint>>,
+    wait_points: Option<WaitPoints>,
+    pub fork_wait_points: Vec<WaitPoints>,
     pub error: Option<LowerError>,
 }
 
@@ -151,7 +152,7 @@ impl<'a> Builder<'a> {
             changing: None,
             subjects: Vec::new(),
             loops: Vec::new(),
-            wait_points: record.then(Vec::new),
+            wait_points: record.then(WaitPoints::default),
             fork_wait_points: Vec::new(),
             error: None,
         }
@@ -214,6 +215,8 @@ impl<'a> Builder<'a> {
             operands: self.operands.into(),
             frame_size: self.frame_size,
             debug: self.options.debug,
+            form: self.options.form,
+            translation: Default::default(),
             assigned_player: self.variables.assigned_home(Predefined::Player).unwrap_or(Operand::NONE),
             places: self.places.into(),
             scopes: self.scopes.into(),
@@ -254,6 +257,7 @@ impl<'a> Builder<'a> {
     pub fn reset(&mut self, mark: Mark) {
         self.end = mark.end;
         self.stack.truncate(mark.slots);
+        self.wait_points.iter_mut().for_each(|points| points.truncate(mark.slots));
     }
 
     pub fn constant(&mut self, value: Value) -> Operand {
@@ -351,13 +355,9 @@ impl<'a> Builder<'a> {
     }
 
     /// Notes that the next instruction, which consumes everything since `mark`, can wait.
-    pub fn wait_point(&mut self, kind: WaitKind, mark: Mark) {
+    pub fn wait_point(&mut self, site: Site, mark: Mark, kept: Option<Operand>) {
         if let Some(points) = &mut self.wait_points {
-            points.push(WaitPoint {
-                instruction: self.instructions.len(),
-                kind,
-                stack: self.stack[..mark.slots].to_vec(),
-            });
+            points.add(self.instructions.len(), site, &self.stack[..mark.slots], kept);
         }
     }
 
@@ -367,8 +367,12 @@ impl<'a> Builder<'a> {
         self.jumps.push(at);
         self.instructions.insert(at, Instruction { target: to, ..instruction });
         self.places.push(self.place);
-        if let Some(point) =
-            self.wait_points.iter_mut().flatten().last().filter(|point| point.instruction == at)
+        if let Some(point) = self
+            .wait_points
+            .iter_mut()
+            .flat_map(|waits| waits.points.last_mut())
+            .next()
+            .filter(|point| point.instruction == at)
         {
             point.instruction += 1;
         }

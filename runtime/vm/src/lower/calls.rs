@@ -1,10 +1,11 @@
 //! Lowering calls, and the lists that their arguments and list literals share a syntax with.
 
 use stampede_lang::ast::{Arg, Expr, NodeId};
+use stampede_lang::classic::Site;
 use stampede_value::Value;
 
 use super::builder::{Builder, Dest, Mark};
-use super::{LowerError, Slot, WaitKind, survey};
+use super::{LowerError, Slot, survey};
 use crate::instruction::{Instruction, Intrinsic, Opcode, Operand};
 
 /// A longer list is built in several steps, to bound the temporaries it needs.
@@ -120,7 +121,7 @@ impl Builder<'_> {
     fn call(&mut self, id: NodeId, instruction: Instruction, args: &[Operand], mark: Mark, dest: Dest) {
         let instruction = self.with_list(instruction, args);
         self.charge(1);
-        self.wait_point(WaitKind::Call(id), mark);
+        self.wait_point(Site::Call(id), mark, None);
         self.produce(instruction, mark, dest);
     }
 

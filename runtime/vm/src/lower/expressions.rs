@@ -2,12 +2,13 @@
 
 use foldhash::HashSet;
 use stampede_lang::ast::{Arg, BinaryOp, Expr, NodeId, Predefined, UnaryOp, VarId};
+use stampede_lang::classic::Site;
 use stampede_value::{Map, Value, with_stack};
 use stampede_world::PropSite;
 
 use super::builder::{Builder, Dest, Mark};
 use super::conditions::{Owed, order_bits};
-use super::{Slot, WaitKind, survey, type_constant};
+use super::{Slot, survey, type_constant};
 use crate::code::{Handlers, Receives};
 use crate::instruction::{Instruction, Opcode, Operand};
 
@@ -184,11 +185,11 @@ impl Builder<'_> {
                 self.charge(1);
                 Instruction::on(Opcode::ArgAt, &[Operand::NONE, index])
             }
-            Expr::Index { base, index, .. } => {
+            Expr::Index { id, base, index } => {
                 let base = self.operand(base);
                 let [index] = self.subscripts(base, [index]);
                 self.charge(1);
-                self.wait_point(WaitKind::Index, mark);
+                self.wait_point(Site::Index(*id), mark, None);
                 Instruction::on(Opcode::Index, &[base, index])
             }
             Expr::Range { base, from, to } => {

@@ -10,17 +10,18 @@ mod conditions;
 mod expressions;
 mod statements;
 mod survey;
+mod waits;
 
 use std::rc::Rc;
 
-use stampede_lang::ast::{NodeId, Predefined, Program};
+use stampede_lang::ast::{Predefined, Program};
 use stampede_value::{Dialect, Type, Value};
 
 use crate::BuiltinTable;
 use crate::code::Code;
-use crate::instruction::Operand;
 pub use crate::unwind::reason;
 use builder::Builder;
+pub(crate) use waits::{Slot, WaitPoint, WaitPoints};
 
 /// Variables and temporaries together. It bounds a frame's size.
 pub const MAX_REGISTERS: usize = 60_000;
@@ -56,53 +57,20 @@ impl std::fmt::Display for LowerError {
     }
 }
 
-/// One entry of the classic operand stack.
-#[derive(Clone, Debug)]
-pub enum Slot {
-    Value(Operand),
-    /// A list that is part built. Some of its operands may be splices.
-    List(Vec<Operand>),
-    /// The cursor of a `for` loop over the value below it.
-    Cursor(Operand),
-    /// The address of a catch expression's or an `except` arm's handler.
-    Handler(NodeId),
-    /// Marks that many pairs of codes and handler below it.
-    Catch(usize),
-    /// Marks a `try` whose `finally` has not begun.
-    Finally(NodeId),
-    /// Why a `finally` block is running, as one of [`reason`]. Its value is the next slot.
-    Reason(Operand),
-}
-
-/// A place where a frame can wait.
-#[derive(Clone, Debug)]
-pub struct WaitPoint {
-    pub instruction: usize,
-    pub kind: WaitKind,
-    /// The classic stack there, without the operands of the call itself.
-    pub stack: Vec<Slot>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum WaitKind {
-    Call(NodeId),
-    /// An index or index assignment, which calls a verb if its base is a waif.
-    Index,
-    /// A loop's back edge, where a time-sliced task may pause.
-    Loop,
-}
-
 pub fn lower(program: &Rc<Program>, options: Options<'_>) -> Result<Rc<Code>, LowerError> {
     Ok(lower_verb(program, options, false)?.0)
 }
 
 /// The places where each piece of code that [`lower`] makes can wait: those of the fork bodies, each
 /// after any nested in it, and last the verb's own.
-pub fn wait_points(program: &Rc<Program>, options: Options<'_>) -> Result<Vec<Vec<WaitPoint>>, LowerError> {
+pub(crate) fn wait_points(
+    program: &Rc<Program>,
+    options: Options<'_>,
+) -> Result<Vec<WaitPoints>, LowerError> {
     Ok(lower_verb(program, options, true)?.1)
 }
 
-type Lowered = (Rc<Code>, Vec<Vec<WaitPoint>>);
+type Lowered = (Rc<Code>, Vec<WaitPoints>);
 
 fn lower_verb(program: &Rc<Program>, options: Options<'_>, record: bool) -> Result<Lowered, LowerError> {
     let variables = Rc::new(survey::place_variables(program, options.form));

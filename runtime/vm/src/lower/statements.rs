@@ -1,11 +1,12 @@
 //! Lowering statements.
 
 use stampede_lang::ast::{Arg, ExceptArm, Expr, IfArm, NodeId, Stmt, StmtKind, VarId};
+use stampede_lang::classic::Site;
 use stampede_value::{Value, with_stack};
 
 use super::builder::{Builder, Dest, Label, LoopExits, Mark};
 use super::conditions::Owed;
-use super::{Slot, WaitKind, reason};
+use super::{Slot, reason};
 use crate::code::{Arm, Handlers, Receives, ScopeId};
 use crate::instruction::{Instruction, Opcode, Operand};
 use crate::tiering::EntryPoint;
@@ -77,7 +78,7 @@ impl Builder<'_> {
         self.loops.pop();
         self.bind(next);
         self.set_line(line);
-        self.wait_point(WaitKind::Loop, self.mark());
+        self.wait_point(Site::Loop(line), self.mark(), None);
         self.jump(Instruction { aux: entry_point, ..Instruction::new(Opcode::Loop) }, self.mark(), head);
         self.bind(done);
         self.release(mark);
@@ -176,6 +177,7 @@ impl Builder<'_> {
         let op = if self.crosses_finally(exits.scope) { Opcode::Leave } else { Opcode::Jump };
         let aux = exits.scope.map_or(0, |scope| scope + 1);
         self.charge_unchecked();
+        self.wait_point(Site::Exit(self.place.line), here, None);
         self.jump(Instruction { aux, ..Instruction::new(op) }, there, to);
         self.reset(here);
         self.bound.fill();

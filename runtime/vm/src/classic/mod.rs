@@ -1,0 +1,120 @@
+//! Waiting frames in the old servers' terms: a byte offset into the classic code, and an operand stack.
+//!
+//! Lowering a verb again tells which registers stand for that stack at each place where it can wait.
+//! Any frame can be read out so. The way back needs [`Form::Restored`], in which nothing is left implicit.
+
+mod freeze;
+mod thaw;
+
+use std::rc::Rc;
+
+use foldhash::HashMap;
+use stampede_lang::classic::{self, Encoding, Offsets, Site};
+use stampede_lang::{Style, write_listing};
+use stampede_value::{Str, Value};
+
+use crate::Vm;
+use crate::code::Code;
+use crate::instruction::Opcode;
+use crate::lower::{self, WaitPoint, WaitPoints};
+pub use thaw::{SavedFrame, Thawer};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum StackEntry {
+    Value(Value),
+    /// The number of handlers below it.
+    Catch(i64),
+    /// The offset of the handler.
+    Finally(i64),
+    /// A loop over a map that has no more keys.
+    Clear,
+}
+
+/// Where a frame is in its verb's classic code, and what it is in the middle of.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Progress {
+    /// The bottom first.
+    pub operands: Vec<StackEntry>,
+    /// The register that indexed assignments use; unbound when it is free.
+    pub temp: Value,
+    /// The offset after the call that the frame is waiting in. For a time-sliced task that has paused,
+    /// that of a loop's last jump, or 0.
+    pub pc: u32,
+    /// The offset of that call.
+    pub error_pc: u32,
+}
+
+pub struct FrozenFrame {
+    /// The whole verb, as a dump holds it.
+    pub source: Str,
+    /// The number of the fork whose body it is running.
+    pub fork: Option<u32>,
+    pub progress: Progress,
+    /// The old servers refuse a whole dump if one of its frames waits anywhere but in a call.
+    pub is_in_call: bool,
+}
+
+/// How a verb's lowered code and its classic code correspond.
+pub(crate) struct Translation {
+    source: Str,
+    /// The fork bodies by number, and last the verb's own code.
+    vectors: Vec<Vector>,
+}
+
+struct Vector {
+    waits: WaitPoints,
+    offsets: Offsets,
+    /// By the offset that a frame which waits there saves.
+    by_pc: HashMap<u32, WaitPoint>,
+}
+
+/// The fork bodies within `code` in the order of their numbers, and then `code` itself.
+fn vectors_of(code: &Rc<Code>) -> Vec<&Rc<Code>> {
+    let (mut pending, mut order) = (vec![code], Vec::new());
+    while let Some(next) = pending.pop() {
+        order.push(next);
+        pending.extend(&next.forks);
+    }
+    order.reverse();
+    order
+}
+
+impl Translation {
+    fn new(vm: &Vm, verb: &Code, encoding: Encoding) -> Self {
+        let waits = lower::wait_points(&verb.program, vm.lowering_options(verb.debug, verb.form));
+        let waits = waits.expect("it has been lowered before");
+        let compiled = classic::compile(&verb.program, encoding);
+        let vectors = waits.into_iter().zip(&compiled.vectors).map(|(waits, vector)| {
+            let offsets = vector.site_offsets();
+            let resumable = waits.points.iter().filter(|point| !matches!(point.site, Site::Exit(_)));
+            let by_pc = resumable.map(|point| (saved_offsets(&offsets, point.site).1, *point)).collect();
+            Vector { waits, offsets, by_pc }
+        });
+        let mut source = Vec::new();
+        write_listing(&mut source, &verb.program, &verb.program.body, Style::DUMP);
+        Self { source: source.into(), vectors: vectors.collect() }
+    }
+}
+
+/// [`Progress::error_pc`] and [`Progress::pc`].
+fn saved_offsets(offsets: &Offsets, site: Site) -> (u32, u32) {
+    let span = offsets.span(site);
+    (span.start, if matches!(site, Site::Loop(_)) { span.start } else { span.end })
+}
+
+impl Vector {
+    fn handler(&self, id: stampede_lang::ast::NodeId) -> i64 {
+        self.offsets.span(Site::Handler(id)).start.into()
+    }
+
+    /// The two spellings of each `break` or `continue` that a `finally` block can interrupt: the index
+    /// of its instruction, and the classic `{stack height, offset}`.
+    fn exits<'a>(&'a self, code: &'a Code) -> impl Iterator<Item = (Value, Value)> + 'a {
+        let leaves =
+            self.waits.points.iter().filter(|point| code.instructions[point.instruction].op == Opcode::Leave);
+        leaves.map(|point| {
+            let destination = self.offsets.destination(point.site).map(|number| Value::Int(number.into()));
+            (point.instruction.into(), Value::list(destination))
+        })
+    }
+}
