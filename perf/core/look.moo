@@ -1,7 +1,8 @@
 # LambdaCore's rooms, containers and matching: the verbs behind look, take and drop.
 @core lambdacore
-@expect ?
+@expect 67500
 @verb setup
+player.ownership_quota = 20;
 room = create($room);
 room.name = "Hall";
 room.description = "A long hall.";
