@@ -17,7 +17,11 @@ pub(crate) struct StringPool {
 impl StringPool {
     pub fn for_input_of(bytes: usize) -> Self {
         let buckets = (bytes / 16).clamp(64, 1 << 17).next_power_of_two();
-        Self { seen: vec![0; buckets], repeated: vec![(0, None); buckets / 8], hasher: RandomState::default() }
+        Self {
+            seen: vec![0; buckets],
+            repeated: vec![(0, None); buckets / 8],
+            hasher: RandomState::default(),
+        }
     }
 
     #[inline]

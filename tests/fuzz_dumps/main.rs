@@ -1,0 +1,147 @@
+//! Damages dumps at random. Each must be refused with a message, or else load, run its waiting tasks,
+//! and save as a dump that loads again.
+//!
+//! `FUZZ_SECONDS=600 cargo test --test fuzz_dumps` runs for that long, and `FUZZ_SEED` is the first case.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant, SystemTime};
+
+use stampede::cli::{EngineOptions, JitChoice};
+use stampede::engine;
+use stampede_store::{Dump, LoadOptions, Replacement, load_bytes};
+use stampede_tasks::{self as tasks, Detached};
+
+const SAMPLES: [&[u8]; 4] = [
+    include_bytes!("../sockets/bare.db"),
+    include_bytes!("suspended-lambdamoo.db"),
+    include_bytes!("suspended-toaststunt.db"),
+    include_bytes!("every-type.db"),
+];
+
+const AWKWARD_NUMBERS: [i64; 9] = [-2, -1, 127, 256, 65_536, 1 << 31, 1 << 32, i64::MAX, i64::MIN];
+const AWKWARD_LINES: [&[u8]; 10] = [
+    b"",
+    b".",
+    b"5",
+    b"6",
+    b"12\n-1",
+    b"13\nr 0\n.",
+    b"4\n1\n4\n1",
+    b"2\n\x1e~~ omitted value 0",
+    b"#1 recycled",
+    b"\xff\0\r",
+];
+
+/// SplitMix64.
+struct Random(u64);
+
+impl Random {
+    fn below(&mut self, limit: usize) -> usize {
+        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let mixed = (self.0 ^ (self.0 >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        (mixed ^ (mixed >> 31)) as usize % limit.max(1)
+    }
+
+    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.below(choices.len())]
+    }
+}
+
+/// Half of the changes fall near a frame's operands and offsets, which the VM must not trust.
+fn damaged(random: &mut Random) -> Vec<u8> {
+    let mut lines: Vec<Vec<u8>> = random.pick(&SAMPLES).split(|&byte| byte == b'\n').map(Vec::from).collect();
+    for _ in 0..=random.below(3) {
+        let stacks: Vec<usize> =
+            (0..lines.len()).filter(|&line| lines[line].ends_with(b"slots in use")).collect();
+        let near_stack = stacks.get(random.below(2 * stacks.len())).map(|line| line + random.below(32));
+        let line = near_stack.unwrap_or_else(|| random.below(lines.len())).min(lines.len() - 1);
+        let span = line..lines.len().min(line + 1 + random.below(6));
+        match random.below(12) {
+            0 if span.len() < lines.len() => drop(lines.drain(span)),
+            1 => {
+                let (copy, place) = (lines[span].to_vec(), random.below(lines.len()));
+                lines.splice(place..place, copy);
+            }
+            2 => lines[line] = random.pick(&AWKWARD_LINES).into(),
+            3 => {
+                let place = random.below(lines[line].len());
+                lines[line].get_mut(place).into_iter().for_each(|byte| *byte ^= 1 << random.below(8));
+            }
+            _ => lines[line] = with_another_number(&lines[line], random),
+        }
+    }
+    lines.join(&b'\n')
+}
+
+fn with_another_number(line: &[u8], random: &mut Random) -> Vec<u8> {
+    let mut words: Vec<String> = String::from_utf8_lossy(line).split(' ').map(String::from).collect();
+    let numbers: Vec<(usize, i64)> =
+        (0..words.len()).filter_map(|word| Some((word, words[word].parse().ok()?))).collect();
+    if let Some(&(word, old)) = numbers.get(random.below(numbers.len())) {
+        let nearby = old.wrapping_add(random.below(7) as i64 - 3);
+        let choices = [nearby, random.below(15) as i64, random.pick(&AWKWARD_NUMBERS)];
+        words[word] = random.pick(&choices).to_string();
+    }
+    words.join(" ").into()
+}
+
+fn run_and_save(mut dump: Dump, output: &Path) {
+    const MOST_SLICES: usize = 20;
+    dump.waiting.tasks.iter_mut().for_each(|task| task.due = Some(SystemTime::UNIX_EPOCH));
+    let options = EngineOptions { jit: JitChoice::Off, ..EngineOptions::default() };
+    let mut vm = engine::boot_dump(dump, &options, Box::new(Detached));
+    let save = |vm: &mut _| {
+        stampede_store::save(vm, Replacement::of(output).unwrap()).unwrap();
+        // A second world needs a thread of its own.
+        stampede::on_vm_thread(|| Ok(stampede_store::load(output, &LoadOptions::default()).map(drop)?))
+            .unwrap();
+    };
+    save(&mut vm);
+    for _ in 0..MOST_SLICES {
+        tasks::run_ready(&mut vm, Duration::from_millis(10));
+    }
+    save(&mut vm);
+}
+
+#[test]
+fn damaged_dumps_are_refused_or_work() {
+    const QUICK_CASES: u64 = 300;
+    let setting = |name| std::env::var(name).ok().map(|number| number.parse::<u64>().expect(name));
+    let (first, started) = (setting("FUZZ_SEED").unwrap_or(0), Instant::now());
+    let goes_on = |seed: &u64| match setting("FUZZ_SECONDS") {
+        Some(seconds) => started.elapsed().as_secs() < seconds,
+        None => seed - first < QUICK_CASES,
+    };
+    // The scheduler survives a task that panics, so the panics are counted here.
+    static PANICS: AtomicUsize = AtomicUsize::new(0);
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        PANICS.fetch_add(1, Ordering::Relaxed);
+        report(panic);
+    }));
+    let directory = tempfile::tempdir().unwrap();
+    let (mut loaded, mut refused) = (0, 0);
+    for seed in (first..).take_while(goes_on) {
+        let bytes = damaged(&mut Random(seed));
+        let outcome = catch_unwind(AssertUnwindSafe(|| {
+            stampede::on_vm_thread(|| {
+                let dump = load_bytes(&bytes, Path::new("fuzz.db"), &LoadOptions::default())?;
+                run_and_save(dump, &directory.path().join("out.db"));
+                Ok(())
+            })
+        }));
+        assert_eq!(PANICS.load(Ordering::Relaxed), 0, "FUZZ_SEED={seed}");
+        match outcome.unwrap() {
+            Ok(()) => loaded += 1,
+            Err(error) => {
+                assert!(error.to_string().starts_with("fuzz.db"), "FUZZ_SEED={seed}: {error}");
+                refused += 1;
+            }
+        }
+    }
+    println!("{loaded} damaged dumps worked and {refused} were refused");
+    assert!(loaded > 0 && refused > 0);
+}
