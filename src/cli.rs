@@ -183,6 +183,14 @@ pub struct EngineOptions {
     #[arg(short, long, value_name = "TYPE", hide_short_help = true)]
     pub waif_type: Option<i64>,
 
+    /// The directory that the file and SQLite built-ins are confined to [default: files]
+    #[arg(short = 'i', long, value_name = "DIR")]
+    pub file_dir: Option<PathBuf>,
+
+    /// The directory of the programs that exec() may run [default: executables]
+    #[arg(short = 'x', long, value_name = "DIR")]
+    pub exec_dir: Option<PathBuf>,
+
     /// In arithmetic and comparisons, convert an integer that meets a float, as some forks of ToastStunt do
     #[arg(long)]
     pub promote_numbers: bool,

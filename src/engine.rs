@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
+use stampede_builtins::Directories;
 use stampede_jit::{JitOptions, Mode};
 use stampede_store::{Dump, LoadError, LoadOptions};
 use stampede_tasks::{self as tasks, Frontend, Scheduler};
@@ -32,6 +33,9 @@ pub fn boot(world: World, options: &EngineOptions, frontend: Box<dyn Frontend>) 
     let mut vm = Vm::new(world, builtins, Box::new(Scheduler::new(frontend)));
     vm.promote_numbers = options.promote_numbers;
     stampede_jit::install(&mut vm, jit_options(options));
+    let Directories { files, executables } = vm.extension();
+    options.file_dir.iter().for_each(|given| files.clone_from(given));
+    options.exec_dir.iter().for_each(|given| executables.clone_from(given));
     tasks::load_server_options(&mut vm);
     vm
 }

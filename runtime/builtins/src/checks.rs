@@ -25,6 +25,13 @@ pub(crate) fn error_map(code: Error, message: &str) -> Value {
     Map::from_iter([("error", code.into()), ("message", message.into())]).into()
 }
 
+/// The operating system's words, without the number that Rust adds.
+pub(crate) fn system_message(cause: &std::io::Error) -> String {
+    let mut text = cause.to_string();
+    text.truncate(text.find(" (os error").unwrap_or(text.len()));
+    text
+}
+
 pub(crate) fn int_option(vm: &Vm, name: &str, default: i64) -> i64 {
     vm.world.server_option(name).and_then(|value| value.as_int()).unwrap_or(default)
 }

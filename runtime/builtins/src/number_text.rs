@@ -38,6 +38,28 @@ pub fn leading_float(text: &[u8]) -> Option<(f64, &[u8])> {
     Some((if negative { -magnitude } else { magnitude }, rest))
 }
 
+pub fn skip_blanks(text: &[u8]) -> &[u8] {
+    split_while(text, |byte| byte == b' ').1
+}
+
+/// The number, if only blanks follow it.
+pub fn whole<T>(parsed: Option<(T, &[u8])>) -> Option<T> {
+    parsed.filter(|(_, rest)| skip_blanks(rest).is_empty()).map(|(number, _)| number)
+}
+
+pub fn whole_int(text: &[u8]) -> Option<i64> {
+    whole(leading_int(text))
+}
+
+/// A finite float. The old servers take off one minus sign themselves, so `--1` is a number.
+pub fn whole_float(text: &[u8]) -> Option<f64> {
+    let number = match skip_blanks(text) {
+        [b'-', magnitude @ ..] => -whole(leading_float(magnitude))?,
+        text => whole(leading_float(text))?,
+    };
+    number.is_finite().then_some(number)
+}
+
 struct Parts<'a> {
     whole: &'a [u8],
     fraction: &'a [u8],

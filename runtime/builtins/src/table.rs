@@ -13,9 +13,11 @@ pub(crate) const FAMILIES: &[(&str, &[Declaration])] = &[
     ("Values", crate::values::FAMILY),
     ("Numbers", crate::numbers::FAMILY),
     ("Random numbers", crate::random::FAMILY),
+    ("Noise", crate::noise::FAMILY),
     ("Strings", crate::strings::FAMILY),
     ("Patterns", crate::pattern::FAMILY),
     ("Perl-compatible patterns", crate::pcre::FAMILY),
+    ("Spelling", crate::spelling::FAMILY),
     ("Colour", crate::ansi::FAMILY),
     ("Binary strings", crate::binary::FAMILY),
     ("Lists", crate::lists::FAMILY),
@@ -37,6 +39,11 @@ pub(crate) const FAMILIES: &[(&str, &[Declaration])] = &[
     ("Tasks", crate::tasks::FAMILY),
     ("Connections", crate::connections::FAMILY),
     ("Ports", crate::ports::FAMILY),
+    ("Reading and writing files", crate::files::contents::FAMILY),
+    ("Directories and facts about files", crate::files::paths::FAMILY),
+    ("SQLite", crate::sqlite::FAMILY),
+    ("Programs", crate::exec::FAMILY),
+    ("URLs", crate::web::FAMILY),
     ("The server", crate::server::FAMILY),
     ("The built-ins themselves", FAMILY),
 ];
@@ -74,3 +81,25 @@ builtins!(
         }
     }
 );
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_dialect_starts_with_all_of_the_old_servers_and_repeats_none() {
+        for (dialect, count) in [(Dialect::LambdaMoo, 128), (Dialect::ToastStunt, 238)] {
+            let mut names: Vec<&str> = table(dialect).iter().map(|builtin| builtin.name).collect();
+            assert_eq!(names[..count.min(names.len())], old_names(dialect).collect::<Vec<_>>());
+            names.sort_unstable();
+            assert_eq!(names.windows(2).find(|pair| pair[0] == pair[1]), None);
+        }
+    }
+
+    #[test]
+    fn every_built_in_is_described() {
+        for declared in FAMILIES.iter().flat_map(|(_, family)| *family) {
+            assert!(!declared.manual.is_empty(), "{} has no text for the reference", declared.name);
+        }
+    }
+}

@@ -3,20 +3,11 @@
 use foldhash::HashMap;
 use stampede_value::with_stack;
 
-use crate::number_text::{leading_float, leading_int};
+use crate::number_text::{leading_float, leading_int, skip_blanks, whole, whole_float, whole_int};
 use crate::prelude::*;
 
 /// Room for a typical number, so that `tostr()` allocates once.
 const TEXT_GUESS: usize = 8;
-
-fn skip_blanks(text: &[u8]) -> &[u8] {
-    &text[text.iter().take_while(|byte| **byte == b' ').count()..]
-}
-
-/// The number, if only blanks follow it.
-fn whole<T>(parsed: Option<(T, &[u8])>) -> Option<T> {
-    parsed.filter(|(_, rest)| skip_blanks(rest).is_empty()).map(|(number, _)| number)
-}
 
 fn truncate(number: f64) -> Option<i64> {
     (i64::MIN as f64..i64::MAX as f64).contains(&number).then_some(number as i64)
@@ -41,13 +32,6 @@ fn read_integer(text: &[u8]) -> Option<i64> {
             whole(leading_float(text)).map(|number| truncate(number).unwrap_or(i64::MIN))
         }
         integer => whole(integer),
-    }
-}
-
-fn read_float(text: &[u8]) -> Option<f64> {
-    match skip_blanks(text) {
-        [b'-', magnitude @ ..] => whole(leading_float(magnitude)).map(|number| -number),
-        text => whole(leading_float(text)),
     }
 }
 
@@ -177,7 +161,7 @@ builtins!(
     fn toobj(vm: &Vm, value: &Value) -> Result<Obj, Error> {
         let read = |text: &[u8]| {
             let text = skip_blanks(text);
-            whole(leading_int(text.strip_prefix(b"#").unwrap_or(text)))
+            whole_int(text.strip_prefix(b"#").unwrap_or(text))
         };
         to_integer(vm, value, read).map(Obj)
     }
@@ -188,7 +172,7 @@ builtins!(
             Value::Float(number) => Ok(*number),
             Value::Int(number) | Value::Obj(number) => Ok(*number as f64),
             Value::Err(error) => Ok(error.code() as f64),
-            Value::Str(text) => read_float(text).filter(|number| number.is_finite()).ok_or(Error::InvArg),
+            Value::Str(text) => whole_float(text).ok_or(Error::InvArg),
             _ => Err(Error::Type),
         }
     }

@@ -22,6 +22,13 @@ impl<'a> Reader<'a> {
         Reader { vm, rest: json, embedded_types, depth_left, bytes: 0 }
     }
 
+    /// The one value that is the whole of `json`.
+    pub fn strict(vm: &'a Vm, json: &'a [u8]) -> Result<Value, Stop> {
+        let mut reader = Reader::new(vm, json, false);
+        let value = reader.value()?;
+        if reader.rest.trim_ascii().is_empty() { Ok(value) } else { Err(Error::InvArg.into()) }
+    }
+
     pub fn value(&mut self) -> Result<Value, Stop> {
         self.vm.check_time()?;
         let value = if self.eat(b"[") {

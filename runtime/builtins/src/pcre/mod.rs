@@ -142,7 +142,7 @@ builtins!(
         with_compiled(pattern, options, |compiled| {
             find_matches(vm, subject, compiled, all.is_none_or(|all| all.0))
         })
-        .map_err(|fault| invalid(format!("PCRE2 compile error at offset {}: {fault}", fault.offset)))?
+        .map_err(|fault| invalid(fault.in_pattern()))?
     }
 
     /// Applies a command of the form `s/pattern/replacement/flags`. The replacement may hold `$1` and `$&`;

@@ -25,6 +25,13 @@ pub struct Fault {
     pub offset: usize,
 }
 
+impl Fault {
+    /// The message for a compile error.
+    pub fn in_pattern(self) -> String {
+        format!("PCRE2 compile error at offset {}: {self}", self.offset)
+    }
+}
+
 impl std::fmt::Display for Fault {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let mut text = [0; 256];

@@ -1,0 +1,201 @@
+//! Opening, reading and writing files.
+
+use std::borrow::Cow;
+use std::io::SeekFrom;
+
+use stampede_value::text;
+
+use super::open_file::{Mode, OpenFile, OpenFiles, with_file};
+use super::{file_error, real_path};
+use crate::binary::{before_nul, from_binary_string};
+use crate::directories::Reach;
+use crate::prelude::*;
+
+const DEFAULT_MAX_OPEN_FILES: i64 = 256;
+
+fn end_of_file() -> Stop {
+    raise(Error::File, "End of file", "End of file")
+}
+
+fn reading<R>(
+    vm: &mut Vm,
+    handle: i64,
+    action: impl FnOnce(&Vm, &mut OpenFile) -> Result<R, Stop>,
+) -> Result<R, Stop> {
+    with_file(vm, &handle.into(), |vm, file| {
+        if file.mode.reads() {
+            action(vm, file)
+        } else {
+            Err(raise(Error::InvArg, "File is open write-only", handle))
+        }
+    })
+}
+
+/// Gives the number of bytes that `text` stands for.
+fn write(vm: &mut Vm, handle: i64, text: &Str, ending: &[u8]) -> Result<usize, Stop> {
+    with_file(vm, &handle.into(), |_, file| {
+        if !file.mode.writes() {
+            return Err(raise(Error::InvArg, "File is open read-only", handle));
+        }
+        let bytes = if file.mode.is_binary() { from_binary_string(text) } else { Some(Cow::from(&text[..])) };
+        let bytes = bytes.ok_or_else(|| raise(Error::InvArg, "Invalid binary string", handle))?;
+        file.write(&[&bytes, ending].concat()).map(|()| bytes.len())
+    })
+}
+
+builtins!(
+    /// Opens a file and gives its handle. The mode has four letters: `r`, `w` or `a`; `+` for both directions
+    /// or `-`; `t` for text or `b` for binary strings; and `f` or `n`. Like all `file_` functions it is for
+    /// wizards, takes paths inside the file directory, and raises `E_FILE` when the system refuses.
+    #[builtin(toaststunt)]
+    fn file_open(vm: &mut Vm, path: &Str, mode: &Str) -> Result<i64, Stop> {
+        let real = real_path(vm, path, Reach::Target)?;
+        let mode =
+            Mode::parse(mode).ok_or_else(|| raise(Error::InvArg, "Invalid mode string", mode.clone()))?;
+        let most = int_option(vm, "file_io_max_files", DEFAULT_MAX_OPEN_FILES);
+        let files = vm.extension::<OpenFiles>();
+        if files.count() >= most {
+            return Err(raise(Error::Quota, "Too many files open", 0_i64));
+        }
+        let file =
+            OpenFile::open(&real, path.clone(), mode).map_err(|cause| file_error(&cause, "file_open"))?;
+        Ok(files.add(file))
+    }
+
+    /// Closes the file.
+    #[builtin(toaststunt)]
+    fn file_close(vm: &mut Vm, handle: i64) -> Result<(), Stop> {
+        with_file(vm, &handle.into(), |_, _| Ok(()))?;
+        vm.extension::<OpenFiles>().remove(handle);
+        Ok(())
+    }
+
+    /// The handles of all open files.
+    #[builtin(toaststunt)]
+    fn file_handles(vm: &mut Vm) -> Result<List, Error> {
+        require_wizard(vm)?;
+        Ok(vm.extension::<OpenFiles>().numbers())
+    }
+
+    /// The path that the file was opened with.
+    #[builtin(toaststunt)]
+    fn file_name(vm: &mut Vm, handle: i64) -> Result<Str, Stop> {
+        with_file(vm, &handle.into(), |_, file| Ok(file.name.clone()))
+    }
+
+    /// The file's mode, starting with `r+` if it can be read and with `w+` if not.
+    #[builtin(toaststunt)]
+    fn file_openmode(vm: &mut Vm, handle: i64) -> Result<Str, Stop> {
+        with_file(vm, &handle.into(), |_, file| Ok(Str::new(file.mode.shown())))
+    }
+
+    /// The next line. In text mode, control characters are left out. The end of the file raises `E_FILE`.
+    #[builtin(toaststunt)]
+    fn file_readline(vm: &mut Vm, handle: i64) -> Result<Str, Stop> {
+        reading(vm, handle, |vm, file| {
+            let mut line = Vec::new();
+            if file.read_line(vm, &mut line)? { file.to_moo(vm, &line) } else { Err(end_of_file()) }
+        })
+    }
+
+    /// The lines from number `first` to number `last`. The position is left at the start of the first.
+    #[builtin(toaststunt)]
+    fn file_readlines(vm: &mut Vm, handle: i64, first: i64, last: i64) -> Result<List, Stop> {
+        if first < 1 || first > last {
+            return Err(Error::InvArg.into());
+        }
+        reading(vm, handle, |vm, file| {
+            let (mut line, mut lines) = (Vec::new(), List::new());
+            file.seek(SeekFrom::Start(0))?;
+            for _ in 1..first {
+                file.read_line(vm, &mut line)?.then_some(()).ok_or_else(end_of_file)?;
+            }
+            let start = file.position()?;
+            while lines.len() as i64 <= last - first && file.read_line(vm, &mut line)? {
+                push(vm, &mut lines, file.to_moo(vm, &line)?.into())?;
+            }
+            file.seek(SeekFrom::Start(start)).map(|()| lines)
+        })
+    }
+
+    /// Up to `count` bytes. The end of the file raises `E_FILE`.
+    #[builtin(toaststunt)]
+    fn file_read(vm: &mut Vm, handle: i64, count: i64) -> Result<Str, Stop> {
+        reading(vm, handle, |vm, file| {
+            let bytes = file.read(vm, count.max(0) as u64)?;
+            if bytes.is_empty() { Err(end_of_file()) } else { file.to_moo(vm, &bytes) }
+        })
+    }
+
+    /// `{line, number}` for the first line that holds the text, in any case, or for all such lines.
+    #[builtin(toaststunt)]
+    fn file_grep(vm: &mut Vm, handle: i64, sought: &Str, all: Option<Flag>) -> Result<List, Stop> {
+        reading(vm, handle, |vm, file| {
+            let (mut line, mut found, mut number) = (Vec::new(), List::new(), 0_i64);
+            file.seek(SeekFrom::Start(0))?;
+            while (is_set(all) || found.is_empty()) && file.read_line(vm, &mut line)? {
+                number += 1;
+                if text::find(&line, sought, false).is_some() {
+                    let shown = before_nul(line.strip_suffix(b"\n").unwrap_or(&line));
+                    push(vm, &mut found, Value::list([Value::str(shown), number.into()]))?;
+                }
+            }
+            Ok(found)
+        })
+    }
+
+    /// The number of lines in the file. The position is left at the end.
+    #[builtin(toaststunt)]
+    fn file_count_lines(vm: &mut Vm, handle: i64) -> Result<i64, Stop> {
+        reading(vm, handle, |vm, file| {
+            let (mut line, mut count) = (Vec::new(), 0);
+            file.seek(SeekFrom::Start(0))?;
+            while file.read_line(vm, &mut line)? {
+                count += 1;
+            }
+            Ok(count)
+        })
+    }
+
+    /// Writes the text and a newline.
+    #[builtin(toaststunt)]
+    fn file_writeline(vm: &mut Vm, handle: i64, text: &Str) -> Result<(), Stop> {
+        write(vm, handle, text, b"\n").map(drop)
+    }
+
+    /// Writes the text, and gives the number of bytes. As in ToastStunt, writing nothing raises `E_FILE`.
+    #[builtin(toaststunt)]
+    fn file_write(vm: &mut Vm, handle: i64, text: &Str) -> Result<usize, Stop> {
+        write(vm, handle, text, b"").and_then(|count| if count == 0 { Err(end_of_file()) } else { Ok(count) })
+    }
+
+    /// Only checks the handle, since every write goes straight to the operating system.
+    #[builtin(toaststunt)]
+    fn file_flush(vm: &mut Vm, handle: i64) -> Result<(), Stop> {
+        with_file(vm, &handle.into(), |_, _| Ok(()))
+    }
+
+    /// Moves the position to `offset` bytes from `"SEEK_SET"`, `"SEEK_CUR"` or `"SEEK_END"`.
+    #[builtin(toaststunt)]
+    fn file_seek(vm: &mut Vm, handle: i64, offset: i64, whence: &Str) -> Result<(), Stop> {
+        with_file(vm, &handle.into(), |_, file| match &whence.to_ascii_uppercase()[..] {
+            // The system sees a negative offset as such, and refuses it.
+            b"SEEK_SET" => file.seek(SeekFrom::Start(offset as u64)),
+            b"SEEK_CUR" => file.seek(SeekFrom::Current(offset)),
+            b"SEEK_END" => file.seek(SeekFrom::End(offset)),
+            _ => Err(raise(Error::InvArg, "Invalid whence", 0_i64)),
+        })
+    }
+
+    /// The position, in bytes from the start.
+    #[builtin(toaststunt)]
+    fn file_tell(vm: &mut Vm, handle: i64) -> Result<i64, Stop> {
+        with_file(vm, &handle.into(), |_, file| file.position().map(|position| position as i64))
+    }
+
+    /// Whether a read has run into the end of the file.
+    #[builtin(toaststunt)]
+    fn file_eof(vm: &mut Vm, handle: i64) -> Result<bool, Stop> {
+        with_file(vm, &handle.into(), |_, file| Ok(file.at_end))
+    }
+);
