@@ -44,6 +44,9 @@ pub(crate) struct Lexer<'a> {
     pub warnings: Vec<CompileError>,
 }
 
+/// A position in the source, and its line.
+pub(crate) struct Bookmark(usize, u32);
+
 impl<'a> Lexer<'a> {
     pub fn new(source: &'a [u8], dialect: Dialect, version: u32) -> Self {
         Self {
@@ -70,6 +73,31 @@ impl<'a> Lexer<'a> {
 
     pub fn error(&mut self, message: impl Into<String>) {
         self.errors.push(self.complaint(message));
+    }
+
+    pub fn bookmark(&self) -> Bookmark {
+        Bookmark(self.position, self.line)
+    }
+
+    /// Returns where it was.
+    pub fn go_to(&mut self, place: Bookmark) -> Bookmark {
+        let left = self.bookmark();
+        Bookmark(self.position, self.line) = place;
+        left
+    }
+
+    /// After an opening brace. Faults are left to be reported when the text is read in earnest.
+    pub fn skip_past_closing_brace(&mut self) {
+        let (mut open, errors) = (1_usize, self.errors.len());
+        while open > 0 {
+            match self.next_token() {
+                Token::Symbol(b'{') => open += 1,
+                Token::Symbol(b'}') => open -= 1,
+                Token::End => return,
+                _ => {}
+            }
+        }
+        self.errors.truncate(errors);
     }
 
     pub fn next_token(&mut self) -> Token<'a> {

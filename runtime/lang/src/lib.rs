@@ -8,8 +8,9 @@ mod lexer;
 pub mod limits;
 mod operators;
 mod parser;
+mod scatter_loop;
 mod unparse;
 
 pub use error::CompileError;
 pub use parser::{ParseOptions, parse};
-pub use unparse::{Style, unparse, write_listing};
+pub use unparse::{Style, unparse, write_for_dump};

@@ -5,6 +5,7 @@ use stampede_value::{SYSTEM, Str, Value, with_stack};
 use crate::ast::{Arg, BinaryOp, Expr, Program, ScatterKind, ScatterTarget, Stmt, StmtKind, VarId};
 use crate::keywords::is_name;
 use crate::operators::Precedence;
+use crate::scatter_loop::ScatterLoop;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Style {
@@ -13,25 +14,17 @@ pub struct Style {
     pub indent: bool,
 }
 
-impl Style {
-    /// What a text dump holds.
-    pub const DUMP: Self = Self { parenthesize: true, indent: false };
-    /// What `verb_code()` gives by default.
-    pub const READABLE: Self = Self { parenthesize: false, indent: true };
-}
-
-/// The program's lines.
+/// The program's lines, as `verb_code()` gives them.
 pub fn unparse(program: &Program, style: Style) -> Vec<Str> {
     let mut text = Vec::new();
-    write_listing(&mut text, program, &program.body, style);
+    Writer::new(&mut text, program, style, false).statements(&program.body);
     text.split_inclusive(|&byte| byte == b'\n').map(|line| Str::new(&line[..line.len() - 1])).collect()
 }
 
-/// Appends `body`, which is the program's own or that of one of its forks. Each line ends with a
-/// line feed.
-pub fn write_listing(out: &mut Vec<u8>, program: &Program, body: &[Stmt], style: Style) {
-    let mut writer = Writer { out, program, style, depth: 0 };
-    body.iter().for_each(|statement| writer.statement(statement));
+/// Appends `body`, which is the program's own or that of one of its forks, in syntax that the old server
+/// knows. Each line ends with a line feed.
+pub fn write_for_dump(out: &mut Vec<u8>, program: &Program, body: &[Stmt]) {
+    Writer::new(out, program, Style { parenthesize: true, indent: false }, true).statements(body);
 }
 
 /// `None` is looser than any operator: ToastStunt brackets a map wherever it is an operand.
@@ -58,10 +51,18 @@ struct Writer<'a> {
     out: &'a mut Vec<u8>,
     program: &'a Program,
     style: Style,
+    /// Spell scattering loops out.
+    is_plain: bool,
     depth: usize,
+    /// For each enclosing scattering loop: its hidden variable, and the name to show for it.
+    loop_names: Vec<(VarId, VarId)>,
 }
 
-impl Writer<'_> {
+impl<'a> Writer<'a> {
+    fn new(out: &'a mut Vec<u8>, program: &'a Program, style: Style, is_plain: bool) -> Self {
+        Self { out, program, style, is_plain, depth: 0, loop_names: Vec::new() }
+    }
+
     fn text(&mut self, text: impl AsRef<[u8]>) -> &mut Self {
         self.out.extend_from_slice(text.as_ref());
         self
@@ -89,9 +90,33 @@ impl Writer<'_> {
     /// Ends the line, and lists `body` one level further in.
     fn block(&mut self, body: &[Stmt]) -> &mut Self {
         self.text("\n").depth += 1;
-        with_stack(|| body.iter().for_each(|statement| self.statement(statement)));
+        self.statements(body);
         self.depth -= 1;
         self
+    }
+
+    fn statements(&mut self, body: &[Stmt]) {
+        with_stack(|| body.iter().for_each(|statement| self.statement(statement)));
+    }
+
+    fn exit(&mut self, keyword: &str, name: Option<VarId>) -> &mut Self {
+        let alias =
+            self.loop_names.iter().rfind(|(hidden, _)| Some(*hidden) == name).map(|(_, shown)| *shown);
+        self.line(keyword).optional(" ", alias.or(name), "").text(";")
+    }
+
+    fn for_list(&mut self, value: VarId, key: Option<VarId>, source: &Expr, body: &[Stmt]) -> &mut Self {
+        let names = &self.program.variables;
+        let typed =
+            ScatterLoop::of(&names[value as usize], key, source, body, names).filter(|_| !self.is_plain);
+        let Some(typed) = typed else {
+            self.line("for ").variable(value).optional(", ", key, "");
+            return self.text(" in ").bracketed(source).block(body).line("endfor");
+        };
+        self.line("for ").targets(typed.targets).optional(", ", typed.key, "");
+        self.loop_names.push((value, typed.name()));
+        self.text(" in ").bracketed(typed.source).block(typed.body).loop_names.pop();
+        self.line("endfor")
     }
 
     fn statement(&mut self, statement: &Stmt) {
@@ -99,8 +124,8 @@ impl Writer<'_> {
             StmtKind::Expr(expression) => self.line("").expression(expression).text(";"),
             StmtKind::Return(None) => self.line("return;"),
             StmtKind::Return(Some(value)) => self.line("return ").expression(value).text(";"),
-            StmtKind::Break(name) => self.line("break").optional(" ", *name, "").text(";"),
-            StmtKind::Continue(name) => self.line("continue").optional(" ", *name, "").text(";"),
+            StmtKind::Break(name) => self.exit("break", *name),
+            StmtKind::Continue(name) => self.exit("continue", *name),
             StmtKind::If { arms, otherwise } => {
                 for (index, arm) in arms.iter().enumerate() {
                     let keyword = if index == 0 { "if " } else { "elseif " };
@@ -111,10 +136,7 @@ impl Writer<'_> {
                 }
                 self.line("endif")
             }
-            StmtKind::ForList { value, key, source, body } => {
-                self.line("for ").variable(*value).optional(", ", *key, "");
-                self.text(" in ").bracketed(source).block(body).line("endfor")
-            }
+            StmtKind::ForList { value, key, source, body } => self.for_list(*value, *key, source, body),
             StmtKind::ForRange { variable, from, to, body } => {
                 self.line("for ").variable(*variable).text(" in ").range(from, to).block(body).line("endfor")
             }

@@ -3,15 +3,19 @@
 use stampede_lang::ast::Program;
 use stampede_lang::classic::{self, Encoding};
 use stampede_lang::limits::{MAX_EXPRESSION_DEPTH, MAX_STATEMENT_DEPTH};
-use stampede_lang::{CompileError, ParseOptions, Style, parse, unparse};
+use stampede_lang::{CompileError, ParseOptions, Style, parse, unparse, write_for_dump};
 use stampede_value::Dialect;
+
+const READABLE: Style = Style { parenthesize: false, indent: true };
 
 fn stored(source: &str, version: u32) -> Result<Program, Vec<CompileError>> {
     parse(source.as_bytes(), &ParseOptions::stored(Dialect::ToastStunt, version, &|name| name == "length"))
 }
 
 fn listing(program: &Program) -> String {
-    unparse(program, Style::DUMP).iter().map(|line| line.to_string()).collect::<Vec<_>>().join(" ")
+    let mut text = Vec::new();
+    write_for_dump(&mut text, program, &program.body);
+    String::from_utf8(text).unwrap().trim_end().replace('\n', " ")
 }
 
 #[test]
@@ -67,10 +71,7 @@ fn first_error(source: String) -> Option<String> {
         let outcome = stored(&source, 17).map(|program| {
             assert!(
                 stored(
-                    &unparse(&program, Style::READABLE)
-                        .iter()
-                        .map(|line| format!("{line}\n"))
-                        .collect::<String>(),
+                    &unparse(&program, READABLE).iter().map(|line| format!("{line}\n")).collect::<String>(),
                     17
                 )
                 .is_ok()
@@ -103,4 +104,30 @@ fn chains_are_limited() {
     let chains_within_chains =
         format!("{}1{};", "(".repeat(100), format!("{})", " + 1".repeat(100)).repeat(100));
     assert!(first_error(chains_within_chains).unwrap().contains("nested too deeply"));
+}
+
+#[test]
+fn a_scattering_loop_is_the_same_program_after_a_dump() {
+    let typed = [
+        "for {a, ?b = c, @rest}, key in (source)",
+        "  for {d} in (rest)",
+        "    continue key;",
+        "    break d;",
+        "  endfor",
+        "endfor",
+        "return last;",
+    ];
+    for (dialect, heading) in [
+        (Dialect::ToastStunt, "for _scatter_item_1, key in (source) {a, ?b = c, @rest} = _scatter_item_1;"),
+        (Dialect::LambdaMoo, "for _scatter_item_1 in ((_scatter_index_1 = 0) || source) key = "),
+    ] {
+        let parsed =
+            |source: &str| parse(source.as_bytes(), &ParseOptions::new(dialect, &|_| false)).unwrap();
+        let original = parsed(&typed.join(" "));
+        assert!(listing(&original).starts_with(heading), "{}", listing(&original));
+        let reloaded = parsed(&listing(&original));
+        assert_eq!(unparse(&reloaded, READABLE), typed.map(Into::into));
+        assert_eq!(reloaded.variables, original.variables);
+        assert_eq!([&original, &reloaded].map(|program| program.body[1].line), [7, 7]);
+    }
 }

@@ -4,23 +4,18 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use stampede_lang::ast::{Program, Stmt};
-use stampede_lang::{ParseOptions, Style, write_listing};
+use stampede_lang::{ParseOptions, write_for_dump};
 use stampede_value::Str;
 use stampede_vm::Vm;
 use stampede_vm::code::Code;
 use stampede_world::VerbProgram;
 
-pub(crate) fn as_typed(program: &VerbProgram) -> Cow<'_, [u8]> {
+pub(crate) fn verb(program: &VerbProgram) -> Cow<'_, [u8]> {
     if let Some((text, _)) = program.source() {
         return text.into();
     }
     let syntax = program.syntax(&|_| true).expect("a program with no source text is a tree already");
     listing(&syntax, &syntax.body).into()
-}
-
-/// None unless it uses syntax that the old servers lack.
-pub(crate) fn for_old_servers(_: &VerbProgram) -> Option<Vec<u8>> {
-    None
 }
 
 pub(crate) fn fork_body(code: &Code) -> Str {
@@ -29,7 +24,7 @@ pub(crate) fn fork_body(code: &Code) -> Str {
 
 fn listing(program: &Program, body: &[Stmt]) -> Vec<u8> {
     let mut text = Vec::new();
-    write_listing(&mut text, program, body, Style::DUMP);
+    write_for_dump(&mut text, program, body);
     text
 }
 

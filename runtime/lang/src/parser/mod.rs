@@ -4,6 +4,7 @@
 //! errors accumulate, and no token is looked at before it is needed.
 
 mod expressions;
+mod loops;
 mod scatter;
 mod statements;
 mod variables;
@@ -91,7 +92,7 @@ struct Parser<'a> {
     options: ParseOptions<'a>,
     variables: Variables,
     /// The names of each enclosing loop, up to the nearest fork.
-    loops: Vec<[Option<&'a [u8]>; 2]>,
+    loops: Vec<Vec<loops::LoopName>>,
     /// The line of the unparsed listing that comes next.
     listing_line: u32,
     nodes: NodeId,

@@ -39,6 +39,14 @@ impl Parser<'_> {
         Expr::Scatter { targets, value }
     }
 
+    /// After the opening brace of a scattering loop.
+    pub(super) fn loop_targets(&mut self) -> Parsed<Vec<ScatterTarget>> {
+        let mut targets = vec![self.target()?];
+        self.remaining_targets(&mut targets)?;
+        self.check_targets(&targets);
+        Ok(targets)
+    }
+
     /// Up to and including the closing brace.
     fn remaining_targets(&mut self, targets: &mut Vec<ScatterTarget>) -> Parsed<()> {
         while self.accept_symbol(b',') {

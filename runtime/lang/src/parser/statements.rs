@@ -9,17 +9,21 @@ use crate::limits::{MAX_STATEMENT_DEPTH, with_room_to_drop};
 
 const MAX_EXCEPT_ARMS: usize = 255;
 
-impl<'a> Parser<'a> {
+impl Parser<'_> {
     /// Stops before the keyword that ends the block, or at the end of the source.
     pub(super) fn statements(&mut self) -> Parsed<Vec<Stmt>> {
-        use Keyword::{Else, ElseIf, EndFor, EndFork, EndIf, EndTry, EndWhile, Except, Finally};
         let mut body = Vec::new();
-        loop {
+        self.add_statements(&mut body, usize::MAX).map(|()| body)
+    }
+
+    pub(super) fn add_statements(&mut self, body: &mut Vec<Stmt>, at_most: usize) -> Parsed<()> {
+        use Keyword::{Else, ElseIf, EndFor, EndFork, EndIf, EndTry, EndWhile, Except, Finally};
+        while body.len() < at_most {
             match self.peek() {
                 Token::End
                 | Token::Keyword(
                     Else | ElseIf | EndIf | EndFor | EndFork | EndWhile | Except | Finally | EndTry,
-                ) => return Ok(body),
+                ) => break,
                 Token::Symbol(b';') => _ = self.advance(),
                 _ if self.statement_depth == MAX_STATEMENT_DEPTH => {
                     return self
@@ -32,6 +36,7 @@ impl<'a> Parser<'a> {
                 }
             }
         }
+        Ok(())
     }
 
     fn take_line(&mut self) -> u32 {
@@ -40,7 +45,7 @@ impl<'a> Parser<'a> {
         line
     }
 
-    fn end_block(&mut self, keyword: Keyword) -> Parsed<()> {
+    pub(super) fn end_block(&mut self, keyword: Keyword) -> Parsed<()> {
         self.take_line();
         self.expect_keyword(keyword)
     }
@@ -63,12 +68,12 @@ impl<'a> Parser<'a> {
         rest_of_statement(self)
     }
 
-    fn parenthesized(&mut self) -> Parsed<Expr> {
+    pub(super) fn parenthesized(&mut self) -> Parsed<Expr> {
         self.expect_symbol(b'(')?;
         self.expression_before(b')')
     }
 
-    fn number_of(&mut self, name: Option<&[u8]>) -> Option<VarId> {
+    pub(super) fn number_of(&mut self, name: Option<&[u8]>) -> Option<VarId> {
         name.map(|name| self.variables.number(name))
     }
 
@@ -93,38 +98,6 @@ impl<'a> Parser<'a> {
         }
         self.end_block(Keyword::EndIf)?;
         Ok(StmtKind::If { arms, otherwise })
-    }
-
-    fn loop_body(&mut self, names: [Option<&'a [u8]>; 2], end: Keyword) -> Parsed<Vec<Stmt>> {
-        self.loops.push(names);
-        let body = self.statements()?;
-        self.loops.pop();
-        self.end_block(end)?;
-        Ok(body)
-    }
-
-    fn for_statement(&mut self) -> Parsed<StmtKind> {
-        let name = self.expect_name()?;
-        let has_key = self.has_extended_syntax() && self.accept_symbol(b',');
-        let key = if has_key { Some(self.expect_name()?) } else { None };
-        self.expect_keyword(Keyword::In)?;
-        if !has_key && self.accept_symbol(b'[') {
-            let from = self.expression()?;
-            self.expect(Token::To)?;
-            let to = self.expression_before(b']')?;
-            let body = self.loop_body([Some(name), None], Keyword::EndFor)?;
-            return Ok(StmtKind::ForRange { variable: self.variables.number(name), from, to, body });
-        }
-        let source = self.parenthesized()?;
-        let body = self.loop_body([Some(name), key], Keyword::EndFor)?;
-        Ok(StmtKind::ForList { value: self.variables.number(name), key: self.number_of(key), source, body })
-    }
-
-    fn while_statement(&mut self) -> Parsed<StmtKind> {
-        let name = self.accept_name();
-        let condition = self.parenthesized()?;
-        let body = self.loop_body([name, None], Keyword::EndWhile)?;
-        Ok(StmtKind::While { name: self.number_of(name), condition, body })
     }
 
     fn fork_statement(&mut self) -> Parsed<StmtKind> {
@@ -174,23 +147,5 @@ impl<'a> Parser<'a> {
     fn return_statement(&mut self) -> Parsed<StmtKind> {
         let value = if self.accept_symbol(b';') { None } else { Some(self.expression_before(b';')?) };
         Ok(StmtKind::Return(value))
-    }
-
-    /// The rest of `break` or `continue`.
-    fn exit(&mut self, keyword: &str) -> Parsed<Option<VarId>> {
-        let name = self.accept_name();
-        self.expect_symbol(b';')?;
-        let mut loop_names = self.loops.iter().flatten().flatten();
-        match name {
-            None if self.loops.is_empty() => {
-                self.lexer.error(format!("No enclosing loop for `{keyword}' statement"));
-            }
-            Some(name) if !loop_names.any(|known| known.eq_ignore_ascii_case(name)) => {
-                let name = String::from_utf8_lossy(name);
-                self.lexer.error(format!("Invalid loop name in `{keyword}' statement: {name}"));
-            }
-            _ => {}
-        }
-        Ok(self.number_of(name))
     }
 }

@@ -57,6 +57,10 @@ impl Variables {
         }
     }
 
+    pub fn names(&self) -> &[Str] {
+        &self.names
+    }
+
     pub fn into_names(self) -> Vec<Str> {
         self.names
     }

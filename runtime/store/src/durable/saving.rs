@@ -222,7 +222,7 @@ impl Encoder<'_> {
                     .map(|program| program.source().map_or(own_format, |(_, format)| format)),
             );
             if let Some(program) = &verb.program {
-                self.bytes(&spelling::as_typed(program));
+                self.bytes(&spelling::verb(program));
             }
         }
     }

@@ -1,11 +1,9 @@
 //! Reads what only Stampede knows, which follows a dump's last section. docs/storage.md has the layout.
 
-use std::rc::Rc;
 use std::time::{Duration, SystemTime};
 
 use foldhash::HashMap;
 use stampede_value::{Dialect, Value};
-use stampede_world::VerbProgram;
 
 use super::cursor::{Cause, Parsed, parse};
 use super::{Place, Reader};
@@ -70,7 +68,7 @@ impl Reader<'_> {
         self.task_details()?;
         self.anonymous_objects_and_programs()?;
         (self.format, self.dialect) = body;
-        self.programs_as_typed()
+        Ok(())
     }
 
     fn trailer_version(&mut self) -> Parsed<()> {
@@ -109,23 +107,6 @@ impl Reader<'_> {
                 task.due =
                     since_epoch.and_then(|since_epoch| SystemTime::UNIX_EPOCH.checked_add(since_epoch));
                 task.extras = extras;
-            }
-        }
-        Ok(())
-    }
-
-    /// A verb that was edited in the body no longer has its checksum, and the edit stands.
-    fn programs_as_typed(&mut self) -> Parsed<()> {
-        self.enter(Place::Section("Stampede's trailer"));
-        for _ in 0..self.cursor.labelled_count("programs as typed")? {
-            let (number, index) = self.program_header()?;
-            let checksum = self.cursor.number("a program's checksum")?;
-            let typed = VerbProgram::from_source(self.cursor.program()?, self.dialect, self.format);
-            if let Ok(verb) = self.verb_at(number, index) {
-                let plain = verb.program.as_ref().and_then(|program| program.source());
-                if plain.is_some_and(|(text, _)| i64::from(format::checksum(text)) == checksum) {
-                    verb.program = Some(Rc::new(typed));
-                }
             }
         }
         Ok(())

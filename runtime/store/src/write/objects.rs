@@ -3,11 +3,10 @@
 use std::io;
 
 use stampede_value::{NOTHING, ObjId};
-use stampede_world::{Object, ObjectKey, VerbProgram, World};
+use stampede_world::{Object, ObjectKey, World};
 
 use super::Writer;
-use super::trailer::TypedProgram;
-use crate::format::{self, code, since};
+use crate::format::{code, since};
 use crate::records::Holder;
 use crate::spelling;
 
@@ -136,25 +135,12 @@ impl<'a> Writer<'a> {
             for (index, verb) in object.verbs().iter().enumerate() {
                 if let Some(program) = &verb.program {
                     writeln!(self.out, "#{number}:{index}");
-                    self.program(number, index, program);
+                    self.source(&spelling::verb(program));
                 }
             }
             self.out.check()?;
         }
         Ok(())
-    }
-
-    fn program(&mut self, object: ObjId, verb: usize, program: &VerbProgram) {
-        let typed = spelling::as_typed(program);
-        let Some(plain) = spelling::for_old_servers(program) else { return self.source(&typed) };
-        self.source(&plain);
-        let plain_checksum = format::checksum(&plain);
-        self.trailer.typed_programs.push(TypedProgram {
-            object,
-            verb,
-            plain_checksum,
-            text: typed.into_owned(),
-        });
     }
 
     /// The old servers end a program at any line that starts with a full stop, so no other may.

@@ -3,7 +3,7 @@
 use std::io;
 use std::time::SystemTime;
 
-use stampede_value::{ObjId, Value};
+use stampede_value::Value;
 
 use super::Writer;
 use crate::format::{self, trailer};
@@ -14,21 +14,13 @@ use crate::records::{TaskBody, TaskRecord};
 pub(super) struct Trailer {
     pub tasks: Vec<TaskRecord>,
     pub task_details: Vec<(i64, Option<SystemTime>, Option<Value>)>,
-    pub typed_programs: Vec<TypedProgram>,
     pub omitted: Vec<Value>,
-}
-
-pub(super) struct TypedProgram {
-    pub object: ObjId,
-    pub verb: usize,
-    pub plain_checksum: u32,
-    pub text: Vec<u8>,
 }
 
 impl Writer<'_> {
     pub(super) fn trailer(&mut self) -> io::Result<()> {
-        let Trailer { tasks, task_details, typed_programs, omitted } = &self.trailer;
-        if tasks.is_empty() && task_details.is_empty() && typed_programs.is_empty() && omitted.is_empty() {
+        let Trailer { tasks, task_details, omitted } = &self.trailer;
+        if tasks.is_empty() && task_details.is_empty() && omitted.is_empty() {
             return Ok(());
         }
         self.format = format::NEWEST;
@@ -45,7 +37,6 @@ impl Writer<'_> {
         let anonymous = self.anonymous_objects()?;
         self.out.count(super::program_count(anonymous.iter().copied()));
         self.programs(anonymous.into_iter())?;
-        self.typed_programs();
         self.omitted_values();
         self.out.line(trailer::END.as_bytes());
         Ok(())
@@ -59,14 +50,6 @@ impl Writer<'_> {
                 None => writeln!(self.out, "{id} -1 0"),
             }
             self.value(&extras.unwrap_or(Value::Unbound));
-        }
-    }
-
-    fn typed_programs(&mut self) {
-        writeln!(self.out, "{} programs as typed", self.trailer.typed_programs.len());
-        for program in std::mem::take(&mut self.trailer.typed_programs) {
-            writeln!(self.out, "#{}:{}\n{}", program.object, program.verb, program.plain_checksum);
-            self.source(&program.text);
         }
     }
 

@@ -10,7 +10,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use stampede_lang::classic::{self, Encoding, Offsets, Site};
-use stampede_lang::{Style, write_listing};
+use stampede_lang::write_for_dump;
 use stampede_value::{Str, Value};
 
 use crate::Vm;
@@ -91,7 +91,7 @@ impl Translation {
             Vector { waits, offsets, by_pc }
         });
         let mut source = Vec::new();
-        write_listing(&mut source, &verb.program, &verb.program.body, Style::DUMP);
+        write_for_dump(&mut source, &verb.program, &verb.program.body);
         Self { source: source.into(), vectors: vectors.collect() }
     }
 }
