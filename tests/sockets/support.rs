@@ -149,12 +149,8 @@ impl Server {
         Client::to_port(self.port)
     }
 
-    /// Connects from another loopback address.
     pub fn connect_from(&self, address: &str) -> Client {
-        let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
-        socket.bind(&SocketAddr::new(address.parse().unwrap(), 0).into()).unwrap();
-        socket.connect(&SocketAddr::from((Ipv4Addr::LOCALHOST, self.port)).into()).unwrap();
-        Client::over(patient(socket.into()))
+        Client::from_address(address, self.port)
     }
 
     pub fn wizard(&self) -> Client {
@@ -219,6 +215,14 @@ pub fn socket_to(port: u16) -> TcpStream {
 impl Client {
     pub fn to_port(port: u16) -> Self {
         Self::over(socket_to(port))
+    }
+
+    /// Connects from another loopback address.
+    pub fn from_address(address: &str, port: u16) -> Self {
+        let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
+        socket.bind(&SocketAddr::new(address.parse().unwrap(), 0).into()).unwrap();
+        socket.connect(&SocketAddr::from((Ipv4Addr::LOCALHOST, port)).into()).unwrap();
+        Self::over(patient(socket.into()))
     }
 }
 
