@@ -4,6 +4,7 @@ use std::io;
 use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 use std::path::Path;
 
+use mimalloc as _;
 use stampede_tasks::{
     ConnectRequest, ConnectionId, Endpoints, Frontend, KeepAlive, ListenRequest, ListenerId, Listening,
     Refusal, WhenFull, scheduler,
@@ -100,6 +101,14 @@ impl Frontend for ServerFrontend {
         if self.prints_unheard_lines {
             emergency::say([format!("#{player} <- ").as_bytes(), line].concat());
         }
+    }
+
+    fn release_memory(&mut self) {
+        unsafe extern "C" {
+            fn mi_collect(force: bool);
+        }
+        // SAFETY: mimalloc allows this call at any time, on any thread.
+        unsafe { mi_collect(true) }
     }
 
     fn has_events(&self) -> bool {

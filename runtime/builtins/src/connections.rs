@@ -1,7 +1,8 @@
 //! Input from connections, output to them, and what is known about them.
 
 use stampede_tasks::{
-    Connection, ConnectionOption, WhenFull, background, read_line, scheduler, scheduler_ref, split,
+    Connection, ConnectionOption, HttpKind, WhenFull, await_input, background, scheduler, scheduler_ref,
+    split,
 };
 use stampede_value::ObjId;
 
@@ -21,7 +22,7 @@ fn existing_connection(vm: &Vm, who: Obj) -> Result<&Connection, Error> {
 }
 
 /// The connection that the running task may read: the one named, or the one whose command started it.
-pub(crate) fn readable(vm: &Vm, named: Option<Obj>) -> Result<ObjId, Error> {
+fn readable(vm: &Vm, named: Option<Obj>) -> Result<ObjId, Error> {
     let is_wizard = require_wizard(vm).is_ok();
     let (who, allowed) = match named {
         Some(Obj(who)) => {
@@ -86,15 +87,28 @@ builtins!(
         if non_blocking == Some(true) {
             return Ok(scheduler(vm).read_now(who)?.map_or(Value::ZERO, Value::Str));
         }
-        Err(read_line(vm, who))
+        Err(await_input(vm, who, None))
+    }
+
+    /// Suspends until a whole HTTP `"request"` or `"response"` has arrived on a connection in binary mode. Gives
+    /// a map of `"method"` and `"uri"` or `"status"`, `"headers"`, any `"body"`, and `"upgrade"` if another
+    /// protocol follows; or of `"error"` alone. The permissions are those of `read()`.
+    #[builtin(toaststunt)]
+    fn read_http(vm: &mut Vm, kind: &Str, who: Option<Obj>) -> Result<Value, Stop> {
+        let kind = match &kind.to_ascii_lowercase()[..] {
+            b"request" => HttpKind::Request,
+            b"response" => HttpKind::Response,
+            _ => return Err(Error::InvArg.into()),
+        };
+        let who = readable(vm, who)?;
+        Err(await_input(vm, who, Some(kind)))
     }
 
     /// Queues a line as if `who` had typed it, behind their other input unless `at_front`.
     fn force_input(vm: &mut Vm, who: Obj, line: &Str, at_front: Option<bool>) -> Result<(), Error> {
         require_self_or_wizard(vm, who)?;
         let (world, scheduler) = split(vm);
-        scheduler.force_input(world, who.0, line.clone(), at_front == Some(true));
-        Ok(())
+        scheduler.force_input(world, who.0, line.clone(), at_front == Some(true))
     }
 
     /// Drops the input that is waiting, and with `show` tells the connection what it was.

@@ -35,6 +35,7 @@ mod sqlite;
 mod strings;
 mod table;
 mod tasks;
+mod timers;
 mod values;
 mod web;
 

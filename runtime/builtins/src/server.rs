@@ -83,7 +83,15 @@ builtins!(
 
     /// Reads again the `$server_options` that are cached: `protect_*` and the limits on sizes. For wizards.
     fn load_server_options(vm: &mut Vm) -> Result<(), Error> {
-        require_wizard(vm).map(|()| stampede_tasks::load_server_options(vm))
+        require_wizard(vm)?;
+        stampede_tasks::load_server_options(vm);
+        if vm.dialect().logs_option_loading() {
+            tracing::info!(
+                "CACHE: Loaded protect cache for {} builtin functions",
+                vm.builtins().entries().len()
+            );
+        }
+        Ok(())
     }
 
     /// Starts a checkpoint when the running task stops. For wizards.

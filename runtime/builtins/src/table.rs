@@ -37,6 +37,7 @@ pub(crate) const FAMILIES: &[(&str, &[Declaration])] = &[
     ("Time and environment", crate::clock::FAMILY),
     ("Evaluation and the stack", crate::control::FAMILY),
     ("Tasks", crate::tasks::FAMILY),
+    ("Timers and spawned tasks", crate::timers::FAMILY),
     ("Connections", crate::connections::FAMILY),
     ("Ports", crate::ports::FAMILY),
     ("Reading and writing files", crate::files::contents::FAMILY),

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
-use stampede_tasks::{Body, Ground, State, Task, scheduler, scheduler_ref, sleep, split};
+use stampede_tasks::{Body, Call, Ground, Position, State, Task, scheduler, scheduler_ref, sleep, split};
 use stampede_value::ObjId;
 use stampede_vm::{Abort, StackStyle};
 
@@ -37,23 +37,16 @@ fn yield_if_needed(
     Ok(())
 }
 
-/// Where a task is, as `queued_tasks()` shows it.
-struct Position<'a> {
-    definer: &'a Value,
-    verb: &'a Str,
-    line: u32,
-    this: &'a Value,
-}
-
-fn position(task: &Task) -> Position<'_> {
-    let (callee, line, this) = match &task.body {
-        Body::Fork(fork) => (&**fork.callee(), fork.code().first_line, &fork.this),
-        Body::Suspended { frames, .. } => {
-            let frame = frames.stack().next().expect("a task has a frame");
-            (frame.callee(), frame.line(), frame.this())
-        }
-    };
-    Position { definer: &callee.definer, verb: &callee.names, line, this }
+/// The definer, verb, line and `this` that `queued_tasks()` shows. For a call, they are those of its target.
+fn whereabouts(vm: &Vm, task: &Task) -> (Value, Str, u32, Value) {
+    if let Body::Call(pending) = &task.body {
+        let Call { object, verb, .. } = &pending.call;
+        let definer =
+            vm.world.find_callable_verb(object, verb).map_or_else(|| object.clone(), |found| found.definer);
+        return (definer, verb.clone(), 1, object.clone());
+    }
+    let Position { callee, line, this, .. } = task.position();
+    (callee.definer.clone(), callee.names.clone(), line, this)
 }
 
 fn variables(task: &Task) -> Map {
@@ -61,6 +54,7 @@ fn variables(task: &Task) -> Map {
         |(name, value): (&Str, Value)| (!matches!(value, Value::Unbound)).then(|| (name.clone(), value));
     match &task.body {
         Body::Fork(fork) => fork.variables().filter_map(bound).collect(),
+        Body::Call(pending) => Map::from_iter([("args", pending.call.args.clone().into())]),
         Body::Suspended { frames, .. } => {
             frames.stack().take(1).flat_map(|frame| frame.variables()).filter_map(bound).collect()
         }
@@ -79,7 +73,7 @@ fn start_time(vm: &Vm, task: &Task, due: Option<SystemTime>) -> Value {
 }
 
 fn describe_task(vm: &Vm, task: &Task, due: Option<SystemTime>, with_variables: bool) -> Value {
-    let Position { definer, verb, line, this } = position(task);
+    let (definer, verb, line, this) = whereabouts(vm, task);
     let shown = |object| vm.as_seen_by(vm.programmer(), object);
     let fields = [
         task.id.into(),
@@ -87,10 +81,10 @@ fn describe_task(vm: &Vm, task: &Task, due: Option<SystemTime>, with_variables: 
         Value::ZERO,
         vm.dialect().background_ticks().into(),
         Value::Obj(task.owner),
-        shown(definer),
-        verb.clone().into(),
+        shown(&definer),
+        verb.into(),
         Value::Int(line.into()),
-        shown(this),
+        shown(&this),
         task.bytes().into(),
     ];
     Value::list(fields.into_iter().chain(with_variables.then(|| variables(task).into())))
@@ -111,7 +105,7 @@ fn queue_details(vm: &Vm, who: ObjId) -> Option<Map> {
         ("hold_input", Value::Bool(queue.holds_input)),
         ("disable_oob", Value::Bool(queue.ignores_out_of_band)),
         ("reading", Value::Bool(queue.reader.is_some())),
-        ("parsing", Value::Bool(false)),
+        ("parsing", Value::Bool(queue.reads_http)),
         ("reading_task_id", queue.reader.unwrap_or(0).into()),
     ]))
 }
@@ -207,18 +201,24 @@ builtins!(
         }
     }
 
-    /// Stores a value that lasts as long as the task. For wizards.
-    #[builtin(toaststunt)]
-    fn set_task_local(vm: &mut Vm, value: &Value) -> Result<(), Error> {
-        require_wizard(vm)?;
-        scheduler(vm).context.set_local(value.clone());
+    /// Stores `value` under `key`, which may be any value, for as long as the task lasts. Forks do not inherit
+    /// it. With one argument, stores the task's one unnamed value, which is for wizards.
+    fn set_task_local(vm: &mut Vm, key: &Value, value: Option<&Value>) -> Result<(), Error> {
+        match value {
+            Some(value) => scheduler(vm).context.set_keyed(key.clone(), value.clone()),
+            None => require_wizard(vm).map(|()| scheduler(vm).context.set_local(key.clone()))?,
+        }
         Ok(())
     }
 
-    /// What `set_task_local()` stored, at first an empty map. For wizards.
-    #[builtin(toaststunt)]
-    fn task_local(vm: &Vm) -> Result<Value, Error> {
-        require_wizard(vm).map(|()| scheduler_ref(vm).context.local())
+    /// The value stored under `key`, or E_RANGE. With no key, the unnamed value, which is at first an empty map
+    /// and is for wizards.
+    fn task_local(vm: &Vm, key: Option<&Value>) -> Result<Value, Error> {
+        let context = &scheduler_ref(vm).context;
+        match key {
+            Some(key) => context.keyed(key).cloned().ok_or(Error::Range),
+            None => require_wizard(vm).map(|()| context.local()),
+        }
     }
 
     /// Whether slow built-ins in this verb run on another thread while the task waits; or sets that.

@@ -7,6 +7,7 @@ mod checkpoint;
 mod durable;
 mod error;
 mod escapes;
+mod extras;
 mod format;
 mod frames;
 mod read;

@@ -13,7 +13,7 @@ use crate::records::{
     Activation, Connection, ErrorWords, ForkRecord, StackRecord, TaskBody, TaskKind, TaskRecord, TaskSource,
     Waiting,
 };
-use crate::{frames, spelling};
+use crate::{extras, frames, spelling};
 
 /// What was loaded and has no place in the scheduler. Every dump gets it back unchanged.
 #[derive(Default)]
@@ -46,7 +46,11 @@ struct Thawer {
 
 impl Thawer {
     fn restore(&mut self, vm: &mut Vm, task: &TaskRecord) -> Result<(), String> {
+        let context_of = |stack| extras::context(stack, task.extras.as_ref());
         match &task.body {
+            TaskBody::Fork(fork) if let Some(call) = extras::fork_as_call(vm, fork, task.extras.as_ref()) => {
+                scheduler(vm).restore_call(task.id, task.due, call);
+            }
             TaskBody::Fork(fork) => {
                 let fork = self.fork(vm, fork)?;
                 scheduler(vm).restore_fork(task.id, task.due, fork);
@@ -86,14 +90,6 @@ impl Thawer {
     }
 }
 
-fn context_of(stack: &StackRecord) -> Context {
-    let mut context = Context::default();
-    if let Some(local) = stack.local.as_ref().filter(|local| **local != context.local()) {
-        context.set_local(local.clone());
-    }
-    context
-}
-
 /// Makes records of the scheduler's tasks, between two tasks.
 pub(crate) struct Freezer<'a> {
     pub vm: &'a Vm,
@@ -108,16 +104,23 @@ impl<'a> Freezer<'a> {
     }
 
     pub fn record(&self, task: &SavedTask) -> TaskRecord {
-        let body = match &task.body {
-            TaskRef::Fork(fork) => TaskBody::Fork(self.fork(fork)),
-            TaskRef::Suspended { task, value, context } => {
-                TaskBody::Suspended { stack: self.stack(task, context), value: (*value).clone() }
+        let extras_of = |context| extras::of_context(context, self.vm.dialect());
+        let (body, extras) = match &task.body {
+            TaskRef::Fork(fork) => (TaskBody::Fork(self.fork(fork)), None),
+            TaskRef::Call(call) => {
+                let (fork, extras) = extras::call_as_fork(self.vm, call);
+                (TaskBody::Fork(fork), extras)
             }
-            TaskRef::Interrupted { task, status, context } => {
-                TaskBody::Interrupted { stack: self.stack(task, context), status: Str::new(status) }
-            }
+            TaskRef::Suspended { task, value, context } => (
+                TaskBody::Suspended { stack: self.stack(task, context), value: (*value).clone() },
+                extras_of(context),
+            ),
+            TaskRef::Interrupted { task, status, context } => (
+                TaskBody::Interrupted { stack: self.stack(task, context), status: Str::new(status) },
+                extras_of(context),
+            ),
         };
-        TaskRecord { id: task.id, due: task.due, body, extras: None }
+        TaskRecord { id: task.id, due: task.due, body, extras }
     }
 
     fn stack(&self, task: &SuspendedTask, context: &Context) -> StackRecord {
@@ -163,7 +166,7 @@ impl<'a> Snapshot<'a> {
     fn of_kind(&self, kind: TaskKind) -> impl Iterator<Item = &SavedTask<'a>> {
         self.tasks.iter().filter(move |task| {
             kind == match task.body {
-                TaskRef::Fork(_) => TaskKind::Fork,
+                TaskRef::Fork(_) | TaskRef::Call(_) => TaskKind::Fork,
                 TaskRef::Suspended { .. } => TaskKind::Suspended,
                 TaskRef::Interrupted { .. } => TaskKind::Interrupted,
             }

@@ -6,6 +6,8 @@
 use std::cell::Cell;
 use std::time::{Duration, Instant, SystemTime};
 
+use stampede_value::Error;
+
 /// Microseconds on the steady clock, which is set from the wall clock at start-up.
 pub type Micros = u64;
 
@@ -71,6 +73,11 @@ impl WallClock {
     pub fn due(self, time: Option<SystemTime>) -> Micros {
         time.map_or(NEVER, |time| self.to_steady(since_epoch(time)))
     }
+}
+
+/// E_INVARG for a delay that is negative, infinite or not a number.
+pub fn check_delay(seconds: f64) -> Result<(), Error> {
+    (0.0..f64::INFINITY).contains(&seconds).then_some(()).ok_or(Error::InvArg)
 }
 
 /// The moment `seconds` after `now`, rounded up so that nothing is early. Beyond the clock's range is never.

@@ -12,6 +12,8 @@ use crate::terminal::{Connection, Terminal};
 
 /// Reading from a connection stops when this much input waits, and goes on at half of it.
 const MAX_QUEUED_INPUT: usize = 64 << 10;
+/// `force_input()` cannot be paused, so it is refused when this much waits.
+const MAX_FORCED_INPUT: usize = 64 << 20;
 const LINE_END: &[u8] = b"\r\n";
 
 impl Scheduler {
@@ -136,9 +138,13 @@ impl Scheduler {
         }
     }
 
-    pub fn force_input(&mut self, world: &World, who: ObjId, line: Str, at_front: bool) {
-        self.terminals.entry(who).or_insert_with(|| Box::new(Terminal::new(world)));
+    pub fn force_input(&mut self, world: &World, who: ObjId, line: Str, at_front: bool) -> Result<(), Error> {
+        let terminal = self.terminals.entry(who).or_insert_with(|| Box::new(Terminal::new(world)));
+        if terminal.input.weight() > MAX_FORCED_INPUT {
+            return Err(Error::Quota);
+        }
         self.queue_input(who, Kind::of_line(&line), line, at_front);
+        Ok(())
     }
 
     pub(crate) fn queue_input(&mut self, who: ObjId, kind: Kind, line: Str, at_front: bool) {

@@ -7,27 +7,27 @@ use stampede_vm::{Stop, SuspendedTask, Vm};
 use stampede_world::World;
 
 use crate::clock::{self, NEVER};
+use crate::http::{HttpKind, HttpReader};
 use crate::options::{Allowance, Ground};
 use crate::scheduler::{Scheduler, scheduler, split};
-use crate::task::{Body, State, Task, TaskId, Wait, programmer_of, suspend};
+use crate::task::{Body, State, Task, TaskId, Wait, innermost, suspend};
 
 /// Suspends the running task for that long, or until it is resumed.
 pub fn sleep(vm: &mut Vm, seconds: Option<f64>) -> Stop {
     let programmer = vm.programmer();
     let (world, scheduler) = split(vm);
-    if seconds.is_some_and(|seconds| !(0.0..f64::INFINITY).contains(&seconds)) {
-        return Error::InvArg.into();
-    }
-    match scheduler.check_quota(world, programmer) {
+    match seconds.map_or(Ok(()), clock::check_delay).and_then(|()| scheduler.check_quota(world, programmer)) {
         Ok(()) => suspend(vm, seconds.map_or(Wait::Resume, Wait::Seconds)),
         Err(error) => error.into(),
     }
 }
 
-/// Suspends the running task until `who` sends a line.
-pub fn read_line(vm: &mut Vm, who: ObjId) -> Stop {
-    match scheduler(vm).terminal(who) {
+/// Suspends the running task until `who` has sent a line, or a whole HTTP message.
+pub fn await_input(vm: &mut Vm, who: ObjId, http: Option<HttpKind>) -> Stop {
+    let max_body = vm.limits.string_length;
+    match scheduler(vm).terminals.get_mut(&who) {
         Some(terminal) if terminal.reader.is_none() && !terminal.is_exhausted() => {
+            terminal.http = http.map(|kind| Box::new(HttpReader::new(kind, max_body)));
             suspend(vm, Wait::Input(who))
         }
         _ => Error::InvArg.into(),
@@ -45,6 +45,7 @@ pub struct QueueInfo {
     pub holds_input: bool,
     pub ignores_out_of_band: bool,
     pub reader: Option<TaskId>,
+    pub reads_http: bool,
 }
 
 impl Scheduler {
@@ -77,7 +78,7 @@ impl Scheduler {
             return self.waiting.sorted(|state| match state {
                 State::Reading => 0,
                 State::Ready => 1,
-                State::Timed => 2,
+                State::Timed | State::Idle => 2,
                 State::Working(_) => 3,
             });
         };
@@ -118,6 +119,7 @@ impl Scheduler {
             holds_input: terminal.is_some_and(|terminal| terminal.holds_input),
             ignores_out_of_band: terminal.is_some_and(|terminal| terminal.input.ignores_bands),
             reader: terminal.and_then(|terminal| terminal.reader),
+            reads_http: terminal.is_some_and(|terminal| terminal.http.is_some()),
         })
     }
 
@@ -126,10 +128,10 @@ impl Scheduler {
         let Some(task) = self.waiting.remove(id) else { return false };
         match task.state {
             State::Reading => {
-                self.terminals.get_mut(&task.owner).into_iter().for_each(|terminal| terminal.reader = None)
+                self.terminals.get_mut(&task.owner).into_iter().for_each(|terminal| terminal.stop_reading())
             }
             State::Working(handle) => self.jobs.cancel(handle),
-            State::Timed | State::Ready => {}
+            State::Timed | State::Ready | State::Idle => {}
         }
         self.watch.note_end(id, || crate::Ending::Failed(Vec::new()));
         true
@@ -178,9 +180,9 @@ impl Scheduler {
 
     /// Puts away the task that has just suspended.
     pub(crate) fn park(&mut self, frames: SuspendedTask) {
-        let programmer = programmer_of(&frames);
+        let programmer = innermost(&frames).programmer();
         let (owner, due, state) = match self.wait.take().unwrap_or(Wait::Seconds(0.0)) {
-            Wait::Seconds(seconds) => (programmer, clock::after(self.clock.now(), seconds), State::Timed),
+            Wait::Seconds(seconds) => (programmer, clock::after(self.now, seconds), State::Timed),
             Wait::Resume => (programmer, NEVER, State::Timed),
             Wait::Job(handle) => (programmer, NEVER, State::Working(handle)),
             Wait::Input(who) => {

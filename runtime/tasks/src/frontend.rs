@@ -106,6 +106,9 @@ pub trait Frontend: Any {
         false
     }
 
+    /// Many tasks have been ended: the allocator should hand what they held back to the system.
+    fn release_memory(&mut self) {}
+
     /// A fault in the server has ended a task. It has been logged already.
     fn task_panicked(&mut self, _cause: &str) {}
 

@@ -12,7 +12,7 @@ use stampede_value::{Error, Value};
 use stampede_vm::{Stop, Vm};
 
 use crate::options::integer_option;
-use crate::scheduler::{scheduler, split};
+use crate::scheduler::{NO_TASK, scheduler, split};
 use crate::task::{TaskId, Wait, suspend};
 
 const DEFAULT_POOL_SIZE: usize = 2;
@@ -42,6 +42,7 @@ impl Cancelled {
 }
 
 struct Job {
+    /// `NO_TASK` if the server itself is waiting.
     task: TaskId,
     /// What `queued_tasks()` shows, if not the usual text. Such a job has a thread to itself.
     status: Option<String>,
@@ -93,6 +94,35 @@ pub fn background_process<T: Send + 'static>(
     wait_for(vm, Some(status), job, finish)
 }
 
+/// Runs `job` on the thread pool for the server's own sake, or at once if there is no thread for it.
+pub(crate) fn run_unattended<T: Send + 'static>(
+    vm: &mut Vm,
+    job: impl FnOnce() -> T + Clone + Send + 'static,
+    finish: impl FnOnce(&mut Vm, T) + Clone + 'static,
+) {
+    let (job_copy, finish_copy) = (job.clone(), finish.clone());
+    let record = Job::new(NO_TASK, None, |vm, output| {
+        finish_copy(vm, output);
+        Value::ZERO
+    });
+    let jobs = &mut scheduler(vm).jobs;
+    if jobs.pool_size == 0 || jobs.start(record, |_| Box::new(job_copy())).is_err() {
+        finish(vm, job());
+    }
+}
+
+impl Job {
+    fn new<T: 'static>(
+        task: TaskId,
+        status: Option<String>,
+        finish: impl FnOnce(&mut Vm, T) -> Value + 'static,
+    ) -> Self {
+        let finish: Finish =
+            Box::new(|vm, output| finish(vm, *output.downcast().expect("a job's output has its type")));
+        Job { task, status, cancelled: Cancelled::default(), finish }
+    }
+}
+
 fn wait_for<T: Send + 'static>(
     vm: &mut Vm,
     status: Option<String>,
@@ -104,9 +134,7 @@ fn wait_for<T: Send + 'static>(
     if status.is_none() {
         scheduler.check_quota(world, owner)?;
     }
-    let finish: Finish =
-        Box::new(|vm, output| finish(vm, *output.downcast().expect("a job's output has its type")));
-    let record = Job { task, status, cancelled: Cancelled::default(), finish };
+    let record = Job::new(task, status, finish);
     let handle = scheduler.jobs.start(record, |cancelled| Box::new(job(cancelled))).map_err(|error| {
         tracing::error!("Can't create a new thread: {error}");
         Error::Quota

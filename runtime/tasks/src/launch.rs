@@ -8,10 +8,14 @@ use stampede_vm::lower::Form;
 use stampede_vm::{Budget, Callee, Command, Failure, Outcome, TaskStart, Vm};
 use stampede_world::VerbProgram;
 
-use crate::options::Ground;
+use crate::calls::run_call;
+use crate::clock::SECOND;
+use crate::context::Context;
+use crate::lag;
+use crate::options::{Allowance, Ground};
 use crate::parser::word_list;
 use crate::scheduler::{NO_TASK, Scheduler, scheduler, split};
-use crate::task::{Body, Context, Task, TaskId};
+use crate::task::{Body, Position, Task, TaskId};
 
 /// How a program that the operator started has fared.
 #[derive(Debug, PartialEq)]
@@ -82,7 +86,9 @@ pub fn run_watched_hook(vm: &mut Vm, verb: &str, args: List) -> Option<Ending> {
 fn run_watched(vm: &mut Vm, start: TaskStart, budget: Option<Budget>) -> Ending {
     let id = scheduler(vm).new_task_id();
     scheduler(vm).watch = Watch { task: id, ending: None };
-    run_turn(vm, id, Ground::Foreground, |vm, usual| vm.call(start, budget.unwrap_or(usual)));
+    run_turn(vm, id, Ground::Foreground, beginning(&start), |vm, usual| {
+        vm.call(start, budget.unwrap_or(usual))
+    });
     scheduler(vm).take_ending().unwrap_or(Ending::Suspended)
 }
 
@@ -108,17 +114,30 @@ pub(crate) fn call_with_line(vm: &mut Vm, id: TaskId, who: ObjId, verb: &Str, li
 
 /// Starts a foreground task, and gives its result if it returns without suspending.
 pub(crate) fn call(vm: &mut Vm, id: TaskId, start: TaskStart) -> Option<Value> {
-    run_turn(vm, id, Ground::Foreground, |vm, budget| vm.call(start, budget))
+    run_turn(vm, id, Ground::Foreground, beginning(&start), |vm, budget| vm.call(start, budget))
 }
 
 pub(crate) fn run_waiting_task(vm: &mut Vm, task: Task) {
-    match task.body {
-        Body::Fork(fork) => run_turn(vm, task.id, Ground::Background, |vm, budget| vm.run_fork(fork, budget)),
+    run_turn(vm, task.id, Ground::Background, task.position(), |vm, budget| match task.body {
+        Body::Fork(fork) => vm.run_fork(fork, budget),
+        Body::Call(pending) => run_call(vm, *pending, budget),
         Body::Suspended { frames, value, context } => {
+            let time_sliced = context.is_time_sliced();
             scheduler(vm).context = context;
-            run_turn(vm, task.id, Ground::Background, |vm, budget| vm.resume(frames, value, budget))
+            vm.resume(frames, value, Budget { time_sliced, ..budget })
         }
-    };
+    });
+}
+
+fn beginning(start: &TaskStart) -> Position {
+    let TaskStart { callee, this, player, .. } = start;
+    Position {
+        callee: callee.clone(),
+        this: this.clone(),
+        line: 1,
+        player: *player,
+        programmer: callee.owner,
+    }
 }
 
 /// Hooks are never looked for on `$obj_proto`.
@@ -134,7 +153,10 @@ fn server_start(callee: Rc<Callee>, this: Value, args: List, player: ObjId) -> T
 /// The limits that `$server_options` sets for a turn.
 pub fn budget(vm: &mut Vm, ground: Ground) -> Budget {
     let (world, scheduler) = split(vm);
-    let allowance = scheduler.allowance(world, ground);
+    budget_for(scheduler.allowance(world, ground))
+}
+
+fn budget_for(allowance: Allowance) -> Budget {
     let max_depth = allowance.stack_depth.min(Budget::MAX_DEPTH.into()) as u32;
     Budget { ticks: allowance.ticks, seconds: allowance.seconds, max_depth, time_sliced: false }
 }
@@ -144,14 +166,26 @@ fn run_turn(
     vm: &mut Vm,
     id: TaskId,
     ground: Ground,
+    beginning: Position,
     run: impl FnOnce(&mut Vm, Budget) -> Outcome,
 ) -> Option<Value> {
-    let budget = budget(vm, ground);
-    scheduler(vm).task_id = id;
-    let outcome = run(vm, budget);
+    let (world, scheduler) = split(vm);
+    let allowance = scheduler.allowance(world, ground);
+    let (started, is_watched) = (scheduler.clock.now(), scheduler.watch.task == id);
+    scheduler.task_id = id;
+    // Half way, so that a turn which only just lags has been seen at work.
+    vm.signals().observe_turns_after((allowance.lag_threshold * 500.0) as i64);
+    let outcome = run(vm, budget_for(allowance));
+
+    let scheduler = self::scheduler(vm);
+    scheduler.now = scheduler.clock.now();
+    let (seconds, seen) = ((scheduler.now - started) as f64 / SECOND as f64, scheduler.lag.take_stack());
     let result = conclude(vm, outcome);
-    let scheduler = scheduler(vm);
+    let scheduler = self::scheduler(vm);
     (scheduler.task_id, scheduler.context, scheduler.wait) = (NO_TASK, Context::default(), None);
+    if seconds >= allowance.lag_threshold && !is_watched {
+        lag::report(vm, beginning, seen, result.is_some(), seconds);
+    }
     result
 }
 
@@ -184,7 +218,13 @@ fn report_failure(vm: &mut Vm, failure: &Failure) {
     let system = Value::Obj(SYSTEM);
     if let Some(callee) = find_hook(vm, &system, &Str::new(failure.handler)) {
         let budget = budget(vm, Ground::Foreground);
-        match vm.call(server_start(callee, system, failure.handler_args.clone(), failure.player), budget) {
+        scheduler(vm).context.set_time_sliced(false);
+        let outcome =
+            vm.call(server_start(callee, system, failure.handler_args.clone(), failure.player), budget);
+        let state = scheduler(vm);
+        state.now = state.clock.now();
+        state.lag.take_stack();
+        match outcome {
             Outcome::Returned(handled) if handled.is_true() => return,
             Outcome::Suspended(frames, _) => return scheduler(vm).park(frames),
             Outcome::Failed(second) => scheduler(vm).show_traceback(&second),

@@ -8,6 +8,7 @@ use crate::clock::{Micros, NEVER, SECOND};
 use crate::frontend::{ConnectionId, Endpoints, Event, ListenerId};
 use crate::input::Kind;
 use crate::launch::{call_with_line, run_server_verb};
+use crate::proxy;
 use crate::scheduler::{Scheduler, scheduler, split};
 use crate::terminal::{Connection, Terminal};
 
@@ -218,6 +219,9 @@ pub(crate) fn report_lost_connections(vm: &mut Vm) {
 
 /// Handles a line from a connection that has not logged in.
 pub(crate) fn run_login_command(vm: &mut Vm, who: ObjId, line: Str) {
+    if proxy::intercept(vm, who, &line) {
+        return;
+    }
     let highest_before = vm.world.max_object();
     let verb = Str::new("do_login_command");
     let id = scheduler(vm).start_input_task(who);

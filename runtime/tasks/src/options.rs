@@ -6,6 +6,9 @@ use stampede_world::{Object, PropSite, World};
 const DEFAULT_STACK_DEPTH: i64 = 50;
 const FOREGROUND_SECONDS: i64 = 5;
 const BACKGROUND_SECONDS: i64 = 3;
+const DEFAULT_LAG_THRESHOLD: f64 = 5.0;
+/// A smaller `task_lag_threshold` turns the reports off.
+const LEAST_LAG_THRESHOLD: f64 = 0.1;
 const LEAST_TICKS: i64 = 100;
 
 /// Commands and hooks run in the foreground; forks and whatever has suspended, in the background.
@@ -16,11 +19,13 @@ pub enum Ground {
 }
 
 /// What a task may use before it suspends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug)]
 pub struct Allowance {
     pub ticks: i64,
     pub seconds: i64,
     pub stack_depth: i64,
+    /// The seconds from which a turn is reported as lag.
+    pub lag_threshold: f64,
 }
 
 pub struct Options {
@@ -30,6 +35,7 @@ pub struct Options {
     bg_ticks: PropSite,
     bg_seconds: PropSite,
     max_stack_depth: PropSite,
+    task_lag_threshold: PropSite,
     shared_task_limit: PropSite,
     own_task_limit: PropSite,
 }
@@ -44,6 +50,7 @@ impl Default for Options {
             bg_ticks: site("bg_ticks"),
             bg_seconds: site("bg_seconds"),
             max_stack_depth: site("max_stack_depth"),
+            task_lag_threshold: site("task_lag_threshold"),
             shared_task_limit: site("queued_task_limit"),
             own_task_limit: site("queued_task_limit"),
         }
@@ -65,6 +72,12 @@ impl Options {
             ticks: integer(world, options, ticks).unwrap_or(default_ticks).max(LEAST_TICKS),
             seconds: integer(world, options, seconds).unwrap_or(default_seconds).max(1),
             stack_depth: integer(world, options, &self.max_stack_depth).unwrap_or(0).max(DEFAULT_STACK_DEPTH),
+            lag_threshold: match options
+                .and_then(|options| world.property_at(options, &self.task_lag_threshold)?.as_float())
+            {
+                Some(..LEAST_LAG_THRESHOLD) => f64::INFINITY,
+                threshold => threshold.unwrap_or(DEFAULT_LAG_THRESHOLD),
+            },
         }
     }
 

@@ -2,21 +2,23 @@
 
 use std::time::Duration;
 
-use stampede_value::{Error, List, NOTHING, ObjId, SYSTEM, Str, Value};
+use stampede_value::{Error, List, ObjId, SYSTEM, Str, Value};
 use stampede_vm::Vm;
 
 use crate::clock::{Micros, NEVER, SECOND};
 use crate::commands::run_command;
-use crate::input::{Line, Wanted};
+use crate::finalizing::finalize_values;
+use crate::input::{Kind, Line, Wanted};
 use crate::jobs::finish_jobs;
-use crate::launch::{call_with_line, run_hook, run_server_verb, run_waiting_task};
+use crate::launch::{call_with_line, run_hook, run_waiting_task};
 use crate::login::{report_lost_connections, run_login_command, tidy_connections, time_out_logins};
+use crate::memory::check_memory;
 use crate::scheduler::{Scheduler, scheduler, scheduler_ref};
 use crate::task::{Body, TaskId};
 use crate::turns::Turn;
 
 /// What an owner did with a turn.
-#[derive(PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum Work {
     Input,
     Background,
@@ -52,6 +54,7 @@ pub fn announce_shutdown(vm: &mut Vm, message: &str) {
 pub fn next_wakeup(vm: &Vm) -> Option<Duration> {
     let scheduler = scheduler_ref(vm);
     if !scheduler.waiting.turns.is_empty()
+        || scheduler.waiting.has_idle()
         || scheduler.jobs.has_results()
         || scheduler.has_connections_to_tidy()
         || vm.world.has_finalization_work()
@@ -64,30 +67,32 @@ pub fn next_wakeup(vm: &Vm) -> Option<Duration> {
 
 /// Runs tasks until none is ready, `slice` has passed, or one has asked for a checkpoint or a shutdown.
 pub fn run_ready(vm: &mut Vm, slice: Duration) {
-    let mut now = scheduler(vm).clock.now();
-    let end = now.saturating_add(slice.as_micros().try_into().unwrap_or(NEVER));
+    let now = scheduler(vm).read_clock();
+    let mut end = now.saturating_add(slice.as_micros().try_into().unwrap_or(NEVER));
     if now >= scheduler(vm).next_timeout_check {
         time_out_logins(vm, now);
     }
     tidy_connections(vm);
+    let mut is_finalizing = true;
     while !scheduler(vm).must_return() {
+        check_memory(vm);
         if scheduler(vm).jobs.has_results() {
             finish_jobs(vm);
         }
-        if vm.world.has_finalization_work() {
-            finalize_values(vm);
-            now = scheduler(vm).clock.now();
+        if is_finalizing && vm.world.has_finalization_work() {
+            is_finalizing = finalize_values(vm);
+            let finished_at = scheduler(vm).read_clock();
+            end = if is_finalizing { end } else { end.saturating_add(finished_at - now) };
         }
-        let waiting = &mut scheduler(vm).waiting;
-        waiting.wake_due(now);
-        let Some(turn) = waiting.turns.take() else { break };
+        let started = scheduler(vm).now;
+        let Some(turn) = scheduler(vm).next_turn() else { break };
         let work = use_turn(vm, turn.owner);
         if scheduler(vm).has_connections_to_tidy() {
             tidy_connections(vm);
         }
         let scheduler = scheduler(vm);
-        now = scheduler.end_turn(turn, now);
-        if now >= end || (work == Work::Background && scheduler.frontend.has_events()) {
+        scheduler.end_turn(turn, started, work);
+        if scheduler.now >= end || (work == Work::Background && scheduler.frontend.has_events()) {
             scheduler.interrupted = true;
         }
     }
@@ -108,7 +113,11 @@ fn use_turn(vm: &mut Vm, who: ObjId) -> Work {
             let id = scheduler.new_task_id();
             call_with_line(vm, id, who, &Str::new("do_out_of_band_command"), line);
         }
-        (Some(Line::InBand(line)), Some(reader)) => end_read(vm, who, reader, line.into()),
+        (Some(Line::InBand(line)), Some(reader)) => {
+            if let Some(result) = scheduler.offer_to_reader(who, line) {
+                end_read(vm, who, reader, result);
+            }
+        }
         (Some(Line::InBand(line)), None) if who < 0 => run_login_command(vm, who, line),
         (Some(Line::InBand(line)), None) => run_command(vm, who, line),
         (None, Some(reader)) => end_read(vm, who, reader, Value::Err(Error::InvArg)),
@@ -119,7 +128,7 @@ fn use_turn(vm: &mut Vm, who: ObjId) -> Work {
 
 fn end_read(vm: &mut Vm, who: ObjId, reader: TaskId, result: Value) {
     let scheduler = scheduler(vm);
-    scheduler.terminals.get_mut(&who).into_iter().for_each(|terminal| terminal.reader = None);
+    scheduler.terminals.get_mut(&who).into_iter().for_each(|terminal| terminal.stop_reading());
     if let Some(mut task) = scheduler.waiting.remove(reader) {
         if let Body::Suspended { value, .. } = &mut task.body {
             *value = result;
@@ -128,17 +137,31 @@ fn end_read(vm: &mut Vm, who: ObjId, reader: TaskId, result: Value) {
     }
 }
 
-/// Calls the `recycle` verbs of the waifs and anonymous objects that nothing refers to any more.
-fn finalize_values(vm: &mut Vm) {
-    for value in vm.world.take_pending_finalization() {
-        if vm.world.begin_finalization(&value) {
-            run_server_verb(vm, NOTHING, value.clone(), "recycle", List::new());
-        }
-        vm.world.finish_finalization(value);
-    }
-}
-
 impl Scheduler {
+    fn read_clock(&mut self) -> Micros {
+        self.now = self.clock.now();
+        self.now
+    }
+
+    /// An idle task gets a turn only if nothing else wants one, not even input that is yet to be delivered.
+    fn next_turn(&mut self) -> Option<Turn> {
+        self.waiting.wake_due(self.now);
+        if self.waiting.turns.is_empty() && self.waiting.has_idle() && !self.frontend.has_events() {
+            self.waiting.wake_idle();
+        }
+        self.waiting.turns.take()
+    }
+
+    /// What the reader's built-in returns, unless it is in the middle of an HTTP message.
+    fn offer_to_reader(&mut self, who: ObjId, line: Str) -> Option<Value> {
+        let Some(http) = &mut self.terminals.get_mut(&who)?.http else { return Some(line.into()) };
+        let (message, unused) = http.feed(&line)?;
+        if !unused.is_empty() {
+            self.queue_input(who, Kind::InBand, unused, true);
+        }
+        Some(message)
+    }
+
     fn must_return(&mut self) -> bool {
         std::mem::take(&mut self.interrupted) || self.shutting_down
     }
@@ -147,9 +170,10 @@ impl Scheduler {
         !self.under_review.is_empty() || !self.switches.is_empty()
     }
 
-    /// Charges the owner for a turn that began at `start`, and returns the time.
-    fn end_turn(&mut self, turn: Turn, start: Micros) -> Micros {
-        let now = self.clock.now();
+    /// Charges the owner for a turn that began at `start`.
+    fn end_turn(&mut self, turn: Turn, start: Micros, work: Work) {
+        // A background turn has just read the clock. A line may have been handled without any task.
+        let now = if work == Work::Background { self.now } else { self.read_clock() };
         let next_turn = self.waiting.turns.charge(turn, now - start);
         self.waiting.wake_due(now);
         let who = turn.owner;
@@ -166,6 +190,5 @@ impl Scheduler {
             // The task may have changed `connect_timeout`.
             self.next_timeout_check = self.next_timeout_check.min(now + SECOND);
         }
-        now
     }
 }

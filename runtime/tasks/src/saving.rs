@@ -5,9 +5,11 @@ use std::time::SystemTime;
 use stampede_value::{Error, ObjId, Value};
 use stampede_vm::{Fork, SuspendedTask};
 
+use crate::calls::PendingCall;
 use crate::clock::WallClock;
+use crate::context::Context;
 use crate::scheduler::Scheduler;
-use crate::task::{Body, Context, State, Task, TaskId};
+use crate::task::{Body, State, Task, TaskId};
 
 pub struct SavedTask<'a> {
     pub id: TaskId,
@@ -18,6 +20,7 @@ pub struct SavedTask<'a> {
 
 pub enum TaskRef<'a> {
     Fork(&'a Fork),
+    Call(&'a PendingCall),
     Suspended {
         task: &'a SuspendedTask,
         value: &'a Value,
@@ -35,7 +38,7 @@ impl Scheduler {
     /// Every waiting task, in the order in which the old servers write each kind.
     pub fn saved_tasks(&self) -> Vec<SavedTask<'_>> {
         let tasks = self.waiting.sorted(|state| match state {
-            State::Timed => 0,
+            State::Timed | State::Idle => 0,
             State::Ready => 1,
             State::Working(_) => 2,
             State::Reading => 3,
@@ -61,6 +64,7 @@ impl Scheduler {
     fn saved<'a>(&self, task: &'a Task, wall: WallClock) -> SavedTask<'a> {
         let body = match &task.body {
             Body::Fork(fork) => TaskRef::Fork(fork),
+            Body::Call(pending) => TaskRef::Call(pending),
             Body::Suspended { frames, value, context } if task.state.is_queued() => {
                 TaskRef::Suspended { task: frames, value, context }
             }
@@ -86,6 +90,10 @@ impl Scheduler {
         self.restore(id, due, Body::Fork(fork));
     }
 
+    pub fn restore_call(&mut self, id: TaskId, due: Option<SystemTime>, pending: PendingCall) {
+        self.restore(id, due, Body::Call(Box::new(pending)));
+    }
+
     pub fn restore_suspended(
         &mut self,
         id: TaskId,
@@ -105,7 +113,8 @@ impl Scheduler {
     /// The old servers let two tasks share an id. The second gets a new one here.
     fn restore(&mut self, id: TaskId, due: Option<SystemTime>, body: Body) {
         let id = if id <= 0 || self.waiting.contains(id) { self.new_task_id() } else { id };
-        let task = Task { id, owner: 0, due: self.clock.wall().due(due), state: State::Timed, body };
+        let task =
+            Task { id, owner: 0, due: self.clock.wall().due(due), state: State::first_for(&body), body };
         self.waiting.insert(Task { owner: task.programmer(), ..task });
     }
 }

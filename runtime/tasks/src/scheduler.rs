@@ -11,13 +11,17 @@ use stampede_world::World;
 
 use crate::clock::{self, Clock, Micros, NEVER};
 use crate::commands::CommandCaches;
+use crate::context::Context;
+use crate::finalizing::Finalizing;
 use crate::frontend::{ConnectionId, Frontend};
 use crate::jobs::Jobs;
+use crate::lag::LagWatch;
 use crate::launch::Watch;
 use crate::listeners::Listener;
 use crate::login::Switch;
+use crate::memory::MemoryGuard;
 use crate::options::{Options, integer_option};
-use crate::task::{Body, Context, State, Task, TaskId, Wait};
+use crate::task::{Body, State, Task, TaskId, Wait};
 use crate::terminal::Terminal;
 use crate::waiting::Waiting;
 
@@ -30,6 +34,8 @@ pub struct Scheduler {
     pub(crate) frontend: Box<dyn Frontend>,
     pub(crate) dialect: Dialect,
     pub(crate) clock: Clock,
+    /// When the latest turn ended, or the clock was last read between turns.
+    pub(crate) now: Micros,
     pub(crate) options: Options,
     pub(crate) commands: CommandCaches,
     pub(crate) max_queued_output: usize,
@@ -42,6 +48,9 @@ pub struct Scheduler {
     pub context: Context,
     pub(crate) wait: Option<Wait>,
     pub(crate) watch: Watch,
+    pub(crate) lag: LagWatch,
+    pub(crate) memory: MemoryGuard,
+    pub(crate) finalizing: Finalizing,
     /// The front end has been asked for something that must come before the next task.
     pub(crate) interrupted: bool,
     pub(crate) shutting_down: bool,
@@ -82,6 +91,7 @@ pub fn split(vm: &mut Vm) -> (&World, &mut Scheduler) {
 /// Reads the options that are cached, for the VM and the scheduler. Call it once before any task runs.
 pub fn load_server_options(vm: &mut Vm) {
     vm.load_server_options();
+    MemoryGuard::load_options(vm);
     let (world, scheduler) = split(vm);
     scheduler.dialect = world.dialect();
     let limit = match world.dialect().has_max_queued_output_option() {
@@ -102,6 +112,7 @@ impl Scheduler {
             commands: CommandCaches::default(),
             max_queued_output: DEFAULT_MAX_QUEUED_OUTPUT as usize,
             random: fastrand::Rng::new(),
+            now: clock.now(),
             waiting: Waiting::new(clock.now()),
             clock,
             jobs: Jobs::new(),
@@ -109,6 +120,9 @@ impl Scheduler {
             context: Context::default(),
             wait: None,
             watch: Watch::default(),
+            lag: LagWatch::default(),
+            memory: MemoryGuard::default(),
+            finalizing: Finalizing::default(),
             interrupted: false,
             shutting_down: false,
             listeners: Vec::new(),
@@ -172,6 +186,7 @@ impl Scheduler {
     /// E_QUOTA if `owner` may not have another task waiting.
     pub(crate) fn check_quota(&self, world: &World, owner: ObjId) -> Result<(), Error> {
         match self.options.task_limit(world, owner) {
+            _ if self.memory.is_exhausted && !world.is_wizard(owner) => Err(Error::Quota),
             Some(limit) if self.waiting.queued_count(owner) >= limit => Err(Error::Quota),
             _ => Ok(()),
         }
@@ -182,6 +197,10 @@ impl Host for Scheduler {
     fn admit_fork(&mut self, world: &World, programmer: ObjId) -> Result<TaskId, Error> {
         self.check_quota(world, programmer)?;
         Ok(self.new_task_id())
+    }
+
+    fn observe_long_turn(&mut self, stack: List) {
+        self.lag.observe(stack);
     }
 
     fn enqueue_fork(&mut self, id: TaskId, delay: f64, fork: Fork) {

@@ -1,9 +1,13 @@
 //! A task that is not running, and what it waits for.
 
-use stampede_value::{Map, ObjId, Value};
-use stampede_vm::{Fork, Stop, SuspendedTask, Vm};
+use std::rc::Rc;
 
+use stampede_value::{ObjId, Value};
+use stampede_vm::{Activation, Callee, Fork, Stop, SuspendedTask, Vm};
+
+use crate::calls::{CallKind, PendingCall};
 use crate::clock::Micros;
+use crate::context::Context;
 use crate::jobs::JobHandle;
 use crate::scheduler::scheduler;
 
@@ -23,6 +27,8 @@ pub enum State {
     /// Waiting for its time, which may be never.
     Timed,
     Ready,
+    /// Waiting for there to be no ready task.
+    Idle,
     Reading,
     Working(JobHandle),
 }
@@ -30,12 +36,20 @@ pub enum State {
 impl State {
     /// Whether such a task counts against its owner's `queued_task_limit`.
     pub(crate) fn is_queued(self) -> bool {
-        matches!(self, State::Timed | State::Ready)
+        matches!(self, State::Timed | State::Ready | State::Idle)
+    }
+
+    pub(crate) fn first_for(body: &Body) -> State {
+        match body {
+            Body::Call(pending) if pending.call.kind == CallKind::Idle => State::Idle,
+            _ => State::Timed,
+        }
     }
 }
 
 pub enum Body {
     Fork(Fork),
+    Call(Box<PendingCall>),
     Suspended {
         frames: SuspendedTask,
         /// What the built-in that suspended will return.
@@ -44,18 +58,26 @@ pub enum Body {
     },
 }
 
-/// What belongs to a task and not to any of its frames. Most tasks have nothing, and pay one word.
-#[derive(Clone, Default)]
-pub struct Context(Option<Box<Value>>);
+/// A place in a verb that a task is at.
+#[derive(Clone)]
+pub struct Position {
+    pub callee: Rc<Callee>,
+    pub this: Value,
+    pub line: u32,
+    pub player: ObjId,
+    pub programmer: ObjId,
+}
 
-impl Context {
-    /// What `task_local()` gives.
-    pub fn local(&self) -> Value {
-        self.0.as_deref().cloned().unwrap_or_else(|| Map::new().into())
-    }
-
-    pub fn set_local(&mut self, value: Value) {
-        self.0 = Some(Box::new(value));
+impl Position {
+    pub(crate) fn of(frame: Activation) -> Self {
+        let (player, programmer) = (frame.player(), frame.programmer());
+        Self {
+            callee: frame.share_callee(),
+            this: frame.this().clone(),
+            line: frame.line(),
+            player,
+            programmer,
+        }
     }
 }
 
@@ -74,8 +96,8 @@ pub(crate) fn suspend(vm: &mut Vm, wait: Wait) -> Stop {
     Stop::suspend(())
 }
 
-pub(crate) fn programmer_of(frames: &SuspendedTask) -> ObjId {
-    frames.stack().next().expect("a task has a frame").programmer()
+pub(crate) fn innermost(frames: &SuspendedTask) -> Activation<'_> {
+    frames.stack().next().expect("a task has a frame")
 }
 
 impl Task {
@@ -83,20 +105,56 @@ impl Task {
     pub fn programmer(&self) -> ObjId {
         match &self.body {
             Body::Fork(fork) => fork.programmer,
-            Body::Suspended { frames, .. } => programmer_of(frames),
+            Body::Call(pending) => pending.origin.programmer,
+            Body::Suspended { frames, .. } => innermost(frames).programmer(),
+        }
+    }
+
+    /// Where it will start or go on.
+    #[inline]
+    pub fn position(&self) -> Position {
+        match &self.body {
+            Body::Fork(fork) => Position {
+                callee: fork.callee().clone(),
+                this: fork.this.clone(),
+                line: fork.code().first_line,
+                player: fork.player,
+                programmer: fork.programmer,
+            },
+            Body::Call(pending) => pending.origin.clone(),
+            Body::Suspended { frames, .. } => Position::of(innermost(frames)),
         }
     }
 
     /// The memory that it holds, counting shared values in full.
     pub fn bytes(&self) -> usize {
+        let mut bytes = self.own_bytes();
+        self.for_each_value(|value| bytes += value.bytes() - size_of::<Value>());
+        bytes
+    }
+
+    /// The memory that it holds apart from what its values point to.
+    pub(crate) fn own_bytes(&self) -> usize {
         size_of::<Task>()
             + match &self.body {
-                Body::Fork(fork) => fork.held_values().map(Value::bytes).sum(),
-                Body::Suspended { frames, .. } => {
-                    let values = frames.stack().flat_map(|frame| frame.held_values());
-                    frames.frame_bytes()
-                        + values.map(|value| value.bytes() - size_of::<Value>()).sum::<usize>()
-                }
+                Body::Fork(fork) => fork.held_values().count() * size_of::<Value>(),
+                Body::Call(pending) => size_of::<PendingCall>() + size_of_val(&pending.call.args[..]),
+                Body::Suspended { frames, .. } => frames.frame_bytes(),
             }
+    }
+
+    pub(crate) fn for_each_value(&self, mut visit: impl FnMut(&Value)) {
+        match &self.body {
+            Body::Fork(fork) => fork.held_values().for_each(visit),
+            Body::Call(pending) => {
+                let PendingCall { call, origin } = &**pending;
+                visit(&call.verb.clone().into());
+                [&call.object, &origin.this].into_iter().chain(&call.args).for_each(visit);
+            }
+            Body::Suspended { frames, value, context } => {
+                let in_frames = frames.stack().flat_map(Activation::held_values);
+                in_frames.chain([value]).chain(context.held_values()).for_each(visit);
+            }
+        }
     }
 }

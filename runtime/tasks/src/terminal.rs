@@ -10,8 +10,10 @@ use stampede_world::World;
 
 use crate::clock::Micros;
 use crate::frontend::{ConnectionId, Endpoints, KeepAlive};
+use crate::http::HttpReader;
 use crate::input::InputQueue;
 use crate::intrinsics::{IntrinsicSet, Programming};
+use crate::proxy::ProxyState;
 use crate::task::TaskId;
 
 const DEFAULT_KEEP_ALIVE: KeepAlive =
@@ -25,6 +27,8 @@ pub struct Terminal {
     pub(crate) holds_input: bool,
     /// The task that is waiting in `read()`.
     pub(crate) reader: Option<TaskId>,
+    /// The message so far, if the reader is in `read_http()`.
+    pub(crate) http: Option<Box<HttpReader>>,
     /// The task that the latest command started, which alone may `read()` with no argument.
     pub(crate) last_input_task: TaskId,
     pub(crate) prefix: Str,
@@ -42,6 +46,7 @@ impl Terminal {
             input: InputQueue::default(),
             holds_input: false,
             reader: None,
+            http: None,
             last_input_task: 0,
             prefix: Str::empty(),
             suffix: Str::empty(),
@@ -55,6 +60,10 @@ impl Terminal {
         }
     }
 
+    pub(crate) fn stop_reading(&mut self) {
+        (self.reader, self.http) = (None, None);
+    }
+
     /// Whether no line is waiting and none can arrive.
     pub(crate) fn is_exhausted(&self) -> bool {
         self.connection.is_none() && self.input.is_empty()
@@ -63,6 +72,13 @@ impl Terminal {
     /// Whether a turn would find something to do here.
     pub(crate) fn has_work(&self) -> bool {
         match self.reader {
+            _ if self
+                .connection
+                .as_ref()
+                .is_some_and(|connection| connection.proxy == ProxyState::Resolving) =>
+            {
+                false
+            }
             Some(_) => !self.input.is_empty() || self.connection.is_none(),
             None if self.holds_input => self.input.has_out_of_band(),
             None => !self.input.is_empty(),
@@ -95,6 +111,7 @@ pub struct Connection {
     /// Booted or gone: MOO code no longer sees it, and it closes between tasks.
     pub(crate) leaving: bool,
     pub(crate) paused: bool,
+    pub(crate) proxy: ProxyState,
     pub(crate) client_echo: bool,
     pub(crate) keeps_alive: bool,
     pub(crate) keep_alive: KeepAlive,
@@ -114,6 +131,7 @@ impl Connection {
             prints_messages: false,
             leaving: false,
             paused: false,
+            proxy: ProxyState::default(),
             client_echo: true,
             keeps_alive: false,
             keep_alive: DEFAULT_KEEP_ALIVE,

@@ -19,26 +19,53 @@ struct Slot {
     task: Task,
     /// Breaks ties between equal due times.
     serial: u64,
-    /// Its neighbours in the owner's ready queue.
+    /// Its neighbours in the owner's ready queue, or in the idle queue.
     previous: Key,
     next: Key,
     /// Its index in the owner's `queued`.
     position: u32,
 }
 
+/// A queue that is linked through the slots, so that a task can leave it from anywhere.
+struct Chain {
+    first: Key,
+    last: Key,
+}
+
+impl Default for Chain {
+    fn default() -> Self {
+        Self { first: END, last: END }
+    }
+}
+
+impl Chain {
+    fn first(&self) -> Option<Key> {
+        Some(self.first).filter(|&key| key != END)
+    }
+
+    fn append(&mut self, slots: &mut Slots, key: Key) {
+        let slot = &mut slots[key];
+        (slot.previous, slot.next) = (self.last, END);
+        match std::mem::replace(&mut self.last, key) {
+            END => self.first = key,
+            last => slots[last].next = key,
+        }
+    }
+
+    /// Joins the neighbours of a task that has left.
+    fn close_gap(&mut self, slots: &mut Slots, previous: Key, next: Key) {
+        *(if previous == END { &mut self.first } else { &mut slots[previous].next }) = next;
+        *(if next == END { &mut self.last } else { &mut slots[next].previous }) = previous;
+    }
+}
+
+#[derive(Default)]
 struct Owner {
     /// The tasks that count against `queued_task_limit`.
     queued: Vec<Key>,
-    first_ready: Key,
-    last_ready: Key,
+    ready: Chain,
     /// Whether it has a place in `turns`, or is having its turn.
     in_line: bool,
-}
-
-impl Default for Owner {
-    fn default() -> Self {
-        Self { queued: Vec::new(), first_ready: END, last_ready: END, in_line: false }
-    }
 }
 
 #[derive(Default)]
@@ -90,6 +117,7 @@ pub struct Waiting {
     keys: HashMap<TaskId, Key>,
     owners: HashMap<ObjId, Owner>,
     wheel: Wheel,
+    idle: Chain,
     pub turns: Turns,
     last_serial: u64,
     fired: Vec<Key>,
@@ -104,6 +132,7 @@ impl Waiting {
             keys: HashMap::default(),
             owners: HashMap::default(),
             wheel: Wheel::new(now),
+            idle: Chain::default(),
             turns: Turns::default(),
             last_serial: 0,
             fired: Vec::new(),
@@ -176,6 +205,7 @@ impl Waiting {
         match state {
             State::Timed if due != NEVER => self.wheel.insert(key, due),
             State::Ready => self.append_ready(key),
+            State::Idle => self.idle.append(&mut self.slots, key),
             _ => {}
         }
     }
@@ -187,14 +217,27 @@ impl Waiting {
 
     /// Takes the task at the head of the owner's ready queue.
     pub fn take_ready(&mut self, owner: ObjId) -> Option<Task> {
-        let key = Some(self.owners.get(&owner)?.first_ready).filter(|&key| key != END)?;
+        let key = self.owners.get(&owner)?.ready.first()?;
         let task = self.detach(key);
         self.keys.remove(&task.id);
         Some(task)
     }
 
     pub fn has_ready(&self, owner: ObjId) -> bool {
-        self.owners.get(&owner).is_some_and(|owner| owner.first_ready != END)
+        self.owners.get(&owner).is_some_and(|owner| owner.ready.first().is_some())
+    }
+
+    pub fn has_idle(&self) -> bool {
+        self.idle.first().is_some()
+    }
+
+    /// Makes the oldest idle task ready. Returns false if there is none.
+    pub fn wake_idle(&mut self) -> bool {
+        let Some(key) = self.idle.first() else { return false };
+        let next = self.slots[key].next;
+        self.idle.close_gap(&mut self.slots, END, next);
+        self.append_ready(key);
+        true
     }
 
     /// Moves every task that is due to its owner's ready queue.
@@ -230,6 +273,19 @@ impl Waiting {
         }
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = &Task> {
+        self.slots.blocks.iter().flatten().flatten().map(|slot| &slot.task)
+    }
+
+    /// The first due of the owner's queued tasks that `wanted` accepts.
+    pub fn first_queued(&self, owner: ObjId, wanted: impl Fn(&Task) -> bool) -> Option<&Task> {
+        let slots = self.owners.get(&owner)?.queued.iter().map(|&key| &self.slots[key]);
+        slots
+            .filter(|slot| wanted(&slot.task))
+            .min_by_key(|slot| (slot.task.due, slot.serial))
+            .map(|slot| &slot.task)
+    }
+
     /// All tasks in order of `rank`, then of time, then of age.
     pub fn sorted(&self, rank: impl Fn(State) -> u8) -> Vec<&Task> {
         sorted(self.slots.blocks.iter().flatten().flatten(), rank)
@@ -245,11 +301,8 @@ impl Waiting {
         let slot = &mut self.slots[key];
         let id = slot.task.owner;
         let owner = self.owners.get_mut(&id).expect("a queued task has an owner");
-        (slot.task.state, slot.previous, slot.next) = (State::Ready, owner.last_ready, END);
-        match std::mem::replace(&mut owner.last_ready, key) {
-            END => owner.first_ready = key,
-            last => self.slots[last].next = key,
-        }
+        slot.task.state = State::Ready;
+        owner.ready.append(&mut self.slots, key);
         if !std::mem::replace(&mut owner.in_line, true) {
             self.turns.join(id);
         }
@@ -264,11 +317,11 @@ impl Waiting {
             return task;
         }
         let owner = self.owners.get_mut(&task.owner).expect("a queued task has an owner");
-        if task.state == State::Ready {
-            *(if previous == END { &mut owner.first_ready } else { &mut self.slots[previous].next }) = next;
-            *(if next == END { &mut owner.last_ready } else { &mut self.slots[next].previous }) = previous;
-        } else if task.due != NEVER {
-            self.wheel.cancel(key);
+        match task.state {
+            State::Ready => owner.ready.close_gap(&mut self.slots, previous, next),
+            State::Idle => self.idle.close_gap(&mut self.slots, previous, next),
+            _ if task.due != NEVER => self.wheel.cancel(key),
+            _ => {}
         }
         owner.queued.swap_remove(position as usize);
         if let Some(&moved) = owner.queued.get(position as usize) {

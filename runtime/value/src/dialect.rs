@@ -220,6 +220,16 @@ impl Dialect {
         !self.is_toast()
     }
 
+    /// `load_server_options()` leaves a line in the log.
+    pub fn logs_option_loading(self) -> bool {
+        self.is_toast()
+    }
+
+    /// A dump has a place for each suspended task's `task_local()`.
+    pub fn dumps_task_local(self) -> bool {
+        self.is_toast()
+    }
+
     /// `server_log()` takes a level from 0 to 7.
     pub fn has_log_levels(self) -> bool {
         self.is_toast()

@@ -19,6 +19,10 @@ pub trait Host: Any {
 
     /// `delay` is in seconds, finite and not negative.
     fn enqueue_fork(&mut self, id: i64, delay: f64, fork: Fork);
+
+    /// Where the running task is, as `task_stack()` shows it with lines, once its turn has gone on for
+    /// [long](crate::Signals::observe_turns_after).
+    fn observe_long_turn(&mut self, _stack: List) {}
 }
 
 pub struct Fork {

@@ -12,7 +12,9 @@ use crate::frame::Frame;
 use crate::instruction::{Instruction, Opcode};
 use crate::machine::{Halt, UNCHECKED_DEPTH, with_native_stack};
 use crate::native::Status;
-use crate::{Abort, BuiltinId, Preempted, Vm, ops};
+use crate::signals::LONG_TURN;
+use crate::{Abort, Budget, BuiltinId, Preempted, StackStyle, Vm, ops};
+use stampede_value::NOTHING;
 
 impl Vm {
     /// Runs a new frame in whichever tier is ready. The status is `Returned`, `Unwinding` or `Halted`.
@@ -86,8 +88,7 @@ impl Vm {
         let before = self.ticks + i64::from(instruction.ticks);
         self.signals().tick_floor.store(0, SeqCst);
         self.take_samples(None);
-        let out_of_time = self.signals().out_of_time();
-        if self.signals().killed() || out_of_time && !self.budget.time_sliced {
+        if self.signals().out_of_time() {
             return self.abort(frame, Abort::Seconds);
         }
         if std::mem::take(&mut self.restart_wanted) {
@@ -98,7 +99,7 @@ impl Vm {
             if instruction.checked_ticks > 0 && before <= i64::from(instruction.checked_ticks) {
                 return self.abort(frame, Abort::Ticks);
             }
-        } else if out_of_time || before <= 0 {
+        } else if self.signals().slice_is_over() || before <= 0 {
             if matches!(instruction.op, Opcode::Loop | Opcode::Enter) {
                 self.ticks = before;
                 return self.halt(frame, Halt::Suspend(Box::new(Preempted)));
@@ -134,7 +135,19 @@ impl Vm {
     #[cold]
     fn call_sampler(&mut self, builtin: Option<BuiltinId>) {
         let wanted = self.signals().samples_wanted.swap(0, Relaxed);
-        if let Some(mut sampler) = self.sampler.take() {
+        if wanted & LONG_TURN != 0 {
+            let viewer = self.stack().last().map_or(NOTHING, |first| first.programmer());
+            let style = StackStyle {
+                skip_innermost: false,
+                lines: true,
+                variables: self.limits.include_variables,
+                viewer,
+            };
+            let stack = self.stack_list(self.stack().take(Budget::DEFAULT_DEPTH as usize), style);
+            self.host.observe_long_turn(stack);
+        }
+        let wanted = wanted & !LONG_TURN;
+        if let Some(mut sampler) = self.sampler.take_if(|_| wanted > 0) {
             sampler(self, builtin, wanted);
             self.sampler = Some(sampler);
         }

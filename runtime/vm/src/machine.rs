@@ -228,7 +228,7 @@ impl Vm {
         self.top = Some(top);
         self.refresh_calls();
         self.install_machine_code(false);
-        self.watchdog.begin_turn(budget.seconds);
+        self.watchdog.begin_turn(budget.seconds, budget.time_sliced);
         let turn = catch_unwind(AssertUnwindSafe(|| {
             with_native_stack(|| {
                 let (frame, status) = start(self);

@@ -1,4 +1,4 @@
-//! How other threads interrupt a task, and the watchdog that enforces the seconds limit.
+//! How other threads interrupt a task, and the watchdog that enforces the limits on seconds and memory.
 //!
 //! Both tiers already compare their ticks with [`Signals::tick_floor`], so raising the floor stops a
 //! task at its next safepoint with no second check.
@@ -10,6 +10,8 @@ use std::thread::{self, Thread};
 use std::time::Duration;
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(50);
+/// In `samples_wanted`: the turn is a long one, and the host wants to know where it is.
+pub(crate) const LONG_TURN: u64 = 1 << 63;
 
 #[derive(Default)]
 pub struct Signals {
@@ -20,7 +22,14 @@ pub struct Signals {
     turn: AtomicU64,
     expired_turn: AtomicU64,
     killed_turn: AtomicU64,
+    greedy_turn: AtomicU64,
+    sliced_turn: AtomicU64,
     limit_ms: AtomicI64,
+    time_sliced: AtomicBool,
+    /// These two are off while they are zero.
+    long_turn_ms: AtomicI64,
+    growth_limit: AtomicU64,
+    resident_bytes: AtomicU64,
     /// The low half of the turn, above its milliseconds so far.
     used: AtomicU64,
     watchdog_parked: AtomicBool,
@@ -46,7 +55,24 @@ impl Signals {
         self.interrupt();
     }
 
-    /// Slow built-ins poll this.
+    /// From this far into a turn, [`crate::Host::observe_long_turn`] is called twenty times a second.
+    #[inline]
+    pub fn observe_turns_after(&self, milliseconds: i64) {
+        self.long_turn_ms.store(milliseconds, Relaxed);
+    }
+
+    /// A task runs out of memory when the process grows by more than this in one of its turns.
+    pub fn limit_growth(&self, bytes: u64) {
+        self.growth_limit.store(bytes, Relaxed);
+    }
+
+    /// The process's memory when the watchdog last looked, or 0 where the system does not tell.
+    #[inline]
+    pub fn resident_bytes(&self) -> u64 {
+        self.resident_bytes.load(Relaxed)
+    }
+
+    /// Whether the task must end. Slow built-ins poll this.
     #[inline]
     pub fn out_of_time(&self) -> bool {
         self.is_this_turn(&self.expired_turn) || self.killed()
@@ -54,6 +80,37 @@ impl Signals {
 
     pub(crate) fn killed(&self) -> bool {
         self.is_this_turn(&self.killed_turn)
+    }
+
+    pub(crate) fn out_of_memory(&self) -> bool {
+        self.is_this_turn(&self.greedy_turn)
+    }
+
+    pub(crate) fn slice_is_over(&self) -> bool {
+        self.is_this_turn(&self.sliced_turn)
+    }
+
+    /// Holds a turn to its limits, given its milliseconds and the bytes by which the process has grown.
+    fn police(&self, turn: u64, used: i64, growth: u64) {
+        let flag = |verdict: &AtomicU64| {
+            verdict.store(turn, SeqCst);
+            self.interrupt();
+        };
+        let (limit, sliced) = (self.limit_ms.load(Relaxed), self.time_sliced.load(Relaxed));
+        if (1..growth).contains(&self.growth_limit.load(Relaxed)) {
+            flag(&self.greedy_turn);
+            flag(&self.expired_turn);
+        }
+        // A built-in cannot pause, so it gets a second slice to finish in.
+        if used >= if sliced { limit.saturating_mul(2) } else { limit } {
+            flag(&self.expired_turn);
+        } else if used >= limit {
+            flag(&self.sliced_turn);
+        }
+        if (1..=used).contains(&self.long_turn_ms.load(Relaxed)) {
+            self.samples_wanted.fetch_or(LONG_TURN, Relaxed);
+            self.interrupt();
+        }
     }
 
     fn is_this_turn(&self, turn: &AtomicU64) -> bool {
@@ -82,19 +139,18 @@ impl Watchdog {
         let signals = Arc::new(Signals::default());
         let (watched, clock) = (Arc::downgrade(&signals), CpuClock::of_this_thread());
         let watch = move || {
-            let (mut turn, mut started) = (0, 0);
+            let (mut turn, mut started, mut resident_before) = (0, 0, 0);
             while let Some(signals) = watched.upgrade() {
                 let now = signals.turn.load(SeqCst);
                 let idle = now == turn && now % 2 == 0;
+                let resident = resident_bytes();
+                signals.resident_bytes.store(resident, Relaxed);
                 if now != turn {
-                    (turn, started) = (now, clock.milliseconds());
+                    (turn, started, resident_before) = (now, clock.milliseconds(), resident);
                 } else if !idle {
                     let used = clock.milliseconds() - started;
                     signals.used.store(turn << 32 | u64::from(used as u32), Relaxed);
-                    if used >= signals.limit_ms.load(Relaxed) {
-                        signals.expired_turn.store(turn, SeqCst);
-                        signals.interrupt();
-                    }
+                    signals.police(turn, used, resident.saturating_sub(resident_before));
                 }
                 signals.watchdog_parked.store(idle, SeqCst);
                 let park = idle && signals.turn.load(SeqCst) == turn;
@@ -107,8 +163,9 @@ impl Watchdog {
     }
 
     #[inline]
-    pub fn begin_turn(&self, seconds: i64) {
+    pub fn begin_turn(&self, seconds: i64, time_sliced: bool) {
         let signals = &self.signals;
+        signals.time_sliced.store(time_sliced, Relaxed);
         signals.limit_ms.store(seconds.max(1).saturating_mul(1000), Relaxed);
         signals.turn.store(signals.turn.load(Relaxed) + 1, SeqCst);
         if signals.watchdog_parked.load(SeqCst) {
@@ -127,6 +184,13 @@ impl Drop for Watchdog {
         self.signals = Arc::default();
         self.thread.unpark();
     }
+}
+
+fn resident_bytes() -> u64 {
+    let statistics = std::fs::read_to_string("/proc/self/statm").unwrap_or_default();
+    let pages: u64 = statistics.split(' ').nth(1).and_then(|field| field.parse().ok()).unwrap_or(0);
+    // SAFETY: it only reads a constant of the system.
+    pages * unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as u64
 }
 
 /// The old servers count CPU seconds, so a busy machine does not time tasks out.

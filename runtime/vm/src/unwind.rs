@@ -269,6 +269,7 @@ impl Vm {
         self.top = Some(frame);
         let resource = match why {
             Abort::Ticks => "ticks",
+            Abort::Seconds if self.signals().out_of_memory() => "memory",
             Abort::Seconds if !self.signals().killed() => "seconds",
             Abort::Resource(resource) => resource,
             Abort::Killed | Abort::Seconds => return self.halt(frame, Halt::Abort),

@@ -181,6 +181,12 @@ impl World {
         has_unreferenced() || self.collection_is_due() || !self.collector.pending.borrow().is_empty()
     }
 
+    pub fn pending_finalization_count(&self) -> usize {
+        let mut pending = self.collector.pending.borrow_mut();
+        pending.extend(take_unreferenced());
+        pending.len()
+    }
+
     /// Whether the value is an anonymous object or a waif whose `recycle` verb is yet to be called.
     pub fn awaits_finalization(&self, value: &Value) -> bool {
         match value {
