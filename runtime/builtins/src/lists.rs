@@ -5,9 +5,11 @@ use crate::prelude::*;
 /// A new list with `item` in place of `list[from..to]`. Its size is checked before it is made.
 fn spliced(vm: &Vm, list: &List, from: usize, to: usize, item: Option<&Value>) -> Result<List, Stop> {
     let length = list.len() - (to - from) + usize::from(item.is_some());
-    if let Some(item) = item {
-        let removed: usize = list[from..to].iter().map(Value::bytes).sum();
-        check_list(vm, length, (list.item_bytes() - removed).saturating_add(item.bytes()))?;
+    // The arguments are never smaller than the result.
+    let other_argument = item.unwrap_or(&Value::ZERO);
+    check_arguments(vm, Value::from(list.clone()).bytes() + other_argument.bytes())?;
+    if to == from {
+        check_list(vm, length, 0)?;
     }
     let mut result = List::with_capacity(length);
     if from == list.len() {

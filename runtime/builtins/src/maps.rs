@@ -40,6 +40,7 @@ builtins!(
     /// The map without a key, or without each of a list of keys. A missing key raises `E_RANGE`.
     #[builtin(toaststunt)]
     fn mapdelete(vm: &Vm, map: &Map, key: &Value) -> Result<Map, Stop> {
+        check_arguments(vm, Value::from(map.clone()).bytes() + key.bytes())?;
         let mut smaller = map.clone();
         let Value::List(keys) = key else {
             check_key(key)?;

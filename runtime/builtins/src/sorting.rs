@@ -3,44 +3,33 @@
 use std::cmp::Ordering;
 
 use stampede_tasks::background;
-use stampede_value::text;
 
 use crate::number_text::is_space;
 use crate::prelude::*;
 
-/// Ignores case and white space, and compares runs of digits as numbers. A run with a leading zero counts
-/// as a fraction.
-fn natural_order(mut left: &[u8], mut right: &[u8]) -> Ordering {
-    loop {
-        let (ours, theirs) = (next_piece(&mut left), next_piece(&mut right));
-        // Bytes are signed in ToastStunt's comparison, and the end is a zero.
-        let first = |piece: &[u8]| piece.first().map_or(0, |byte| byte.to_ascii_uppercase() as i8);
-        let order = match (ours.first(), theirs.first()) {
-            (None, None) => return Ordering::Equal,
-            (Some(b'1'..=b'9'), Some(b'1'..=b'9')) => ours.len().cmp(&theirs.len()).then(ours.cmp(theirs)),
-            (Some(b'0'..=b'9'), Some(b'0'..=b'9')) => ours.cmp(theirs),
-            _ => first(ours).cmp(&first(theirs)).then(ours.len().cmp(&theirs.len())),
-        };
-        if order.is_ne() {
-            return order;
+/// Bytes whose plain order is the natural order of `text`: case and white space are ignored, and runs of
+/// digits compare as numbers. A run with a leading zero counts as a fraction.
+fn natural_key(text: &[u8]) -> Vec<u8> {
+    // ToastStunt compares signed bytes, and the end of the text is a zero.
+    let rank = |byte: u8| byte.to_ascii_uppercase() ^ 0x80;
+    let mut key = Vec::with_capacity(text.len() + 8);
+    for piece in text.chunk_by(|left, right| left.is_ascii_digit() && right.is_ascii_digit()) {
+        match piece[0] {
+            b'0' => key.extend([rank(b'0')].iter().chain(piece).chain(&[0])),
+            b'1'..=b'9' => key.extend([rank(b'1')].iter().chain(&(piece.len() as u32).to_be_bytes()).chain(piece)),
+            byte if is_space(byte) => {}
+            byte => key.push(rank(byte)),
         }
     }
-}
-
-/// A run of digits, or one other byte.
-fn next_piece<'a>(text: &mut &'a [u8]) -> &'a [u8] {
-    let rest = &text[text.iter().take_while(|byte| is_space(**byte)).count()..];
-    let digits = rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
-    let (piece, rest) = rest.split_at(digits.max(1).min(rest.len()));
-    *text = rest;
-    piece
+    key.push(rank(0));
+    key
 }
 
 /// A copy of what is compared, which another thread can hold.
 enum Key {
     Int(i64),
     Float(f64),
-    Text(Box<[u8]>),
+    Text(Vec<u8>),
 }
 
 fn copy_keys(list: &List, keys: &List) -> Result<Vec<Key>, Error> {
@@ -55,20 +44,24 @@ fn copy_keys(list: &List, keys: &List) -> Result<Vec<Key>, Error> {
         Value::Bool(_) => Ok(Key::Int(0)),
         // Adding zero makes -0.0 and 0.0 one value.
         Value::Float(number) => Ok(Key::Float(number + 0.0)),
-        Value::Str(text) => Ok(Key::Text(text.as_bytes().into())),
+        Value::Str(text) => Ok(Key::Text(text.to_ascii_lowercase())),
         _ => Err(Error::Type),
     };
     keys.iter().map(copy).collect()
 }
 
 /// The offsets of the keys, in order. Equal keys stay in the order they had.
-fn order_of(keys: &[Key], natural: bool, reversed: bool) -> Vec<usize> {
+fn order_of(mut keys: Vec<Key>, natural: bool, reversed: bool) -> Vec<usize> {
+    for key in keys.iter_mut().filter(|_| natural) {
+        if let Key::Text(text) = key {
+            *text = natural_key(text);
+        }
+    }
     let mut order: Vec<usize> = (0..keys.len()).collect();
     order.sort_by(|left, right| match (&keys[*left], &keys[*right]) {
         (Key::Int(left), Key::Int(right)) => left.cmp(right),
         (Key::Float(left), Key::Float(right)) => left.total_cmp(right),
-        (Key::Text(left), Key::Text(right)) if natural => natural_order(left, right),
-        (Key::Text(left), Key::Text(right)) => text::cmp_ignore_case(left, right),
+        (Key::Text(left), Key::Text(right)) => left.cmp(right),
         _ => Ordering::Equal,
     });
     if reversed {
@@ -95,7 +88,7 @@ builtins!(
             move |order: Vec<usize>| Value::list(order.into_iter().map(|offset| list[offset].clone()));
         background(
             vm,
-            move |_| keys.map(|keys| order_of(&keys, is_set(natural), is_set(reversed))),
+            move |_| keys.map(|keys| order_of(keys, is_set(natural), is_set(reversed))),
             |_, order| order.map_or_else(Value::Err, arrange),
         )
     }

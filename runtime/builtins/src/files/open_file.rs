@@ -122,11 +122,12 @@ impl OpenFile {
         Ok(!line.is_empty())
     }
 
-    /// A binary string, or text without its control characters.
+    /// A binary string, or text without control characters and bytes that are not UTF-8.
     pub fn to_moo(&self, vm: &Vm, bytes: &[u8]) -> Result<Str, Stop> {
         if self.mode.is_binary() {
             return to_binary_string(vm, bytes);
         }
-        Ok(bytes.iter().copied().filter(|byte| !byte.is_ascii_control()).collect::<Vec<u8>>().into())
+        let text = bytes.utf8_chunks().flat_map(|chunk| chunk.valid().bytes());
+        Ok(text.filter(|byte| !byte.is_ascii_control()).collect::<Vec<u8>>().into())
     }
 }

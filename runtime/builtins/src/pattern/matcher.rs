@@ -11,6 +11,8 @@ use super::syntax::{Assertion, GROUPS};
 const MAX_RETRIES: usize = 1 << 16;
 /// Work is counted in steps, and in bytes scanned divided by `BYTES_PER_STEP`.
 const MAX_WORK: usize = 1 << 27;
+/// Allowed on top, so that a simple pattern gets through a subject of any length.
+const WORK_PER_BYTE: usize = 8;
 const BYTES_PER_STEP: usize = 8;
 const WORK_BETWEEN_POLLS: usize = 1 << 16;
 
@@ -210,7 +212,8 @@ impl<'a> Search<'a> {
     #[cold]
     fn poll(&mut self) -> Result<(), GaveUp> {
         self.next_poll = self.work + WORK_BETWEEN_POLLS;
-        if self.work > MAX_WORK || (self.out_of_time)() { Err(GaveUp) } else { Ok(()) }
+        let allowed = MAX_WORK + WORK_PER_BYTE * self.subject.len();
+        if self.work > allowed || (self.out_of_time)() { Err(GaveUp) } else { Ok(()) }
     }
 }
 

@@ -14,6 +14,8 @@ unsafe extern "C" {
     ) -> c_int;
 }
 
+/// Compiling takes many times the pattern's size in memory.
+const MAX_PATTERN_BYTES: usize = 1 << 16;
 const MATCH_LIMIT: u32 = 10_000_000;
 const HEAP_LIMIT_KILOBYTES: u32 = 64 << 10;
 
@@ -74,6 +76,9 @@ unsafe extern "C" fn poll(_: *mut c_void, should_stop: *mut c_void) -> c_int {
 
 impl Regex {
     pub fn new(pattern: &[u8], options: u32) -> Result<Regex, Fault> {
+        if pattern.len() > MAX_PATTERN_BYTES {
+            return Err(Fault { code: PCRE2_ERROR_PATTERN_STRING_TOO_LONG as c_int, offset: 0 });
+        }
         let mut fault = Fault { code: PCRE2_ERROR_NOMEMORY, offset: 0 };
         // `\C` can leave a UTF match inside a character, which PCRE2 leaves undefined.
         let options = options | PCRE2_AUTO_CALLOUT | PCRE2_NEVER_BACKSLASH_C;
