@@ -38,6 +38,7 @@ macro_rules! builtins {
                 parameters: &[$((stringify!($parameter), <$type as $crate::parameters::Parameter>::ARITY)),*],
                 lambdamoo_types: &[$(<$type as $crate::parameters::Parameter>::LAMBDAMOO_TYPE),*],
                 toaststunt_types: &[$(<$type as $crate::parameters::Parameter>::TYPE),*],
+                is_pure: <$vm_type as $crate::declare::VmAccess>::IS_READ_ONLY,
                 function: |vm, mut _arguments| {
                     let result = $function(vm $(, <$type as $crate::parameters::Parameter>::take(&mut _arguments)?)*);
                     $crate::parameters::Returned::into_result(result)
@@ -51,6 +52,19 @@ macro_rules! builtins {
 
 pub(crate) use builtins;
 
+/// A built-in that takes `&Vm` can be called more cheaply.
+pub(crate) trait VmAccess {
+    const IS_READ_ONLY: bool;
+}
+
+impl VmAccess for &Vm {
+    const IS_READ_ONLY: bool = true;
+}
+
+impl VmAccess for &mut Vm {
+    const IS_READ_ONLY: bool = false;
+}
+
 type Resume = fn(&mut Vm, Continuation, Value) -> BuiltinResult;
 
 #[derive(Clone, Copy)]
@@ -61,6 +75,7 @@ pub(crate) struct Declaration {
     pub lambdamoo_types: &'static [ArgType],
     pub toaststunt_types: &'static [ArgType],
     pub function: fn(&mut Vm, &[Value]) -> BuiltinResult,
+    pub is_pure: bool,
     pub resume: Option<Resume>,
     pub only_in: Option<Dialect>,
     pub kept_on_upgrade: bool,
@@ -75,6 +90,7 @@ impl Declaration {
         lambdamoo_types: &[],
         toaststunt_types: &[],
         function: |_, _| Ok(Value::ZERO),
+        is_pure: false,
         resume: None,
         only_in: None,
         kept_on_upgrade: false,
@@ -129,6 +145,7 @@ impl Declaration {
             max_args: (named == parameters.len()).then_some(named),
             types: &dialect.pick(self.lambdamoo_types, self.toaststunt_types)[..named],
             function: self.function,
+            is_pure: self.is_pure,
             resume: self.resume,
         }
     }

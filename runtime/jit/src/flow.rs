@@ -10,7 +10,8 @@ pub fn has_failed(instruction: &Instruction) -> bool {
 
 /// Whether leaving its fast path is routine, so that it calls the VM's function instead of exiting.
 pub fn has_slow_path(instruction: &Instruction) -> bool {
-    has_failed(instruction) || matches!(instruction.op, Opcode::CallVerb | Opcode::Pass | Opcode::SetIndex)
+    has_failed(instruction)
+        || matches!(instruction.op, Opcode::CallVerb | Opcode::Pass | Opcode::SetIndex | Opcode::Update)
 }
 
 pub fn is_branch(op: Opcode) -> bool {
@@ -26,6 +27,11 @@ fn has_target(instruction: &Instruction) -> bool {
 fn ends_block(instruction: &Instruction) -> bool {
     let leaves = matches!(instruction.op, Opcode::Return | Opcode::ReturnThrough | Opcode::EndFinally);
     leaves || has_target(instruction) || has_slow_path(instruction)
+}
+
+/// Whether the ticks left after the instruction are unknown until it has run.
+pub fn may_run_verbs(request: &Request, index: usize) -> bool {
+    request.instructions[index].is_call() && request.pure_builtins[index].is_none()
 }
 
 pub struct Flow {
@@ -57,7 +63,7 @@ impl Flow {
         }
         let mut ticks_after = vec![0; count];
         for index in (1..count).rev() {
-            if !starts_block[index] && !request.instructions[index - 1].is_call() {
+            if !starts_block[index] && !may_run_verbs(request, index - 1) {
                 ticks_after[index - 1] = ticks_after[index] + i64::from(request.instructions[index].ticks);
             }
         }

@@ -5,6 +5,7 @@
 //! [`layout`] gives machine code the same facts.
 
 pub mod binary;
+mod blocks;
 mod compare;
 mod dialect;
 mod error;
@@ -18,6 +19,7 @@ mod string;
 pub mod text;
 mod value;
 
+pub use blocks::live_heap_values;
 pub use dialect::Dialect;
 pub use error::Error;
 pub use handle::{Anon, AnonData, Handle, Waif, WaifData, has_unreferenced, take_unreferenced};

@@ -1,10 +1,9 @@
 //! Copy-on-write lists that keep spare capacity and always know their size in bytes.
 
-use std::alloc::{Layout, alloc, dealloc, handle_alloc_error, realloc};
 use std::cell::UnsafeCell;
 use std::ptr::NonNull;
 
-use crate::{Value, layout, with_stack};
+use crate::{Value, blocks, layout, with_stack};
 
 #[repr(C, align(8))]
 pub(crate) struct Header {
@@ -29,10 +28,10 @@ const FLAT_BYTES: usize = 16;
 /// A MOO list. It reads as a slice, indexed from 0. Changing a shared list copies it first.
 pub struct List(NonNull<Header>);
 
-fn block(capacity: usize) -> Layout {
+#[inline(always)]
+fn block_size(capacity: usize) -> usize {
     assert!(capacity <= u32::MAX as usize, "a list of four billion items");
-    // SAFETY: the alignment is a power of two and the size was just bounded.
-    unsafe { Layout::from_size_align_unchecked(size_of::<Header>() + capacity * size_of::<Value>(), 8) }
+    size_of::<Header>() + capacity * size_of::<Value>()
 }
 
 impl List {
@@ -48,12 +47,9 @@ impl List {
 
     #[inline]
     pub fn with_capacity(capacity: usize) -> List {
-        let layout = block(capacity);
-        // SAFETY: the layout is never empty, and the header is written before use.
+        let header = blocks::allocate(block_size(capacity)).cast::<Header>();
+        // SAFETY: the block is new, and starts with room for the header.
         unsafe {
-            let Some(header) = NonNull::new(alloc(layout).cast::<Header>()) else {
-                handle_alloc_error(layout)
-            };
             header.write(Header { count: 1, len: 0, capacity: capacity as u32, bytes: 0 });
             List(header)
         }
@@ -109,7 +105,7 @@ impl List {
     }
 
     /// Records a change to an unshared list.
-    #[inline]
+    #[inline(always)]
     fn account(&mut self, len: usize, added: usize, removed: usize) {
         // SAFETY: callers have made the list unshared.
         let header = unsafe { self.0.as_mut() };
@@ -139,11 +135,10 @@ impl List {
             return;
         }
         let capacity = needed.max(self.len() * 2 + 1);
-        let (old, new) = (block(self.header().capacity as usize), block(capacity));
-        // SAFETY: an unshared list is a heap block with the layout `old`.
+        let (old, new) = (block_size(self.header().capacity as usize), block_size(capacity));
+        // SAFETY: being unshared, it is a heap block of the old size.
         unsafe {
-            let moved = realloc(self.0.as_ptr().cast(), old, new.size());
-            self.0 = NonNull::new(moved.cast()).unwrap_or_else(|| handle_alloc_error(new));
+            self.0 = blocks::grow(self.0.cast(), old, new).cast();
             self.0.as_mut().capacity = capacity as u32;
         }
     }
@@ -214,13 +209,24 @@ impl List {
     }
 
     /// Replaces the item at `index` and returns the old one.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, index: usize, item: Value) -> Value {
         let (added, removed) = (item.bytes(), self[index].bytes());
         self.reserve(0);
         self.account(self.len(), added, removed);
         // SAFETY: the index was checked above, and the list is unshared.
         unsafe { (*self.items().add(index)).replace(item) }
+    }
+
+    /// Lets `edit` change the item at `index` where it lies.
+    #[inline(always)]
+    pub fn edit<R>(&mut self, index: usize, edit: impl FnOnce(&mut Value) -> R) -> R {
+        let removed = self[index].bytes();
+        self.reserve(0);
+        // SAFETY: the index was checked above, and the list is unshared.
+        let result = edit(unsafe { &mut *self.items().add(index) });
+        self.account(self.len(), self[index].bytes(), removed);
+        result
     }
 
     pub fn insert(&mut self, index: usize, item: Value) {
@@ -260,10 +266,9 @@ impl List {
             Value::Obj(id) => self.position_of_word(layout::OBJ, id),
             // Only 0 and 1 can equal a boolean.
             Value::Int(number) if !(0..=1).contains(&number) => self.position_of_word(layout::INT, number),
-            Value::Str(ref text) => self.iter().position(|item| {
-                matches!(item, Value::Str(other) if other.len() == text.len())
-                    && item.equals(wanted, case_matters)
-            }),
+            Value::Str(ref text) if !case_matters => self.iter().position(
+                |item| matches!(item, Value::Str(other) if crate::text::eq_ignore_any_case(other, text)),
+            ),
             _ => self.iter().position(|item| item.equals(wanted, case_matters)),
         }
     }
@@ -295,7 +300,7 @@ impl List {
             _ => with_stack(release),
         }
         // SAFETY: as above; the shared empty list never gets here.
-        unsafe { dealloc(self.0.as_ptr().cast(), block(self.header().capacity as usize)) }
+        unsafe { blocks::free(self.0.cast(), block_size(self.header().capacity as usize)) }
     }
 }
 

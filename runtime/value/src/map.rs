@@ -64,6 +64,7 @@ impl Map {
     }
 
     fn of(block: Block) -> Map {
+        crate::blocks::count_live(1);
         Map(NonNull::from(Box::leak(Box::new(Block { count: 1, ..block }))))
     }
 
@@ -160,6 +161,18 @@ impl Map {
         }
     }
 
+    /// Lets `edit` change the value of `key` where it lies, if the key is there with just this spelling.
+    pub fn edit<R>(&mut self, key: &Value, edit: impl FnOnce(&mut Value) -> R) -> Option<R> {
+        let block = self.block_mut();
+        let probe = block.probe(key);
+        let (_, value) =
+            block.entries.range_mut::<Key, _>(&*probe..).next().filter(|(found, _)| found.value == *key)?;
+        block.bytes -= value.bytes();
+        let result = edit(value);
+        block.bytes += value.bytes();
+        Some(result)
+    }
+
     pub fn remove(&mut self, key: &Value) -> Option<Value> {
         let block = self.block_mut();
         let (key, value) = block.entries.remove_entry(&*block.probe(key))?;
@@ -204,6 +217,7 @@ impl Drop for Map {
         unsafe {
             (*self.0.as_ptr()).count -= 1;
             if self.ref_count() == 0 {
+                crate::blocks::count_live(-1);
                 with_stack(|| drop(Box::from_raw(self.0.as_ptr())));
             }
         }

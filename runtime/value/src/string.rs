@@ -1,11 +1,10 @@
 //! Reference-counted byte strings that grow in place when nothing else holds them.
 
-use std::alloc::{Layout, alloc, dealloc, handle_alloc_error, realloc};
 use std::borrow::Cow;
 use std::cell::UnsafeCell;
 use std::ptr::NonNull;
 
-use crate::text;
+use crate::{blocks, text};
 
 #[repr(C, align(8))]
 pub(crate) struct Header {
@@ -39,10 +38,10 @@ thread_local! {
 /// A MOO string: bytes, shorter than 4 GB. `==` is exact.
 pub struct Str(NonNull<Header>);
 
-fn block(capacity: usize) -> Layout {
+#[inline(always)]
+fn block_size(capacity: usize) -> usize {
     assert!(capacity <= u32::MAX as usize, "a string of 4 GB");
-    // SAFETY: the alignment is a power of two and the size was just bounded.
-    unsafe { Layout::from_size_align_unchecked(size_of::<Header>() + capacity, 8) }
+    size_of::<Header>() + capacity
 }
 
 impl Str {
@@ -81,16 +80,13 @@ impl Str {
     }
 
     /// An empty string with room for `capacity` bytes.
-    #[inline]
+    #[inline(always)]
     pub fn with_capacity(capacity: usize) -> Str {
         // The allocator rounds up anyway, so the slack is free.
         let capacity = capacity.next_multiple_of(16);
-        let layout = block(capacity);
-        // SAFETY: the layout is never empty, and the header is written before use.
+        let header = blocks::allocate(block_size(capacity)).cast::<Header>();
+        // SAFETY: the block is new, and starts with room for the header.
         unsafe {
-            let Some(header) = NonNull::new(alloc(layout).cast::<Header>()) else {
-                handle_alloc_error(layout)
-            };
             header.write(Header { count: 1, len: 0, capacity: capacity as u32, folded_hash: 0 });
             Str(header)
         }
@@ -162,7 +158,7 @@ impl Str {
     }
 
     /// Appends, in place if this is the only reference.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, bytes: &[u8]) {
         let needed = self.len() + bytes.len();
         if self.ref_count() != 1 || needed > self.header().capacity as usize {
@@ -172,16 +168,12 @@ impl Str {
         unsafe { self.append_unchecked(bytes) }
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn append_unchecked(&mut self, bytes: &[u8]) {
         // SAFETY: callers make sure that the string is unshared and has room.
         unsafe {
             let end = self.data().add(self.len());
-            match bytes {
-                [] => {}
-                [byte] => *end = *byte,
-                _ => end.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()),
-            }
+            copy_bytes(bytes, end);
             let header = self.0.as_mut();
             header.len += bytes.len() as u32;
             header.folded_hash = 0;
@@ -198,11 +190,10 @@ impl Str {
             return;
         }
         let capacity = needed.max((self.len() * 2).min(1 << 31)).next_multiple_of(16);
-        let (old, new) = (block(self.header().capacity as usize), block(capacity));
-        // SAFETY: an unshared string is a heap block with the layout `old`.
+        let (old, new) = (block_size(self.header().capacity as usize), block_size(capacity));
+        // SAFETY: being unshared, it is a heap block of the old size.
         unsafe {
-            let moved = realloc(self.0.as_ptr().cast(), old, new.size());
-            self.0 = NonNull::new(moved.cast()).unwrap_or_else(|| handle_alloc_error(new));
+            self.0 = blocks::grow(self.0.cast(), old, new).cast();
             self.0.as_mut().capacity = capacity as u32;
         }
     }
@@ -212,6 +203,32 @@ impl Str {
         self.push(&[]);
         // SAFETY: `push` left the string unshared and cleared its hash.
         unsafe { std::slice::from_raw_parts_mut(self.data(), self.len()) }
+    }
+}
+
+/// `memcpy`, without the call when there are at most 16 bytes.
+///
+/// # Safety
+/// `target` must have room, and must not overlap `bytes`.
+#[inline(always)]
+unsafe fn copy_bytes(bytes: &[u8], target: *mut u8) {
+    let (source, length) = (bytes.as_ptr(), bytes.len());
+    // SAFETY: each copy is of a part of `bytes` to the same offset in `target`.
+    let copy = |offset: usize, count: usize| unsafe {
+        target.add(offset).copy_from_nonoverlapping(source.add(offset), count)
+    };
+    if length > 16 {
+        copy(0, length);
+    } else if length >= 8 {
+        copy(0, 8);
+        copy(length - 8, 8);
+    } else if length >= 4 {
+        copy(0, 4);
+        copy(length - 4, 4);
+    } else if length > 0 {
+        copy(0, 1);
+        copy(length / 2, 1);
+        copy(length - 1, 1);
     }
 }
 
@@ -232,7 +249,7 @@ impl Drop for Str {
             let header = self.0.as_ptr();
             (*header).count -= 1;
             if (*header).count == 0 {
-                dealloc(header.cast(), block((*header).capacity as usize));
+                blocks::free(self.0.cast(), block_size((*header).capacity as usize));
             }
         }
     }

@@ -10,13 +10,36 @@ pub fn eq_ignore_case(left: &[u8], right: &[u8]) -> bool {
 }
 
 /// MOO's `==`: besides ASCII, it ignores the case of UTF-8 letters whose two cases are equally long.
-#[inline]
+#[inline(always)]
 pub fn eq_ignore_any_case(left: &[u8], right: &[u8]) -> bool {
-    left.len() == right.len()
-        && match left.iter().zip(right).find(|(a, b)| a != b && !a.eq_ignore_ascii_case(b)) {
-            None => true,
-            Some((a, b)) => !a.is_ascii() && !b.is_ascii() && same_letters(left, right),
+    left.len() == right.len() && !ends_differ(left, right) && eq_same_length(left, right)
+}
+
+/// Whether the first or last four bytes of two equally long strings are ASCII and differ in more than case.
+#[inline(always)]
+fn ends_differ(left: &[u8], right: &[u8]) -> bool {
+    let ends = |text: &[u8]| match (text.first_chunk(), text.last_chunk()) {
+        (Some(first), Some(last)) => {
+            u64::from(u32::from_le_bytes(*first)) << 32 | u64::from(u32::from_le_bytes(*last))
         }
+        _ => text.first().map_or(0, |first| u64::from(*first)),
+    };
+    let (left, right) = (ends(left), ends(right));
+    (left ^ right) & !0x2020_2020_2020_2020 != 0 && left & 0x8080_8080_8080_8080 == 0
+}
+
+fn eq_same_length(left: &[u8], right: &[u8]) -> bool {
+    let same = common_words(left, right);
+    match left[same..].iter().zip(&right[same..]).find(|(a, b)| a != b && !a.eq_ignore_ascii_case(b)) {
+        None => true,
+        Some((a, b)) => !a.is_ascii() && !b.is_ascii() && same_letters(left, right),
+    }
+}
+
+/// The length of the identical prefix, rounded down to four bytes.
+#[inline(always)]
+fn common_words(left: &[u8], right: &[u8]) -> usize {
+    4 * left.as_chunks::<4>().0.iter().zip(right.as_chunks::<4>().0).take_while(|(a, b)| a == b).count()
 }
 
 #[cold]
@@ -29,7 +52,8 @@ fn same_letters(left: &[u8], right: &[u8]) -> bool {
 
 #[inline]
 pub fn cmp_ignore_case(left: &[u8], right: &[u8]) -> Ordering {
-    for (a, b) in left.iter().zip(right) {
+    let same = common_words(left, right);
+    for (a, b) in left[same..].iter().zip(&right[same..]) {
         if a != b && !a.eq_ignore_ascii_case(b) {
             return a.to_ascii_lowercase().cmp(&b.to_ascii_lowercase());
         }
@@ -61,13 +85,33 @@ pub fn find(haystack: &[u8], needle: &[u8], case_matters: bool) -> Option<usize>
     let other = other_case(first, case_matters);
     let (mut from, mut false_starts) = (0, 0);
     while !is_wasteful(false_starts, needle, from) {
-        let at = from + memchr::memchr2(first, other, &starts[from..])?;
+        let at = from + find_either(first, other, &starts[from..])?;
         if same(&haystack[at + 1..][..rest.len()], rest, case_matters) {
             return Some(at);
         }
         (from, false_starts) = (at + 1, false_starts + 1);
     }
     search_long(haystack, needle, case_matters, memchr::memmem::find)
+}
+
+/// On short text, a vector search spends longer setting up than searching.
+#[inline(always)]
+fn find_either(one: u8, other: u8, text: &[u8]) -> Option<usize> {
+    const LOW_BITS: u64 = 0x0101_0101_0101_0101;
+    if text.len() > 64 {
+        return memchr::memchr2(one, other, text);
+    }
+    let (words, tail) = text.as_chunks::<8>();
+    for (index, word) in words.iter().enumerate() {
+        let matches = |byte: u8| {
+            let difference = u64::from_le_bytes(*word) ^ (LOW_BITS * u64::from(byte));
+            difference.wrapping_sub(LOW_BITS) & !difference & (LOW_BITS << 7)
+        };
+        if let found @ 1.. = matches(one) | matches(other) {
+            return Some(index * 8 + found.trailing_zeros() as usize / 8);
+        }
+    }
+    tail.iter().position(|byte| *byte == one || *byte == other).map(|at| words.len() * 8 + at)
 }
 
 /// The offset of the last occurrence of `needle`.

@@ -225,6 +225,13 @@ impl Value {
         unsafe { std::mem::transmute::<[Word; 2], Value>([words.read(), words.add(1).read_volatile()]) }
     }
 
+    /// The same value, moved with [`Value::read`]. For one that a call has just returned.
+    #[inline(always)]
+    pub fn by_words(self) -> Value {
+        // SAFETY: the original is forgotten.
+        unsafe { Value::read(&*ManuallyDrop::new(self)) }
+    }
+
     /// `ptr::write`, a word at a time.
     ///
     /// # Safety

@@ -41,7 +41,7 @@ impl ArgType {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn accepts(self, value: &Value) -> bool {
         match self {
             ArgType::Any => true,
@@ -59,6 +59,8 @@ pub struct Builtin {
     /// Arguments past the end of this are not checked.
     pub types: &'static [ArgType],
     pub function: fn(&mut Vm, &[Value]) -> BuiltinResult,
+    /// It changes nothing in the VM or the world, and if it fails it can be called again to the same effect.
+    pub is_pure: bool,
     /// Receives the result of the verb that the built-in called. If that verb raised or the task was
     /// aborted, it receives 0 so that it can finish its job, and so does each further call it asks for.
     pub resume: Option<fn(&mut Vm, Continuation, Value) -> BuiltinResult>,
@@ -199,11 +201,13 @@ impl Vm {
         {
             return Err(self.bad_arguments(builtin, args));
         }
-        let mut result = (builtin.function)(self, args);
-        if let Err(stop) = &mut result {
-            stop.add_builtins(&[id]);
+        match (builtin.function)(self, args) {
+            Ok(value) => Ok(value.by_words()),
+            Err(mut stop) => {
+                stop.add_builtins(&[id]);
+                Err(stop)
+            }
         }
-        result
     }
 
     pub(crate) fn resume_builtin(&mut self, continuation: Continuation, value: Value) -> BuiltinResult {

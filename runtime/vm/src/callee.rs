@@ -20,6 +20,8 @@ const MAX_CACHED_CALLS: usize = 1 << 16;
 const WAIF_PREFIX: &[u8] = b":";
 /// Keeps the keys of `pass()` apart from verb classes.
 const PASS_KEY: u64 = 1 << 63;
+/// Keeps a waif apart from its class, whose verbs have other names.
+const WAIF_KEY: u64 = 1 << 62;
 
 /// A verb as it was called: what every frame of such a call has in common.
 pub struct Callee {
@@ -55,29 +57,34 @@ impl Callee {
 
 const WAYS: usize = 4;
 
-/// A polymorphic inline cache for a call whose verb name is a constant.
+/// A polymorphic inline cache.
 #[derive(Default)]
-pub struct CallSite {
-    epoch: Cell<u64>,
-    ways: [Way; WAYS],
+pub(crate) struct CallSite {
+    pub epoch: Cell<u64>,
+    pub ways: [Way; WAYS],
     next_way: Cell<usize>,
 }
 
 #[derive(Default)]
-struct Way {
+pub(crate) struct Way {
     pub class: Cell<u64>,
     pub callee: Cell<*const Callee>,
 }
 
 impl CallSite {
     #[inline(always)]
-    pub(crate) fn find<'a>(&self, epoch: u64, class: u64) -> Option<&'a Callee> {
+    pub(crate) fn find<'a>(
+        &self,
+        epoch: u64,
+        class: u64,
+        has_name: impl Fn(&Callee) -> bool,
+    ) -> Option<&'a Callee> {
         if self.epoch.get() != epoch {
             return None;
         }
-        let way = self.ways.iter().find(|way| way.class.get() == class)?;
         // SAFETY: within its epoch, the call cache owns every callee that a site names.
-        Some(unsafe { &*way.callee.get() })
+        let callee = |way: &Way| unsafe { &*way.callee.get() };
+        self.ways.iter().filter(|way| way.class.get() == class).map(callee).find(|callee| has_name(callee))
     }
 
     pub(crate) fn remember(&self, epoch: u64, class: u64, callee: &Callee) {
@@ -152,6 +159,16 @@ impl Vm {
     pub fn callee_of(&self, verb: FoundVerb, name: Str) -> Result<Rc<Callee>, Error> {
         let code = self.code_of(&verb.program, verb.debug, Form::Fast)?;
         Ok(Callee::new(code, name, verb.names, verb.definer, verb.owner))
+    }
+
+    /// Equal for receivers that find the same verbs, if call sites can remember this one.
+    #[inline(always)]
+    pub(crate) fn receiver_class(&self, this: &Value) -> Option<u64> {
+        if let Value::Obj(id) = this {
+            return self.world.verb_class(*id);
+        }
+        let waif = this.as_waif().filter(|waif| self.world.waif_class(waif).is_some())?;
+        Some(self.world.verb_class(waif.class.get())? | WAIF_KEY)
     }
 
     /// What `this:(name)()` would run.

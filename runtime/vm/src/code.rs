@@ -125,7 +125,8 @@ pub enum Need {
 }
 
 /// An assignment that stores an edited value back where the old one came from.
-pub(crate) struct Update {
+#[derive(Clone)]
+pub struct Update {
     pub root: Root,
     pub path: Box<[Step]>,
     /// The ticks of the instructions that an update in place skips.
@@ -133,13 +134,13 @@ pub(crate) struct Update {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Root {
+pub enum Root {
     Variable(Operand),
     Property { object: Operand, site: u32 },
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Step {
+pub struct Step {
     /// The container as it was when the assignment began.
     pub container: Operand,
     pub key: Operand,

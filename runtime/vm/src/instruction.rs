@@ -100,6 +100,7 @@ pub enum Intrinsic {
     ToInt,
     ToFloat,
     Abs,
+    Sqrt,
     Min,
     Max,
     CallerPerms,
@@ -126,6 +127,8 @@ pub mod history {
     pub const PASSED: u8 = 2;
     /// It failed, called a verb unexpectedly, or left its fast path.
     pub const FAILED: u8 = 4;
+    /// It replaced a list's item with something that may be of another size.
+    pub const RESIZED: u8 = 8;
 }
 
 /// A set of types: one bit for each `typeof()` code.

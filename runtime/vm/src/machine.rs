@@ -12,6 +12,7 @@ use stampede_world::World;
 use crate::callee::CallCache;
 use crate::frame::{Extra, Frame};
 use crate::native::Status;
+use crate::ops::NamedSites;
 use crate::signals::Watchdog;
 use crate::tiering::Jit;
 use crate::unwind::Unwinding;
@@ -46,6 +47,7 @@ pub struct Vm {
     /// The innermost frame, as of the last built-in, error or cache miss.
     pub(crate) top: Option<Frame>,
     pub(crate) calls: CallCache,
+    pub(crate) named_sites: NamedSites,
     pub(crate) builtins: Rc<BuiltinTable>,
     pub(crate) protected: Box<[bool]>,
     pub(crate) jit: Jit,
@@ -115,6 +117,7 @@ impl Vm {
             unchecked_depth: 0,
             top: None,
             calls: CallCache::default(),
+            named_sites: NamedSites::default(),
             protected: vec![false; builtins.len()].into(),
             builtins: Rc::new(BuiltinTable::new(builtins)),
             jit: Jit::default(),

@@ -301,7 +301,18 @@ impl Vm {
     fn request(&self, code: &Code, index: usize, verb: String) -> Request {
         let entry = &code.entry_points[index];
         let mut instructions = code.instructions.to_vec();
+        let pure_builtin = |instruction: &Instruction| {
+            let is_direct =
+                instruction.op == Opcode::CallBuiltin && !self.protected[instruction.aux as usize];
+            is_direct.then(|| *self.builtins.get(instruction.aux)).filter(|builtin| builtin.is_pure)
+        };
+        let pure_builtins = instructions.iter().map(pure_builtin).collect();
         for instruction in &mut instructions {
+            // An update is only a short cut, so one that has never applied can be left out.
+            if instruction.op == Opcode::Update && instruction.history.get() == history::PASSED {
+                let first_consumed = instruction.live_end() as u32;
+                *instruction = Instruction { first_consumed, ..Instruction::new(Opcode::Nop) };
+            }
             if matches!(instruction.op, Opcode::Intrinsic | Opcode::Pass)
                 && self.protected[instruction.aux as usize]
             {
@@ -336,6 +347,8 @@ impl Vm {
             places: code.places.to_vec(),
             scopes: code.scopes.to_vec(),
             scatters: code.scatters.to_vec(),
+            updates: code.updates.to_vec(),
+            pure_builtins,
             property_sites: addresses(&code.property_sites),
             call_sites: addresses(&code.call_sites),
             variables_end: code.variables.end,

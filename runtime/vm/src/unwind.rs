@@ -22,7 +22,7 @@ pub mod reason {
 
 /// An exception on its way up the stack.
 pub(crate) enum Unwinding {
-    /// `tuple` is left out when nothing on the way will look at it.
+    /// `tuple` is left out when the handler will not look at it.
     Raise { code: Value, tuple: Option<List> },
     /// Only `finally` blocks stop it. The report waits in `Vm::failure`.
     Uncaught,
@@ -198,10 +198,7 @@ impl Vm {
         let mut inspected = false;
         let handler_depth = frame.chain().position(|frame| {
             scopes(frame).any(|(_, scope)| {
-                let Handlers::Except(arms) = &scope.handlers else {
-                    inspected = true;
-                    return false;
-                };
+                let Handlers::Except(arms) = &scope.handlers else { return false };
                 let arm = matching_arm(frame, arms, &code);
                 inspected |= arm.is_some_and(|arm| arm.receives == Receives::Everything);
                 arm.is_some()
@@ -241,8 +238,8 @@ impl Vm {
         let unwinding = self.unwinding.take().unwrap_or(Unwinding::Uncaught);
         for (_, scope) in scopes(frame) {
             match (&scope.handlers, &unwinding) {
-                (Handlers::Finally(target), Unwinding::Raise { tuple, .. }) => {
-                    let tuple = tuple.clone().unwrap_or_default().into();
+                (Handlers::Finally(target), Unwinding::Raise { code, tuple }) => {
+                    let tuple = tuple.clone().unwrap_or_else(|| [code.clone()].into()).into();
                     return enter_handler(frame, scope, *target, [Value::Int(reason::RAISE), tuple]);
                 }
                 (Handlers::Finally(target), Unwinding::Uncaught) => {

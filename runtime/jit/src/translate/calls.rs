@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I16, I32, I64};
-use cranelift_codegen::ir::{InstBuilder, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use stampede_vm::instruction::{Opcode, Operand};
 use stampede_vm::native::{ExitReason, Status, helpers, offsets};
 
@@ -14,8 +14,7 @@ impl Translator<'_> {
     pub(super) fn call_verb(&mut self) -> Step {
         let instruction = self.instruction();
         let is_pass = instruction.op == Opcode::Pass;
-        let is_cached = is_pass || instruction.b.is_constant() && self.expected_a(types::OBJ) == types::OBJ;
-        if !is_cached || self.request.assigns_player {
+        if self.request.assigns_player {
             return Step::Declined;
         }
         let (this, callee) = if is_pass { self.pass_target() } else { self.call_target() };
@@ -54,20 +53,68 @@ impl Translator<'_> {
         self.receive_result(child, exit[0], exit[1])
     }
 
+    /// The numbered object, or null.
+    pub(super) fn object(&mut self, id: Value) -> Value {
+        let (table, length, _) = offsets::object_table();
+        self.joined(|this, done| {
+            let (length, null) = (this.load(I64, this.vm, length), this.word(0));
+            let is_inside = this.builder.ins().icmp(IntCC::UnsignedLessThan, id, length);
+            this.continue_or_give(is_inside, done, null);
+            let (table, shift) = (this.load(I64, this.vm, table), this.word(3));
+            let offset = this.builder.ins().ishl(id, shift);
+            let entry = this.builder.ins().iadd(table, offset);
+            this.load(I64, entry, 0)
+        })
+    }
+
     fn call_target(&mut self) -> (Val, Value) {
-        let this = self.guard(self.instruction().a, types::OBJ);
-        let site = self.address(self.request.call_sites[self.instruction().aux as usize]);
-        let callee = self.ask(helpers::cached_callee as *const (), &[self.vm, this.payload, site]);
-        self.require(callee, ExitReason::SlowPath);
+        let instruction = self.instruction();
+        let is_plain = instruction.b.is_constant() && self.expected_a(types::OBJ) == types::OBJ;
+        let this = if is_plain { self.guard(instruction.a, types::OBJ) } else { self.read(instruction.a) };
+        let callee = self.joined(|translator, done| {
+            if is_plain {
+                translator.try_first_ways(this.payload, done);
+            }
+            translator.lend(instruction.a);
+            translator.lend(instruction.b);
+            let call = translator.instruction_address(translator.at);
+            let callee =
+                translator.ask(helpers::cached_callee as *const (), &[translator.vm, translator.frame, call]);
+            translator.require(callee, ExitReason::SlowPath);
+            callee
+        });
         (this, callee)
+    }
+
+    /// Gives the callee to `found` if the site's first two classes include the object's.
+    fn try_first_ways(&mut self, id: Value, found: Block) {
+        let (object, site) =
+            (self.object(id), self.address(self.request.call_sites[self.instruction().aux as usize]));
+        self.require(object, ExitReason::SlowPath);
+        let cached_in = self.load(I64, site, offsets::SITE_EPOCH);
+        self.require_epoch(cached_in);
+        let class = self.load(I64, object, offsets::object_table().2);
+        for way in [offsets::SITE_WAYS, offsets::SITE_WAYS + offsets::WAY_SIZE] {
+            let (known, callee) = (
+                self.load(I64, site, way + offsets::WAY_CLASS),
+                self.load(I64, site, way + offsets::WAY_CALLEE),
+            );
+            let differs = self.builder.ins().icmp(IntCC::NotEqual, known, class);
+            self.continue_or_give(differs, found, callee);
+            self.mark_cold();
+        }
+    }
+
+    fn require_epoch(&mut self, cached_in: Value) {
+        let epoch = self.load(I64, self.vm, offsets::VM_CALL_EPOCH);
+        let is_current = self.builder.ins().icmp(IntCC::Equal, cached_in, epoch);
+        self.require(is_current, ExitReason::SlowPath);
     }
 
     fn pass_target(&mut self) -> (Val, Value) {
         let current = self.load(I64, self.frame, offsets::FRAME_CALLEE);
         let cached_in = self.load(I64, current, offsets::CALLEE_PASS_EPOCH);
-        let epoch = self.load(I64, self.vm, offsets::VM_CALL_EPOCH);
-        let is_current = self.builder.ins().icmp(IntCC::Equal, cached_in, epoch);
-        self.require(is_current, ExitReason::SlowPath);
+        self.require_epoch(cached_in);
         (
             self.read(Operand::register(offsets::FRAME_THIS as u32)),
             self.load(I64, current, offsets::CALLEE_PASSES_TO),
@@ -75,9 +122,8 @@ impl Translator<'_> {
     }
 
     /// The address and number of the arguments, and the offset of the callee's frame.
-    fn lay_out_arguments(&mut self) -> (Value, Value, i32) {
-        let (instruction, end) = (self.instruction(), self.request.frame_size as i32);
-        let operands = &self.request.operands[instruction.target as usize..][..instruction.count.into()];
+    pub(super) fn lay_out_arguments(&mut self) -> (Value, Value, i32) {
+        let (operands, end) = (self.operand_list(), self.request.frame_size as i32);
         if let [only] = operands
             && only.is_splice()
         {

@@ -4,7 +4,8 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use stampede_value::layout;
-use stampede_vm::instruction::{Opcode, Operand};
+use stampede_vm::code::Root;
+use stampede_vm::instruction::{Instruction, Opcode, Operand, history};
 use stampede_vm::native::{ExitReason, helpers};
 
 use super::registers::Val;
@@ -62,27 +63,78 @@ impl Translator<'_> {
         self.produce_int(length)
     }
 
-    /// Replaces one number with another in a variable's own list, which leaves the list's size as it was.
-    pub(super) fn set_index(&mut self) -> Step {
-        let instruction = self.instruction();
-        let is_in_place = self.edits_own_variable();
-        let is_list =
-            self.expected_a(types::LIST) == types::LIST && self.expected_b(types::INT) == types::INT;
-        if !is_in_place || !is_list || types::within(self.types_of(instruction.c), types::HEAP) {
-            return Step::Declined;
-        }
-        let (list, offset) = self.guard_subscript(types::LIST);
-        let item = self.guard(instruction.c, types::SCALAR);
-        let count = self.load(I32, list.payload, 0);
-        let is_unshared = self.compare(IntCC::Equal, count, 1);
+    fn only_swaps_numbers(&self, set_index: &Instruction) -> bool {
+        let is_list = |seen| types::within(seen, types::LIST);
+        let may_resize = set_index.history.get() & history::RESIZED != 0
+            || types::within(self.types_of(set_index.c), types::HEAP);
+        is_list(set_index.seen_a.get()) && types::within(set_index.seen_b.get(), types::INT) && !may_resize
+    }
+
+    /// Requires that one place owns the list, apart from the operand itself if it is a temporary.
+    fn guard_unshared(&mut self, operand: Operand) -> Value {
+        let list = self.guard(operand, types::LIST).payload;
+        let owners = 1 + i64::from(operand.is_temporary() && self.owns_reference(operand.index()));
+        let count = self.load(I32, list, 0);
+        let is_unshared = self.compare(IntCC::Equal, count, owners);
         self.require(is_unshared, ExitReason::SlowPath);
-        let place = self.element(list.payload, offset);
+        list
+    }
+
+    /// Replaces one number with another of its type, which leaves the size of the list, and of any around it, as it was.
+    fn swap_number(&mut self, set_index: &Instruction) {
+        let list = self.guard_unshared(set_index.a);
+        let (index, item) =
+            (self.guard(set_index.b, types::INT).payload, self.guard(set_index.c, types::SCALAR));
+        let length = self.length_of(list);
+        let offset = self.checked_offset(index, length);
+        let place = self.element(list, offset);
         let (old_tag, new_tag) = (self.load(I64, place, layout::ITEMS), self.tag(item));
         let is_same_type = self.builder.ins().icmp(IntCC::Equal, old_tag, new_tag);
         self.require(is_same_type, ExitReason::SlowPath);
         self.store(item.payload, place, layout::ITEMS + layout::PAYLOAD);
         self.consume();
+    }
+
+    /// `list[i] = number`
+    pub(super) fn set_index(&mut self) -> Step {
+        if !self.edits_own_variable() || !self.only_swaps_numbers(self.instruction()) {
+            return Step::Declined;
+        }
+        self.swap_number(self.instruction());
         Step::Continues
+    }
+
+    /// `list[i][j] = number` and `object.list[i] = number`
+    pub(super) fn update(&mut self) -> Step {
+        let instruction = self.instruction();
+        let (plan, editor) =
+            (&self.request.updates[instruction.aux as usize], &self.request.instructions[self.at + 1]);
+        let outermost = plan.path.first().map_or(editor.a, |step| step.container);
+        let are_lists = plan.path.iter().all(|step| self.types_of(step.container) == types::LIST);
+        let is_current = !matches!(plan.root, Root::Variable(variable) if variable != outermost);
+        if editor.op != Opcode::SetIndex || !self.only_swaps_numbers(editor) || !are_lists || !is_current {
+            return Step::Declined;
+        }
+        let ticks = self.builder.use_var(self.ticks);
+        let suffice = self.compare(IntCC::SignedGreaterThan, ticks, plan.ticks);
+        self.require(suffice, ExitReason::SlowPath);
+        if let Root::Property { object, site } = plan.root {
+            let place = self.property_place(helpers::property_slot as *const (), object, site);
+            let (now, before) = (self.load_value(types::ANY, place, 0), self.guard(outermost, types::LIST));
+            let tag = self.tag(now);
+            let is_list = self.tag_within(tag, types::LIST);
+            let is_same = self.builder.ins().icmp(IntCC::Equal, now.payload, before.payload);
+            let is_unchanged = self.builder.ins().band(is_list, is_same);
+            self.require(is_unchanged, ExitReason::SlowPath);
+        }
+        for step in &plan.path {
+            self.guard_unshared(step.container);
+        }
+        self.swap_number(editor);
+        let ticks = self.add(ticks, -plan.ticks);
+        self.builder.def_var(self.ticks, ticks);
+        self.go_to(instruction.target as usize);
+        Step::Ended
     }
 
     pub(super) fn check_list(&mut self) -> Step {
@@ -109,7 +161,7 @@ impl Translator<'_> {
     /// `list = {@list, item}`
     pub(super) fn append(&mut self) -> Step {
         let instruction = self.instruction();
-        match self.request.operands[instruction.target as usize..][..instruction.count.into()] {
+        match *self.operand_list() {
             [_, item] if self.edits_own_variable() && !item.is_splice() => {
                 self.guard_for(ExitReason::SlowPath, instruction.a, types::LIST);
                 self.extend_variable(helpers::append_item as *const (), item)

@@ -138,7 +138,7 @@ impl Translator<'_> {
         if self.request.everything || self.instruction().history.get() & side != 0 {
             return self.go_to(target);
         }
-        self.builder.current_block().into_iter().for_each(|block| self.builder.set_cold_block(block));
+        self.mark_cold();
         self.store_word(side.into(), self.vm, offsets::VM_UNREACHED_SIDE);
         let branch = self.instruction_address(self.at);
         self.store(branch, self.vm, offsets::VM_UNREACHED_BRANCH);

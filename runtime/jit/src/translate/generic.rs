@@ -135,7 +135,7 @@ impl Translator<'_> {
     }
 
     /// What the instruction can give when it succeeds.
-    fn result_types(&self) -> TypeSet {
+    pub(super) fn result_types(&self) -> TypeSet {
         use Opcode::*;
         let instruction = self.instruction();
         let a = self.types_of(instruction.a);

@@ -1,11 +1,11 @@
 //! The built-ins that need no call.
 
-use cranelift_codegen::ir::condcodes::FloatCC;
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use stampede_value::NOTHING;
 use stampede_vm::instruction::Intrinsic;
-use stampede_vm::native::{ExitReason, helpers, offsets};
+use stampede_vm::native::{ExitReason, offsets};
 
 use super::registers::Val;
 use super::{Step, Translator};
@@ -26,7 +26,9 @@ impl Translator<'_> {
             }
             (Intrinsic::Valid, types::OBJ) => {
                 let id = self.guard(instruction.a, kind).payload;
-                Val::of(types::INT, self.ask(helpers::is_valid as *const (), &[self.vm, id]))
+                let object = self.object(id);
+                let exists = self.compare(IntCC::NotEqual, object, 0);
+                Val::of(types::INT, self.builder.ins().uextend(I64, exists))
             }
             (Intrinsic::ToInt, types::INT | types::OBJ) => {
                 Val::of(types::INT, self.guard(instruction.a, kind).payload)
@@ -37,7 +39,19 @@ impl Translator<'_> {
             }
             (Intrinsic::Min | Intrinsic::Max, _) => {
                 let Some((a, b)) = self.guard_pair(types::INT | types::FLOAT) else { return Step::Declined };
-                Val::of(a.types, self.extreme(intrinsic == Intrinsic::Max, a, b.payload))
+                let c = (!instruction.c.is_special())
+                    .then(|| self.guard_for(ExitReason::SlowPath, instruction.c, a.types));
+                let is_max = intrinsic == Intrinsic::Max;
+                [b].into_iter()
+                    .chain(c)
+                    .fold(a, |best, other| Val::of(a.types, self.extreme(is_max, best, other.payload)))
+            }
+            (Intrinsic::Sqrt, types::FLOAT) => {
+                let (number, zero) =
+                    (self.guard(instruction.a, kind).payload, self.builder.ins().f64const(0.0));
+                let has_root = self.builder.ins().fcmp(FloatCC::GreaterThanOrEqual, number, zero);
+                self.require(has_root, ExitReason::Arithmetic);
+                Val::of(types::FLOAT, self.builder.ins().sqrt(number))
             }
             (Intrinsic::CallerPerms, _) => Val::of(types::OBJ, self.caller_perms()),
             (Intrinsic::TicksLeft, _) => {

@@ -128,6 +128,10 @@ impl Translator<'_> {
         self.enter_block(block);
     }
 
+    pub(super) fn mark_cold(&mut self) {
+        self.builder.current_block().into_iter().for_each(|block| self.builder.set_cold_block(block));
+    }
+
     /// Emits `body` from `block` on, all of it out of the way of the hot code.
     pub(super) fn in_cold_code(&mut self, block: Block, body: impl FnOnce(&mut Self)) {
         let was_cold = std::mem::replace(&mut self.is_cold, true);

@@ -11,6 +11,7 @@ mod arithmetic;
 mod calls;
 mod collections;
 mod comparison;
+mod computed;
 mod control;
 mod exits;
 mod generic;
@@ -188,7 +189,7 @@ impl<'a> Translator<'a> {
         self.at = start;
         loop {
             self.builder.set_srcloc(SourceLoc::new(self.at as u32));
-            let follows_call = self.at > 0 && self.request.instructions[self.at - 1].is_call();
+            let follows_call = self.at > 0 && flow::may_run_verbs(self.request, self.at - 1);
             if self.at == start || follows_call {
                 if self.instructions_left == 0 {
                     let exit = self.exit_before(ExitReason::TooLarge, 0);
@@ -212,11 +213,15 @@ impl<'a> Translator<'a> {
 
     fn translate_instruction(&mut self) -> Step {
         let instruction = self.instruction();
-        if !only_reads(instruction) {
+        if !only_reads(instruction, self.request.pure_builtins[self.at].is_some()) {
             self.own_temporaries_below(instruction.first_consumed as usize / 16);
         }
-        let before = flow::has_slow_path(instruction).then(|| self.state.clone());
+        let mut before = flow::has_slow_path(instruction).then(|| self.state.clone());
         let step = match self.fast_path(instruction) {
+            Step::Declined if self.prepare_computation() => {
+                before = before.map(|_| self.state.clone());
+                self.compute()
+            }
             Step::Declined => return self.call_operation(),
             step => step,
         };
@@ -263,8 +268,10 @@ impl<'a> Translator<'a> {
             CallVerb | Pass => self.call_verb(),
             Intrinsic => self.intrinsic(),
             Return => self.return_value(),
-            Power | Slice | First | SetRange | MapInsert | Update | GetNamed | SetNamed | CallBuiltin
-            | Fork | ReturnThrough | Leave | EndFinally => Step::Declined,
+            Update => self.update(),
+            CallBuiltin => self.call_pure_builtin(),
+            Power | Slice | First | SetRange | MapInsert | GetNamed | SetNamed | Fork | ReturnThrough
+            | Leave | EndFinally => Step::Declined,
         }
     }
 
@@ -299,7 +306,7 @@ impl<'a> Translator<'a> {
 }
 
 /// Whether it can free or change nothing that a lower temporary has borrowed.
-fn only_reads(instruction: &Instruction) -> bool {
+fn only_reads(instruction: &Instruction, is_pure_call: bool) -> bool {
     use Opcode::*;
     let is_pure = matches!(
         instruction.op,
@@ -321,6 +328,9 @@ fn only_reads(instruction: &Instruction) -> bool {
             | CheckList
             | GetProperty
             | Intrinsic
+            | Slice
+            | GetNamed
+            | MakeList
     );
-    is_pure && (instruction.dst.is_temporary() || instruction.dst.is_special())
+    (is_pure || is_pure_call) && (instruction.dst.is_temporary() || instruction.dst.is_special())
 }

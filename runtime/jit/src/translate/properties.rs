@@ -2,6 +2,7 @@
 
 use cranelift_codegen::ir::Value;
 use cranelift_codegen::ir::types::I64;
+use stampede_vm::instruction::Operand;
 use stampede_vm::native::{ExitReason, helpers, offsets};
 
 use super::{Step, Translator};
@@ -9,17 +10,19 @@ use crate::types;
 
 impl Translator<'_> {
     /// Where the property's value is, according to `helper`.
-    fn find_property(&mut self, helper: *const ()) -> Option<Value> {
-        let instruction = self.instruction();
-        if self.expected_a(types::OBJ) != types::OBJ {
-            return None;
-        }
-        let object = self.guard(instruction.a, types::OBJ).payload;
-        let site = self.address(self.request.property_sites[instruction.aux as usize]);
+    pub(super) fn property_place(&mut self, helper: *const (), object: Operand, site: u32) -> Value {
+        let object = self.guard(object, types::OBJ).payload;
+        let site = self.address(self.request.property_sites[site as usize]);
         let programmer = self.load(I64, self.frame, offsets::FRAME_PROGRAMMER);
         let place = self.ask(helper, &[self.vm, object, site, programmer]);
         self.require(place, ExitReason::SlowPath);
-        Some(place)
+        place
+    }
+
+    fn find_property(&mut self, helper: *const ()) -> Option<Value> {
+        let instruction = self.instruction();
+        (self.expected_a(types::OBJ) == types::OBJ)
+            .then(|| self.property_place(helper, instruction.a, instruction.aux))
     }
 
     pub(super) fn get_property(&mut self) -> Step {

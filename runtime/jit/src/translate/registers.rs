@@ -28,6 +28,11 @@ impl Val {
         Val { types, tag: None, payload, constant: None, is_owned: false }
     }
 
+    /// The payload must not be known to be a float.
+    pub fn owned(types: TypeSet, tag: Value, payload: Value) -> Val {
+        Val { tag: Some(tag), is_owned: true, ..Val::of(types, payload) }
+    }
+
     pub fn may_be_heap(&self) -> bool {
         self.types & types::HEAP != 0
     }
@@ -313,14 +318,29 @@ impl Translator<'_> {
         }
     }
 
+    /// Lets the VM read an operand from the frame, without giving it a reference.
+    pub(super) fn lend(&mut self, operand: Operand) {
+        if operand.is_register()
+            && let Some(&mut val) = self.state.held_mut(operand.index())
+        {
+            self.store_value(val, self.frame, operand.offset() as i32);
+        }
+    }
+
+    /// Writes a register to the frame if it is a held temporary.
+    pub(super) fn store_temporary(&mut self, register: usize) {
+        if let Some(val) = self.state.take_held(register) {
+            let val = self.own(val);
+            self.store_value(val, self.frame, register as i32 * 16);
+            self.note(register, val);
+        }
+    }
+
     /// Writes the held temporaries below `end` to the frame, and forgets the rest.
     pub(super) fn store_temporaries(&mut self, end: usize) {
-        for (register, val) in std::mem::take(&mut self.state.held) {
-            if register < end {
-                let val = self.own(val);
-                self.store_value(val, self.frame, register as i32 * 16);
-                self.note(register, val);
-            }
+        self.state.held.retain(|(register, _)| *register < end);
+        while let Some(&(register, _)) = self.state.held.first() {
+            self.store_temporary(register);
         }
     }
 }

@@ -13,6 +13,7 @@ pub(super) fn check_list(_: &mut Vm, frame: Frame, instruction: &Instruction) ->
 }
 
 /// Operand `a` is set if the first item is a splice whose list may be extended in place.
+#[inline(always)]
 pub(super) fn make_list(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
     let items = frame.code().operand_list(instruction);
     let (mut length, mut bytes) = (0, 0);
@@ -45,11 +46,7 @@ pub(super) fn make_list(vm: &mut Vm, frame: Frame, instruction: &Instruction) ->
     };
     for &item in rest {
         if !item.is_splice() {
-            list.push(if item.is_temporary() {
-                frame.register(item).take()
-            } else {
-                frame.get(item).clone()
-            });
+            list.push(frame.get(item).clone());
         } else if item.is_special() {
             list.extend_from_slice(frame.args());
         } else if let Value::List(spliced) = frame.get(item) {

@@ -27,14 +27,23 @@ fn arguments<'a>(frame: Frame, instruction: &Instruction) -> Option<(&'a [Value]
 #[inline(always)]
 pub(super) fn call_verb(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Status {
     let this = super::first(frame, instruction);
-    if let Value::Obj(id) = *this
-        && instruction.b.is_constant()
-        && let Some(class) = vm.world.verb_class(id)
-        && let Some(callee) = frame.code().call_sites[instruction.aux as usize].find(vm.calls.epoch, class)
-    {
+    if let Some(callee) = cached_callee(vm, frame, instruction, this) {
         return invoke(vm, frame, instruction, callee, this);
     }
     look_up_and_call(vm, frame, instruction, this)
+}
+
+/// What the call site remembers for this receiver and name.
+#[inline(always)]
+pub(crate) fn cached_callee<'a>(
+    vm: &Vm,
+    frame: Frame,
+    instruction: &Instruction,
+    this: &Value,
+) -> Option<&'a Callee> {
+    let has_name =
+        |callee: &Callee| instruction.b.is_constant() || callee.verb_variable == *frame.get(instruction.b);
+    frame.code().call_sites[instruction.aux as usize].find(vm.calls.epoch, vm.receiver_class(this)?, has_name)
 }
 
 #[inline(never)]
@@ -48,8 +57,8 @@ fn look_up_and_call(vm: &mut Vm, frame: Frame, instruction: &Instruction, this: 
     if this.as_anon().is_some() {
         return invoke_uncached(vm, frame, instruction, callee, this);
     }
-    if let Some(class) =
-        this.as_obj().and_then(|id| vm.world.verb_class(id)).filter(|_| instruction.b.is_constant())
+    // A computed name is matched with the `verb` variable, which has lost any leading colon.
+    if let Some(class) = vm.receiver_class(this).filter(|_| callee.verb_variable == *frame.get(instruction.b))
     {
         frame.code().call_sites[instruction.aux as usize].remember(vm.calls.epoch, class, &callee);
     }
@@ -130,15 +139,21 @@ pub(super) fn call_builtin(vm: &mut Vm, frame: Frame, instruction: &Instruction)
     };
     frame.set_instruction(instruction);
     vm.top = Some(frame);
-    let result = vm.call_builtin(instruction.aux, args);
-    vm.refresh_calls();
-    vm.take_samples(Some(instruction.aux));
-    match result {
+    let settle = |vm: &mut Vm| {
+        vm.refresh_calls();
+        vm.take_samples(Some(instruction.aux));
+    };
+    match vm.call_builtin(instruction.aux, args) {
         Ok(value) => {
+            let value = value.by_words();
+            settle(vm);
             frame.complete(instruction, value);
             Status::Next
         }
-        stop => vm.conclude(frame, stop),
+        Err(stop) => {
+            settle(vm);
+            vm.conclude(frame, Err(stop))
+        }
     }
 }
 

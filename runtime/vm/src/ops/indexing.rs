@@ -6,7 +6,7 @@ use stampede_value::{Error, List, Map, Str, Value};
 
 use super::{Computed, both, edited, edited_list, offset};
 use crate::frame::Frame;
-use crate::instruction::{Instruction, Opcode};
+use crate::instruction::{Instruction, Opcode, history};
 use crate::{Stop, Vm};
 
 #[inline(always)]
@@ -33,6 +33,7 @@ fn require_keys(map: &Map, from: &Value, to: &Value) -> Result<(), Error> {
     map.get(from).and(map.get(to)).map(drop).ok_or(Error::Range)
 }
 
+#[inline(always)]
 pub(super) fn slice(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
     let (base, from) = both(frame, instruction);
     match (base, from, frame.get(instruction.c)) {
@@ -71,13 +72,14 @@ pub(super) fn last(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Compu
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn set_index(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
     let ((base, key), item) = (both(frame, instruction), frame.get(instruction.c));
     match (base, key, item) {
         (Value::List(list), Value::Int(index), _) => {
             let at = offset(*index, list.len())?;
             if item.is_heap() || item.tag() != list[at].tag() {
+                instruction.note(history::RESIZED);
                 vm.limits.check_list(
                     list.len(),
                     (list.item_bytes() + item.bytes()).saturating_sub(list[at].bytes()),

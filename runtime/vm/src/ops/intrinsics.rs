@@ -62,10 +62,16 @@ pub(super) fn attempt(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> O
         (Intrinsic::ToFloat, Value::Float(number), _) => Value::Float(*number),
         (Intrinsic::Abs, Value::Int(number), _) => Value::Int(number.wrapping_abs()),
         (Intrinsic::Abs, Value::Float(number), _) => Value::Float(number.abs()),
-        (Intrinsic::Min, Value::Int(a), Value::Int(b)) => Value::Int(*a.min(b)),
-        (Intrinsic::Max, Value::Int(a), Value::Int(b)) => Value::Int(*a.max(b)),
-        (Intrinsic::Min, Value::Float(a), Value::Float(b)) => Value::Float(if b < a { *b } else { *a }),
-        (Intrinsic::Max, Value::Float(a), Value::Float(b)) => Value::Float(if b > a { *b } else { *a }),
+        (Intrinsic::Sqrt, Value::Float(number), _) if *number >= 0.0 => Value::Float(number.sqrt()),
+        (which @ (Intrinsic::Min | Intrinsic::Max), ..) => {
+            let best = extreme(which == Intrinsic::Max, a, b)?;
+            if instruction.c.is_special() {
+                best
+            } else {
+                extreme(which == Intrinsic::Max, best, frame.get(instruction.c))?
+            }
+            .clone()
+        }
         (Intrinsic::CallerPerms, ..) => Value::Obj(frame.caller().map_or(NOTHING, Frame::programmer)),
         (Intrinsic::TicksLeft, ..) => Value::Int(vm.ticks + i64::from(instruction.late_ticks)),
         (Intrinsic::MapDelete, Value::Map(map), key)
@@ -83,6 +89,18 @@ pub(super) fn attempt(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> O
     })
 }
 
+#[inline(always)]
+fn extreme<'a>(is_max: bool, best: &'a Value, other: &'a Value) -> Option<&'a Value> {
+    let (low, high) = if is_max { (best, other) } else { (other, best) };
+    let other_wins = match (low, high) {
+        (Value::Int(low), Value::Int(high)) => low < high,
+        (Value::Float(low), Value::Float(high)) => low < high,
+        _ => return None,
+    };
+    Some(if other_wins { other } else { best })
+}
+
+#[inline(always)]
 fn edit_list(
     vm: &mut Vm,
     frame: Frame,

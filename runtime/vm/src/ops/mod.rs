@@ -23,7 +23,10 @@ use stampede_value::{Error, Value};
 use crate::Vm;
 use crate::frame::Frame;
 use crate::instruction::{Instruction, Opcode, for_each_operation, history};
-use crate::native::{Exit, OperationFn, Status, guarded};
+use crate::native::{ComputeFn, Exit, OperationFn, Parts, Status, guarded};
+
+pub(crate) use calls::cached_callee;
+pub(crate) use properties::NamedSites;
 
 type Computed = Result<Value, Error>;
 type Decided = Result<bool, Error>;
@@ -66,7 +69,7 @@ macro_rules! run {
     (value $function:path, $vm:ident, $frame:ident, $instruction:ident) => {
         match $function($vm, $frame, $instruction) {
             Ok(result) => {
-                $frame.complete($instruction, result);
+                $frame.complete($instruction, result.by_words());
                 Status::Next
             }
             Err(error) => $vm.fail($frame, $instruction, error),
@@ -112,6 +115,27 @@ macro_rules! run {
     };
 }
 
+macro_rules! compute {
+    (value $function:path) => {
+        compute!(|vm, frame, instruction| $function(vm, frame, instruction).ok())
+    };
+    (binary $function:path) => {
+        compute!(|vm, frame, instruction| {
+            let (a, b) = both(frame, instruction);
+            $function(vm, frame, instruction, a, b).ok()
+        })
+    };
+    (|$vm:ident, $frame:ident, $instruction:ident| $body:expr) => {{
+        extern "C" fn computation($vm: &mut Vm, $frame: Frame, $instruction: &Instruction) -> Parts {
+            Parts::of_attempt(|| $body)
+        }
+        Some(computation as ComputeFn)
+    }};
+    ($kind:ident $function:path) => {
+        None
+    };
+}
+
 macro_rules! dispatch {
     ($($name:ident $meaning:literal $kind:ident($function:path))*) => {
         #[cfg_attr(not(debug_assertions), inline(always))]
@@ -125,6 +149,19 @@ macro_rules! dispatch {
                     }
                     operation(vm, frame, instruction)
                 })*
+            }
+        }
+
+        /// The part of an operation that finds its result, if it has one that can be tried again after failing.
+        pub fn compute_function(op: Opcode) -> Option<ComputeFn> {
+            let by_kind = match op {
+                $(Opcode::$name => compute!($kind $function),)*
+            };
+            match op {
+                Opcode::Intrinsic => compute!(|vm, frame, instruction| intrinsics::attempt(vm, frame, instruction)),
+                // It writes its own variable.
+                Opcode::Fork => None,
+                _ => by_kind,
             }
         }
 

@@ -1,12 +1,35 @@
 //! Reading and writing properties.
 
-use stampede_value::{Error, Value};
+use stampede_value::{Error, Str, Value};
 use stampede_world::PropSite;
 
 use super::{Computed, first};
 use crate::Vm;
 use crate::frame::Frame;
 use crate::instruction::Instruction;
+
+const NAMED_SITES: usize = 256;
+
+/// Caches for computed property names, shared by every `object.(name)`.
+pub(crate) struct NamedSites(Box<[PropSite]>);
+
+impl Default for NamedSites {
+    fn default() -> Self {
+        NamedSites((0..NAMED_SITES).map(|_| PropSite::new(Str::empty())).collect())
+    }
+}
+
+impl NamedSites {
+    #[inline(always)]
+    fn get(&mut self, name: &Str) -> &PropSite {
+        // Long names share one place, so that the cache cannot keep many of them alive.
+        let site = &mut self.0[if name.len() > 256 { 0 } else { name.folded_hash() as usize % NAMED_SITES }];
+        if site.name() != name {
+            *site = PropSite::new(name.clone());
+        }
+        site
+    }
+}
 
 #[inline(always)]
 fn site<'a>(frame: Frame, instruction: &Instruction) -> &'a PropSite {
@@ -26,7 +49,7 @@ pub(super) fn get(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Compu
 
 pub(super) fn get_named(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
     let name = frame.get(instruction.b).as_str().ok_or(Error::Type)?;
-    vm.world.read_property_named(first(frame, instruction), name, frame.programmer())
+    vm.world.read_property(first(frame, instruction), vm.named_sites.get(name), frame.programmer())
 }
 
 #[inline]
@@ -47,7 +70,7 @@ pub(super) fn set(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Compu
 pub(super) fn set_named(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
     let (target, value) = (first(frame, instruction), frame.get(instruction.c));
     let name = frame.get(instruction.b).as_str().ok_or(Error::Type)?;
-    vm.world.write_property_named(target, name, value.clone(), frame.programmer())?;
+    vm.world.write_property(target, vm.named_sites.get(name), value.clone(), frame.programmer())?;
     log_wizard_change(vm, frame, instruction);
     Ok(value.clone())
 }

@@ -12,7 +12,13 @@ use crate::code::{Root, Step, Update};
 use crate::frame::Frame;
 use crate::instruction::{Instruction, Opcode};
 
+#[inline(always)]
 pub(super) fn in_place(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Decided {
+    // `this.count = this.count + n` looks the same until it runs.
+    if frame.get(instruction.a).is_heap() { try_in_place(vm, frame, instruction) } else { Ok(false) }
+}
+
+fn try_in_place(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Decided {
     let code = frame.code();
     let plan = &code.updates[instruction.aux as usize];
     let editor = &code.instructions[code.index_of(instruction) + 1];
@@ -71,20 +77,12 @@ fn is_same(a: &Value, b: &Value) -> bool {
     }
 }
 
+#[inline(always)]
 fn child<'a>(container: &'a Value, key: &Value) -> Option<&'a Value> {
     match (container, key) {
         (Value::List(list), Value::Int(index)) => offset(*index, list.len()).ok().map(|at| &list[at]),
         (Value::Map(map), _) if key.is_key() => map.get(key),
         _ => None,
-    }
-}
-
-/// Replaces a child that is known to exist.
-fn swap_child(container: &mut Value, key: &Value, value: Value) -> Value {
-    match (container, key) {
-        (Value::List(list), Value::Int(index)) => list.set(*index as usize - 1, value),
-        (Value::Map(map), _) => map.insert(key.clone(), value).unwrap_or_default(),
-        _ => value,
     }
 }
 
@@ -98,16 +96,19 @@ fn edit_within(vm: &mut Vm, frame: Frame, place: &mut Value, path: &[Step], edit
             _ => intrinsics::attempt(vm, frame, editor),
         };
         let edited = result.is_some();
-        *place = result.unwrap_or_else(|| frame.get(editor.a).clone());
+        place.set(result.unwrap_or_else(|| frame.get(editor.a).clone()));
         return edited;
     };
     if step.container.is_temporary() {
         frame.register(step.container).take().release();
     }
     let key = frame.get(step.key);
-    let mut inner = swap_child(place, key, Value::ZERO);
-    let edited = edit_within(vm, frame, &mut inner, deeper, editor);
-    swap_child(place, key, inner);
+    let edit = |inner: &mut Value| edit_within(vm, frame, inner, deeper, editor);
+    let edited = match (&mut *place, key) {
+        (Value::List(list), Value::Int(index)) => list.edit(*index as usize - 1, edit),
+        (Value::Map(map), _) => map.edit(key, edit).unwrap_or(false),
+        _ => false,
+    };
     if !edited && step.container.is_temporary() {
         *frame.register(step.container) = place.clone();
     }

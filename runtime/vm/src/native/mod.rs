@@ -1,20 +1,21 @@
 //! The whole interface between the VM and a JIT: what to compile, how machine code is called and returns,
 //! where things are in memory, and the functions that it may call.
 
-use std::mem::offset_of;
+pub mod helpers;
+
+use std::mem::{ManuallyDrop, MaybeUninit, offset_of};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use stampede_value::{ObjId, Value};
-use stampede_world::PropSite;
+use stampede_value::Value;
 
-use crate::callee::CallSite;
-use crate::code::{Code, Place, Scatter, Scope};
+use crate::callee::{CallSite, Way};
+use crate::code::{Code, Place, Scatter, Scope, Update};
 pub use crate::frame::Frame;
 use crate::frame::Header;
 use crate::instruction::{Instruction, Operand, TypeSet};
 use crate::machine::Halt;
-pub use crate::ops::operation_function;
-use crate::{Callee, Vm};
+pub use crate::ops::{compute_function, operation_function};
+use crate::{Builtin, Callee, Vm};
 
 /// How an instruction, or a run of a frame, ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,6 +102,33 @@ pub type NativeFn = unsafe extern "C" fn(&mut Vm, Frame, i64) -> Exit;
 /// Runs one instruction whose ticks have been charged.
 pub type OperationFn = extern "C" fn(&mut Vm, Frame, i64, &Instruction) -> Exit;
 
+/// Finds an instruction's result without completing it. It reads the operands from the frame, and may move
+/// operand `a` out if that is a temporary or the destination. If it fails, it has changed nothing.
+pub type ComputeFn = extern "C" fn(&mut Vm, Frame, &Instruction) -> Parts;
+
+/// A value in two registers: lent if it is an argument, and owned if it is a result.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Parts(u64, MaybeUninit<usize>);
+
+impl Parts {
+    #[inline(always)]
+    fn value(self) -> ManuallyDrop<Value> {
+        // SAFETY: these are only ever made from the two words of a live value.
+        unsafe { std::mem::transmute(self) }
+    }
+
+    /// An unbound value stands for failure. Machine code then has the VM run the instruction again, so that
+    /// an error, or a panic, happens where it can be handled.
+    #[inline(always)]
+    pub(crate) fn of_attempt(attempt: impl FnOnce() -> Option<Value>) -> Parts {
+        // SAFETY: a value is two words, of which the first is initialised.
+        let split = |value: Value| unsafe { std::mem::transmute::<Value, Parts>(value.by_words()) };
+        let parts = catch_unwind(AssertUnwindSafe(|| split(attempt().unwrap_or(Value::Unbound))));
+        parts.unwrap_or_else(|_| split(Value::Unbound))
+    }
+}
+
 /// A panic cannot unwind through machine code, so it travels as a status.
 #[inline(always)]
 pub(crate) fn guarded(vm: &mut Vm, ticks: i64, run: impl FnOnce(&mut Vm) -> Status) -> Exit {
@@ -151,6 +179,9 @@ pub struct Request {
     pub places: Vec<Place>,
     pub scopes: Vec<Scope>,
     pub scatters: Vec<Scatter>,
+    pub updates: Vec<Update>,
+    /// For each instruction, the built-in that it calls, if that is pure and not protected.
+    pub pure_builtins: Vec<Option<Builtin>>,
     pub property_sites: Vec<usize>,
     pub call_sites: Vec<usize>,
     pub variables_end: u32,
@@ -166,7 +197,7 @@ pub struct Request {
 
 /// Byte offsets of the fields that machine code uses.
 pub mod offsets {
-    use super::{Callee, Code, Header, Vm, offset_of};
+    use super::{CallSite, Callee, Code, Header, Vm, Way, offset_of};
 
     macro_rules! offsets {
         ($($name:ident = $type:ident . $($field:ident).+;)*) => {
@@ -192,10 +223,23 @@ pub mod offsets {
         CALLEE_PASSES_TO = Callee.passes_to;
         CALLEE_PASS_EPOCH = Callee.pass_epoch;
         CODE_ENTRY = Code.entry;
+        SITE_EPOCH = CallSite.epoch;
+        SITE_WAYS = CallSite.ways;
+        WAY_CLASS = Way.class;
+        WAY_CALLEE = Way.callee;
+        VM_TICKS = Vm.ticks;
         VM_CALL_EPOCH = Vm.calls.epoch;
         VM_UNREACHED_BRANCH = Vm.jit.unreached_branch;
         VM_UNREACHED_SIDE = Vm.jit.unreached_side;
         VM_UNCHECKED_DEPTH = Vm.unchecked_depth;
+    }
+
+    pub const WAY_SIZE: i32 = size_of::<Way>() as i32;
+
+    /// Where the VM has the address and the length of the object table, and an object its verb class.
+    pub fn object_table() -> (i32, i32, i32) {
+        let (address, length, verb_class) = stampede_world::World::object_table_layout();
+        ((offset_of!(Vm, world) + address) as i32, (offset_of!(Vm, world) + length) as i32, verb_class as i32)
     }
 
     pub const FRAME_VARIABLES: i32 = crate::frame::VARIABLES_START as i32;
@@ -203,102 +247,4 @@ pub mod offsets {
     // Machine code writes the depth and the thread mode together, as one little-endian word.
     const _: () =
         assert!(offset_of!(Header, unthreaded) == FRAME_DEPTH as usize + 2 && cfg!(target_endian = "little"));
-}
-
-/// Functions for machine code. Unless it says otherwise, none runs MOO code, fails or touches a frame.
-pub mod helpers {
-    use std::mem::ManuallyDrop;
-
-    use super::{CallSite, Callee, Exit, Frame, ObjId, PropSite, Status, Value, Vm, guarded};
-
-    /// A value that machine code holds in two registers, and lends.
-    #[derive(Clone, Copy)]
-    #[repr(C)]
-    pub struct Parts(u64, *const u8);
-
-    impl Parts {
-        #[inline(always)]
-        fn value(self) -> ManuallyDrop<Value> {
-            // SAFETY: only machine code makes these, from the two words of a live value.
-            unsafe { std::mem::transmute(self) }
-        }
-    }
-
-    pub extern "C" fn is_true(value: Parts) -> u64 {
-        value.value().is_true().into()
-    }
-
-    pub extern "C" fn are_equal(a: Parts, b: Parts) -> u64 {
-        a.value().equals(&b.value(), false).into()
-    }
-
-    /// `wanted in list`, for a `list` that is known to be one.
-    pub extern "C" fn position(wanted: Parts, list: Parts) -> usize {
-        list.value().as_list().and_then(|list| list.position(&wanted.value(), false)).map_or(0, |at| at + 1)
-    }
-
-    /// `list = {@list, item}`. Gives 0, having changed nothing, if that would be an error.
-    pub extern "C" fn append_item(vm: &Vm, list: &mut Value, item: Parts) -> u64 {
-        let (Value::List(list), item) = (list, item.value()) else { return 0 };
-        let fits = vm.limits.check_list(list.len() + 1, list.item_bytes() + item.bytes()).is_ok();
-        if fits {
-            list.push(Value::clone(&item));
-        }
-        fits.into()
-    }
-
-    /// `text = text + more`. Gives 0, having changed nothing, if that would be an error.
-    pub extern "C" fn append_text(vm: &Vm, text: &mut Value, more: Parts) -> u64 {
-        let more = more.value();
-        let (Value::Str(text), Value::Str(more)) = (text, &*more) else { return 0 };
-        let fits = vm.limits.check_string(text.len() + more.len()).is_ok();
-        if fits {
-            // The clone keeps it from moving, should both be one string.
-            text.push(&more.clone());
-        }
-        fits.into()
-    }
-
-    pub extern "C" fn is_valid(vm: &Vm, id: ObjId) -> u64 {
-        vm.world.valid(id).into()
-    }
-
-    pub extern "C" fn peek_property<'a>(
-        vm: &'a Vm,
-        id: ObjId,
-        site: &PropSite,
-        programmer: ObjId,
-    ) -> Option<&'a Value> {
-        vm.world.peek_property(id, site, programmer)
-    }
-
-    pub extern "C" fn property_slot<'a>(
-        vm: &'a mut Vm,
-        id: ObjId,
-        site: &PropSite,
-        programmer: ObjId,
-    ) -> Option<&'a mut Value> {
-        vm.world.property_slot(id, site, programmer)
-    }
-
-    pub extern "C" fn cached_callee<'a>(vm: &Vm, id: ObjId, site: &'a CallSite) -> Option<&'a Callee> {
-        site.find(vm.calls.epoch, vm.world.verb_class(id)?)
-    }
-
-    /// Releases the frame's registers between two offsets.
-    pub extern "C" fn release(frame: Frame, from: usize, to: usize) {
-        frame.release(from, to);
-    }
-
-    /// Sees a call through when the callee's machine code did not simply return. It runs MOO code, and
-    /// gives the status of the calling instruction.
-    pub extern "C" fn finish_call(vm: &mut Vm, frame: Frame, ticks: i64, callee: Frame, code: u64) -> Exit {
-        guarded(vm, ticks, |vm| {
-            let status = match vm.settle(callee, Exit { code, ticks }) {
-                Status::Jump => vm.interpret(callee),
-                finished => finished,
-            };
-            vm.after_call(frame, callee, status)
-        })
-    }
 }
