@@ -88,7 +88,7 @@ fn what_a_client_encodes_is_what_is_decoded() {
             let mut line = Vec::new();
             for _ in 0..random.usize(..4) {
                 let mut text = noise(random, 30);
-                text.retain(|&byte| !byte.is_ascii_control());
+                text.retain(|&byte| !byte.is_ascii_control() && !(240..255).contains(&byte));
                 let command = match random.u8(..3) {
                     0 => vec![255, random.u8(..250)],
                     1 => vec![255, random.u8(251..255), random.u8(..)],

@@ -18,7 +18,7 @@ use super::lock;
 use super::outbox::Outbox;
 
 /// Reading stops while this much waits for the VM thread, which makes TCP slow a flooding client down.
-pub const INPUT_WINDOW: usize = 8 << 10;
+pub const INPUT_WINDOW: usize = 4 << 10;
 
 /// How long a closed connection has to take its last output.
 const LINGER: Duration = Duration::from_secs(2);
@@ -144,11 +144,12 @@ impl<'a> Pump<'a> {
         let mut space = [MaybeUninit::uninit(); INPUT_WINDOW];
         loop {
             let state = self.link.state();
-            if state.input_ended || state.input.len() >= INPUT_WINDOW {
+            let room = INPUT_WINDOW - state.input.len();
+            if state.input_ended || room == 0 {
                 return Poll::Ready(Ok(()));
             }
             drop(state);
-            let mut buffer = ReadBuf::uninit(&mut space);
+            let mut buffer = ReadBuf::uninit(&mut space[..room]);
             match ready!(Pin::new(&mut self.transport.stream).poll_read(context, &mut buffer)) {
                 Err(error) if error.kind() != io::ErrorKind::UnexpectedEof => return Poll::Ready(Err(error)),
                 _ if buffer.filled().is_empty() => self.announce(|state| state.input_ended = true),

@@ -60,8 +60,6 @@ struct Connection {
     binary: bool,
     paused: bool,
     ended: bool,
-    /// The round of [`Network::collect`] that announced it.
-    opened_in_round: u64,
 }
 
 pub struct Network {
@@ -69,7 +67,6 @@ pub struct Network {
     connections: HashMap<ConnectionId, Connection, foldhash::fast::RandomState>,
     listeners: HashMap<ListenerId, Listener>,
     last_listener: ListenerId,
-    round: u64,
     /// Work for the next round that the network thread will not announce again.
     postponed: Vec<Notice>,
     /// Connections whose pumps have something to do at the next flush.
@@ -84,7 +81,6 @@ impl Network {
             connections: HashMap::default(),
             listeners: HashMap::new(),
             last_listener: 0,
-            round: 0,
             postponed: Vec::new(),
             touched: Vec::new(),
         })
@@ -124,7 +120,7 @@ impl Network {
         let (transport, endpoints) =
             self.thread.wait_for(outbound::open(request.clone(), shared.clone()))??;
         let (id, link) = shared.new_link();
-        self.adopt(id, link.clone());
+        self.adopt(id, link.clone(), false);
         self.thread.runtime().spawn(async move { shared.pump(id, &link, transport).await });
         Ok((id, endpoints))
     }
@@ -141,13 +137,12 @@ impl Network {
 
     /// Adds all that has happened since the last call to `arrivals`.
     pub fn collect(&mut self, arrivals: &mut Arrivals) {
-        self.round += 1;
         let mut notices = std::mem::take(&mut self.postponed);
         self.thread.shared().inbox.take(&mut notices);
         for notice in notices {
             match notice {
                 Notice::Accepted(id, listener, endpoints, link) => {
-                    self.adopt(id, link);
+                    self.adopt(id, link, true);
                     arrivals.events.push(Event::Accepted(id, listener, endpoints));
                 }
                 Notice::Readable(id) => self.read(id, &mut arrivals.events),
@@ -156,22 +151,15 @@ impl Network {
         }
     }
 
-    fn adopt(&mut self, id: ConnectionId, link: Arc<Link>) {
-        let (decoder, opened_in_round) =
-            (Decoder::new(self.thread.shared().options.max_line_bytes), self.round);
-        let connection =
-            Connection { link, decoder, binary: false, paused: false, ended: false, opened_in_round };
-        self.connections.insert(id, connection);
+    fn adopt(&mut self, id: ConnectionId, link: Arc<Link>, paused: bool) {
+        let decoder = Decoder::new(self.thread.shared().options.max_line_bytes);
+        self.connections.insert(id, Connection { link, decoder, binary: false, paused, ended: false });
     }
 
     fn read(&mut self, id: ConnectionId, events: &mut Vec<Event>) {
         let Some(connection) = self.connections.get_mut(&id).filter(|connection| !connection.ended) else {
             return;
         };
-        if connection.opened_in_round == self.round {
-            // The greeting task gets its turn first: it may switch to binary mode.
-            return self.postponed.push(Notice::Readable(id));
-        }
         let mut state = connection.link.state();
         if connection.paused && !state.broken {
             return;

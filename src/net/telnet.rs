@@ -77,6 +77,8 @@ impl Decoder {
                 reset(&mut self.line);
             }
             BACKSPACE | DELETE => self.erase_character(),
+            // Said to other players, the pair would be a command to their clients.
+            SUBNEGOTIATION_END..IAC if self.line.last() == Some(&IAC) => {}
             b'\t' | b' '.. => self.line.push(byte),
             _ => {}
         }
@@ -165,6 +167,11 @@ mod tests {
     fn a_doubled_iac_is_data() {
         assert_eq!(decode(b"a\xff\xffb\n"), [r"a\xffb"]);
         assert_eq!(decode(b"\xff\xfa\xff\xff\xf0\n\xff\xf0"), ["[255, 250, 255, 255, 240, 10, 255, 240]"]);
+    }
+
+    #[test]
+    fn a_line_cannot_smuggle_a_command() {
+        assert_eq!(decode(b"\xff\xff\xfb\xfaa\xff\xffb\x08\xfd\n"), [r"\xffa\xff"]);
     }
 
     #[test]

@@ -16,6 +16,7 @@ use crate::net::{Arrivals, WorldSettings};
 /// a write between several commands.
 const TIME_SLICE: Duration = Duration::from_millis(2);
 
+const KEPT_EVENTS: usize = 16 << 10;
 const SETTINGS_REFRESH: Duration = Duration::from_millis(100);
 const DEFAULT_NAME_LOOKUP_SECONDS: i64 = 5;
 const SERVER_FULL: &[&str] = &[
@@ -51,6 +52,7 @@ fn turn_until_stopped(vm: &mut Vm, checkpoints: &mut Checkpoints) -> Shutdown {
         }
         frontend(vm).network.collect(&mut arrivals);
         arrivals.events.drain(..).for_each(|event| tasks::deliver(vm, event));
+        arrivals.events.shrink_to(KEPT_EVENTS);
         arrivals.signals.drain(..).for_each(|signal| signals::handle(vm, signal));
         if frontend(vm).shutdown.is_none() {
             tasks::run_ready(vm, TIME_SLICE);

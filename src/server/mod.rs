@@ -16,12 +16,13 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
+use anyhow::{Context, bail};
+use clap::CommandFactory;
 use stampede_tasks::{self as tasks, scheduler};
 use stampede_value::{List, SYSTEM};
 use stampede_vm::Vm;
 
-use crate::cli::{ClassicFiles, ServerOptions};
+use crate::cli::{ClassicFiles, Cli, ServerOptions};
 use crate::net::{Arrivals, BoundPort, Network};
 use crate::{check, engine, log};
 use checkpoints::Checkpoints;
@@ -41,6 +42,10 @@ struct Opening {
 
 /// The old servers' way: load IN.db, and write checkpoints to OUT.db.
 pub fn run_classic(files: ClassicFiles, mut options: ServerOptions) -> anyhow::Result<ExitCode> {
+    if !files.input.exists() && Cli::command().find_subcommand(&files.input).is_some() {
+        let command = files.input.display();
+        bail!("there is no database called {command}; for the command, put the options after it");
+    }
     options.network.ports.extend(files.port);
     let (outside, opening) = prepare(&options, Reach::Everyone)?;
     let checkpoints = Checkpoints::to(files.output)?;

@@ -79,3 +79,8 @@ fn errors_reach_the_terminal_as_well_as_the_log_file() {
     scratch.run(&arguments, "").assert_fails_naming(&["missing.db"]);
     assert!(scratch.read("moo.log").contains("*** "));
 }
+
+#[test]
+fn options_before_a_command_are_explained() {
+    Scratch::new().run("--jit off eval 'return 1;'", "").assert_fails_naming(&["put the options after it"]);
+}

@@ -13,6 +13,7 @@ pub type ListenerId = u64;
 
 #[derive(Debug)]
 pub enum Event {
+    /// Its input starts paused, so that the greeting task can switch to binary mode before any is read.
     Accepted(ConnectionId, ListenerId, Box<Endpoints>),
     Line(ConnectionId, Vec<u8>),
     /// The raw bytes of one whole telnet command, starting with IAC.

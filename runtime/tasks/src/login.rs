@@ -53,6 +53,7 @@ impl Scheduler {
         }
         let name = connection.full_name(self.dialect);
         let who = self.admit(world, connection, listener.object, true);
+        self.pause_input(who);
         self.awaiting_login.insert(who);
         self.next_timeout_check = self.next_timeout_check.min(self.clock.now() + SECOND);
         tracing::info!("ACCEPT: #{who} on {name}");
