@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use stampede_jit::{JitOptions, Mode};
 use stampede_store::LoadOptions;
 use stampede_tasks::{self as tasks, Detached, Ending, Scheduler};
-use stampede_value::{Dialect, ObjId, SYSTEM, Value};
+use stampede_value::{Dialect, List, ObjId, SYSTEM, Value};
 use stampede_vm::{Tiering, Vm};
 
 use crate::script::PREPARE;
@@ -20,6 +20,8 @@ pub enum Tier {
     Eager,
     /// Compiled after a few turns with the types seen so far, and left at every safepoint.
     Restless,
+    /// Likewise, but staying in machine code for as long as its guards hold.
+    Warm,
 }
 
 impl Tier {
@@ -28,6 +30,7 @@ impl Tier {
         match self {
             Self::Interpreted => JitOptions { mode: Mode::Off, ..JitOptions::default() },
             Self::Eager => JitOptions { mode: Mode::Eager, ..JitOptions::default() },
+            Self::Warm => JitOptions { mode: Mode::Eager, tiering: soon, ..JitOptions::default() },
             Self::Restless => {
                 JitOptions { mode: Mode::Eager, tiering: soon, stress: Some(1), ..JitOptions::default() }
             }
@@ -64,6 +67,10 @@ impl Stage {
         Self { reloads: true, ..self }
     }
 
+    pub fn compilations(&self) -> u64 {
+        self.vm.jit_stats().compilations
+    }
+
     fn eval(&mut self, code: &str) {
         let program = tasks::compile(&self.vm, code.as_bytes()).unwrap();
         let ending = tasks::run_program(&mut self.vm, program, WIZARD, None);
@@ -78,6 +85,16 @@ impl Stage {
     pub fn perform(&mut self, code: &str) -> String {
         let deadline = Instant::now() + PATIENCE;
         self.eval(code);
+        self.finish(deadline)
+    }
+
+    /// [`Stage::perform`] for a call of a verb on `#0`, which spares the JIT an evaluation.
+    pub fn call(&mut self, verb: &str, args: List) -> String {
+        tasks::run_server_verb(&mut self.vm, WIZARD, Value::Obj(SYSTEM), verb, args);
+        self.finish(Instant::now() + PATIENCE)
+    }
+
+    fn finish(&mut self, deadline: Instant) -> String {
         while !self.system_property("finished").is_true() {
             if Instant::now() > deadline {
                 return "0 it never finished".into();

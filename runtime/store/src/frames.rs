@@ -12,6 +12,10 @@ use stampede_vm::{Callee, Continuation, SuspendedTask, Vm};
 use crate::records::{Activation, BuiltinRecord, FrameRecord, StackRecord};
 use crate::spelling;
 
+/// A dump holds a fork's body without its verb, and has a place for its first line only until it starts.
+/// After that the line goes among the variables, under a name that no program has and old servers drop.
+const FIRST_LINE: &str = "(first line)";
+
 /// Compiles the code that many tasks share only once.
 #[derive(Default)]
 pub(crate) struct Thawer {
@@ -42,7 +46,10 @@ impl Thawer {
         for frame in &stack.frames {
             let Activation { this, definer, player, programmer, debug, threaded, verb, verb_names, .. } =
                 &frame.activation;
-            let code = self.code(vm, &frame.source, frame.language_version, 1, *debug)?;
+            let first_line =
+                frame.variables.last().filter(|(name, _)| name.as_bytes() == FIRST_LINE.as_bytes());
+            let first_line = first_line.and_then(|(_, line)| line.as_int()?.try_into().ok()).unwrap_or(1);
+            let code = self.code(vm, &frame.source, frame.language_version, first_line, *debug)?;
             frames.push(SavedFrame {
                 callee: Callee::new(code, verb.clone(), verb_names.clone(), definer.clone(), *programmer),
                 fork: stack.root_fork.filter(|_| frames.is_empty()),
@@ -105,6 +112,9 @@ pub(crate) fn freeze(vm: &Vm, task: &SuspendedTask) -> StackRecord {
         let is_lost = |builtin: &BuiltinRecord| vm.dialect().loses_saved_state_of(&builtin.name);
         stack.is_portable &= frozen.is_in_call && !builtin.as_ref().is_some_and(is_lost);
         stack.root_fork = frozen.fork;
+        let variables = frame.variables().map(|(name, value)| (name.clone(), value));
+        let first_line = callee.code.first_line;
+        let first_line = (first_line != 1).then(|| (FIRST_LINE.into(), Value::Int(first_line.into())));
         stack.frames.push(FrameRecord {
             activation: Activation {
                 this: frame.this().clone(),
@@ -119,7 +129,7 @@ pub(crate) fn freeze(vm: &Vm, task: &SuspendedTask) -> StackRecord {
             },
             language_version: frame.code().program.version,
             source: frozen.source,
-            variables: frame.variables().map(|(name, value)| (name.clone(), value)).collect(),
+            variables: variables.chain(first_line).collect(),
             progress: frozen.progress,
             builtin,
         });

@@ -53,7 +53,7 @@ pub fn parse(source: &[u8], options: &ParseOptions) -> Result<Program, Vec<Compi
             options: *options,
             variables: Variables::new(predefined),
             loops: Vec::new(),
-            listing_line: options.first_line,
+            listing_line: options.first_line.min(u32::MAX / 2),
             nodes: 0,
             statement_depth: 0,
             recursion: 0,

@@ -1,0 +1,102 @@
+//! Random programs must do the same however they are run: values, tracebacks, ticks left and the
+//! state of the world.
+
+mod case;
+mod grammar;
+
+use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use stampede_value::Dialect;
+
+use crate::peer::Peer;
+use crate::stage::{Stage, Tier};
+use case::Case;
+
+/// `$PROGRAMS` seeds from `$SEED` on.
+fn seeds(usual_count: u64) -> Range<u64> {
+    let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().expect(name));
+    let first = number("SEED").unwrap_or(0);
+    first..first + number("PROGRAMS").unwrap_or(usual_count)
+}
+
+fn prepared(dialect: Dialect, tier: Tier) -> Stage {
+    let mut stage = Stage::new(dialect, tier);
+    stage.perform(&case::world());
+    stage
+}
+
+fn run(stage: &mut Stage, case: &Case) -> String {
+    stage.call("run_case", case.arguments())
+}
+
+/// Fails with the smallest case that it can find if the two ways of running `case` disagree.
+fn compare(label: &str, case: Case, mut run_both: impl FnMut(&Case) -> [String; 2]) {
+    let outcome = catch_unwind(AssertUnwindSafe(|| run_both(&case)));
+    let [expected, got] = outcome.unwrap_or_else(|_| panic!("{label} could not be run\n{case}"));
+    assert!(!expected.contains(case::DOES_NOT_COMPILE), "{label}\n{case}\n{expected}");
+    if expected != got {
+        let differs =
+            |[expected, got]: [String; 2]| expected != got && !expected.contains(case::DOES_NOT_COMPILE);
+        let case = case.shrink(|smaller| differs(run_both(smaller)));
+        let [expected, got] = run_both(&case);
+        let agreed = expected.lines().zip(got.lines()).take_while(|(expected, got)| expected == got).count();
+        let [expected, got] = [&expected, &got].map(|report| report.lines().nth(agreed).unwrap_or("no more"));
+        panic!("{label} differs after {agreed} results\n{case}expected {expected}\ngot      {got}");
+    }
+}
+
+#[test]
+fn compiled_code_agrees_with_the_interpreter() {
+    const SETTINGS: [(Dialect, Tier); 5] = [
+        (Dialect::ToastStunt, Tier::Warm),
+        (Dialect::ToastStunt, Tier::Eager),
+        (Dialect::ToastStunt, Tier::Restless),
+        (Dialect::LambdaMoo, Tier::Warm),
+        (Dialect::LambdaMoo, Tier::Eager),
+    ];
+    let mut stages =
+        SETTINGS.map(|(dialect, tier)| [Tier::Interpreted, tier].map(|tier| prepared(dialect, tier)));
+    let (mut programs, mut compiled) = (0, 0);
+    for seed in seeds(200) {
+        let setting = seed as usize % SETTINGS.len();
+        let (pair, case) = (&mut stages[setting], Case::new(seed, SETTINGS[setting].0));
+        let compilations = pair[1].compilations();
+        compare(&format!("SEED={seed} in {:?}", SETTINGS[setting]), case, |case| {
+            pair.each_mut().map(|stage| run(stage, case))
+        });
+        programs += 1;
+        compiled += u64::from(pair[1].compilations() > compilations);
+        if programs % 10_000 == 0 {
+            eprintln!("{programs} programs agree, and {compiled} of them reached machine code");
+        }
+    }
+    assert!(compiled * 10 >= programs * 9, "only {compiled} of {programs} programs were compiled");
+}
+
+#[test]
+fn saving_and_reloading_changes_nothing() {
+    for dialect in crate::DIALECTS {
+        let mut pair =
+            [prepared(dialect, Tier::Interpreted), prepared(dialect, Tier::Interpreted).reloading()];
+        for seed in seeds(40) {
+            let case = Case::new(seed, dialect);
+            compare(&format!("SEED={seed} in {dialect:?}"), case, |case| {
+                pair.each_mut().map(|stage| run(stage, case))
+            });
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs an old server's command line in TOASTSTUNT"]
+fn toaststunt_agrees() {
+    let (mut peer, mut stage) =
+        (Peer::start(Dialect::ToastStunt), prepared(Dialect::ToastStunt, Tier::Interpreted));
+    peer.perform(&case::world());
+    for seed in seeds(1000) {
+        compare(&format!("SEED={seed}"), Case::new(seed, Dialect::ToastStunt), |case| {
+            [peer.perform(&format!("$run_case(@{});", case.literal())), run(&mut stage, case)]
+        });
+    }
+}
