@@ -4,6 +4,7 @@ mod ansi;
 mod binary;
 mod checks;
 mod clock;
+mod compiler;
 mod connections;
 mod control;
 mod declare;

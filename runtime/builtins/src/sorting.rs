@@ -16,7 +16,9 @@ fn natural_key(text: &[u8]) -> Vec<u8> {
     for piece in text.chunk_by(|left, right| left.is_ascii_digit() && right.is_ascii_digit()) {
         match piece[0] {
             b'0' => key.extend([rank(b'0')].iter().chain(piece).chain(&[0])),
-            b'1'..=b'9' => key.extend([rank(b'1')].iter().chain(&(piece.len() as u32).to_be_bytes()).chain(piece)),
+            b'1'..=b'9' => {
+                key.extend([rank(b'1')].iter().chain(&(piece.len() as u32).to_be_bytes()).chain(piece))
+            }
             byte if is_space(byte) => {}
             byte => key.push(rank(byte)),
         }

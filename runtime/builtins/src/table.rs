@@ -46,6 +46,7 @@ pub(crate) const FAMILIES: &[(&str, &[Declaration])] = &[
     ("Programs", crate::exec::FAMILY),
     ("URLs", crate::web::FAMILY),
     ("The server", crate::server::FAMILY),
+    ("The compiler", crate::compiler::FAMILY),
     ("The built-ins themselves", FAMILY),
 ];
 

@@ -59,7 +59,9 @@ impl Vm {
                 Status::Next => next = next.wrapping_add(1),
                 Status::Taken => {
                     next = start.wrapping_add(instruction.target as usize);
-                    if instruction.op == Opcode::Loop
+                    if instruction.op == Opcode::Update {
+                        spent += code.updates[instruction.aux as usize].ticks as u64;
+                    } else if instruction.op == Opcode::Loop
                         && let Some(native) = self.loop_entry(frame, instruction)
                     {
                         // SAFETY: this is the machine code for the loop that the frame is at the head of.

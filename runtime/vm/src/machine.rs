@@ -240,6 +240,7 @@ impl Vm {
         }));
         self.watchdog.end_turn();
         self.jit.stats.ticks += (self.budget.ticks - self.ticks) as u64;
+        self.jit.stats.native_ticks = self.jit.stats.ticks.saturating_sub(self.jit.stats.interpreted_ticks);
         (self.top, self.unwinding, self.failure, self.halt) = (None, None, None, None);
         self.restart_wanted = false;
         self.calls.pinned.clear();

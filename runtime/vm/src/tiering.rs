@@ -23,11 +23,11 @@ const POLL_INTERVAL: u32 = 32;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Tiering {
-    /// The calls, or turns of a loop, after which it is compiled.
+    /// The calls, or turns of a loop, after which it is compiled. With 0, whole verbs are compiled on a guess.
     pub hot: u32,
     /// The side exits after which it is first compiled again.
     pub exits: u32,
-    /// Wait for the compiler, and compile whole verbs on a guess. For tests.
+    /// Wait for the compiler. For tests.
     pub eager: bool,
     /// Include a listing of the instructions in each request.
     pub listings: bool,
@@ -42,6 +42,8 @@ impl Tiering {
 pub struct JitStats {
     /// In all finished turns.
     pub ticks: u64,
+    pub native_ticks: u64,
+    /// The running turn's too.
     pub interpreted_ticks: u64,
     pub compilations: u64,
     pub recompilations: u64,
@@ -331,15 +333,15 @@ impl Vm {
             };
             (value.tag(), payload)
         };
-        let Tiering { eager, listings, .. } = self.jit.tiering;
+        let (listings, guess) = (self.jit.tiering.listings, self.jit.tiering.hot == 0);
         Request {
             verb,
             listing: listings.then(|| code.listing()),
             entry_point: index as u32,
             start: entry.start as usize,
             entry_types: entry.types.borrow().clone(),
-            everything: eager || entry.compilations.get() >= COMPILE_EVERYTHING_AFTER,
-            guess: eager,
+            everything: guess || entry.compilations.get() >= COMPILE_EVERYTHING_AFTER,
+            guess,
             instructions,
             instructions_address: code.instructions.as_ptr() as usize,
             constants: code.constants.iter().map(parts).collect(),

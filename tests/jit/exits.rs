@@ -1,0 +1,133 @@
+//! Each side exit happens when it should, is counted, and leaves the answer as it was.
+
+use stampede_jit::JitOptions;
+use stampede_tasks::Ending;
+use stampede_vm::Tiering;
+use stampede_vm::native::ExitReason;
+
+use crate::{Bench, HOT};
+
+/// Warms `#0:f` up on `usual`, then calls it with `unusual`.
+fn check_exit(reason: ExitReason, verb: &str, usual: &str, unusual: &str, expected: &str) {
+    let mut bench = Bench::new();
+    bench.define("f", verb);
+    for _ in 0..3 * HOT {
+        bench.run(&format!("#0:f({usual});"));
+    }
+    let before = (bench.exits(reason), bench.all_exits());
+    assert_eq!(bench.run(&format!("return `#0:f({unusual}) ! ANY';")), expected);
+    assert_eq!((bench.exits(reason), bench.all_exits()), (before.0 + 1, before.1 + 1), "{}", reason.name());
+}
+
+#[test]
+fn a_new_operand_type() {
+    check_exit(ExitReason::Type, "return args[1] + args[1];", "2", "\"ab\"", "\"abab\"");
+}
+
+#[test]
+fn a_path_that_has_never_run() {
+    check_exit(ExitReason::Unreached, "if (args[1]) return 7; endif return 8;", "1", "0", "8");
+}
+
+#[test]
+fn an_index_out_of_range() {
+    check_exit(ExitReason::Bounds, "return {5, 6}[args[1]];", "2", "3", "E_RANGE");
+}
+
+#[test]
+fn unusual_arithmetic() {
+    check_exit(ExitReason::Arithmetic, "return 7 / args[1];", "2", "0", "E_DIV");
+    check_exit(
+        ExitReason::Arithmetic,
+        "return args[1] / args[2];",
+        "7, 2",
+        "1 << 63, -1",
+        &i64::MIN.to_string(),
+    );
+    check_exit(ExitReason::Arithmetic, "return args[1] * args[1];", "2.0", "1e300", "E_FLOAT");
+}
+
+#[test]
+fn a_property_that_is_missing() {
+    check_exit(ExitReason::SlowPath, "return args[1].server_options;", "#0", "#2", "E_PROPNF");
+}
+
+#[test]
+fn a_first_error() {
+    check_exit(ExitReason::Error, "return {@args[1]};", "{1}", "1", "E_TYPE");
+}
+
+#[test]
+fn a_new_type_on_entering_a_loop() {
+    let mut bench = Bench::new();
+    bench.define("f", "x = args[1]; for i in [1..args[2]] endfor return x;");
+    bench.run(&format!("#0:f(1, {HOT} + 5);"));
+    assert_eq!(bench.exits(ExitReason::EntryTypes), 0);
+    assert_eq!(bench.run("return #0:f({1}, 2);"), "{1}");
+    assert_eq!(bench.exits(ExitReason::EntryTypes), 2);
+}
+
+#[test]
+fn running_out_of_ticks() {
+    let mut bench = Bench::new();
+    assert!(matches!(bench.run_with_ticks(5000, "while (1) endwhile"), Ending::Failed(_)));
+    assert_eq!((bench.exits(ExitReason::Safepoint), bench.vm.ticks_left()), (1, 0));
+}
+
+#[test]
+fn the_end_of_a_huge_verb_is_left_to_the_interpreter() {
+    let verb = format!("x = args[1]; {} return x;", "x = x + 1; ".repeat(20_000));
+    let mut bench = Bench::new();
+    bench.define("f", &verb).run(&format!("for i in [1..{HOT}] #0:f(i); endfor"));
+    assert_eq!(bench.run("return #0:f(5);"), "20005");
+    assert_eq!(bench.exits(ExitReason::TooLarge), 1);
+    assert!(bench.vm.machine_code_bytes() < 100_000, "{}", bench.vm.machine_code_bytes());
+}
+
+#[test]
+fn a_verb_with_too_many_variables_is_refused_once() {
+    let verb: String = (0..2000).map(|n| format!("v{n} = {n}; ")).collect();
+    let mut bench = Bench::new();
+    bench.define("f", &(verb + "return v1999;"));
+    assert_eq!(bench.run("for i in [1..500] x = #0:f(); endfor return x;"), "1999");
+    assert_eq!(bench.vm.jit_stats().refusals, 1);
+}
+
+#[test]
+fn a_verb_that_keeps_missing_its_guards_settles_down() {
+    let mut bench = Bench::new();
+    bench.define(
+        "f",
+        "{a, b} = args; return {`a + b ! ANY', `a[b] ! ANY', `a < b ! ANY', a == b, !a, `a.name ! ANY'};",
+    );
+    bench.define("g", r#"all = {1, 0, 2.5, "s", {1}, [1 -> 2], #0, E_PERM, true}[1..args[1]]; for a in (all) for b in (all) for i in [1..30] #0:f(a, b); endfor endfor endfor"#);
+    bench.run("for round in [1..6] for kinds in [1..9] #0:g(kinds); endfor endfor");
+    let before = (bench.all_exits(), bench.vm.jit_stats().clone());
+    bench.run("#0:g(9);");
+    let after = bench.vm.jit_stats();
+    assert_eq!((bench.all_exits(), after.compilations), (before.0, before.1.compilations));
+    assert!((after.native_ticks - before.1.native_ticks) * 100 > (after.ticks - before.1.ticks) * 99);
+}
+
+#[test]
+fn only_the_listed_verbs_are_compiled() {
+    let only = vec!["#0:wanted".to_owned()];
+    let mut bench = Bench::with(JitOptions { only, tiering: Some(Tiering::EAGER), ..JitOptions::default() });
+    bench.define("wanted", "return 1;").define("other", "return 2;");
+    assert_eq!(bench.run("return {#0:other(), #0:wanted()};"), "{2, 1}");
+    assert_eq!(bench.vm.jit_stats().compilations, 1);
+}
+
+#[test]
+fn wizards_can_read_the_counters() {
+    let mut bench = Bench::new();
+    bench.run("for i in [1..1000] endfor");
+    // The twenty-first turn finds the loop hot, and the one exit is on leaving it.
+    assert_eq!(
+        bench.run("return jit_stats()[1..4];"),
+        r#"{{"enabled", 1}, {"ticks", 1001}, {"native_ticks", 980}, {"compilations", 1}}"#
+    );
+    assert_eq!(bench.run(r#"return {"unreached", 1} in jit_stats()[$][2];"#), "5");
+    assert_eq!(bench.run("set_task_perms(#1); return `jit_stats() ! ANY';"), "E_PERM");
+    assert_eq!(Bench::interpreted().run("return jit_stats()[1];"), r#"{"enabled", 0}"#);
+}

@@ -1,0 +1,52 @@
+//! What a few key verbs are lowered to. `INSTA_UPDATE=always cargo test --test jit` refreshes the snapshots.
+
+use std::process::Command;
+use std::rc::Rc;
+
+use stampede_vm::lower::{Form, lower};
+
+use crate::Bench;
+
+fn listing(source: &str) -> String {
+    let vm = Bench::interpreted().vm;
+    let program = Rc::new(stampede_tasks::compile(&vm, source.as_bytes()).unwrap());
+    format!("{source}\n\n{}", lower(&program, vm.lowering_options(true, Form::Fast)).unwrap().listing())
+}
+
+#[test]
+fn arguments_need_no_list() {
+    insta::assert_snapshot!(listing(
+        "{n, ?step = 1} = args;\nreturn n < 2 ? n | this:fib(n - step) + pass(@args);"
+    ));
+}
+
+#[test]
+fn edits_are_made_in_place() {
+    insta::assert_snapshot!(listing(
+        "l = {};\nl = {@l, 1};\nl[1] = 2;\nthis.p[1][2] = 3;\nthis.p = setadd(this.p, l);"
+    ));
+}
+
+#[test]
+fn conditions_become_branches() {
+    insta::assert_snapshot!(listing(
+        "for x in (args[1])\nif (x > 0 && !(x % 2))\nreturn `x.p ! E_TYPE => 0';\nendif\nendfor"
+    ));
+}
+
+fn printed(stage: &str) -> String {
+    let code = "total = 0; for i in [1..9] total = total + i * 77; endfor return total;";
+    let args = ["eval", "--jit", "eager", "--jit-print", stage, code];
+    let output = Command::new(env!("CARGO_BIN_EXE_stampede")).args(args).output().unwrap();
+    assert_eq!(String::from_utf8_lossy(&output.stdout).trim(), "3465");
+    String::from_utf8_lossy(&output.stderr).into_owned()
+}
+
+#[test]
+fn each_stage_can_be_printed() {
+    assert!(printed("bytecode").contains("ForRange"));
+    assert!(printed("assembly").contains("; assembly of"));
+    // An integer loop is plain arithmetic, with no call in it.
+    let ir = printed("ir");
+    assert!(ir.contains("imul") && !ir.contains("call"), "{ir}");
+}
