@@ -60,6 +60,8 @@ fn run_every_ending(bench: &mut Bench) {
 fn no_ending_leaks_or_frees_twice() {
     let stressed =
         |period| JitOptions { stress: Some(period), tiering: Some(Tiering::EAGER), ..JitOptions::default() };
+    // The parser keeps the names of the predefined variables for good.
+    Bench::interpreted().run("return 0;");
     let at_first = live_heap_values();
     for make in
         [&Bench::interpreted as &dyn Fn() -> Bench, &Bench::new, &|| Bench::with(stressed(1)), &|| {
