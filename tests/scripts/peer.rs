@@ -1,8 +1,5 @@
 //! The bare world on an old server, whose command line the environment gives.
 
-use std::net::{Ipv4Addr, TcpListener};
-use std::process::{Command, Stdio};
-
 use stampede_value::Dialect;
 
 use crate::script::PREPARE;
@@ -22,15 +19,9 @@ impl Peer {
     }
 
     pub fn start(dialect: Dialect) -> Self {
-        let port = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap().local_addr().unwrap().port();
-        let line = Self::command(dialect).expect("the old server's command line is not set");
-        let line =
-            line.replace("{db}", "in.db").replace("{out}", "out.db").replace("{port}", &port.to_string());
-        let (words, scratch) = (shlex::split(&line).unwrap(), Scratch::new());
-        let mut command = Command::new(&words[0]);
-        command.args(&words[1..]).current_dir(scratch.path("")).stdin(Stdio::null());
-        let server = scratch.start_command(command);
-        let mut wizard = Client::to_port(port).logged_in();
+        let scratch = Scratch::new();
+        let server = scratch.start_old_server(dialect);
+        let mut wizard = server.wizard();
         wizard.eval(PREPARE);
         Self { wizard, _server: (server, scratch) }
     }

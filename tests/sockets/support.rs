@@ -9,6 +9,7 @@ use std::process::{Child, Command, ExitStatus, Output, Stdio};
 use std::time::{Duration, Instant};
 
 use socket2::{Domain, Socket, Type};
+use stampede_value::Dialect;
 use tempfile::TempDir;
 
 /// A wizard, a room whose `;` prints `{1, value}`, and `$server_options`.
@@ -84,6 +85,23 @@ impl Scratch {
     /// Starts a server, whose two output streams go to `log`, and waits until it listens.
     pub fn start(&self, arguments: &str) -> Server {
         self.start_command(self.command(arguments))
+    }
+
+    /// Starts the old server whose command line is in `$LAMBDAMOO` or `$TOASTSTUNT`, with `{db}`, `{out}` and
+    /// `{port}` to fill in.
+    #[allow(dead_code, reason = "only comparisons with the old servers use it")]
+    pub fn start_old_server(&self, dialect: Dialect) -> Server {
+        let variable = dialect.name().to_uppercase();
+        let line = std::env::var(&variable).unwrap_or_else(|_| panic!("{variable} is not set"));
+        let port = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap().local_addr().unwrap().port();
+        let line =
+            line.replace("{db}", "in.db").replace("{out}", "out.db").replace("{port}", &port.to_string());
+        let words = shlex::split(&line).unwrap();
+        let mut command = Command::new(&words[0]);
+        command.args(&words[1..]).current_dir(self.0.path()).stdin(Stdio::null());
+        let mut server = self.start_command(command);
+        server.port = port;
+        server
     }
 
     pub fn start_command(&self, mut command: Command) -> Server {

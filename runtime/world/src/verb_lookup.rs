@@ -89,7 +89,7 @@ impl VerbCache {
 }
 
 fn is_callable_as(verb: &Verb, name: &Str) -> bool {
-    verb.flags.has(VerbFlags::EXECUTE) && verb_name_matches(&verb.names, name)
+    verb.flags.has(VerbFlags::EXECUTE) && verb.is_named(name)
 }
 
 impl World {

@@ -111,6 +111,12 @@ impl Verb {
         Self { names, owner, flags: VerbFlags(permissions as u8 & 15), args, program: None }
     }
 
+    /// Like the old servers, it accepts the very string that `verbs()` gave, however many names that holds.
+    #[inline]
+    pub(crate) fn is_named(&self, name: &Str) -> bool {
+        self.names.ptr_eq(name) || verb_name_matches(&self.names, name)
+    }
+
     /// The flags and object specifiers in one number, as a dump holds them.
     pub fn saved_permissions(&self) -> i64 {
         i64::from(self.flags.0)
@@ -152,11 +158,10 @@ fn first_name_matches(names: &[u8], word: &[u8]) -> bool {
 }
 
 impl World {
-    /// The index of the object's own first verb with that name, callable or not. Like the old servers,
-    /// it accepts the very string that `verbs()` gave for a verb, however many names that holds.
+    /// The index of the object's own first verb with that name, callable or not.
     pub fn find_defined_verb(&self, key: impl Into<ObjectKey>, name: &Str) -> Option<usize> {
         let verbs = &self[key.into()].verbs;
-        verbs.iter().position(|verb| verb.names.ptr_eq(name) || verb_name_matches(&verb.names, name))
+        verbs.iter().position(|verb| verb.is_named(name))
     }
 
     /// Adds the verb last, and returns its index.
