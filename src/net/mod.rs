@@ -125,14 +125,9 @@ impl Network {
         Ok((id, endpoints))
     }
 
-    /// Whether [`Self::collect`] has work that will not unpark this thread.
-    pub fn has_postponed_input(&self) -> bool {
-        !self.postponed.is_empty()
-    }
-
     /// Whether [`Self::collect`] would find anything. Cheap enough to ask after every task.
     pub fn has_arrivals(&self) -> bool {
-        self.has_postponed_input() || !self.thread.shared().inbox.is_empty()
+        !self.postponed.is_empty() || !self.thread.shared().inbox.is_empty()
     }
 
     /// Adds all that has happened since the last call to `arrivals`.

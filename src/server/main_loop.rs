@@ -79,7 +79,8 @@ fn reason_to_stop(vm: &mut Vm, checkpoints: &Checkpoints) -> Option<Shutdown> {
 
 fn time_to_sleep(vm: &mut Vm, checkpoints: &Checkpoints) -> Duration {
     let outside = frontend(vm);
-    if outside.shutdown.is_some() || outside.suspect || outside.network.has_postponed_input() {
+    // A wait for the compile thread may have used up the unpark that announced an arrival.
+    if outside.shutdown.is_some() || outside.suspect || outside.network.has_arrivals() {
         return Duration::ZERO;
     }
     let until_checkpoint = checkpoints.time_until_needed(outside.checkpoint_requested);
