@@ -4,6 +4,7 @@ use foldhash::{HashMap, HashSet};
 use stampede_value::{Error, ObjId, Str, Value};
 
 use crate::changes::Part;
+use crate::effort::Effort;
 use crate::names::Folded;
 use crate::object::{Object, ObjectKey};
 use crate::slots::{Permissions, PropertyFlags, Slot, SlotId, unique_number};
@@ -118,11 +119,18 @@ impl World {
         })
     }
 
+    /// E_QUOTA if changing a definition above them all would take too much time or memory.
+    fn heirs_to_lay_out(&self, key: ObjectKey) -> Result<Vec<ObjectKey>, Error> {
+        let heirs = self.heirs_in_order(key);
+        Effort::new().spend_on_layouts(self, &heirs, 1)?;
+        Ok(heirs)
+    }
+
     fn name_is_taken(&self, key: ObjectKey, heirs: &[ObjectKey], name: &Str) -> bool {
         let defines =
             |object: &Object| object.definitions.as_ref().is_some_and(|own| own.position(name).is_some());
         self.is_builtin_property(name)
-            || self.lineage(&self[key]).any(defines)
+            || self.definers(&self[key]).any(defines)
             || heirs.iter().any(|&heir| defines(&self[heir]))
     }
 
@@ -131,10 +139,7 @@ impl World {
     pub(crate) fn names_would_clash(&self, parents: &[ObjId], below: &[ObjectKey]) -> bool {
         let names_of = |object| Object::property_names(object).cloned().map(Folded);
         let mut names: HashSet<Folded> = below.iter().flat_map(|&key| names_of(&self[key])).collect();
-        if names.is_empty() && parents.len() < 2 {
-            return false;
-        }
-        self.ancestry(parents).any(|(_, ancestor)| names_of(ancestor).any(|name| !names.insert(name)))
+        self.definers_above(parents).any(|(_, ancestor)| names_of(ancestor).any(|name| !names.insert(name)))
     }
 
     /// E_INVARG if the name is in use on the object, above it or below it.
@@ -147,7 +152,7 @@ impl World {
         flags: PropertyFlags,
     ) -> Result<(), Error> {
         let key = key.into();
-        let heirs = self.heirs_in_order(key);
+        let heirs = self.heirs_to_lay_out(key)?;
         if self.name_is_taken(key, &heirs, &name) {
             return Err(Error::InvArg);
         }
@@ -164,9 +169,10 @@ impl World {
     /// E_PROPNF unless the object itself defines the property.
     pub fn delete_property(&mut self, key: impl Into<ObjectKey>, name: &Str) -> Result<(), Error> {
         let key = key.into();
-        let definitions = self.unrecorded(key).definitions.as_mut().ok_or(Error::PropNf)?;
-        definitions.remove(definitions.position(name).ok_or(Error::PropNf)?);
-        let heirs = self.heirs_in_order(key);
+        let position =
+            self[key].definitions.as_ref().and_then(|own| own.position(name)).ok_or(Error::PropNf)?;
+        let heirs = self.heirs_to_lay_out(key)?;
+        self.unrecorded(key).definitions.get_or_insert_default().remove(position);
         self.lay_out(std::iter::once(key).chain(heirs));
         Ok(())
     }
@@ -179,7 +185,7 @@ impl World {
         new_name: Str,
     ) -> Result<(), Error> {
         let key = key.into();
-        let heirs = self.heirs_in_order(key);
+        let heirs = self.heirs_to_lay_out(key)?;
         if !name.eq_ignore_case(&new_name) && self.name_is_taken(key, &heirs, &new_name) {
             return Err(Error::InvArg);
         }

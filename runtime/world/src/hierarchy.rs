@@ -6,8 +6,9 @@ use stampede_value::{NOTHING, ObjId};
 use crate::object::{Object, ObjectKey};
 use crate::world::World;
 
-/// Ancestors, depth first. A line of single parents allocates nothing.
-struct Ancestors<'a> {
+/// Ancestors, depth first. A line of single parents allocates nothing. `DEFINERS` lets it skip those that
+/// define no properties.
+struct Ancestors<'a, const DEFINERS: bool> {
     world: &'a World,
     next: ObjId,
     fork: Option<Box<Fork>>,
@@ -19,10 +20,24 @@ struct Fork {
     seen: HashSet<ObjId>,
 }
 
-impl Ancestors<'_> {
+impl<'a, const DEFINERS: bool> Ancestors<'a, DEFINERS> {
+    #[inline]
+    fn of_object(world: &'a World, object: &Object) -> Self {
+        let mut ancestors = Self { world, next: NOTHING, fork: None };
+        ancestors.go_above(object);
+        ancestors
+    }
+
+    fn of_parents(world: &'a World, parents: &[ObjId]) -> Self {
+        let others = parents.get(1..).filter(|others| !others.is_empty());
+        let fork =
+            others.map(|others| Fork { pending: others.iter().rev().copied().collect(), ..Fork::default() });
+        Self { world, next: parents.first().copied().unwrap_or(NOTHING), fork: fork.map(Box::new) }
+    }
+
     #[inline]
     fn go_above(&mut self, object: &Object) {
-        self.next = object.first_parent;
+        self.next = if DEFINERS { object.next_definer } else { object.first_parent };
         if let [_, others @ ..] = object.parents.as_slice()
             && !others.is_empty()
         {
@@ -31,7 +46,7 @@ impl Ancestors<'_> {
     }
 }
 
-impl<'a> Iterator for Ancestors<'a> {
+impl<'a, const DEFINERS: bool> Iterator for Ancestors<'a, DEFINERS> {
     type Item = (ObjId, &'a Object);
 
     #[inline]
@@ -52,26 +67,27 @@ impl World {
     /// An object's ancestors, in the order that look-ups search them.
     #[inline]
     pub fn ancestors<'a>(&'a self, object: &Object) -> impl Iterator<Item = (ObjId, &'a Object)> + use<'a> {
-        let mut ancestors = Ancestors { world: self, next: NOTHING, fork: None };
-        ancestors.go_above(object);
-        ancestors
-    }
-
-    /// The objects that a child of these parents would inherit from.
-    pub(crate) fn ancestry<'a>(
-        &'a self,
-        parents: &[ObjId],
-    ) -> impl Iterator<Item = (ObjId, &'a Object)> + use<'a> {
-        let others = parents.get(1..).filter(|others| !others.is_empty());
-        let fork =
-            others.map(|others| Fork { pending: others.iter().rev().copied().collect(), ..Fork::default() });
-        Ancestors { world: self, next: parents.first().copied().unwrap_or(NOTHING), fork: fork.map(Box::new) }
+        Ancestors::<false>::of_object(self, object)
     }
 
     /// The object, then its ancestors.
+    pub(crate) fn lineage(&self, id: ObjId) -> impl Iterator<Item = (ObjId, &Object)> {
+        Ancestors::<false>::of_parents(self, &[id])
+    }
+
+    /// Ancestors of a child of these parents, with all that define properties among them.
+    pub(crate) fn definers_above<'a>(
+        &'a self,
+        parents: &[ObjId],
+    ) -> impl Iterator<Item = (ObjId, &'a Object)> + use<'a> {
+        Ancestors::<true>::of_parents(self, parents)
+    }
+
+    /// Of the object and then its ancestors, those that define properties.
     #[inline]
-    pub(crate) fn lineage<'a>(&'a self, object: &'a Object) -> impl Iterator<Item = &'a Object> {
-        std::iter::once(object).chain(self.ancestors(object).map(|(_, ancestor)| ancestor))
+    pub(crate) fn definers<'a>(&'a self, object: &'a Object) -> impl Iterator<Item = &'a Object> {
+        let above = Ancestors::<true>::of_object(self, object).map(|(_, ancestor)| ancestor);
+        std::iter::once(object).chain(above).filter(|definer| !definer.definitions().is_empty())
     }
 
     /// Whether the object is `ancestor` or descends from it.

@@ -1,6 +1,6 @@
 //! Which slot each property is in, and moving slots when the hierarchy or the definitions change.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::hash::BuildHasher;
 use std::ops::Range;
 use std::rc::Rc;
@@ -19,6 +19,7 @@ pub(crate) struct LayoutCaches {
     indexes: NameCache<Option<u32>>,
     /// The order in which dumps hold the slots of the layout last asked about.
     dump_order: RefCell<Option<(u64, Rc<[u32]>)>>,
+    mixtures: RefCell<Mixtures>,
     mixer: std::hash::RandomState,
 }
 
@@ -27,15 +28,30 @@ impl LayoutCaches {
         Self {
             indexes: NameCache::new(),
             dump_order: RefCell::new(None),
+            mixtures: RefCell::default(),
             mixer: std::hash::RandomState::new(),
         }
     }
 }
 
+/// The slots made for lists of several parents, so that siblings share them.
+#[derive(Default)]
+struct Mixtures {
+    /// By each parent's layout and the address of its slots, which are kept so that it stays theirs.
+    made: HashMap<Vec<(u64, usize)>, (Slots, Vec<Slots>)>,
+    slots_kept: usize,
+}
+
+impl Mixtures {
+    const MOST_SLOTS_KEPT: usize = 1 << 20;
+    /// What an entry costs for each parent, in slots.
+    const OVERHEAD: usize = 8;
+}
+
 /// How to get from one array of slots to another.
 struct Move {
-    /// Kept so that no other array takes its address while this is remembered.
-    _old: Slots,
+    /// Kept so that no other arrays take their addresses while this is remembered.
+    _ends: [Slots; 2],
     new: Slots,
     /// For each new slot, the old one.
     sources: Vec<u32>,
@@ -61,7 +77,7 @@ impl Move {
             permissions: old.get(source as usize).unwrap_or(slot).permissions,
         });
         let new = if kept.clone().eq(wanted.iter().copied()) { wanted.clone() } else { kept.collect() };
-        Self { _old: old.clone(), new, sources, unmoved }
+        Self { _ends: [old.clone(), wanted], new, sources, unmoved }
     }
 
     fn apply(&self, object: &mut Object) {
@@ -72,18 +88,30 @@ impl Move {
     }
 }
 
-/// The slots that `heir` has for the properties defined on `definer`, which is itself or an ancestor.
-fn block(heir: &Object, definer: &Object) -> Range<usize> {
-    let Some(first) = definer.definitions().first() else { return 0..0 };
-    let is_first = |slot: &Slot| slot.id.identity() == first.id.identity();
-    let count = definer.definitions().len();
-    let usual = definer.slots.len() - count;
-    let start = if heir.slots.get(usual).is_some_and(is_first) {
-        usual
-    } else {
-        heir.slots.iter().position(is_first).expect("an heir has its ancestors' properties")
-    };
-    start..start + count
+/// Finds the run of slots that an object has for each definer's properties.
+struct Blocks<'a> {
+    heir: &'a Object,
+    /// By identity. Only what comes through a later parent needs it.
+    indexes: OnceCell<HashMap<u64, usize>>,
+}
+
+impl<'a> Blocks<'a> {
+    fn of(heir: &'a Object) -> Self {
+        Self { heir, indexes: OnceCell::new() }
+    }
+
+    /// None unless the object has properties that `definer` defines.
+    fn find(&self, definer: &Object) -> Option<Range<usize>> {
+        let (first, count) = (definer.definitions().first()?.id.identity(), definer.definitions().len());
+        let (slots, usual) = (&self.heir.slots, definer.slots.len() - count);
+        let start = if slots.get(usual).is_some_and(|slot| slot.id.identity() == first) {
+            usual
+        } else {
+            let index_all = || slots.iter().map(|slot| slot.id.identity()).zip(0..).collect();
+            *self.indexes.get_or_init(index_all).get(&first)?
+        };
+        Some(start..start + count)
+    }
 }
 
 impl World {
@@ -96,9 +124,9 @@ impl World {
 
     #[inline(never)]
     fn search_slot(&self, object: &Object, name: &Str) -> Option<u32> {
-        let index = self.lineage(object).find_map(|definer| {
+        let index = self.definers(object).find_map(|definer| {
             let position = definer.definitions.as_ref()?.position(name)?;
-            Some((block(object, definer).start + position) as u32)
+            Some((Blocks::of(object).find(definer)?.start + position) as u32)
         });
         self.layouts.indexes.insert(object.layout, name, index);
         index
@@ -113,8 +141,9 @@ impl World {
             return order.clone();
         }
         let mut order = Vec::with_capacity(object.slots.len());
-        for definer in self.lineage(object) {
-            order.extend(block(object, definer).map(|index| index as u32));
+        let blocks = Blocks::of(object);
+        for block in self.definers(object).filter_map(|definer| blocks.find(definer)) {
+            order.extend(block.start as u32..block.end as u32);
         }
         cached.insert((object.layout, order.into())).1.clone()
     }
@@ -124,23 +153,49 @@ impl World {
         match parents {
             [] => Slots::default(),
             &[parent] => self[parent].heir_slots().clone(),
-            &[first, ..] => {
-                let mut slots = self[first].heir_slots().to_vec();
-                let mut definers = HashSet::default();
-                let mut names = HashSet::default();
-                for &parent in parents {
-                    for (_, definer) in self.ancestry(&[parent]).filter(|(id, _)| definers.insert(*id)) {
-                        let inherited = &self[parent].heir_slots()[block(&self[parent], definer)];
-                        for (definition, slot) in definer.definitions().iter().zip(inherited) {
-                            let visible = names.insert(Folded(definition.name.clone()));
-                            let id = if visible { definition.id } else { definition.id.shadowed() };
-                            slots.extend((parent != first).then_some(Slot { id, ..*slot }));
-                        }
-                    }
+            _ => {
+                let sources: Vec<Slots> =
+                    parents.iter().map(|&parent| self[parent].heir_slots().clone()).collect();
+                let layouts = parents.iter().map(|&parent| self[parent].layout);
+                let key: Vec<_> = layouts.zip(sources.iter().map(Slots::address)).collect();
+                let mut mixtures = self.layouts.mixtures.borrow_mut();
+                if let Some((slots, _)) = mixtures.made.get(&key) {
+                    return slots.clone();
                 }
-                slots.into_iter().collect()
+                if mixtures.slots_kept > Mixtures::MOST_SLOTS_KEPT {
+                    *mixtures = Mixtures::default();
+                }
+                let slots = self.mix(parents);
+                mixtures.slots_kept +=
+                    sources.iter().map(|slots| slots.len() + Mixtures::OVERHEAD).sum::<usize>();
+                mixtures.made.insert(key, (slots.clone(), sources));
+                slots
             }
         }
+    }
+
+    /// The first parent's slots, then each later definer's as the first parent to have them does.
+    fn mix(&self, parents: &[ObjId]) -> Slots {
+        let mut slots = self[parents[0]].heir_slots().to_vec();
+        let mut names = HashSet::default();
+        // The walk finishes with one parent before it starts on the next.
+        let (mut current, mut blocks) = (0, Blocks::of(&self[parents[0]]));
+        for (_, definer) in self.definers_above(parents).filter(|(_, above)| !above.definitions().is_empty())
+        {
+            let block = loop {
+                if let Some(block) = blocks.find(definer) {
+                    break block;
+                }
+                current += 1;
+                blocks = Blocks::of(&self[parents[current]]);
+            };
+            for (definition, slot) in definer.definitions().iter().zip(&blocks.heir.heir_slots()[block]) {
+                let is_visible = names.insert(Folded(definition.name.clone()));
+                let id = if is_visible { definition.id } else { definition.id.shadowed() };
+                slots.extend((current > 0).then_some(Slot { id, ..*slot }));
+            }
+        }
+        slots.into_iter().collect()
     }
 
     /// The layout or verb class of an object that adds nothing to its parents.
@@ -156,12 +211,19 @@ impl World {
         }
     }
 
-    pub(crate) fn fresh_layout(&self, object: &Object) -> u64 {
-        if object.definitions().is_empty() {
-            self.inherited_class(object.parents.as_slice(), |parent| parent.layout)
-        } else {
-            unique_number()
-        }
+    /// What the object's `layout` and `next_definer` should be, given that its parents' are right.
+    pub(crate) fn fresh_layout(&self, object: &Object) -> (u64, ObjId) {
+        let layout = match object.definitions() {
+            [] => self.inherited_class(object.parents.as_slice(), |parent| parent.layout),
+            _ => unique_number(),
+        };
+        let next_definer = match self.object(object.first_parent) {
+            Some(parent) if parent.definitions().is_empty() && !parent.has_several_parents() => {
+                parent.next_definer
+            }
+            _ => object.first_parent,
+        };
+        (layout, next_definer)
     }
 
     /// Brings the slots of these objects, parents first, into line with their parents and definitions.
@@ -172,7 +234,7 @@ impl World {
             let inherited = self.inherited_slots(object.parents.as_slice());
             let layout = self.fresh_layout(object);
             let own_move;
-            let change = if object.definitions().is_empty() && !object.has_several_parents() {
+            let change = if object.definitions().is_empty() {
                 let addresses = (object.slots.address(), inherited.address());
                 &*shared_moves.entry(addresses).or_insert_with(|| Move::new(&object.slots, inherited))
             } else {
@@ -183,7 +245,7 @@ impl World {
             };
             let object = self.edit(key, Part::Properties);
             change.apply(object);
-            object.layout = layout;
+            (object.layout, object.next_definer) = layout;
         }
     }
 }

@@ -9,6 +9,7 @@ mod builtin_properties;
 mod changes;
 mod collector;
 mod definitions;
+mod effort;
 mod hierarchy;
 mod layout;
 mod lifecycle;

@@ -7,6 +7,7 @@ use foldhash::{HashMap, HashSet};
 use stampede_value::{Anon, AnonData, Error, NOTHING, ObjId, Value};
 
 use crate::changes::Part;
+use crate::effort::Effort;
 use crate::hierarchy::heirs;
 use crate::object::{Flag, LastMove, Object, ObjectKey, Parents};
 use crate::slots::{Permissions, Slots};
@@ -57,10 +58,10 @@ impl World {
     }
 
     fn new_object(&self, parents: Parents, owner: ObjId) -> Result<Box<Object>, Error> {
-        self.check_parents(&parents, &[])?;
+        self.check_parents(&parents, &[], &mut Effort::new())?;
         let mut object = Box::new(Object::new(owner, parents));
         object.slots = self.inherited_slots(object.parents.as_slice());
-        object.layout = self.fresh_layout(&object);
+        (object.layout, object.next_definer) = self.fresh_layout(&object);
         object.verb_class = self.fresh_verb_class(&object);
         Ok(object)
     }
@@ -78,14 +79,23 @@ impl World {
         }
     }
 
-    fn check_parents(&self, parents: &Parents, below: &[ObjectKey]) -> Result<(), Error> {
+    /// `below` is the object that is to have these parents, and its heirs.
+    fn check_parents(
+        &self,
+        parents: &Parents,
+        below: &[ObjectKey],
+        effort: &mut Effort,
+    ) -> Result<(), Error> {
         let parents = parents.as_slice();
         let repeats = parents.len() > 1 && parents.iter().collect::<HashSet<_>>().len() < parents.len();
-        if repeats
-            || !parents.iter().all(|&parent| self.valid(parent))
-            || self.names_would_clash(parents, below)
-        {
+        if repeats || !parents.iter().all(|&parent| self.valid(parent)) {
             return Err(Error::InvArg);
+        }
+        if parents.len() > 1 || below.iter().any(|&key| !self[key].definitions().is_empty()) {
+            effort.spend_on_names(self, parents, 0)?;
+            if self.names_would_clash(parents, below) {
+                return Err(Error::InvArg);
+            }
         }
         Ok(())
     }
@@ -120,18 +130,27 @@ impl World {
     }
 
     /// E_RECMOVE if the object would be its own ancestor; E_INVARG if a parent is invalid or repeated,
-    /// or two definitions of one property would meet.
+    /// or two definitions of one property would meet; E_QUOTA if it would take too much time or memory.
     pub fn set_parents(&mut self, key: impl Into<ObjectKey>, parents: Parents) -> Result<(), Error> {
-        let key = key.into();
+        self.set_parents_within(key.into(), parents, &mut Effort::new())
+    }
+
+    fn set_parents_within(
+        &mut self,
+        key: ObjectKey,
+        parents: Parents,
+        effort: &mut Effort,
+    ) -> Result<(), Error> {
         let mut affected = self.heirs_in_order(key);
-        let is_itself = |id: ObjId| key == ObjectKey::Numbered(id);
-        if parents.as_slice().iter().any(|&parent| is_itself(parent))
-            || !affected.is_empty() && self.ancestry(parents.as_slice()).any(|(id, _)| is_itself(id))
-        {
+        affected.insert(0, key);
+        let new_parents: HashSet<ObjectKey> =
+            parents.as_slice().iter().map(|&parent| parent.into()).collect();
+        if affected.iter().any(|key| new_parents.contains(key)) {
             return Err(Error::RecMove);
         }
-        affected.insert(0, key);
-        self.check_parents(&parents, &affected)?;
+        self.check_parents(&parents, &affected, effort)?;
+        let growth = parents.as_slice().iter().map(|&parent| self[parent].slots.len()).sum();
+        effort.spend_on_layouts(self, &affected, growth)?;
         let object = self.edit(key, Part::Header);
         object.first_parent = parents.first();
         let old_parents = std::mem::replace(&mut object.parents, parents.clone());
@@ -193,9 +212,11 @@ impl World {
         }
     }
 
-    /// Destroys an object, calling no verbs. Its children go to its parents; E_INVARG if one cannot.
+    /// Destroys an object, calling no verbs. Its children go to its parents, with the errors of
+    /// [`set_parents`](Self::set_parents) if one cannot.
     pub fn destroy(&mut self, id: ObjId) -> Result<(), Error> {
         let key = ObjectKey::Numbered(id);
+        let mut effort = Effort::new();
         for heir in heirs(&self[id]).collect::<Vec<_>>() {
             let grandparents = &self[id].parents;
             let parents = match &self[heir].parents {
@@ -209,7 +230,7 @@ impl World {
                     Parents::List(replaced.copied().filter(|&parent| seen.insert(parent)).collect())
                 }
             };
-            self.set_parents(heir, parents)?;
+            self.set_parents_within(heir, parents, &mut effort)?;
         }
         while let Some(inside) = self[id].contents().last().and_then(Value::as_obj) {
             self.set_location(inside, NOTHING, None);
@@ -280,6 +301,9 @@ impl World {
         if self.is_player(new) {
             rename_in(&mut self.players);
             self.changes.players = true;
+        }
+        for heir in self.heirs_in_order(new.into()) {
+            rename(&mut self.unrecorded(heir).next_definer);
         }
         self.verb_cache.renumber(old, new);
         if self.owners.remove(&old) | self.owners.remove(&new) {

@@ -234,7 +234,7 @@ impl Restorer {
         self.world.note_owner(key, record.owner);
         self.world.owners.extend(object.verbs.iter().map(|verb| verb.owner));
         object.verb_class = self.world.fresh_verb_class(&object);
-        object.layout = self.world.fresh_layout(&object);
+        (object.layout, object.next_definer) = self.world.fresh_layout(&object);
         self.restore_properties(key, &mut object, record.properties);
         *self.world.entry(key).expect("the table has room") = Some(object);
     }

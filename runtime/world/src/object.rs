@@ -151,6 +151,8 @@ pub struct Object {
     pub(crate) contents: Value,
     pub(crate) last_move: LastMove,
     pub(crate) parents: Parents,
+    /// The first parent, or the nearest object above it that defines properties or has several parents.
+    pub(crate) next_definer: ObjId,
     pub(crate) children: VecDeque<ObjId>,
     pub(crate) anonymous_children: Option<Box<AnonymousChildren>>,
     pub(crate) verbs: Vec<Verb>,
@@ -175,6 +177,7 @@ impl Object {
             contents: Value::List(List::new()),
             last_move: LastMove::Never,
             parents,
+            next_definer: NOTHING,
             children: VecDeque::new(),
             anonymous_children: None,
             verbs: Vec::new(),

@@ -204,8 +204,7 @@ impl World {
     }
 
     fn search_verbs(&self, id: ObjId, wanted: impl Fn(&Verb) -> bool) -> Option<Place> {
-        self.ancestry(&[id])
-            .find_map(|(id, object)| Some((id, object.verbs.iter().position(&wanted)? as u32)))
+        self.lineage(id).find_map(|(id, object)| Some((id, object.verbs.iter().position(&wanted)? as u32)))
     }
 
     fn found_at(&self, (definer, index): Place) -> FoundVerb {

@@ -5,8 +5,9 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use stampede_value::{Error, NOTHING, ObjId, Value, Waif, WaifData};
 
 use crate::access::PropSite;
@@ -15,6 +16,11 @@ use crate::slots::PropertyFlags;
 use crate::world::World;
 
 pub(crate) const PREFIX: &[u8] = b":";
+
+const MOST_CLASSES_REMEMBERED: usize = 256;
+
+/// Where a dump holds each of a class's waif properties, by its identity.
+pub(crate) type Places = Rc<HashMap<u64, usize>>;
 
 /// How many waifs each class has.
 #[derive(Default)]
@@ -96,8 +102,8 @@ impl World {
     fn drop_undefined_values(&self, waif: &Waif, class: &Object) {
         waif.layout.set(class.layout);
         if !waif.properties.borrow().is_empty() {
-            let defined = self.waif_property_keys(class);
-            waif.properties.borrow_mut().retain(|(key, _)| defined.contains(key));
+            let defined = self.waif_places(class);
+            waif.properties.borrow_mut().retain(|(key, _)| defined.contains_key(key));
             self.changes.record_waif(waif);
         }
     }
@@ -116,20 +122,28 @@ impl World {
 
     /// The identities of a class's waif properties, in the order of a dump.
     pub(crate) fn waif_property_keys(&self, class: &Object) -> Vec<u64> {
-        let definitions = self.lineage(class).flat_map(Object::definitions);
+        let definitions = self.definers(class).flat_map(Object::definitions);
         let for_waifs = definitions.filter(|definition| definition.name.starts_with(PREFIX));
         for_waifs.map(|definition| definition.id.identity()).collect()
     }
 
-    pub fn saved_waif(&self, waif: &Waif) -> SavedWaif {
-        let keys = self.waif_class(waif).map(|class| self.waif_property_keys(class)).unwrap_or_default();
-        let values = keys.iter().enumerate().filter_map(|(place, &key)| Some((place, own_value(waif, key)?)));
-        SavedWaif {
-            class: waif.class.get(),
-            owner: waif.owner.get(),
-            property_count: keys.len(),
-            values: values.collect(),
+    /// The place of each of those identities.
+    fn waif_places(&self, class: &Object) -> Places {
+        let mut known = self.waif_places.borrow_mut();
+        if known.len() >= MOST_CLASSES_REMEMBERED && !known.contains_key(&class.layout) {
+            known.clear();
         }
+        let find = || Rc::new(self.waif_property_keys(class).into_iter().zip(0..).collect());
+        known.entry(class.layout).or_insert_with(find).clone()
+    }
+
+    pub fn saved_waif(&self, waif: &Waif) -> SavedWaif {
+        let places = self.waif_class(waif).map(|class| self.waif_places(class)).unwrap_or_default();
+        let own = waif.properties.borrow();
+        let mut values: Vec<_> =
+            own.iter().filter_map(|(key, value)| Some((*places.get(key)?, value.clone()))).collect();
+        values.sort_unstable_by_key(|&(place, _)| place);
+        SavedWaif { class: waif.class.get(), owner: waif.owner.get(), property_count: places.len(), values }
     }
 
     /// The class and its slot for the property, if `programmer` may use it.

@@ -1,8 +1,9 @@
 //! The table of objects, and the questions about them that every part of the server asks.
 
+use std::cell::RefCell;
 use std::ops::Index;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use stampede_value::{Dialect, List, ObjId, SYSTEM, Str, Value};
 
 use crate::changes::{ChangeLog, Part};
@@ -10,7 +11,7 @@ use crate::collector::Collector;
 use crate::layout::LayoutCaches;
 use crate::object::{Flag, LastMove, Object, ObjectKey};
 use crate::verb_lookup::VerbCache;
-use crate::waifs::WaifCensus;
+use crate::waifs::{Places, WaifCensus};
 
 pub struct World {
     pub(crate) objects: Vec<Option<Box<Object>>>,
@@ -29,6 +30,8 @@ pub struct World {
     pub(crate) layouts: LayoutCaches,
     pub(crate) verb_cache: VerbCache,
     pub(crate) waifs: WaifCensus,
+    /// By the class's layout.
+    pub(crate) waif_places: RefCell<HashMap<u64, Places>>,
     pub(crate) collector: Collector,
     pub(crate) changes: ChangeLog,
 }
@@ -50,6 +53,7 @@ impl World {
             layouts: LayoutCaches::new(),
             verb_cache: VerbCache::new(),
             waifs: WaifCensus::default(),
+            waif_places: RefCell::default(),
             collector: Collector::new(),
             changes: ChangeLog::default(),
         }

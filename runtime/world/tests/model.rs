@@ -287,3 +287,31 @@ fn stacked_diamonds_are_walked_once() {
     assert_eq!(world.ancestors(&world[leaf]).count(), 300);
     assert!(world.find_callable_verb(&Value::Obj(leaf), &"missing".into()).is_none());
 }
+
+#[test]
+fn a_change_that_would_exhaust_memory_is_refused_and_changes_nothing() {
+    let mut world = World::new(Dialect::ToastStunt);
+    let [wide, root] = [(); 2].map(|()| world.create(Parents::default(), NOTHING).unwrap());
+    for number in 0..10_000 {
+        world.add_property(wide, format!("p{number}").into(), Value::ZERO, 0, PropertyFlags::READ).unwrap();
+        let subclass = world.create(Parents::One(root), 0).unwrap();
+        world.add_property(subclass, "own".into(), Value::Int(number), 0, PropertyFlags::READ).unwrap();
+    }
+    assert_eq!(world.set_parents(root, Parents::One(wide)), Err(Error::Quota));
+    assert_eq!((world[root].parent(), world[wide].children().len()), (NOTHING, 0));
+    let last = world.max_object();
+    assert_eq!(world.set_parents(last, Parents::One(wide)), Ok(()));
+    assert_eq!(world.property(last, &"own".into()), Some(Value::Int(9_999)));
+}
+
+#[test]
+fn renumbering_a_definer_keeps_its_properties_inherited() {
+    let mut world = World::new(Dialect::ToastStunt);
+    let [gap, definer] = [(); 2].map(|()| world.create(Parents::default(), NOTHING).unwrap());
+    world.add_property(definer, "p".into(), Value::Int(7), definer, PropertyFlags::READ).unwrap();
+    let child = world.create(Parents::One(definer), definer).unwrap();
+    let grandchild = world.create(Parents::One(child), definer).unwrap();
+    world.destroy(gap).unwrap();
+    assert_eq!(world.renumber(definer), gap);
+    assert_eq!(world.property(grandchild, &"p".into()), Some(Value::Int(7)));
+}

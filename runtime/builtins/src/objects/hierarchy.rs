@@ -5,13 +5,13 @@ use stampede_world::Parents;
 
 use super::*;
 
-fn change_parents(vm: &mut Vm, object: &Value, parents: Option<Parents>) -> Result<(), Error> {
+fn change_parents(vm: &mut Vm, object: &Value, parents: Option<Parents>) -> Result<(), Stop> {
     let parents = parents.ok_or(Error::Type)?;
     let key = valid_object(vm, object)?;
     parents.as_slice().iter().try_for_each(|&parent| valid_id(vm, parent).map(drop))?;
     require_owner(vm, vm.world[key].owner())?;
     parents.as_slice().iter().try_for_each(|&parent| require_flag(vm, parent, ObjectFlag::Fertile))?;
-    vm.world.set_parents(key, parents)
+    reshaped(vm.world.set_parents(key, parents))
 }
 
 fn with_itself(object: &Value, full: Option<bool>, relatives: impl IntoIterator<Item = ObjId>) -> List {
@@ -59,13 +59,13 @@ builtins!(
 
     /// Changes the object's parent. Raises `E_RECMOVE` if it would be its own ancestor, and `E_INVARG` if
     /// two definitions of one property would meet.
-    fn chparent(vm: &mut Vm, object: AnyObject, parent: Obj) -> Result<(), Error> {
+    fn chparent(vm: &mut Vm, object: AnyObject, parent: Obj) -> Result<(), Stop> {
         change_parents(vm, object.0, Some(Parents::One(parent.0)))
     }
 
     /// Like `chparent()`, with any number of parents.
     #[builtin(toaststunt)]
-    fn chparents(vm: &mut Vm, object: &Value, parents: &List) -> Result<(), Error> {
+    fn chparents(vm: &mut Vm, object: &Value, parents: &List) -> Result<(), Stop> {
         change_parents(vm, object, Parents::from_value(&parents.clone().into()))
     }
 

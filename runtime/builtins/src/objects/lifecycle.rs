@@ -69,7 +69,7 @@ fn dismantle(vm: &mut Vm, object: &Value) -> Result<Value, Stop> {
                 }
             }
             let owner = vm.world[id].owner();
-            vm.world.destroy(id)?;
+            reshaped(vm.world.destroy(id))?;
             change_quota(vm, owner, 1)?;
             stampede_tasks::scheduler(vm).review_connection(id);
         }
@@ -87,7 +87,7 @@ builtins!(
         require(parent.0 == NOTHING || vm.world.valid(parent.0))?;
         require_creator(vm, &parents, owner, ObjectFlag::Fertile)?;
         change_quota(vm, owner, -1)?;
-        let id = vm.world.create(parents, owner)?;
+        let id = reshaped(vm.world.create(parents, owner))?;
         initialize(vm, Value::Obj(id), &[])
     }
 
@@ -125,8 +125,8 @@ builtins!(
             if anonymous { ObjectFlag::Anonymous } else { ObjectFlag::Fertile },
         )?;
         let object = match anonymous {
-            true => Value::Anon(vm.world.create_anonymous(parents, owner)?),
-            false => Value::Obj(vm.world.create(parents, owner)?),
+            true => Value::Anon(reshaped(vm.world.create_anonymous(parents, owner))?),
+            false => Value::Obj(reshaped(vm.world.create(parents, owner))?),
         };
         initialize(vm, object, args.unwrap_or_default())
     }

@@ -80,6 +80,14 @@ fn show_permissions(bits: u8, letters: &[u8]) -> Value {
     text.into()
 }
 
+/// Names the limit behind the world's E_QUOTA.
+fn reshaped<T>(result: Result<T, Error>) -> Result<T, Stop> {
+    result.map_err(|error| match error {
+        Error::Quota => raise(error, "Too many inherited properties to change at once", Value::ZERO),
+        _ => error.into(),
+    })
+}
+
 fn object_list(ids: impl IntoIterator<Item = ObjId>) -> List {
     ids.into_iter().map(Value::Obj).collect()
 }

@@ -40,13 +40,13 @@ builtins!(
     }
 
     /// Sets `{owner, permissions}`. A third item renames a property that the object itself defines.
-    fn set_property_info(vm: &mut Vm, object: AnyObject, name: &Str, info: &List) -> Result<(), Error> {
+    fn set_property_info(vm: &mut Vm, object: AnyObject, name: &Str, info: &List) -> Result<(), Stop> {
         let key = valid_numbered(vm, object.0)?.into();
         let (owner, flags, new_name) = parse_info(vm, info)?;
         let mut property = usable_property(vm, key, name, PropertyFlags::WRITE)?;
         require_same_owner(vm, property.owner, owner)?;
         if let Some(new_name) = new_name {
-            vm.world.rename_property(key, name, new_name.clone())?;
+            reshaped(vm.world.rename_property(key, name, new_name.clone()))?;
             property = vm.world.find_property(key, new_name).ok_or(Error::PropNf)?;
         }
         vm.world.set_property_permissions(property, owner, flags);
@@ -61,19 +61,19 @@ builtins!(
         name: &Str,
         value: &Value,
         info: &List,
-    ) -> Result<(), Error> {
-        let (owner, flags, None) = parse_info(vm, info)? else { return Err(Error::Type) };
+    ) -> Result<(), Stop> {
+        let (owner, flags, None) = parse_info(vm, info)? else { return Err(Error::Type.into()) };
         let id = valid_numbered(vm, object.0)?;
         require_flag(vm, id, ObjectFlag::Write)?;
         require_owner(vm, owner)?;
-        vm.world.add_property(id, name.clone(), value.clone(), owner, flags)
+        reshaped(vm.world.add_property(id, name.clone(), value.clone(), owner, flags))
     }
 
     /// Removes a property that the object itself defines, from it and its descendants.
-    fn delete_property(vm: &mut Vm, object: AnyObject, name: &Str) -> Result<(), Error> {
+    fn delete_property(vm: &mut Vm, object: AnyObject, name: &Str) -> Result<(), Stop> {
         let id = valid_numbered(vm, object.0)?;
         require_flag(vm, id, ObjectFlag::Write)?;
-        vm.world.delete_property(id, name)
+        reshaped(vm.world.delete_property(id, name))
     }
 
     /// Makes the object inherit the property's value again.
