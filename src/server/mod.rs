@@ -18,7 +18,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
 use clap::CommandFactory;
-use stampede_tasks::{self as tasks, scheduler};
+use stampede_tasks::{self as tasks, Frontend, scheduler};
 use stampede_value::{List, SYSTEM};
 use stampede_vm::Vm;
 
@@ -86,6 +86,7 @@ fn run(
     mut checkpoints: Checkpoints,
     options: &ServerOptions,
 ) -> anyhow::Result<ExitCode> {
+    frontend(&mut vm).release_memory();
     apply_options(&mut vm, options);
     let verdict = if options.emergency { emergency::run(&mut vm) } else { Verdict::Continue };
     if verdict == Verdict::Abort {

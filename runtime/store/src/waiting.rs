@@ -79,13 +79,16 @@ impl Thawer {
             Callee::new(code, verb.clone(), verb_names.clone(), definer.clone(), *programmer)
         });
         self.last_callee = Some(callee.clone());
-        // The variables are nearly always in the program's order, so each search starts after the last.
-        let mut next = 0;
+        // The variables are in the program's order unless the body names only some, so most need no search.
+        let (mut in_order, mut by_name) = (fork.variables.iter().peekable(), None);
         Ok(Fork::restore(callee, this.clone(), *player, |name| {
-            let mut order = (next..fork.variables.len()).chain(0..next);
-            let index = order.find(|&index| fork.variables[index].0.eq_ignore_case(name))?;
-            next = index + 1;
-            Some(fork.variables[index].1.clone())
+            if let Some((_, value)) = in_order.next_if(|(next, _)| next.eq_ignore_case(name)) {
+                return Some(value.clone());
+            }
+            let by_name: &HashMap<_, _> = by_name.get_or_insert_with(|| {
+                in_order.clone().map(|(name, value)| (name.to_ascii_lowercase(), value)).collect()
+            });
+            by_name.get(&name.to_ascii_lowercase()).copied().cloned()
         }))
     }
 }

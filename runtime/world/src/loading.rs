@@ -28,7 +28,16 @@ impl PropertyBuffer {
     pub fn push(&mut self, value: Option<Value>, owner: ObjId, flags: PropertyFlags) {
         self.permissions.push(Permissions::fixed(owner, flags));
         self.positions.push(if value.is_some() { self.values.len() as u32 } else { NOWHERE });
-        self.values.extend(value);
+        if let Some(value) = value {
+            self.values.push(value);
+        }
+    }
+
+    /// Adds so many clear properties with the same owner and flags.
+    #[inline]
+    pub fn push_clear(&mut self, count: usize, owner: ObjId, flags: PropertyFlags) {
+        self.permissions.extend(std::iter::repeat_n(Permissions::fixed(owner, flags), count));
+        self.positions.extend(std::iter::repeat_n(NOWHERE, count));
     }
 }
 
@@ -71,7 +80,8 @@ impl std::fmt::Display for LoadError {
 
 impl std::error::Error for LoadError {}
 
-pub(crate) type Records = Vec<Option<Box<ObjectRecord>>>;
+/// Not boxed: freeing a box for each object would leave holes all over the heap.
+pub(crate) type Records = Vec<Option<ObjectRecord>>;
 
 pub struct WorldBuilder {
     world: World,
@@ -127,7 +137,7 @@ impl WorldBuilder {
     pub fn add(&mut self, key: ObjectKey, record: ObjectRecord) {
         let (records, index) = self.entry(key);
         records.resize_with(records.len().max(index + 1), || None);
-        records[index] = Some(Box::new(record));
+        records[index] = Some(record);
     }
 
     /// Makes `max_object()` at least this.
@@ -137,7 +147,7 @@ impl WorldBuilder {
 
     pub fn record_mut(&mut self, key: ObjectKey) -> Option<&mut ObjectRecord> {
         let (records, index) = self.entry(key);
-        records.get_mut(index)?.as_deref_mut()
+        records.get_mut(index)?.as_mut()
     }
 
     pub fn set_players(&mut self, players: impl IntoIterator<Item = ObjId>) {
@@ -177,15 +187,18 @@ impl WorldBuilder {
         let mut world = self.world;
         world.objects.resize_with(self.numbered.len(), || None);
         world.anonymous.resize_with(self.anonymous.len(), || None);
-        let mut restorer = Restorer { world, log, shared: HashMap::default(), sources: (0, Vec::new()) };
+        let mut restorer =
+            Restorer { world, log, shared: HashMap::default(), sources: (0, Vec::new()), missing_values: 0 };
         for id in order {
             if let Some(record) = self.numbered[id as usize].take() {
-                restorer.restore(ObjectKey::Numbered(id), *record);
+                restorer.restore(ObjectKey::Numbered(id), record);
+                restorer.check_missing_values()?;
             }
         }
         for (slot, record) in self.anonymous.into_iter().enumerate() {
             if let Some(record) = record {
-                restorer.restore_anonymous(slot as u32, *record);
+                restorer.restore_anonymous(slot as u32, record);
+                restorer.check_missing_values()?;
             }
         }
         restorer.restore_waifs(self.waifs);
@@ -202,9 +215,20 @@ struct Restorer {
     shared: HashMap<(u64, *const Permissions), Slots>,
     /// For the layout last seen, the place of each slot in a dump.
     sources: (u64, Vec<u32>),
+    missing_values: usize,
 }
 
 impl Restorer {
+    /// Each repair takes memory that the file has not paid for, so a small one could ask for any amount.
+    fn check_missing_values(&mut self) -> Result<(), LoadError> {
+        const MOST: usize = 1_000_000;
+        if self.missing_values <= MOST {
+            return Ok(());
+        }
+        self.log.push(format!("More than {MOST} property values are missing."));
+        Err(LoadError { problems: std::mem::take(&mut self.log) })
+    }
+
     fn restore_anonymous(&mut self, slot: u32, mut record: ObjectRecord) {
         // ToastStunt treats one whose parent is gone as recycled. Its slot stays out of use.
         if !record.parents.as_slice().iter().all(|&parent| self.world.valid(parent)) {
@@ -253,6 +277,7 @@ impl Restorer {
         let sources = &self.sources.1;
         if saved.permissions.len() != sources.len() {
             let (found, expected) = (saved.permissions.len(), sources.len());
+            self.missing_values += expected.saturating_sub(found);
             self.log.push(format!(
                 "{} has {found} property values for {expected} properties ... fixed.",
                 describe(key)

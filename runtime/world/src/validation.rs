@@ -22,7 +22,7 @@ const LOCATION: Links = |record| match &record.location {
 };
 
 fn each(records: &Records) -> impl Iterator<Item = (ObjId, &ObjectRecord)> {
-    records.iter().enumerate().filter_map(|(id, record)| Some((id as ObjId, record.as_deref()?)))
+    records.iter().enumerate().filter_map(|(id, record)| Some((id as ObjId, record.as_ref()?)))
 }
 
 /// Repairs what it can. Returns the object numbers, parents first, or None if damage remains.
@@ -80,8 +80,7 @@ fn remove_invalid_links(records: &mut Records, log: &mut Vec<String>) {
 
 /// Orders the objects so that each follows those it links to, and reports the ones on a cycle.
 fn order_by(records: &Records, links: Links, name: &str, log: &mut Vec<String>) -> Vec<ObjId> {
-    let links_of =
-        |id: usize| records[id].as_deref().map_or(&[][..], links).iter().map(|&link| link as usize);
+    let links_of = |id: usize| records[id].as_ref().map_or(&[][..], links).iter().map(|&link| link as usize);
     let (order, mut cyclic) = order_graph(records.len(), links_of);
     cyclic.sort_unstable();
     log.extend(cyclic.iter().map(|id| format!("Cycle in {name} chain of #{id}.")));
@@ -145,7 +144,7 @@ fn check_mirrored(
     let long: HashSet<(ObjId, ObjId)> =
         long_lists.flat_map(|(id, record)| back(record).iter().map(move |&link| (id, link))).collect();
     for (id, record) in each(records) {
-        let links_back = |other: ObjId| match records[other as usize].as_deref().map_or(&[][..], back) {
+        let links_back = |other: ObjId| match records[other as usize].as_ref().map_or(&[][..], back) {
             links if links.len() > SHORT => long.contains(&(other, id)),
             links => links.contains(&id),
         };

@@ -113,7 +113,21 @@ impl<'a> Cursor<'a> {
         parse(line.trim_ascii()).ok_or_else(|| self.mismatch(expected, line))
     }
 
-    /// Callers never set room aside by a count: it may lie, and the text then runs out.
+    /// Skips up to `most` copies of the short text that has been read since `start`, and counts them.
+    #[inline]
+    pub fn skip_copies(&mut self, start: usize, most: usize) -> usize {
+        let word_at = |position: usize| Some(u128::from_le_bytes(*self.text[position..].first_chunk()?));
+        let (length @ 1..=16, Some(original)) = (self.position - start, word_at(start)) else { return 0 };
+        let mask = u128::MAX >> (128 - 8 * length);
+        let is_copy = |copy: &usize| {
+            word_at(self.position + copy * length).is_some_and(|word| (word ^ original) & mask == 0)
+        };
+        let copies = (0..most).take_while(is_copy).count();
+        self.position += copies * length;
+        copies
+    }
+
+    /// Callers set little room aside by a count: it may lie, and the text then runs out.
     #[inline]
     pub fn count(&mut self, expected: &str) -> Parsed<usize> {
         let count = self.number(expected)?;

@@ -12,6 +12,11 @@ use memmap2::{Advice, Mmap};
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 
+const SAMPLE_BYTES: u64 = 4096;
+/// Real dumps shrink to about a fifth. Small files may have any ratio.
+const MOST_EXPANSION: usize = 100;
+const ALWAYS_UNPACKED: usize = 256 << 20;
+
 pub(super) fn open(path: &Path) -> io::Result<Box<dyn AsRef<[u8]>>> {
     let mut file = File::open(path)?;
     let metadata = file.metadata()?;
@@ -25,7 +30,13 @@ pub(super) fn open(path: &Path) -> io::Result<Box<dyn AsRef<[u8]>>> {
         }
     }
     let mut bytes = Vec::new();
-    file.read_to_end(&mut bytes)?;
+    // A device may never end. If it does not begin like a dump, that much is enough to refuse it by.
+    file.by_ref().take(SAMPLE_BYTES).read_to_end(&mut bytes)?;
+    if bytes.starts_with(GZIP_MAGIC)
+        || decode(&bytes).first().is_some_and(|&byte| byte == b'*' || byte.is_ascii_digit())
+    {
+        file.read_to_end(&mut bytes)?;
+    }
     Ok(Box::new(bytes))
 }
 
@@ -35,10 +46,17 @@ pub(super) fn normalize(bytes: &[u8]) -> io::Result<Cow<'_, [u8]>> {
         return Ok(decode(bytes));
     }
     let mut plain = Vec::new();
-    MultiGzDecoder::new(bytes).read_to_end(&mut plain).map_err(|error| {
+    let limit = ALWAYS_UNPACKED.max(bytes.len().saturating_mul(MOST_EXPANSION));
+    MultiGzDecoder::new(bytes).take(limit as u64).read_to_end(&mut plain).map_err(|error| {
         let line = 1 + memchr::memchr_iter(b'\n', &plain).count();
         io::Error::new(error.kind(), format!("its gzip data is cut off or damaged at line {line}: {error}"))
     })?;
+    if plain.len() == limit {
+        let advice = "if that is right, unpack it with gunzip first";
+        return Err(io::Error::other(format!(
+            "it unpacks to more than {MOST_EXPANSION} times its size; {advice}"
+        )));
+    }
     Ok(Cow::Owned(match decode(&plain) {
         Cow::Borrowed(same) if same.len() == plain.len() => plain,
         changed => changed.into_owned(),

@@ -10,6 +10,9 @@ use super::cursor::{Parsed, parse};
 use super::{Place, Reader};
 use crate::format::since;
 
+/// The count may lie.
+const MOST_VERBS_RESERVED: usize = 1024;
+
 impl Reader<'_> {
     pub(super) fn numbered_objects(&mut self, count: usize) -> Parsed<()> {
         for id in (0..).take(count) {
@@ -87,20 +90,37 @@ impl Reader<'_> {
             properties: PackedProperties::default(),
         };
         if is_chained { self.chained_links(&mut record) } else { self.listed_links(&mut record) }?;
-        for _ in 0..self.cursor.count("a number of verbs")? {
+        let verbs = self.cursor.count("a number of verbs")?;
+        record.verbs.reserve_exact(verbs.min(MOST_VERBS_RESERVED));
+        for _ in 0..verbs {
             record.verbs.push(self.verb()?);
         }
         for _ in 0..self.cursor.count("a number of property names")? {
             record.property_names.push(self.string("a property's name")?);
         }
-        for _ in 0..self.cursor.count("a number of property values")? {
+        self.property_values()?;
+        record.properties = self.builder.pack(&mut self.properties, record.owner);
+        Ok(record)
+    }
+
+    fn property_values(&mut self) -> Parsed<()> {
+        let mut left = self.cursor.count("a number of property values")?;
+        while left > 0 {
+            let start = self.cursor.position;
             let value = self.property_value()?;
             let owner = self.cursor.number("a property's owner")?;
             let flags = PropertyFlags(self.cursor.number("a property's permissions")? as u8);
-            self.properties.push(value, owner, flags);
+            left -= 1;
+            if value.is_some() {
+                self.properties.push(value, owner, flags);
+            } else {
+                // Most of a large dump is runs of clear properties.
+                let copies = self.cursor.skip_copies(start, left);
+                self.properties.push_clear(1 + copies, owner, flags);
+                left -= copies;
+            }
         }
-        record.properties = self.builder.pack(&mut self.properties, record.owner);
-        Ok(record)
+        Ok(())
     }
 
     fn chained_links(&mut self, record: &mut ObjectRecord) -> Parsed<()> {

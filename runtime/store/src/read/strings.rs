@@ -19,7 +19,7 @@ impl StringPool {
         let buckets = (bytes / 16).clamp(64, 1 << 17).next_power_of_two();
         Self {
             seen: vec![0; buckets],
-            repeated: vec![(0, None); buckets / 8],
+            repeated: vec![(0, None); buckets / 4],
             hasher: RandomState::default(),
         }
     }
@@ -31,7 +31,7 @@ impl StringPool {
         if std::mem::replace(&mut self.seen[bucket], mark) != mark {
             return Str::new(text);
         }
-        match &mut self.repeated[bucket / 8] {
+        match &mut self.repeated[bucket / 4] {
             (known_hash, Some(known)) if *known_hash == hash && known.as_bytes() == text => known.clone(),
             (known_hash, known) => {
                 *known_hash = hash;

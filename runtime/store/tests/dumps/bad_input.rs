@@ -72,3 +72,28 @@ fn an_anonymous_object_that_was_never_saved_is_invalid() {
     let held = property(&dump, "held");
     assert_eq!(held.as_list().unwrap()[2].as_anon().unwrap().slot.get(), u32::MAX);
 }
+
+#[test]
+fn missing_property_values_are_made_up_only_within_a_limit() {
+    let line_of_descent = |count: i64| {
+        let object = |id| {
+            let child = if id + 1 < count { id + 1 } else { -1 };
+            format!("#{id}|||0|0|-1|-1|-1|{}|{child}|-1|0|1|p{id}|0|", id - 1)
+        };
+        let objects: String = (0..count).map(object).collect();
+        text(&format!(
+            "** LambdaMOO Database, Format Version 4 **|{count}|0|0|0|{objects}0 clocks|0 queued tasks|0 suspended tasks|"
+        ))
+    };
+    assert_eq!(
+        load(&line_of_descent(3)).unwrap().repairs[2],
+        "#2 has 0 property values for 3 properties ... fixed."
+    );
+    assert!(refusal(&line_of_descent(20_000)).contains("More than 1000000 property values are missing"));
+}
+
+#[test]
+fn an_endless_device_is_refused() {
+    let refused = stampede_store::load(Path::new("/dev/zero"), &LoadOptions::default()).err().unwrap();
+    assert!(refused.to_string().contains("not a MOO database"));
+}
