@@ -125,7 +125,8 @@ impl Network {
         Ok((id, endpoints))
     }
 
-    /// Whether [`Self::collect`] would find anything. Cheap enough to ask after every task.
+    /// Whether [`Self::collect`] would find anything. Ask before parking: any wait on a channel in between
+    /// may have used up the wake-up.
     pub fn has_arrivals(&self) -> bool {
         !self.postponed.is_empty() || !self.thread.shared().inbox.is_empty()
     }

@@ -54,9 +54,10 @@ impl Decoder {
         for &byte in bytes {
             match self.state {
                 State::Text if byte != IAC => self.text_byte(byte, &mut receive),
+                _ if self.command.len() >= self.max_length => return Err(TooLong),
                 _ => self.command_byte(byte, &mut receive),
             }
-            if self.line.len() > self.max_length || self.command.len() > self.max_length {
+            if self.line.len() > self.max_length {
                 return Err(TooLong);
             }
         }
@@ -179,5 +180,6 @@ mod tests {
         assert_eq!(Decoder::new(4).feed(b"1234\n1234", |_| {}), Ok(()));
         assert_eq!(Decoder::new(4).feed(b"12345", |_| {}), Err(TooLong));
         assert_eq!(Decoder::new(4).feed(b"\xff\xfa123", |_| {}), Err(TooLong));
+        assert_eq!(Decoder::new(4).feed(b"\xff\xfa1\xff\xf0", |_| {}), Err(TooLong));
     }
 }

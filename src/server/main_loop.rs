@@ -103,3 +103,53 @@ pub fn share_settings(vm: &mut Vm) {
     };
     frontend(vm).network.configure(settings);
 }
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+    use stampede_tasks::Scheduler;
+    use stampede_value::Dialect;
+    use stampede_vm::{Builtin, Stop};
+
+    use super::*;
+    use crate::cli::Cli;
+    use crate::net::Network;
+    use crate::server::frontend::ServerFrontend;
+    use crate::server::ports::{PortDefaults, Reach};
+    use crate::{engine, starter};
+
+    /// Runs a task that calls `fault`, then one that shuts the server down.
+    fn outcome_of(fault: fn(&mut Vm, &[Value]) -> Result<Value, Stop>) -> Shutdown {
+        let options = Cli::parse_from(["stampede", "in.db", "out.db"]).options;
+        let defaults = PortDefaults::new(&options.network, Reach::ThisMachine);
+        let outside = ServerFrontend::new(Network::start(options.clients).unwrap(), defaults);
+        let mut builtins = stampede_builtins::table(Dialect::ToastStunt);
+        let model = *builtins.iter().find(|builtin| builtin.name == "dump_database").unwrap();
+        builtins.push(Builtin { name: "fault", function: fault, ..model });
+        let world = starter::build(Dialect::ToastStunt, None);
+        let mut vm = Vm::new(world, builtins, Box::new(Scheduler::new(Box::new(outside))));
+        tasks::load_server_options(&mut vm);
+
+        let code = br#"fork (0) fault(); shutdown("from the faulty task"); endfork fork (0.05) shutdown("later"); endfork"#;
+        let (program, wizard) =
+            (tasks::compile(&vm, code).unwrap(), engine::first_wizard(&vm.world).unwrap());
+        tasks::run_program(&mut vm, program, wizard, None);
+        let directory = tempfile::tempdir().unwrap();
+        run(&mut vm, &mut Checkpoints::to(directory.path().join("out.db")).unwrap())
+    }
+
+    #[test]
+    fn a_fault_that_leaves_the_world_sound_ends_only_its_task() {
+        let Shutdown { message, panic } = outcome_of(|_, _| panic!("a harmless fault"));
+        assert!(!panic && message.ends_with("later"), "{message}");
+    }
+
+    #[test]
+    fn a_fault_that_damages_the_world_leads_to_a_panic_dump() {
+        let Shutdown { message, panic } = outcome_of(|vm, _| {
+            vm.world.set_location(1, 1, None);
+            panic!("half way through a change")
+        });
+        assert!(panic && message.contains("Cycle in location chain of #1"), "{message}");
+    }
+}

@@ -71,25 +71,3 @@ pub fn dump_and_abort(vm: &mut Vm, output: &Path, cause: &str) -> ! {
     frontend(vm).network.stop();
     std::process::abort()
 }
-
-#[cfg(test)]
-mod tests {
-    use stampede_tasks::Detached;
-
-    use super::*;
-    use crate::cli::EngineOptions;
-    use crate::engine;
-
-    #[test]
-    fn the_audit_tells_a_sound_world_from_a_damaged_one() {
-        let directory = tempfile::tempdir().unwrap();
-        let output = directory.path().join("out.db");
-        let mut vm = engine::boot_starter(None, &EngineOptions::default(), Box::new(Detached));
-        assert_eq!(audit(&mut vm, &output), Ok(()));
-
-        // No task can do this: move() refuses to put an object inside itself.
-        vm.world.set_location(1, 1, None);
-        assert!(audit(&mut vm, &output).unwrap_err().contains("Cycle in location chain of #1"));
-        assert_eq!(directory.path().read_dir().unwrap().count(), 0);
-    }
-}

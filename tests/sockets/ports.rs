@@ -43,6 +43,19 @@ fn an_outbound_connection_carries_lines_both_ways() {
 }
 
 #[test]
+fn a_command_typed_while_a_connection_times_out_is_not_overlooked() {
+    let scratch = Scratch::new();
+    let (_server, mut wizard) = toast_world(&scratch, "");
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = listener.local_addr().unwrap().port();
+    wizard.eval(r#"add_property($server_options, "outbound_connect_timeout", 1, {player, "r"});"#);
+    wizard.send(&format!(r#";`open_network_connection("127.0.0.1", {port}, ["TLS" -> 1]) ! ANY'"#));
+    let _silent = listener.accept().unwrap();
+    wizard.send(";2");
+    assert_eq!([wizard.line(), wizard.line()], ["{1, E_INVARG}", "{1, 2}"]);
+}
+
+#[test]
 fn outbound_connections_follow_the_flags_and_the_dialect() {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();
