@@ -112,7 +112,6 @@ pub(crate) fn freeze(vm: &Vm, task: &SuspendedTask) -> StackRecord {
         let is_lost = |builtin: &BuiltinRecord| vm.dialect().loses_saved_state_of(&builtin.name);
         stack.is_portable &= frozen.is_in_call && !builtin.as_ref().is_some_and(is_lost);
         stack.root_fork = frozen.fork;
-        let variables = frame.variables().map(|(name, value)| (name.clone(), value));
         let first_line = callee.code.first_line;
         let first_line = (first_line != 1).then(|| (FIRST_LINE.into(), Value::Int(first_line.into())));
         stack.frames.push(FrameRecord {
@@ -129,7 +128,7 @@ pub(crate) fn freeze(vm: &Vm, task: &SuspendedTask) -> StackRecord {
             },
             language_version: frame.code().program.version,
             source: frozen.source,
-            variables: variables.chain(first_line).collect(),
+            variables: frozen.variables.into_iter().chain(first_line).collect(),
             progress: frozen.progress,
             builtin,
         });

@@ -93,6 +93,10 @@ impl Case {
         Self { ticks, verbs }
     }
 
+    pub fn is_line_after_a_verb(&self, line: usize) -> bool {
+        self.verbs.iter().any(|(_, lines)| lines.len() + 1 == line)
+    }
+
     /// For `#0:run_case`.
     pub fn arguments(&self) -> List {
         let verb = |(flags, lines): &(&str, Vec<String>)| {

@@ -7,7 +7,7 @@ mod grammar;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use stampede_value::Dialect;
+use stampede_value::{Dialect, live_heap_values};
 
 use crate::peer::Peer;
 use crate::stage::{Stage, Tier};
@@ -55,6 +55,9 @@ fn compiled_code_agrees_with_the_interpreter() {
         (Dialect::LambdaMoo, Tier::Warm),
         (Dialect::LambdaMoo, Tier::Eager),
     ];
+    // Names are interned for good on first use.
+    drop(prepared(Dialect::ToastStunt, Tier::Interpreted));
+    let heap_values = live_heap_values();
     let mut stages =
         SETTINGS.map(|(dialect, tier)| [Tier::Interpreted, tier].map(|tier| prepared(dialect, tier)));
     let (mut programs, mut compiled) = (0, 0);
@@ -72,6 +75,8 @@ fn compiled_code_agrees_with_the_interpreter() {
         }
     }
     assert!(compiled * 10 >= programs * 9, "only {compiled} of {programs} programs were compiled");
+    drop(stages);
+    assert_eq!(live_heap_values(), heap_values, "values leaked or were freed twice");
 }
 
 #[test]
@@ -88,6 +93,19 @@ fn saving_and_reloading_changes_nothing() {
     }
 }
 
+/// The old servers blame the line after a verb's last for a failure late in an indexed assignment.
+/// Stampede names the assignment's line, so such numbers are taken from `ours`.
+fn with_true_lines(theirs: &str, ours: &str, case: &Case) -> String {
+    let pieces = |report| str::split_inclusive(report, [' ', ':', ',', '}']);
+    let number = |piece: &str| piece[..piece.len() - 1].parse().ok();
+    let is_past_the_end = |piece| number(piece).is_some_and(|line| case.is_line_after_a_verb(line));
+    let mut ours = pieces(ours);
+    let corrected = |piece| {
+        ours.next().filter(|own| is_past_the_end(piece) && number(own) < number(piece)).unwrap_or(piece)
+    };
+    pieces(theirs).map(corrected).collect()
+}
+
 #[test]
 #[ignore = "needs an old server's command line in TOASTSTUNT"]
 fn toaststunt_agrees() {
@@ -96,7 +114,9 @@ fn toaststunt_agrees() {
     peer.perform(&case::world());
     for seed in seeds(1000) {
         compare(&format!("SEED={seed}"), Case::new(seed, Dialect::ToastStunt), |case| {
-            [peer.perform(&format!("$run_case(@{});", case.literal())), run(&mut stage, case)]
+            let (theirs, ours) =
+                (peer.perform(&format!("$run_case(@{});", case.literal())), run(&mut stage, case));
+            [with_true_lines(&theirs, &ours, case), ours]
         });
     }
 }

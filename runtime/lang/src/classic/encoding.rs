@@ -137,18 +137,24 @@ impl Operand<'_> {
     }
 }
 
+impl Instruction<'_> {
+    fn ends_straight_run(&self) -> bool {
+        self.operands.iter().any(|operand| operand.is_label() || matches!(operand, Operand::Fork(_)))
+    }
+}
+
+/// Those that a called verb copies, as bits.
+fn inherited_variables() -> u32 {
+    use Predefined::{ArgStr, Dobj, DobjStr, Iobj, IobjStr, Player, PrepStr};
+    [Player, ArgStr, Dobj, DobjStr, PrepStr, Iobj, IobjStr].map(|variable| 1 << variable as u32).iter().sum()
+}
+
 /// Marks each read of a variable that is sure to be overwritten or finished with before the next branch.
 pub(super) fn mark_last_uses(instructions: &mut [Instruction]) {
-    use Predefined::{ArgStr, Dobj, DobjStr, Iobj, IobjStr, Player, PrepStr};
-    let inherited: u32 = [Player, ArgStr, Dobj, DobjStr, PrepStr, Iobj, IobjStr]
-        .map(|variable| 1 << variable as u32)
-        .iter()
-        .sum();
     let mut dead = 0_u32;
     for instruction in instructions.iter_mut().rev() {
-        let is_branch = |operand: &Operand| operand.is_label() || matches!(operand, Operand::Fork(_));
         match (instruction.operation, &instruction.operands[..]) {
-            (_, operands) if operands.iter().any(is_branch) => dead = 0,
+            _ if instruction.ends_straight_run() => dead = 0,
             (Operation::Push, &[Operand::ShortVariable(variable)]) if dead >> variable & 1 == 1 => {
                 dead &= !(1 << variable);
                 instruction.operation = Operation::PushLastUse;
@@ -156,8 +162,25 @@ pub(super) fn mark_last_uses(instructions: &mut [Instruction]) {
             _ if instruction.is_guarded => {}
             (Operation::Put, &[Operand::ShortVariable(variable)]) => dead |= 1 << variable,
             (Operation::Return | Operation::ReturnZero | Operation::Done, _) => dead = u32::MAX,
-            (Operation::CallVerb, _) => dead &= !inherited,
+            (Operation::CallVerb, _) => dead &= !inherited_variables(),
             _ => {}
         }
     }
+}
+
+/// For each instruction, the variables whose last use is behind it, as bits. Inherited ones are left
+/// out, since a built-in may yet call a verb.
+pub(super) fn cleared_variables(instructions: &[Instruction]) -> Vec<u32> {
+    let step = |cleared: &mut u32, instruction: &Instruction| {
+        let before = *cleared & !inherited_variables();
+        match (instruction.operation, &instruction.operands[..]) {
+            (Operation::PushLastUse, &[Operand::ShortVariable(variable)]) => *cleared |= 1 << variable,
+            (Operation::Put, &[Operand::ShortVariable(variable)]) => *cleared &= !(1 << variable),
+            (Operation::Return | Operation::ReturnZero, _) => *cleared = 0,
+            _ if instruction.ends_straight_run() => *cleared = 0,
+            _ => {}
+        }
+        Some(before)
+    };
+    instructions.iter().scan(0, step).collect()
 }

@@ -66,12 +66,20 @@ impl Vector<'_> {
     }
 
     pub fn site_offsets(&self) -> Offsets {
+        let cleared = encoding::cleared_variables(&self.instructions);
         let locate = |(&site, &index): (&Site, &usize)| {
             let destination = match self.instructions[index].operands[..] {
                 [.., Operand::Stack(height), Operand::Label(label)] => [height, self.offset_of(label)],
                 _ => [0, 0],
             };
-            (site, (self.offsets[index]..self.offsets[index + 1], destination))
+            (
+                site,
+                Location {
+                    span: self.offsets[index]..self.offsets[index + 1],
+                    destination,
+                    cleared: cleared[index],
+                },
+            )
         };
         Offsets(self.sites.iter().map(locate).collect())
     }
@@ -82,17 +90,29 @@ impl Vector<'_> {
 }
 
 /// Where each site of one vector lies. Asking for a site of another vector panics.
-pub struct Offsets(HashMap<Site, (Range<u32>, [u32; 2])>);
+pub struct Offsets(HashMap<Site, Location>);
+
+struct Location {
+    span: Range<u32>,
+    destination: [u32; 2],
+    cleared: u32,
+}
 
 impl Offsets {
     /// The bytes of the site's operation.
     pub fn span(&self, site: Site) -> Range<u32> {
-        self.0[&site].0.clone()
+        self.0[&site].span.clone()
     }
 
     /// For a [`Site::Exit`]: the stack's height after it, and the offset that it goes to.
     pub fn destination(&self, exit: Site) -> [u32; 2] {
-        self.0[&exit].1
+        self.0[&exit].destination
+    }
+
+    /// The variables that the old server has emptied by then, because nothing will read them again.
+    pub fn cleared(&self, site: Site) -> impl Iterator<Item = VarId> + use<> {
+        let cleared = self.0[&site].cleared;
+        (0..u32::BITS).filter(move |variable| cleared >> variable & 1 == 1)
     }
 }
 

@@ -39,7 +39,12 @@ impl Activation<'_> {
                 Progress { operands: Vec::new(), temp: Value::Unbound, pc: 0, error_pc: 0 }
             }
         };
+        let mut variables: Vec<_> = self.variables().map(|(name, value)| (name.clone(), value)).collect();
+        for dead in point.iter().flat_map(|point| vector.offsets.cleared(point.site)) {
+            variables[dead as usize].1 = Value::Unbound;
+        }
         FrozenFrame {
+            variables,
             source: translation.source.clone(),
             fork: fork.map(|number| number as u32),
             progress,

@@ -49,6 +49,7 @@ pub struct FrozenFrame {
     pub source: Str,
     /// The number of the fork whose body it is running.
     pub fork: Option<u32>,
+    pub variables: Vec<(Str, Value)>,
     pub progress: Progress,
     /// The old servers refuse a whole dump if one of its frames waits anywhere but in a call.
     pub is_in_call: bool,
