@@ -198,7 +198,7 @@ impl Grammar {
             'B' => (0..self.random.usize(1..=2)).for_each(|_| self.statement(depth.saturating_sub(1))),
             'V' if self.level == 2 => self.text += "pass(@args)",
             'V' => self.fill(CALLS, depth.saturating_sub(1)),
-            'I' | 'F' | 'S' | 'L' | 'M' | 'O' if self.one_in(60) => self.expand('A', depth),
+            'I' | 'F' | 'S' | 'L' | 'M' | 'O' if self.one_in(60) => self.fill(&["(<A>)"], depth),
             'A' if depth == 0 && !self.one_in(3) => {
                 let kind = ['I', 'I', 'F', 'S', 'L'][self.random.usize(..5)];
                 self.expand(kind, 0);

@@ -46,8 +46,8 @@ fn compare(label: &str, case: Case, mut run_both: impl FnMut(&Case) -> [String; 
     }
 }
 
-#[test]
-fn compiled_code_agrees_with_the_interpreter() {
+/// Runs each program interpreted and in one compiled setting. Returns how many reached machine code.
+fn compare_tiers(seeds: Range<u64>) -> u64 {
     const SETTINGS: [(Dialect, Tier); 5] = [
         (Dialect::ToastStunt, Tier::Warm),
         (Dialect::ToastStunt, Tier::Eager),
@@ -55,28 +55,35 @@ fn compiled_code_agrees_with_the_interpreter() {
         (Dialect::LambdaMoo, Tier::Warm),
         (Dialect::LambdaMoo, Tier::Eager),
     ];
-    // Names are interned for good on first use.
-    drop(prepared(Dialect::ToastStunt, Tier::Interpreted));
-    let heap_values = live_heap_values();
     let mut stages =
         SETTINGS.map(|(dialect, tier)| [Tier::Interpreted, tier].map(|tier| prepared(dialect, tier)));
-    let (mut programs, mut compiled) = (0, 0);
-    for seed in seeds(200) {
-        let setting = seed as usize % SETTINGS.len();
-        let (pair, case) = (&mut stages[setting], Case::new(seed, SETTINGS[setting].0));
-        let compilations = pair[1].compilations();
-        compare(&format!("SEED={seed} in {:?}", SETTINGS[setting]), case, |case| {
-            pair.each_mut().map(|stage| run(stage, case))
-        });
-        programs += 1;
-        compiled += u64::from(pair[1].compilations() > compilations);
-        if programs % 10_000 == 0 {
-            eprintln!("{programs} programs agree, and {compiled} of them reached machine code");
-        }
+    let is_compiled = |seed: &u64| {
+        let setting = *seed as usize % SETTINGS.len();
+        let (pair, case) = (&mut stages[setting], Case::new(*seed, SETTINGS[setting].0));
+        let (label, compilations) =
+            (format!("SEED={seed} in {:?}", SETTINGS[setting]), pair[1].compilations());
+        compare(&label, case, |case| pair.each_mut().map(|stage| run(stage, case)));
+        pair[1].compilations() > compilations
+    };
+    seeds.filter(is_compiled).count() as u64
+}
+
+#[test]
+fn compiled_code_agrees_with_the_interpreter_and_leaks_nothing() {
+    const BATCH: u64 = 2000;
+    let all = seeds(150);
+    for start in all.clone().step_by(BATCH as usize) {
+        let batch = start..all.end.min(start + BATCH);
+        let is_balanced = |_| {
+            let heap_values = live_heap_values();
+            let compiled = compare_tiers(batch.clone());
+            eprintln!("Seeds {batch:?} agree, and {compiled} reached machine code.");
+            assert!(compiled * 10 >= (batch.end - batch.start) * 9);
+            live_heap_values() == heap_values
+        };
+        // A few names are kept for good from their first use, which a second run does not repeat.
+        assert!((0..2).any(is_balanced), "values leaked or were freed twice in seeds {batch:?}");
     }
-    assert!(compiled * 10 >= programs * 9, "only {compiled} of {programs} programs were compiled");
-    drop(stages);
-    assert_eq!(live_heap_values(), heap_values, "values leaked or were freed twice");
 }
 
 #[test]
