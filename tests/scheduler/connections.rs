@@ -120,3 +120,52 @@ fn connections_are_named_as_each_old_server_names_them() {
         assert_eq!(moo.eval_as(BOB, "return `connection_name(#2) ! ANY';"), "E_PERM");
     });
 }
+
+#[test]
+fn a_trusted_proxy_names_its_client_before_the_greeting() {
+    in_both_tiers(|moo| {
+        moo.eval(r#"set_verb_code(#0, "do_login_command", {"notify(player, connection_name(player, 0) + argstr);"});"#);
+        let header = "PROXY TCP4 192.0.2.7 192.0.2.1 4242 23";
+        let stranger = moo.connect_to(PORT);
+        assert_eq!(
+            moo.send(stranger, header)[1],
+            format!("port 7777 from client [127.0.0.2], port 50000{header}")
+        );
+
+        moo.option("trusted_proxies", r#"{"127.0.0.2"}"#);
+        let proxied = moo.connect_to(PORT);
+        assert!(moo.output(proxied).is_empty());
+        moo.type_ahead(proxied, &format!("{header}\n!"));
+        moo.run_until(|moo| moo.recorder().output.get(&proxied).is_some_and(|output| output.contains(&b'!')));
+        let name = "port 23 from host-at-192.0.2.7 [192.0.2.7], port 4242";
+        assert_eq!(moo.output(proxied), [name.to_owned(), format!("{name}!")]);
+
+        moo.verb("#0:do_blank_command", "return 1;");
+        let greeted = moo.connect_to(PORT);
+        assert_eq!(moo.output(greeted).len(), 1);
+    });
+}
+
+#[test]
+fn http_requests_that_arrive_together_are_read_one_by_one() {
+    in_both_tiers(|moo| {
+        let alice = moo.log_in(ALICE);
+        moo.eval(r#"set_connection_option(#2, "binary", 1);
+                    fork (0) while (1) uri = read_http("request", #2)["uri"]; $log = {@$log, uri}; endwhile endfork suspend(0);"#);
+        for bytes in ["GET /a HTTP/1.1\r\n\r\nGET /b HTTP/1.1\r\n\r\nGET /", "c HTTP/1.1\r\n\r\n"] {
+            moo.deliver(Event::Binary(alice, bytes.into()));
+        }
+        moo.settle();
+        assert_eq!(moo.log(), r#"{"/a", "/b", "/c"}"#);
+    });
+}
+
+#[test]
+fn forced_input_is_bounded() {
+    in_both_tiers(|moo| {
+        let code = r#"line = "x"; for i in [1..24] line = line + line; endfor
+                      for n in [1..9] if (`force_input(#2, line) ! ANY' == E_QUOTA) break; endif endfor
+                      flush_input(#2); return n;"#;
+        assert_eq!(moo.eval_as(ALICE, code), "5");
+    });
+}

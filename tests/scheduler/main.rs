@@ -1,6 +1,11 @@
 //! The scheduler, driven in-process through a front end that only records, with the JIT off and eager.
 
+mod calls;
 mod commands;
 mod connections;
+mod fuzz;
+mod lag;
+mod manual;
+mod restarts;
 mod support;
 mod tasks;

@@ -59,6 +59,14 @@ impl Frontend for Recorder {
         Ok(Listening { id: request.port.into(), address, name: "localhost".into(), tls: false })
     }
 
+    fn name_resolver(&self) -> fn(std::net::IpAddr) -> Option<String> {
+        |address| Some(format!("host-at-{address}"))
+    }
+
+    fn task_panicked(&mut self, cause: &str) {
+        panic!("a task panicked: {cause}");
+    }
+
     fn request_shutdown(&mut self, message: String, _: bool) {
         self.shutdown = Some(message);
     }
@@ -66,6 +74,7 @@ impl Frontend for Recorder {
 
 pub struct Moo {
     pub vm: Vm,
+    options: EngineOptions,
     last_connection: ConnectionId,
 }
 
@@ -101,11 +110,20 @@ impl Moo {
         [WIZARD, ALICE, BOB].into_iter().for_each(|player| world.set_flag(player, Flag::Player, true));
         let options = EngineOptions { jit, ..EngineOptions::default() };
         let vm = stampede::engine::boot(world, &options, Box::new(Recorder::default()));
-        let mut moo = Moo { vm, last_connection: 0 };
+        let mut moo = Moo { vm, options, last_connection: 0 };
         moo.eval(SET_UP);
         moo.verb("#0:do_login_command", r#"return args && args[1] == "connect" ? toobj(args[2]) | 0;"#);
         moo.listen();
         moo
+    }
+
+    /// Saves the world, and goes on with what loads from the dump. Gives the dump's text.
+    pub fn restart(&mut self) -> String {
+        let bytes = stampede_store::dump_to_bytes(&mut self.vm).unwrap();
+        let dump = stampede_store::load_bytes(&bytes, "test.db".as_ref(), &Default::default()).unwrap();
+        self.vm = stampede::engine::boot_dump(dump, &self.options, Box::new(Recorder::default()));
+        self.listen();
+        String::from_utf8_lossy(&bytes).into_owned()
     }
 
     pub fn listen(&mut self) {
@@ -188,6 +206,13 @@ impl Moo {
     }
 
     pub fn connect_to(&mut self, port: u16) -> ConnectionId {
+        let id = self.accept(port);
+        self.settle();
+        id
+    }
+
+    /// Opens a connection without running anything.
+    pub fn accept(&mut self, port: u16) -> ConnectionId {
         self.last_connection += 1;
         let endpoints = Endpoints {
             local: ([127, 0, 0, 1], port).into(),
@@ -196,7 +221,6 @@ impl Moo {
             tls: None,
         };
         self.deliver(Event::Accepted(self.last_connection, port.into(), Box::new(endpoints)));
-        self.settle();
         self.last_connection
     }
 

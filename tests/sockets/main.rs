@@ -13,6 +13,7 @@ mod signals;
 mod start_up;
 mod starter;
 mod support;
+mod task_limits;
 mod tls;
 mod urls;
 mod websockets;

@@ -1,0 +1,142 @@
+//! Programs that try to use up the server by way of its tasks.
+
+use crate::support::{CLASSIC, Client, Scratch, Server};
+
+const LIMIT: &str = "$server_options.max_task_memory (16777216 bytes)";
+/// Far above the limit and what the watchdog's delay lets through, and far below what these programs want.
+const CEILING_KILOBYTES: usize = 1 << 20;
+const MEGABYTE: &str = r#"big = "x"; for i in [1..20] big = big + big; endfor"#;
+
+fn set_option(wizard: &mut Client, name: &str, value: &str) {
+    wizard.eval(&format!(
+        r#"`add_property($server_options, "{name}", 0, {{player, "r"}}) ! E_INVARG'; $server_options.{name} = {value}; load_server_options();"#
+    ));
+}
+
+fn in_both_tiers(test: impl Fn(&mut Server, &mut Client)) {
+    for jit in ["off", "eager"] {
+        let scratch = Scratch::new();
+        let mut server = scratch.start(&format!("{CLASSIC} -O --dialect toaststunt --jit {jit}"));
+        let mut wizard = server.wizard();
+        set_option(&mut wizard, "max_task_memory", "16 * 1024 * 1024");
+        wizard.eval("fork (9999) endfork");
+        test(&mut server, &mut wizard);
+        assert_eq!(wizard.eval("return length(queued_tasks());"), "1", "the innocent task alone is left");
+        assert!(server.resident_kilobytes() < CEILING_KILOBYTES);
+    }
+}
+
+#[test]
+fn a_fork_bomb_is_ended() {
+    in_both_tiers(|server, wizard| {
+        wizard.program("bomb", "for i in [1..2] fork (0) this:bomb(); endfork endfor");
+        wizard.begin("#0:bomb();");
+        assert!(wizard.skip_to(LIMIT).contains("in #0:bomb"));
+        server.wait_for_log(LIMIT);
+    });
+}
+
+#[test]
+fn a_bomb_of_spawned_calls_is_ended_with_all_its_programmers_tasks() {
+    in_both_tiers(|_, wizard| {
+        wizard.program(
+            "bomb",
+            r#"spawn(this, "bomb"); after(0, this, "bomb"); after_idle(this, "bomb"); suspend();"#,
+        );
+        wizard.begin(r#"set_verb_info(#0, "bomb", {create(#-1), "rxd", "bomb"}); spawn(#0, "bomb");"#);
+        wizard.skip_to(LIMIT);
+    });
+}
+
+#[test]
+fn tasks_that_each_hold_a_large_value_are_ended() {
+    in_both_tiers(|_, wizard| {
+        wizard.program(
+            "hoard",
+            &format!(
+                "{MEGABYTE} set_task_local(1, {{big}}); big = 0; fork (0) this:hoard(); endfork suspend();"
+            ),
+        );
+        wizard.begin("fork (0) #0:hoard(); endfork");
+        assert!(wizard.skip_to(LIMIT).contains("in #0:hoard"));
+    });
+}
+
+#[test]
+fn tasks_that_share_a_large_value_are_left_alone() {
+    in_both_tiers(|_, wizard| {
+        wizard.program("share", "for i in [1..1000] mine = {args[1], i}; fork (5000) mine; endfork endfor");
+        wizard.eval(&format!("{MEGABYTE} for i in [1..20] #0:share(big); suspend(0.02); endfor"));
+        assert_eq!(wizard.eval("suspend(0.2); return queued_tasks(0, 1);"), "20001");
+        wizard.eval("for t in (queued_tasks()[1..20000]) kill_task(t[1]); yin(); endfor");
+    });
+}
+
+#[test]
+fn a_running_task_that_hoards_runs_out_of_memory() {
+    in_both_tiers(|_, wizard| {
+        // No one list holds the strings, so no limit on a value's size stops this.
+        wizard.program("hoard", "big = args[1] + tostr(args[2]); for i in [1..20000] endfor return this:hoard(args[1], args[2] + 1) + big;");
+        set_option(wizard, "max_stack_depth", "10 ^ 12");
+        set_option(wizard, "fg_ticks", "10 ^ 12");
+        wizard.begin(&format!("{MEGABYTE} #0:hoard(big, 1);"));
+        wizard.skip_to("Task ran out of memory");
+        wizard.skip_to("(End of traceback)");
+    });
+}
+
+#[test]
+fn only_wizards_queue_tasks_while_the_server_is_over_its_memory() {
+    in_both_tiers(|server, wizard| {
+        wizard.eval(&format!(r#"{MEGABYTE} add_property(#0, "ballast", {{}}, {{player, ""}}); for i in [1..20] $ballast = {{@$ballast, big + "y"}}; endfor"#));
+        set_option(wizard, "max_server_memory", "1");
+        assert_eq!(
+            wizard.eval("suspend(0.2); suspend(0.1); set_task_perms(#1); return `suspend(0) ! ANY';"),
+            "E_QUOTA"
+        );
+        server.wait_for_log("$server_options.max_server_memory");
+        set_option(wizard, "max_server_memory", "0");
+        assert_eq!(wizard.eval("set_task_perms(#1); return suspend(0);"), "0");
+    });
+}
+
+#[test]
+fn a_huge_stack_depth_is_capped_and_can_suspend() {
+    in_both_tiers(|_, wizard| {
+        set_option(wizard, "max_task_memory", "0");
+        for option in ["max_stack_depth", "fg_ticks", "bg_ticks"] {
+            set_option(wizard, option, "9223372036854775807");
+        }
+        wizard.program(
+            "dive",
+            "try return this:dive(); except (E_MAXREC) suspend(0); return length(callers()); endtry",
+        );
+        let depth: u32 = wizard.eval("return #0:dive();").parse().unwrap();
+        assert!((49_990..50_010).contains(&depth), "{depth}");
+    });
+}
+
+#[test]
+fn recycle_verbs_that_breed_are_stopped() {
+    let scratch = Scratch::new();
+    let mut server = scratch.start(&format!("{CLASSIC} -O --dialect toaststunt"));
+    let mut wizard = server.wizard();
+    for verb in ["breed", ":recycle"] {
+        wizard.program(verb, "for i in [1..3] new_waif(); endfor");
+    }
+    wizard.eval("#0:breed();");
+    assert_eq!(wizard.eval("return 1;"), "1");
+    server.wait_for_log("recycle verbs keep making more values");
+    assert_eq!(wizard.eval(r#"return waif_stats()["total"];"#), "0");
+}
+
+#[test]
+fn lag_is_logged_with_its_verb_and_line() {
+    in_both_tiers(|server, wizard| {
+        set_option(wizard, "task_lag_threshold", "0.2");
+        set_option(wizard, "fg_ticks", "10 ^ 12");
+        wizard.program("hog", "while (seconds_left() > 3) endwhile");
+        wizard.eval("#0:hog();");
+        server.wait_for_log("in #0:hog, line 1");
+    });
+}
