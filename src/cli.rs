@@ -9,7 +9,9 @@ use clap::{
     Arg, ArgAction, ArgMatches, Args, FromArgMatches, Parser, Subcommand, ValueEnum, ValueHint, value_parser,
 };
 
+use crate::admin::AdminOptions;
 use crate::net::ClientOptions;
+use crate::profile;
 
 const USAGE: &str = "stampede serve [DIR] [OPTIONS]
        stampede [OPTIONS] IN.db OUT.db [PORT]
@@ -77,6 +79,9 @@ pub enum Command {
     /// Write the world kept in a directory as a database file, even while it is being served
     #[command(after_help = "Example:\n  stampede export world world-today.db")]
     Export(Export),
+    /// Show which verbs and lines take the time, in some code or on a live server
+    #[command(after_help = profile::EXAMPLES)]
+    Profile(Box<profile::Profile>),
 
     /// Print a script that completes this program's arguments in a shell
     #[command(
@@ -261,6 +266,9 @@ pub struct ServerOptions {
 
     #[command(flatten)]
     pub clients: ClientOptions,
+
+    #[command(flatten)]
+    pub admin: AdminOptions,
 }
 
 /// The `-c` and `-f` options, in the order in which they were given.

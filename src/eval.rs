@@ -82,6 +82,11 @@ impl Evaluation {
         Ok(Self { vm, wizard, program, budget })
     }
 
+    /// Sends what the wizard is told to standard error, as for other players.
+    pub fn keep_off_standard_output(&mut self) {
+        scheduler(&mut self.vm).frontend::<Console>().wizard = NOTHING;
+    }
+
     /// Runs the program, and the world's other tasks for as long as it waits.
     pub fn finish(&mut self) -> anyhow::Result<Value> {
         let (vm, program) = (&mut self.vm, self.program.take().context("the program has run already")?);

@@ -1,5 +1,6 @@
 //! The `stampede` program, as a library so that tests and benchmarks can run a world in-process.
 
+mod admin;
 mod check;
 pub mod cli;
 pub mod engine;
@@ -7,6 +8,8 @@ mod eval;
 mod export;
 mod log;
 pub mod net;
+mod output;
+mod profile;
 mod server;
 mod source;
 pub mod starter;
@@ -50,6 +53,7 @@ fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Eval(eval)) => eval::run(eval),
         Some(Command::Check(check)) => check::run(check),
         Some(Command::Export(export)) => export::run(export),
+        Some(Command::Profile(profile)) => profile::run(*profile),
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "stampede", &mut script);

@@ -17,7 +17,7 @@ mod proxy;
 pub mod telnet;
 mod thread;
 pub mod tls;
-mod web;
+pub(crate) mod web;
 mod websocket;
 
 use std::collections::HashMap;
@@ -294,6 +294,6 @@ impl Connection {
 }
 
 /// Locks `mutex` even if a thread panicked while holding it: queues of bytes stay usable.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -31,7 +31,7 @@ const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src '
 
 const MAX_REQUEST_BYTES: usize = 32 << 10;
 
-type Reply = Response<Full<Bytes>>;
+pub type Reply = Response<Full<Bytes>>;
 
 /// Answers requests until the client leaves, or asks for a WebSocket and gets its stream back.
 pub async fn serve(
@@ -79,11 +79,11 @@ fn origin_is_allowed(request: &Request<Incoming>, allowed: &[String]) -> bool {
         || allowed.iter().any(|site| site == "*" || site.trim_end_matches('/').eq_ignore_ascii_case(origin))
 }
 
-fn refusal(status: StatusCode, reason: &str) -> Reply {
+pub fn refusal(status: StatusCode, reason: &str) -> Reply {
     reply(status, "text/plain; charset=utf-8", format!("{reason}\n").into())
 }
 
-fn reply(status: StatusCode, kind: &'static str, body: Bytes) -> Reply {
+pub fn reply(status: StatusCode, kind: &'static str, body: Bytes) -> Reply {
     let mut reply = Response::new(Full::new(body));
     *reply.status_mut() = status;
     let headers = [

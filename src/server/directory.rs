@@ -30,7 +30,7 @@ pub fn serve(Serve { directory: path, import, backups_kept, options }: Serve) ->
     if import.is_none() && !has_store && !backups::list(&path).is_empty() {
         bail!(StoreError::OnlyBackups { backups: backups::folder(&path), path });
     }
-    let (outside, opening) = prepare(&options, Reach::ThisMachine)?;
+    let (outside, opening) = prepare(&options, Reach::ThisMachine, &path)?;
     let file = Directory::store_file(&path);
     let (mut vm, store) = match directory {
         Some(directory) if has_store => reopen(directory, &options, outside)?,

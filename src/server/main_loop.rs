@@ -10,6 +10,7 @@ use stampede_vm::Vm;
 use super::checkpoints::Checkpoints;
 use super::frontend::{Shutdown, frontend};
 use super::{crashes, panics, signals};
+use crate::admin;
 use crate::net::{Arrivals, WorldSettings};
 
 /// How long tasks run before output is released and new input is looked at. Players in one room then share
@@ -47,9 +48,7 @@ fn turn_until_stopped(vm: &mut Vm, checkpoints: &mut Checkpoints) -> Shutdown {
             settings_shared = Instant::now();
         }
         frontend(vm).network.flush();
-        if !wait.is_zero() {
-            std::thread::park_timeout(wait);
-        }
+        admin::rest(vm, wait);
         frontend(vm).network.collect(&mut arrivals);
         arrivals.events.drain(..).for_each(|event| tasks::deliver(vm, event));
         arrivals.events.shrink_to(KEPT_EVENTS);

@@ -22,6 +22,7 @@ use stampede_tasks::{self as tasks, Frontend, scheduler};
 use stampede_value::{List, SYSTEM};
 use stampede_vm::Vm;
 
+use crate::admin::Admin;
 use crate::cli::{ClassicFiles, Cli, ServerOptions};
 use crate::net::{Arrivals, BoundPort, Network};
 use crate::{check, engine, log};
@@ -38,6 +39,7 @@ const DUMP_RETRY_DELAY: Duration = Duration::from_secs(60);
 struct Opening {
     ports: Vec<BoundPort>,
     scripts: Vec<List>,
+    admin: Option<Admin>,
 }
 
 /// The old servers' way: load IN.db, and write checkpoints to OUT.db.
@@ -47,14 +49,19 @@ pub fn run_classic(files: ClassicFiles, mut options: ServerOptions) -> anyhow::R
         bail!("there is no database called {command}; for the command, put the options after it");
     }
     options.network.ports.extend(files.port);
-    let (outside, opening) = prepare(&options, Reach::Everyone)?;
+    let (outside, opening) =
+        prepare(&options, Reach::Everyone, files.output.parent().unwrap_or(Path::new("")))?;
     let checkpoints = Checkpoints::to(files.output)?;
     let vm = load(&files.input, checkpoints.path(), &options, outside)?;
     run(vm, opening, checkpoints, &options)
 }
 
 /// Opens the log and claims the ports. No other file is changed.
-fn prepare(options: &ServerOptions, reach: Reach) -> anyhow::Result<(Box<ServerFrontend>, Opening)> {
+fn prepare(
+    options: &ServerOptions,
+    reach: Reach,
+    directory: &Path,
+) -> anyhow::Result<(Box<ServerFrontend>, Opening)> {
     log::start(options.log.as_deref())?;
     panics::log_them();
     tracing::info!("STARTING: Version {} of the Stampede server", env!("CARGO_PKG_VERSION"));
@@ -62,8 +69,9 @@ fn prepare(options: &ServerOptions, reach: Reach) -> anyhow::Result<(Box<ServerF
     let scripts = scripts::read(&options.scripts.0)?;
     let defaults = PortDefaults::new(&options.network, reach);
     let ports = ports::bind_all(&options.network, &defaults)?;
+    let admin = Admin::claim(&options.admin, directory)?;
     let network = Network::start(options.clients.clone()).context("cannot start the network thread")?;
-    Ok((Box::new(ServerFrontend::new(network, defaults)), Opening { ports, scripts }))
+    Ok((Box::new(ServerFrontend::new(network, defaults)), Opening { ports, scripts, admin }))
 }
 
 fn load(
@@ -95,6 +103,7 @@ fn run(
     }
     signals::catch(&frontend(&mut vm).network).context("cannot catch signals")?;
     if verdict == Verdict::Continue {
+        opening.admin.map_or(Ok(()), |admin| admin.open(&mut vm))?;
         scripts::run(&mut vm, opening.scripts);
         listen(&mut vm, opening.ports, options)?;
         play(&mut vm, &mut checkpoints);

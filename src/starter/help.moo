@@ -42,6 +42,7 @@
   "  ring bell"}
 @property wizards r {
   "@programmer PLAYER    let somebody write code",
+  "@profile [SECONDS]    see which verbs take the time; also start, stop, report or #1:VERB",
   "@shutdown             save the world and stop the server",
   "",
   "The server's limits are properties of $server_options:",

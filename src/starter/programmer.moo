@@ -143,5 +143,33 @@
     who:tell("You are now a programmer. Try \"help programming\".");
   endif
 
+@verb @profile any any any
+  if (!player.wizard)
+    return player:tell("Only wizards can do that.");
+  endif
+  what = $trim(argstr);
+  if (what == "start")
+    profile_start();
+    return player:tell("Profiling. Type \"@profile stop\" for the report.");
+  elseif (what == "stop")
+    profile_stop();
+  elseif (match(what, "^[0-9]*$"))
+    seconds = what ? min(toint(what), 3600) | 10;
+    player:tell("Profiling for ", seconds, seconds == 1 ? " second." | " seconds.");
+    profile_start();
+    suspend(seconds);
+    profile_stop();
+  elseif (what != "report" && !index(what, ":"))
+    return player:tell("Usage: @profile [SECONDS], @profile start|stop|report, or @profile #1:VERB");
+  endif
+  try
+    lines = profile_report(index(what, ":") ? what | "text");
+  except error (E_INVARG, E_VERBNF)
+    lines = {error[2] + "."};
+  endtry
+  for line in (lines)
+    notify(player, line);
+  endfor
+
 @verb @shutdown none none none
   player.wizard ? shutdown() | player:tell("Only wizards can do that.");

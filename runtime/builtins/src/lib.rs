@@ -27,6 +27,7 @@ mod passwords;
 mod pattern;
 mod pcre;
 mod ports;
+mod profiling;
 mod random;
 mod reference;
 mod server;

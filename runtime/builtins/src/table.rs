@@ -47,6 +47,7 @@ pub(crate) const FAMILIES: &[(&str, &[Declaration])] = &[
     ("URLs", crate::web::FAMILY),
     ("The server", crate::server::FAMILY),
     ("The compiler", crate::compiler::FAMILY),
+    ("Profiling", crate::profiling::FAMILY),
     ("The built-ins themselves", FAMILY),
 ];
 

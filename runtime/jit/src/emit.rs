@@ -6,9 +6,9 @@
 use std::io::Write;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use cranelift_codegen::Context;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
+use cranelift_codegen::{CompiledCode, Context};
 use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
@@ -26,6 +26,8 @@ pub struct Compiled {
     module: Option<JITModule>,
     address: usize,
     size: usize,
+    /// The offset at which each stretch of code ends, and the instruction that it was made from.
+    origins: Box<[(u32, u32)]>,
 }
 
 impl MachineCode for Compiled {
@@ -36,6 +38,13 @@ impl MachineCode for Compiled {
 
     fn size(&self) -> usize {
         self.size
+    }
+
+    fn instruction_at(&self, address: usize) -> Option<usize> {
+        let offset = address.checked_sub(self.address).filter(|&offset| offset < self.size)?;
+        // What Cranelift adds has no origin, and serves the instruction that follows it.
+        let stretch = self.origins.partition_point(|&(end, _)| end as usize <= offset);
+        Some(self.origins.get(stretch).or(self.origins.last())?.1 as usize)
     }
 }
 
@@ -100,7 +109,7 @@ impl Emitter {
         }
         self.context.set_disasm(self.options.print_assembly);
         let module = JITModule::new(JITBuilder::with_isa(self.isa.clone(), default_libcall_names()));
-        let mut compiled = Compiled { module: Some(module), address: 0, size: 0 };
+        let mut compiled = Compiled { module: Some(module), address: 0, size: 0, origins: Box::default() };
         self.define(&mut compiled).map_err(|error| format!("{error:?}"))?;
         if let Some(assembly) = self.context.compiled_code().and_then(|code| code.vcode.as_ref()) {
             eprintln!("; assembly of {name}\n{assembly}");
@@ -122,7 +131,15 @@ impl Emitter {
         module.finalize_definitions()?;
         compiled.address = module.get_finalized_function(function) as usize;
         compiled.size = self.context.compiled_code().map_or(0, |code| code.code_buffer().len());
+        compiled.origins = self.context.compiled_code().map(origins).unwrap_or_default();
         CODE_BYTES.fetch_add(compiled.size.next_multiple_of(PAGE), Relaxed);
         Ok(())
     }
+}
+
+fn origins(code: &CompiledCode) -> Box<[(u32, u32)]> {
+    let known: Vec<_> =
+        code.buffer.get_srclocs_sorted().iter().filter(|part| !part.loc.is_default()).collect();
+    let last_parts = known.chunk_by(|a, b| a.loc == b.loc).filter_map(<[_]>::last);
+    last_parts.map(|part| (part.end, part.loc.bits())).collect()
 }

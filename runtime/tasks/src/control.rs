@@ -87,6 +87,11 @@ impl Scheduler {
         reader.into_iter().chain(self.waiting.queued_for(owner)).chain(working).collect()
     }
 
+    /// At most `count` waiting tasks, soonest first, in a time that does not grow with a vast queue.
+    pub fn some_tasks(&self, count: usize) -> Vec<&Task> {
+        self.waiting.sample(count)
+    }
+
     /// Gives each task's time on the wall clock, or None if it waits for something other than time.
     pub fn due_times(&self) -> impl Fn(&Task) -> Option<SystemTime> + use<> {
         let wall = self.clock.wall();

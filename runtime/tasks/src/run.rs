@@ -108,7 +108,9 @@ fn use_turn(vm: &mut Vm, who: ObjId) -> Work {
     };
     let reader = terminal.reader;
     let wanted = if terminal.holds_input && reader.is_none() { Wanted::OutOfBand } else { Wanted::First };
-    match (scheduler.take_input(who, wanted), reader) {
+    let line = scheduler.take_input(who, wanted);
+    scheduler.lines_run += u64::from(line.is_some());
+    match (line, reader) {
         (Some(Line::OutOfBand(line)), _) => {
             let id = scheduler.new_task_id();
             call_with_line(vm, id, who, &Str::new("do_out_of_band_command"), line);

@@ -54,6 +54,7 @@ pub struct Scheduler {
     /// The front end has been asked for something that must come before the next task.
     pub(crate) interrupted: bool,
     pub(crate) shutting_down: bool,
+    pub(crate) lines_run: u64,
 
     pub(crate) listeners: Vec<Listener>,
     pub(crate) terminals: HashMap<ObjId, Box<Terminal>>,
@@ -125,6 +126,7 @@ impl Scheduler {
             finalizing: Finalizing::default(),
             interrupted: false,
             shutting_down: false,
+            lines_run: 0,
             listeners: Vec::new(),
             terminals: HashMap::default(),
             names: HashMap::default(),
@@ -146,6 +148,11 @@ impl Scheduler {
     /// The front end, whatever its type.
     pub fn outside(&mut self) -> &mut dyn Frontend {
         &mut *self.frontend
+    }
+
+    /// How many lines of input have been run as commands, logins or answers to `read()`.
+    pub fn lines_run(&self) -> u64 {
+        self.lines_run
     }
 
     /// Whether any task is waiting for another thread.

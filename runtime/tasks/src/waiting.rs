@@ -291,6 +291,14 @@ impl Waiting {
         sorted(self.slots.blocks.iter().flatten().flatten(), rank)
     }
 
+    /// The soonest `count` tasks, or in a vast queue the soonest of the part that is looked at.
+    pub fn sample(&self, count: usize) -> Vec<&Task> {
+        const LOOKED_AT: usize = 10_000;
+        let mut tasks = sorted(self.slots.blocks.iter().flatten().flatten().take(LOOKED_AT), |_| 0);
+        tasks.truncate(count);
+        tasks
+    }
+
     /// The tasks that count against the owner's limit, in order of time, then of age.
     pub fn queued_for(&self, owner: ObjId) -> Vec<&Task> {
         let keys = self.owners.get(&owner).into_iter().flat_map(|owner| &owner.queued);

@@ -8,12 +8,13 @@
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
+use crate::code::Code;
 use crate::frame::Frame;
 use crate::instruction::{Instruction, Opcode};
 use crate::machine::{Halt, UNCHECKED_DEPTH, with_native_stack};
 use crate::native::Status;
-use crate::signals::LONG_TURN;
-use crate::{Abort, Budget, BuiltinId, Preempted, StackStyle, Vm, ops};
+use crate::signals::{LONG_TURN, SAMPLE};
+use crate::{Abort, Budget, Moment, Preempted, StackStyle, Vm, ops};
 use stampede_value::NOTHING;
 
 impl Vm {
@@ -44,14 +45,16 @@ impl Vm {
         // SAFETY: the signals live as long as the VM.
         let floor = unsafe { &*std::ptr::from_ref(&self.watchdog.signals.tick_floor) };
         let mut next: *const Instruction = frame.instruction();
-        let mut spent = 0;
+        let (mut spent, mut latest) = (0, None);
         let status = loop {
             // SAFETY: code ends with a return or a jump, and every target is inside it.
             let instruction = unsafe { &*next };
+            let previous = latest.replace(instruction);
             spent += u64::from(instruction.ticks);
             self.ticks -= i64::from(instruction.ticks);
             let status = if self.ticks <= floor.load(Relaxed) {
-                self.safepoint(frame, instruction)
+                self.count_interpreted(code, std::mem::take(&mut spent));
+                self.safepoint(frame, instruction, previous)
             } else {
                 ops::execute(self, frame, instruction)
             };
@@ -67,7 +70,7 @@ impl Vm {
                         // SAFETY: this is the machine code for the loop that the frame is at the head of.
                         let exit = unsafe { native(self, frame, self.ticks) };
                         match self.settle(frame, exit) {
-                            Status::Jump => next = frame.instruction(),
+                            Status::Jump => (next, latest) = (frame.instruction(), None),
                             finished => break finished,
                         }
                     }
@@ -76,20 +79,35 @@ impl Vm {
                 finished => break finished,
             }
         };
+        self.count_interpreted(code, spent);
+        status
+    }
+
+    #[inline(always)]
+    fn count_interpreted(&mut self, code: &Code, spent: u64) {
         self.jit.stats.interpreted_ticks += spent;
         code.stats.interpreted_ticks.update(|ticks| ticks + spent);
-        status
     }
 
     /// Runs an instruction whose ticks, already charged, reached the floor.
     #[cold]
     #[inline(never)]
-    fn safepoint(&mut self, frame: Frame, instruction: &Instruction) -> Status {
+    fn safepoint(
+        &mut self,
+        frame: Frame,
+        instruction: &Instruction,
+        previous: Option<&Instruction>,
+    ) -> Status {
         frame.set_instruction(instruction);
         self.top = Some(frame);
         let before = self.ticks + i64::from(instruction.ticks);
         self.signals().tick_floor.store(0, SeqCst);
-        self.take_samples(None);
+        self.take_samples(
+            previous.map_or(Moment::AtPosition, |it| Moment::Interpreted(frame.code().index_of(it))),
+        );
+        if self.signals().errand_wanted.swap(false, SeqCst) {
+            (self.errand)(self);
+        }
         if self.signals().out_of_time() {
             return self.abort(frame, Abort::Seconds);
         }
@@ -128,14 +146,14 @@ impl Vm {
 
     /// Gives the profiler the samples that it has asked for.
     #[inline]
-    pub(crate) fn take_samples(&mut self, builtin: Option<BuiltinId>) {
+    pub(crate) fn take_samples(&mut self, moment: Moment) {
         if self.signals().samples_wanted.load(Relaxed) != 0 {
-            self.call_sampler(builtin);
+            self.call_sampler(moment);
         }
     }
 
     #[cold]
-    fn call_sampler(&mut self, builtin: Option<BuiltinId>) {
+    fn call_sampler(&mut self, moment: Moment) {
         let wanted = self.signals().samples_wanted.swap(0, Relaxed);
         if wanted & LONG_TURN != 0 {
             let viewer = self.stack().last().map_or(NOTHING, |first| first.programmer());
@@ -148,10 +166,8 @@ impl Vm {
             let stack = self.stack_list(self.stack().take(Budget::DEFAULT_DEPTH as usize), style);
             self.host.observe_long_turn(stack);
         }
-        let wanted = wanted & !LONG_TURN;
-        if let Some(mut sampler) = self.sampler.take_if(|_| wanted > 0) {
-            sampler(self, builtin, wanted);
-            self.sampler = Some(sampler);
+        if wanted & SAMPLE != 0 {
+            self.sample_in(self.top(), moment);
         }
     }
 }

@@ -11,14 +11,15 @@ use stampede_world::World;
 
 use crate::callee::CallCache;
 use crate::frame::{Extra, Frame};
+use crate::metering::Meter;
 use crate::native::Status;
 use crate::ops::NamedSites;
 use crate::signals::Watchdog;
 use crate::tiering::Jit;
 use crate::unwind::Unwinding;
 use crate::{
-    Budget, Builtin, BuiltinId, BuiltinTable, Callee, Command, Failure, Fork, Host, Limits, Outcome, Signals,
-    Stop, SuspendedTask,
+    Budget, Builtin, BuiltinTable, Callee, Command, Failure, Fork, Host, Limits, Outcome, Signals, Stop,
+    SuspendedTask,
 };
 
 /// Calls this shallow need no check of either stack.
@@ -30,16 +31,15 @@ const STACK_MARGIN: usize = 2 << 20;
 /// Enough native stack for [`UNCHECKED_DEPTH`] calls in an unoptimised build.
 const NATIVE_STACK: usize = 8 << 20;
 
-/// Called at a safepoint after [`Signals::request_sample`], with the built-in that just ran, if any, and
-/// the number of requests since the last call.
-pub type Sampler = Box<dyn FnMut(&Vm, Option<BuiltinId>, u64)>;
-
 pub struct Vm {
     pub world: World,
     pub limits: Limits,
     /// Arithmetic on an integer and a float converts the integer, as in some forks of ToastStunt.
     pub promote_numbers: bool,
-    pub sampler: Option<Sampler>,
+    /// Follows [`Signals::request_errand`], in the middle of a task. It must run no MOO code and leave the
+    /// world as it is.
+    pub errand: fn(&mut Vm),
+    pub(crate) meter: Meter,
     pub(crate) ticks: i64,
     /// Calls from frames at least this deep take the checked path.
     pub(crate) unchecked_depth: u32,
@@ -112,7 +112,8 @@ impl Vm {
             budget: Budget::foreground(world.dialect()),
             world,
             promote_numbers: false,
-            sampler: None,
+            errand: |_| {},
+            meter: Meter::default(),
             ticks: 0,
             unchecked_depth: 0,
             top: None,
@@ -231,6 +232,9 @@ impl Vm {
         self.top = Some(top);
         self.refresh_calls();
         self.install_machine_code(false);
+        if self.meter.is_on {
+            self.meter_stack();
+        }
         self.watchdog.begin_turn(budget.seconds, budget.time_sliced);
         let turn = catch_unwind(AssertUnwindSafe(|| {
             with_native_stack(|| {
@@ -254,6 +258,9 @@ impl Vm {
     /// Runs the frames that have no native frame of their own: those of a resumed task.
     fn drive(&mut self, mut frame: Frame, mut status: Status) -> Outcome {
         loop {
+            if self.meter.is_on {
+                self.note_frame_end(frame, status);
+            }
             if status == Status::Halted {
                 frame = self.top();
                 match self.halt.take() {

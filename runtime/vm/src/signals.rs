@@ -13,6 +13,9 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(50);
 /// In `samples_wanted`: the turn is a long one, and the host wants to know where it is.
 pub(crate) const LONG_TURN: u64 = 1 << 63;
 
+/// In `samples_wanted`: the profiler is waiting.
+pub(crate) const SAMPLE: u64 = 1;
+
 #[derive(Default)]
 pub struct Signals {
     /// Zero, unless something wants attention.
@@ -33,15 +36,29 @@ pub struct Signals {
     /// The low half of the turn, above its milliseconds so far.
     used: AtomicU64,
     watchdog_parked: AtomicBool,
+    pub(crate) errand_wanted: AtomicBool,
 }
 
 impl Signals {
-    /// Asks for the [`crate::Sampler`] to be called at the next safepoint, if a task is running.
+    /// Asks for [`crate::Observer::sample`] to be called soon. A signal handler may do so.
     pub fn request_sample(&self) {
-        if self.running_turn().is_some() {
-            self.samples_wanted.fetch_add(1, Relaxed);
-            self.interrupt();
-        }
+        self.samples_wanted.fetch_or(SAMPLE, Relaxed);
+        self.interrupt();
+    }
+
+    #[inline(always)]
+    pub(crate) fn wants_sample(&self) -> bool {
+        self.samples_wanted.load(Relaxed) & SAMPLE != 0
+    }
+
+    pub(crate) fn forget_sample(&self) {
+        self.samples_wanted.fetch_and(!SAMPLE, Relaxed);
+    }
+
+    /// Asks for [`crate::Vm::errand`] to be run at the next safepoint of any task.
+    pub fn request_errand(&self) {
+        self.errand_wanted.store(true, SeqCst);
+        self.interrupt();
     }
 
     /// Identifies the current turn of the running task.

@@ -1,7 +1,7 @@
 //! When code is compiled, entered, compiled again and thrown away.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Weak;
+use std::rc::{Rc, Weak};
 
 use foldhash::HashMap;
 use stampede_value::{Str, Value};
@@ -10,6 +10,7 @@ use crate::Vm;
 use crate::code::Code;
 use crate::frame::Frame;
 use crate::instruction::{Instruction, Opcode, TypeSet, history, type_bit};
+use crate::metering::{Gauge, meet_and_enter};
 use crate::native::{Compiler, Exit, ExitReason, MachineCode, NativeFn, Request, Status, guarded};
 
 const EXIT_REASONS: usize = ExitReason::ALL.len();
@@ -57,6 +58,7 @@ pub struct CodeStats {
     pub interpreted_ticks: Cell<u64>,
     /// By [`ExitReason`].
     pub exits: [Cell<u64>; EXIT_REASONS],
+    pub gauge: Gauge,
 }
 
 /// The start of some code, or the head of a loop in it. Each is compiled on its own, for the types seen there.
@@ -118,6 +120,9 @@ impl Default for Jit {
 
 /// What [`Code::entry`] is until there is machine code.
 pub(crate) extern "C" fn interpreted_entry(vm: &mut Vm, frame: Frame, ticks: i64) -> Exit {
+    if vm.meter.is_on && !frame.code().is_metered() {
+        return meet_and_enter(vm, frame, ticks);
+    }
     guarded(vm, ticks, |vm| {
         // Machine code leaves this to the few callees that need it.
         frame.go_to(0);
@@ -126,6 +131,13 @@ pub(crate) extern "C" fn interpreted_entry(vm: &mut Vm, frame: Frame, ticks: i64
         let exit = unsafe { native(vm, frame, ticks) };
         vm.settle(frame, exit)
     })
+}
+
+impl Code {
+    /// What [`Code::entry`] is when nothing is being counted.
+    pub(crate) fn own_entry(&self) -> NativeFn {
+        self.entry_points[0].native.get().unwrap_or(interpreted_entry)
+    }
 }
 
 impl Vm {
@@ -144,10 +156,17 @@ impl Vm {
 
     /// The bytes of machine code that live verbs hold.
     pub fn machine_code_bytes(&self) -> usize {
-        let size = |code: std::rc::Rc<Code>| {
-            code.machine_code.borrow().iter().map(|code| code.size()).sum::<usize>()
-        };
-        self.jit.compiled.iter().filter_map(Weak::upgrade).map(size).sum()
+        let size = |code: Rc<Code>| code.machine_code.borrow().iter().map(|code| code.size()).sum::<usize>();
+        self.compiled_code().map(size).sum()
+    }
+
+    pub(crate) fn compiled_code(&self) -> impl Iterator<Item = Rc<Code>> {
+        self.jit.compiled.iter().filter_map(Weak::upgrade)
+    }
+
+    /// The ticks of all turns so far, with those of the running one.
+    pub fn total_ticks(&self) -> u64 {
+        self.jit.stats.ticks + if self.is_running() { (self.budget.ticks - self.ticks) as u64 } else { 0 }
     }
 
     /// The machine code for the loop that `back_edge` has just gone round, if any.
@@ -271,9 +290,7 @@ impl Vm {
         };
         self.jit.stats.compilations += 1;
         self.jit.stats.recompilations += u64::from(entry.native.replace(Some(compiled.entry())).is_some());
-        if index == 0 {
-            code.entry.set(compiled.entry());
-        }
+        self.meter.route(code);
         code.machine_code.borrow_mut().push(compiled);
     }
 
@@ -281,13 +298,13 @@ impl Vm {
     pub(crate) fn discard_machine_code(&mut self) {
         self.jit.pending.clear();
         for code in self.jit.compiled.drain(..).filter_map(|code| code.upgrade()) {
-            code.entry.set(interpreted_entry);
             code.is_registered.set(false);
             for entry in &code.entry_points {
                 entry.native.set(None);
                 entry.pending.set(false);
                 entry.compilations.set(0);
             }
+            self.meter.route(&code);
             let is_running =
                 self.top.into_iter().flat_map(Frame::chain).any(|frame| std::ptr::eq(frame.code(), &*code));
             if !is_running {

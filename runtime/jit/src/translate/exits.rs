@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, SourceLoc, Value};
 use stampede_vm::instruction::{Instruction, Opcode};
 use stampede_vm::native::{Exit, ExitReason, Status, offsets};
 
@@ -104,6 +104,7 @@ impl Translator<'_> {
         self.is_cold = true;
         for exit in std::mem::take(&mut self.exits) {
             self.enter_cold(exit.block);
+            self.builder.set_srcloc(SourceLoc::new(exit.at as u32));
             self.state.held = exit.held;
             self.store_temporaries(usize::MAX);
             let instruction = self.instruction_address(exit.at);

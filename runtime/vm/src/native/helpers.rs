@@ -84,7 +84,7 @@ pub unsafe extern "C" fn call_pure(
         // SAFETY: passed on to the caller.
         let result =
             function(vm, unsafe { std::slice::from_raw_parts(args, count) }).map(Value::by_words).ok();
-        vm.take_samples(Some(call.aux));
+        vm.take_samples(crate::Moment::RanBuiltin(call.aux));
         result
     })
 }

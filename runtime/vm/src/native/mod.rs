@@ -155,6 +155,9 @@ pub trait Compiler {
 pub trait MachineCode {
     fn entry(&self) -> NativeFn;
     fn size(&self) -> usize;
+
+    /// The index of the instruction that the byte at `address` was made from, if it is in this code.
+    fn instruction_at(&self, address: usize) -> Option<usize>;
 }
 
 /// A copy of everything needed to compile one entry point, for another thread. The addresses in it are

@@ -5,7 +5,7 @@ use stampede_value::{Error, List, ObjId, Value};
 use crate::frame::{Extra, Frame, THIS};
 use crate::instruction::{Instruction, Operand};
 use crate::native::Status;
-use crate::{Callee, Vm};
+use crate::{Callee, Moment, Vm};
 
 /// Lays the arguments out after the frame, unless one splice already holds them. Also gives the place for
 /// the callee's frame. `None` means that the splice is not a list.
@@ -141,7 +141,7 @@ pub(super) fn call_builtin(vm: &mut Vm, frame: Frame, instruction: &Instruction)
     vm.top = Some(frame);
     let settle = |vm: &mut Vm| {
         vm.refresh_calls();
-        vm.take_samples(Some(instruction.aux));
+        vm.take_samples(Moment::RanBuiltin(instruction.aux));
     };
     match vm.call_builtin(instruction.aux, args) {
         Ok(value) => {

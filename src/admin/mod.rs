@@ -1,0 +1,139 @@
+//! The admin pages: a dashboard, metrics, a health check and live profiles.
+//!
+//! They have a thread of their own, so that they answer whatever the world is doing. What they need from
+//! the VM they ask for as [`errands`], which run between tasks or at a running task's next safepoint.
+
+mod errands;
+mod metrics;
+mod monitor;
+mod observations;
+mod recordings;
+mod routes;
+pub mod token;
+
+use std::convert::Infallible;
+use std::net::{Ipv4Addr, SocketAddr, TcpListener, ToSocketAddrs};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Context;
+use clap::Args;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use stampede_vm::Vm;
+use tokio::sync::Semaphore;
+
+use errands::Errands;
+pub use errands::rest;
+use monitor::Monitor;
+use routes::Site;
+
+pub const MAX_PROFILE_SECONDS: f64 = 3600.0;
+const MAX_CONNECTIONS: usize = 128;
+const MAX_REQUEST_BYTES: usize = 32 << 10;
+/// A client that sends no request in this time is dropped.
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
+const ACCEPT_RETRY_DELAY: Duration = Duration::from_millis(100);
+
+#[derive(Clone, Debug, Args)]
+#[command(next_help_heading = "Admin pages")]
+pub struct AdminOptions {
+    /// Serve the dashboard, /metrics and /health at HOST:PORT, or at a PORT on 127.0.0.1
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
+    pub admin: Option<SocketAddr>,
+
+    /// Where their token is kept; made if missing [default: $STAMPEDE_ADMIN_TOKEN, or admin-token in DIR or
+    /// beside OUT.db]
+    #[arg(long, value_name = "FILE", requires = "admin")]
+    pub admin_token_file: Option<PathBuf>,
+}
+
+/// `HOST:PORT`, or a port on loopback.
+pub fn parse_address(text: &str) -> Result<SocketAddr, String> {
+    if let Ok(port) = text.parse() {
+        return Ok((Ipv4Addr::LOCALHOST, port).into());
+    }
+    let addresses =
+        text.to_socket_addrs().map_err(|error| format!("it must be HOST:PORT or PORT ({error})"))?;
+    addresses.min_by_key(SocketAddr::is_ipv6).ok_or("that host has no address".into())
+}
+
+/// An admin address that has been claimed, and is not yet served.
+pub struct Admin {
+    listener: TcpListener,
+    token_file: PathBuf,
+    /// Set if the environment gives it.
+    token: Option<String>,
+}
+
+impl Admin {
+    /// `directory` is where the token is kept unless the options say otherwise. No file is changed.
+    pub fn claim(options: &AdminOptions, directory: &Path) -> anyhow::Result<Option<Admin>> {
+        let Some(address) = options.admin else { return Ok(None) };
+        let token = if options.admin_token_file.is_none() { token::from_environment()? } else { None };
+        let token_file = options.admin_token_file.clone().unwrap_or(directory.join("admin-token"));
+        if token.is_none() && token_file.exists() {
+            token::read(&token_file)?;
+        }
+        let listener = TcpListener::bind(address)
+            .with_context(|| format!("cannot serve the admin pages on {address}"))?;
+        Ok(Some(Admin { listener, token_file, token }))
+    }
+
+    /// Starts serving. From now on the main loop must sleep by calling [`rest`].
+    pub fn open(self, vm: &mut Vm) -> anyhow::Result<()> {
+        let address = self.listener.local_addr()?;
+        let (token, source) = match self.token {
+            Some(token) => (token, format!("${}", token::VARIABLE)),
+            None => {
+                if let Some(token) = token::create(&self.token_file)? {
+                    println!("admin pages: http://{address}/#token={token}");
+                }
+                (token::read(&self.token_file)?, self.token_file.display().to_string())
+            }
+        };
+        let errands = Errands::install(vm);
+        let site = Arc::new(Site { token, monitor: Monitor::new(errands.clone()), errands });
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        self.listener.set_nonblocking(true)?;
+        let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(self.listener) })?;
+        let work =
+            move || runtime.block_on(async { tokio::join!(site.monitor.run(), serve(listener, &site)) });
+        std::thread::Builder::new()
+            .name("admin".into())
+            .spawn(work)
+            .context("cannot start the admin thread")?;
+        tracing::info!("ADMIN: The token is in {source}");
+        if !address.ip().is_loopback() {
+            tracing::warn!("ADMIN: The pages are plain HTTP, so the token crosses the network unencrypted.");
+        }
+        tracing::info!(target: "notice", "ADMIN: The dashboard is at http://{address}/");
+        Ok(())
+    }
+}
+
+async fn serve(listener: tokio::net::TcpListener, site: &Arc<Site>) {
+    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    while let Ok(place) = places.clone().acquire_owned().await {
+        let Ok((stream, _)) = listener.accept().await else {
+            tokio::time::sleep(ACCEPT_RETRY_DELAY).await;
+            continue;
+        };
+        let site = site.clone();
+        tokio::spawn(async move {
+            let site = &site;
+            let service =
+                service_fn(|request| async move { Ok::<_, Infallible>(site.answer(request).await) });
+            let mut builder = http1::Builder::new();
+            builder
+                .timer(TokioTimer::new())
+                .header_read_timeout(REQUEST_TIMEOUT)
+                .max_buf_size(MAX_REQUEST_BYTES);
+            // A client that breaks off has nobody to be told about it.
+            let _ = builder.serve_connection(TokioIo::new(stream), service).await;
+            drop(place);
+        });
+    }
+}

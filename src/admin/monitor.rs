@@ -1,0 +1,142 @@
+//! Keeps the last few minutes of the server's vitals, and a rolling profile while a dashboard is open.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+use stampede_profile::{Report, Settings, Tally};
+use tokio::time::MissedTickBehavior;
+
+use super::errands::Errands;
+use super::observations::{self, Tasks, Vitals};
+use super::recordings::RemoteRecording;
+use crate::net::lock;
+
+const INTERVAL: Duration = Duration::from_secs(1);
+const POINTS_KEPT: usize = 300;
+const PROFILE_WINDOW: Duration = Duration::from_secs(30);
+/// The rolling profile stops when no dashboard has asked for it for this long.
+const WATCH_TIMEOUT: Duration = Duration::from_secs(10);
+/// After this long, a request is answered with what was last seen.
+const PATIENCE: Duration = Duration::from_millis(300);
+
+/// One second of the plots.
+#[derive(Clone, Debug, Serialize)]
+pub struct Point {
+    pub commands_per_second: f64,
+    pub lag_seconds: f64,
+    pub waiting_tasks: usize,
+    pub connections: usize,
+    pub memory_bytes: u64,
+    /// None if no ticks were used.
+    pub compiled_share: Option<f64>,
+}
+
+#[derive(Default)]
+struct Memory {
+    vitals: Option<Vitals>,
+    tasks: Tasks,
+    points: VecDeque<Point>,
+    tallies: VecDeque<Tally>,
+    watched_at: Option<Instant>,
+}
+
+pub struct Monitor {
+    errands: Arc<Errands>,
+    memory: Mutex<Memory>,
+}
+
+impl Monitor {
+    pub fn new(errands: Arc<Errands>) -> Monitor {
+        Monitor { errands, memory: Mutex::default() }
+    }
+
+    pub async fn run(&self) {
+        tokio::join!(self.plot(), self.profile_while_watched());
+    }
+
+    async fn plot(&self) {
+        let (mut seconds, mut before) = (tokio::time::interval(INTERVAL), None);
+        seconds.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        loop {
+            seconds.tick().await;
+            let Some(now) = self.vitals().await else { continue };
+            let point = point(before.as_ref().unwrap_or(&now), &now, self.errands.take_longest_stretch());
+            before = Some(now);
+            let points = &mut lock(&self.memory).points;
+            points.drain(..points.len().saturating_sub(POINTS_KEPT - 1));
+            points.push_back(point);
+        }
+    }
+
+    async fn profile_while_watched(&self) {
+        let mut recording = None;
+        loop {
+            tokio::time::sleep(INTERVAL).await;
+            if lock(&self.memory).watched_at.is_none_or(|at| at.elapsed() > WATCH_TIMEOUT) {
+                recording = None;
+                lock(&self.memory).tallies.clear();
+                continue;
+            }
+            let start = || RemoteRecording::start(&self.errands, Settings::default()).0;
+            let Ok(tally) = recording.get_or_insert_with(start).take().await else { continue };
+            let tallies = &mut lock(&self.memory).tallies;
+            tallies.push_back(tally);
+            while tallies.iter().skip(1).map(Tally::elapsed).sum::<Duration>() >= PROFILE_WINDOW {
+                tallies.pop_front();
+            }
+        }
+    }
+
+    /// A fresh look if the VM gives one soon. Looks do not pile up behind a VM that is not stopping.
+    async fn look<T: Send + 'static>(&self, observe: fn(&mut stampede_vm::Vm) -> T) -> Option<T> {
+        let is_stuck = self.errands.are_waiting() && self.errands.current_stretch() > PATIENCE;
+        if is_stuck { None } else { self.errands.ask(PATIENCE, observe).await }
+    }
+
+    pub async fn vitals(&self) -> Option<Vitals> {
+        let fresh = self.look(observations::vitals).await;
+        let known = &mut lock(&self.memory).vitals;
+        *known = fresh.or(known.take());
+        known.clone()
+    }
+
+    pub async fn tasks(&self) -> Tasks {
+        let fresh = self.look(observations::tasks).await;
+        let known = &mut lock(&self.memory).tasks;
+        *known = fresh.unwrap_or_else(|| std::mem::take(known));
+        known.clone()
+    }
+
+    /// Oldest first.
+    pub fn points(&self) -> Vec<Point> {
+        lock(&self.memory).points.iter().cloned().collect()
+    }
+
+    /// Starts the rolling profile, or keeps it going.
+    pub fn watch(&self) {
+        lock(&self.memory).watched_at = Some(Instant::now());
+    }
+
+    /// The rolling profile, which is empty unless it is being watched.
+    pub fn recent_profile(&self) -> Report {
+        let mut sum = Tally::default();
+        lock(&self.memory).tallies.iter().for_each(|tally| sum += tally);
+        sum.report()
+    }
+}
+
+fn point(before: &Vitals, now: &Vitals, lag: Duration) -> Point {
+    let seconds = (now.taken_at - before.taken_at).max(INTERVAL / 2).as_secs_f64();
+    let ticks = now.jit.ticks.saturating_sub(before.jit.ticks);
+    let interpreted = now.jit.interpreted_ticks.saturating_sub(before.jit.interpreted_ticks);
+    Point {
+        commands_per_second: (now.commands - before.commands) as f64 / seconds,
+        lag_seconds: lag.as_secs_f64(),
+        waiting_tasks: now.waiting_tasks,
+        connections: now.connections,
+        memory_bytes: observations::resident_bytes(),
+        compiled_share: (ticks > 0).then(|| ticks.saturating_sub(interpreted) as f64 / ticks as f64),
+    }
+}
