@@ -121,9 +121,8 @@ fn recycle_verbs_that_breed_are_stopped() {
     let scratch = Scratch::new();
     let mut server = scratch.start(&format!("{CLASSIC} -O --dialect toaststunt"));
     let mut wizard = server.wizard();
-    for verb in ["breed", ":recycle"] {
-        wizard.program(verb, "for i in [1..3] new_waif(); endfor");
-    }
+    wizard.program("breed", "for i in [1..3] new_waif(); endfor");
+    wizard.program(":recycle", "#0:breed();");
     wizard.eval("#0:breed();");
     assert_eq!(wizard.eval("return 1;"), "1");
     server.wait_for_log("recycle verbs keep making more values");

@@ -24,9 +24,13 @@ pub struct Finalizing {
 
 /// Returns false if it ran out of time, and other tasks should have theirs.
 pub fn finalize_values(vm: &mut Vm) -> bool {
-    let state = scheduler(vm);
-    let deadline = state.clock.now() + if state.finalizing.is_behind { LATER_SPELL } else { FIRST_SPELL };
+    let started = scheduler(vm).clock.now();
     let mut batch = vm.world.take_pending_finalization().into_iter();
+    let state = scheduler(vm);
+    let (now, spell) =
+        (state.clock.now(), if state.finalizing.is_behind { LATER_SPELL } else { FIRST_SPELL });
+    // Taking a long queue and putting the rest back must not become most of the work.
+    let deadline = now + spell.max(4 * (now - started));
     let count = batch.len();
     let is_runaway =
         count >= RUNAWAY_COUNT && scheduler(vm).finalizing.growing_batches >= RUNAWAY_GENERATIONS;
