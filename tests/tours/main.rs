@@ -60,15 +60,23 @@ fn without_chance(line: &str) -> String {
 
 /// What each step prints.
 fn walk(mut wizard: Client, steps: &[Vec<&str>]) -> Vec<Vec<String>> {
+    wizard.send("connect wizard");
+    wizard.skip_to("*** Connected ***");
     let mut perform = |lines: &[&str]| {
         lines.iter().chain(&["settle!"]).for_each(|line| wizard.send(line));
         let printed = std::iter::repeat_with(|| wizard.line()).take_while(|line| !line.ends_with(DONE));
         printed.map(|line| without_chance(&line)).collect()
     };
     perform(&[
-        "connect wizard",
         r#";add_verb(player, {player, "rd", "settle!"}, {"none", "none", "none"})"#,
         &format!(r#";set_verb_code(player, "settle!", {{{}}})"#, quoted(SETTLE)),
+    ]);
+    // Cores greet the wizard in tasks of their own, and print progress when short of seconds.
+    perform(&[
+        ";suspend(1)",
+        r#";`add_property($server_options, "fg_seconds", 0, {player, "r"}) ! ANY'"#,
+        r#";`add_property($server_options, "bg_seconds", 0, {player, "r"}) ! ANY'"#,
+        ";{$server_options.fg_seconds = $server_options.bg_seconds = 600, load_server_options()}",
     ]);
     perform(&[r#";eval("for task in (queued_tasks()) kill_task(task[1]); endfor")"#]);
     steps.iter().map(|step| perform(step)).collect()
