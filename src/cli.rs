@@ -11,7 +11,7 @@ use clap::{
 
 use crate::admin::AdminOptions;
 use crate::net::ClientOptions;
-use crate::profile;
+use crate::{bench, load, profile};
 
 const USAGE: &str = "stampede serve [DIR] [OPTIONS]
        stampede [OPTIONS] IN.db OUT.db [PORT]
@@ -82,6 +82,12 @@ pub enum Command {
     /// Show which verbs and lines take the time, in some code or on a live server
     #[command(after_help = profile::EXAMPLES)]
     Profile(Box<profile::Profile>),
+    /// Time the built-in workloads, beside other MOO servers or our own interpreter
+    #[command(after_help = bench::EXAMPLES)]
+    Bench(bench::Bench),
+    /// Put a server of your own under load, and report its throughput and latency
+    #[command(after_help = load::EXAMPLES)]
+    Load(load::Load),
 
     /// Print a script that completes this program's arguments in a shell
     #[command(

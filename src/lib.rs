@@ -1,11 +1,13 @@
 //! The `stampede` program, as a library so that tests and benchmarks can run a world in-process.
 
 mod admin;
+mod bench;
 mod check;
 pub mod cli;
 pub mod engine;
 mod eval;
 mod export;
+mod load;
 mod log;
 pub mod net;
 mod output;
@@ -54,6 +56,8 @@ fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Check(check)) => check::run(check),
         Some(Command::Export(export)) => export::run(export),
         Some(Command::Profile(profile)) => profile::run(*profile),
+        Some(Command::Bench(bench)) => bench::run(bench),
+        Some(Command::Load(load)) => load::run(load),
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "stampede", &mut script);

@@ -2,7 +2,9 @@
 
 mod compiling;
 mod dumps;
+mod flame_graphs;
 mod running;
+mod wheel;
 mod worlds;
 
 use criterion::Criterion;
@@ -12,9 +14,11 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> anyhow::Result<()> {
     stampede::on_vm_thread(|| {
-        let mut criterion = Criterion::default().configure_from_args();
+        let mut criterion =
+            Criterion::default().with_profiler(flame_graphs::FlameGraphs::default()).configure_from_args();
         running::measure(&mut criterion);
         compiling::measure(&mut criterion);
+        wheel::measure(&mut criterion);
         dumps::measure(&mut criterion);
         criterion.final_summary();
         Ok(())

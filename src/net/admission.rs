@@ -79,7 +79,7 @@ impl Drop for Ticket<'_> {
 }
 
 /// Lifts the soft limit on open files, often only 1,024, to the hard one. Returns the limit in force.
-fn raise_descriptor_limit() -> usize {
+pub fn raise_descriptor_limit() -> usize {
     let mut limit = libc::rlimit { rlim_cur: 1024, rlim_max: 1024 };
     // SAFETY: both calls take a pointer to a live `rlimit` and keep nothing.
     unsafe {

@@ -29,6 +29,7 @@ use std::time::Duration;
 
 use stampede_tasks::{ConnectRequest, ConnectionId, Endpoints, Event, KeepAlive, ListenerId, WhenFull};
 
+pub(crate) use admission::raise_descriptor_limit;
 pub use handshake::Protocol;
 use inbox::Notice;
 use link::{INPUT_WINDOW, Link};

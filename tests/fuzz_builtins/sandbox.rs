@@ -41,7 +41,7 @@ impl Sandbox {
         file_dir.iter().chain(&exec_dir).for_each(|path| std::fs::create_dir(path).unwrap());
         let options = EngineOptions { jit: JitChoice::Off, file_dir, exec_dir, ..EngineOptions::default() };
         let loading = LoadOptions { dialect: Some(dialect), ..LoadOptions::default() };
-        let dump = load_bytes(include_bytes!("../sockets/bare.db"), "bare.db".as_ref(), &loading).unwrap();
+        let dump = load_bytes(include_bytes!("../../perf/bare.db"), "bare.db".as_ref(), &loading).unwrap();
         let mut vm = engine::boot(dump.world, &options, Box::new(Detached));
         assert!(!scheduler(&mut vm).allows_outbound());
         tasks::load_server_options(&mut vm);

@@ -14,7 +14,7 @@ use stampede_store::{Dump, LoadOptions, Replacement, load_bytes};
 use stampede_tasks::{self as tasks, Detached};
 
 const SAMPLES: [&[u8]; 4] = [
-    include_bytes!("../sockets/bare.db"),
+    include_bytes!("../../perf/bare.db"),
     include_bytes!("suspended-lambdamoo.db"),
     include_bytes!("suspended-toaststunt.db"),
     include_bytes!("every-type.db"),

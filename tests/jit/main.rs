@@ -32,7 +32,7 @@ impl Bench {
         let dialect = Dialect::ToastStunt;
         let options = stampede_store::LoadOptions { dialect: Some(dialect), ..Default::default() };
         let dump =
-            stampede_store::load_bytes(include_bytes!("../sockets/bare.db"), "bare".as_ref(), &options);
+            stampede_store::load_bytes(include_bytes!("../../perf/bare.db"), "bare".as_ref(), &options);
         let scheduler = Box::new(Scheduler::new(Box::new(Detached)));
         let mut vm = Vm::new(dump.unwrap().world, stampede_builtins::table(dialect), scheduler);
         stampede_jit::install(&mut vm, jit);

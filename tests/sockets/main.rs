@@ -1,5 +1,7 @@
 //! Tests that start the real program and talk to it over loopback.
 
+mod admin;
+mod bench_and_load;
 mod check;
 mod command_line;
 mod connections;
@@ -7,6 +9,7 @@ mod durability;
 mod files;
 mod hard_clients;
 mod ports;
+mod profiler;
 mod programs;
 mod saving;
 mod signals;

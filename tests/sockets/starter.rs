@@ -100,3 +100,21 @@ fn programmers_write_verbs_and_manage_tasks() {
         play(&mut wizard, &[("@tasks", "1 task.")]);
     }
 }
+
+#[test]
+fn a_wizard_profiles_the_world() {
+    let scratch = Scratch::new();
+    let (_server, mut wizard, mut alice) = start(&scratch, "lambdamoo");
+    play(&mut alice, &[("@profile", "Only wizards")]);
+    play(
+        &mut wizard,
+        &[
+            ("@profile report", "No profile has been taken."),
+            ("@profile what", "Usage: @profile"),
+            ("@profile start", "Profiling."),
+            ("look\n@profile stop", ":look ("),
+            ("@profile #0:nothing", "not in the profile"),
+            ("@profile 1", "Tasks ran for"),
+        ],
+    );
+}

@@ -13,7 +13,7 @@ use stampede_value::Dialect;
 use tempfile::TempDir;
 
 /// A wizard, a room whose `;` prints `{1, value}`, and `$server_options`.
-pub const BARE_WORLD: &str = include_str!("bare.db");
+pub const BARE_WORLD: &str = include_str!("../../perf/bare.db");
 
 /// Only a failing test waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(60);
@@ -349,6 +349,14 @@ impl<S: Read + Write> Client<S> {
         let reply = self.line();
         let value = reply.strip_prefix("{1, {1, ").and_then(|rest| rest.strip_suffix("}}"));
         value.unwrap_or_else(|| panic!("{code} gave {reply}")).to_owned()
+    }
+
+    /// Lets the bare world's commands run for as long as they like.
+    pub fn lift_limits(&mut self) {
+        self.eval(
+            r#"add_property($server_options, "fg_ticks", 2 ^ 50, {player, "r"});
+               add_property($server_options, "fg_seconds", 900, {player, "r"});"#,
+        );
     }
 
     /// Gives `#0` a verb, or replaces its code.

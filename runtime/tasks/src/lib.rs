@@ -34,7 +34,7 @@ mod task;
 mod terminal;
 mod turns;
 mod waiting;
-mod wheel;
+pub mod wheel;
 
 pub use calls::{Call, CallKind, PendingCall, first_frame_code, queue_call};
 pub use connection_options::ConnectionOption;

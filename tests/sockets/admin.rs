@@ -1,0 +1,229 @@
+//! The admin address: its token, metrics, live profiles, and killing tasks.
+
+use std::io::{Read, Write};
+use std::os::unix::fs::PermissionsExt;
+
+use serde_json::Value;
+
+use crate::support::{CLASSIC, Client, Scratch, Server, eventually, socket_to};
+
+const HOG: &str = "x = 1; while (1) x = (x * 31 + 7) % 1000003 % 7919 % 613; endwhile";
+
+struct Pages {
+    port: u16,
+    token: String,
+}
+
+struct Answer {
+    status: u16,
+    head: String,
+    body: String,
+}
+
+fn start(scratch: &Scratch, options: &str) -> (Server, Client, Pages) {
+    let mut server = scratch.start(&format!("{CLASSIC} --dialect toaststunt --admin 0 {options}"));
+    let pages = Pages {
+        port: server.logged_port("The dashboard is at"),
+        token: scratch.read("admin-token").trim().into(),
+    };
+    let mut wizard = server.wizard();
+    wizard.lift_limits();
+    (server, wizard, pages)
+}
+
+impl Pages {
+    fn send(&self, request: &str, headers: &str) -> Answer {
+        let mut link = socket_to(self.port);
+        let host = format!("Host: 127.0.0.1:{}", self.port);
+        write!(link, "{request} HTTP/1.1\r\n{host}\r\nConnection: close\r\n{headers}\r\n").unwrap();
+        let mut text = String::new();
+        link.read_to_string(&mut text).unwrap();
+        let (head, body) = text.split_once("\r\n\r\n").unwrap();
+        Answer { status: head[9..12].parse().unwrap(), head: head.into(), body: body.into() }
+    }
+
+    fn authorization(&self) -> String {
+        format!("Authorization: Bearer {}\r\n", self.token)
+    }
+
+    fn ask(&self, request: &str) -> Answer {
+        self.send(request, &self.authorization())
+    }
+
+    fn json(&self, request: &str) -> Value {
+        serde_json::from_str(&self.ask(request).body).unwrap()
+    }
+
+    fn metric(&self, name: &str) -> f64 {
+        let page = self.ask("GET /metrics").body;
+        let line = page.lines().find_map(|line| line.strip_prefix(&format!("stampede_{name} ")));
+        line.unwrap_or_else(|| panic!("no {name} in {page}")).parse().unwrap()
+    }
+}
+
+#[test]
+fn there_are_no_admin_pages_unless_asked_for() {
+    let scratch = Scratch::new();
+    assert!(!scratch.start(CLASSIC).log().contains("ADMIN"));
+    assert!(!scratch.path("admin-token").exists());
+}
+
+#[test]
+fn only_the_token_opens_the_pages_and_only_from_their_own_site() {
+    let scratch = Scratch::new();
+    let (_server, mut wizard, pages) = start(&scratch, "");
+    let id = wizard.eval("fork id (1000) endfork return id;");
+    let kill = format!("POST /api/tasks/{id}/kill");
+    let wrong = format!("Authorization: Bearer {}\r\n", &pages.token[1..]);
+    let cookie = format!("Cookie: token={}\r\n", pages.token);
+    let routes = [
+        "GET /metrics",
+        "GET /api/status",
+        "GET /api/recent-profile",
+        "GET /api/flame.svg",
+        "POST /api/profile",
+        &kill,
+    ];
+    for request in routes {
+        for headers in ["", &wrong, &cookie] {
+            assert_eq!(pages.send(request, headers).status, 401, "{request} with {headers}");
+        }
+        for foreign in ["Origin: http://127.0.0.1:1\r\n", "Sec-Fetch-Site: cross-site\r\n"] {
+            let answer = pages.send(request, &(pages.authorization() + foreign));
+            assert!(
+                answer.status == 403 && !answer.head.contains("access-control"),
+                "{request} with {foreign}"
+            );
+        }
+    }
+    let page = pages.send("GET /", "");
+    assert!(page.status == 401 && page.head.contains("frame-ancestors 'none'"));
+    assert_eq!(pages.ask(&kill.replace("POST", "GET")).status, 405);
+    assert_eq!(pages.send("GET /health", "").body, "ok\n");
+    assert_eq!(wizard.eval("return length(queued_tasks());"), "1");
+
+    assert_eq!([pages.ask(&kill).status, pages.ask(&kill).status], [200, 404]);
+    assert_eq!(wizard.eval("return queued_tasks();"), "{}");
+    for query in ["seconds=-1", "seconds=NaN", "seconds=1e9", "rate=0", "native=maybe"] {
+        assert_eq!(pages.ask(&format!("POST /api/profile?{query}")).status, 400, "{query}");
+    }
+}
+
+#[test]
+fn the_token_is_private_shown_once_and_kept() {
+    let scratch = Scratch::new();
+    let (server, _, first) = start(&scratch, "");
+    assert!(
+        server
+            .log()
+            .contains(&format!("admin pages: http://127.0.0.1:{}/#token={}", first.port, first.token))
+    );
+    assert_eq!(scratch.path("admin-token").metadata().unwrap().permissions().mode() & 0o077, 0);
+    drop(server);
+    let (server, _, second) = start(&scratch, "");
+    assert!(second.token == first.token && !server.log().contains(&first.token));
+
+    scratch.write("mine", "\u{feff}a-token-of-my-own-choosing\r\n");
+    let (_server, _, pages) = start(&scratch, "--admin-token-file mine");
+    assert_eq!(pages.ask("GET /metrics").status, 401);
+    assert_eq!(Pages { token: "a-token-of-my-own-choosing".into(), ..pages }.ask("GET /metrics").status, 200);
+
+    scratch.write("mine", "short");
+    let weak = scratch.run(&format!("{CLASSIC} --admin 0 --admin-token-file mine"), "");
+    weak.assert_fails_naming(&["mine", "at least 16"]);
+    let taken = scratch.run(&format!("{CLASSIC} --admin {}", second.port), "");
+    taken.assert_fails_naming(&["admin pages", "in use"]);
+}
+
+#[test]
+fn metrics_count_and_escape_names() {
+    let scratch = Scratch::new();
+    let (server, mut wizard, pages) = start(&scratch, "");
+    let before = pages.metric("commands_total");
+    wizard.eval(r#"player.name = "a\"} 1 \\" + chr(10); for i in [1..3] fork (1000) endfork endfor"#);
+    wizard.eval("return 0;");
+    assert_eq!(pages.metric("commands_total") - before, 2.0);
+    assert_eq!(pages.metric("owner_waiting_tasks{owner=\"#2\",name=\"a\\\"} 1 \\\\\u{fffd}\"}"), 3.0);
+    let _visitor = server.connect();
+    eventually("the visitor", || (pages.metric("connections") == 2.0).then_some(()));
+    assert_eq!(
+        ["waiting_tasks", "connected_players", "profiling"].map(|name| pages.metric(name)),
+        [3.0, 1.0, 0.0]
+    );
+    assert!(pages.metric("resident_memory_bytes") > 1e6 && pages.metric("ticks_total") > 0.0);
+}
+
+#[test]
+fn a_hog_is_seen_profiled_and_killed_in_both_tiers() {
+    for jit in ["off", "auto"] {
+        let scratch = Scratch::new();
+        let (_server, mut wizard, pages) = start(&scratch, &format!("--jit {jit}"));
+        wizard.program("hog", HOG);
+        wizard.begin("$hog();");
+        let running = eventually("the hog", || {
+            Some(pages.json("GET /api/status")["running"].take())
+                .filter(|task| task["stack"][0]["verb"] == "#0:hog")
+        });
+        eventually("lag", || (pages.metric("lag_seconds") > 0.5).then_some(()));
+
+        let finished = scratch.run(
+            &format!("profile --attach {} --token-file admin-token --seconds 1 --json r.json", pages.port),
+            "",
+        );
+        let report: Value = serde_json::from_str(&scratch.read("r.json")).unwrap();
+        assert_eq!(
+            (&report["verbs"][0]["verb"], &report["verbs"][0]["hottest_line"]),
+            (&"#0:hog".into(), &3.into())
+        );
+        assert!(report["verbs"][0]["ticks"].as_u64() > Some(1000) && report["commands"][0]["name"] == "eval");
+        assert!(finished.stdout.contains("> 3    x = (x * 31 + 7)"), "{finished:?}");
+        assert_eq!(pages.metric("profiling"), 0.0);
+
+        assert_eq!(pages.ask(&format!("POST /api/tasks/{}/kill", running["id"])).status, 200);
+        assert_eq!(wizard.eval("return 7;"), "7");
+    }
+}
+
+#[test]
+fn a_task_inside_one_slow_built_in_is_killed_by_its_turn() {
+    let scratch = Scratch::new();
+    let (_server, mut wizard, pages) = start(&scratch, "");
+    wizard.begin(r#"s = "a"; for i in [1..18] s = s + s; endfor while (1) match(s, "a*a*a*b"); endwhile"#);
+    let status = eventually("the hog", || {
+        Some(pages.json("GET /api/status")).filter(|status| status["held_seconds"].as_f64() > Some(1.0))
+    });
+    let kill = format!("POST /api/turns/{}/kill", status["turn"]);
+    assert_eq!(pages.ask(&kill).status, 200);
+    assert_eq!(wizard.eval("return 7;"), "7");
+    assert_eq!(pages.ask(&kill).status, 404);
+}
+
+#[test]
+fn profiles_overlap_and_one_that_is_abandoned_stops() {
+    let scratch = Scratch::new();
+    let (_server, mut wizard, pages) = start(&scratch, "");
+    wizard.program("work", "return 1;");
+    let mut abandoned = socket_to(pages.port);
+    write!(abandoned, "POST /api/profile?seconds=3000 HTTP/1.1\r\nHost: x\r\n{}\r\n", pages.authorization())
+        .unwrap();
+    eventually("the profiler to start", || (pages.metric("profiling") == 1.0).then_some(()));
+    wizard.eval("$work(); profile_start(); $work();");
+    assert_eq!(pages.json("POST /api/profile?seconds=0")["verbs"], serde_json::json!([]));
+    drop(abandoned);
+    assert!(wizard.eval("$work(); profile_stop(); return profile_report();").contains(r##""#0:work", "##));
+    let calls = r##"for row in (profile_report()) if (row[1] == "#0:work") return row[4]; endif endfor"##;
+    assert_eq!(wizard.eval(calls), "2");
+    eventually("the profiler to stop", || (pages.metric("profiling") == 0.0).then_some(()));
+}
+
+#[test]
+fn attaching_names_what_is_wrong() {
+    let scratch = Scratch::new();
+    let (_server, _, pages) = start(&scratch, "");
+    scratch.write("wrong", "0123456789abcdef0123");
+    let attach =
+        |more| scratch.run(&format!("profile --seconds 0.1 --attach 127.0.0.1:{}{more}", pages.port), "");
+    attach("").assert_fails_naming(&["--token-file"]);
+    attach(" --token-file wrong").assert_fails_naming(&["did not accept"]);
+    assert!(attach(&format!("/#token={}", pages.token)).stdout.contains("No verb ran."));
+}
