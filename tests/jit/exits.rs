@@ -68,6 +68,21 @@ fn a_new_type_on_entering_a_loop() {
 }
 
 #[test]
+fn a_type_that_a_loop_never_gets_to_use() {
+    let verb = "{n, step} = args; total = 0; for i in [1..n] total = total + step; endfor return total;";
+    let mut bench = Bench::new();
+    bench.define("f", verb).run("for i in [1..100] #0:f(1, 2); endfor");
+    assert_eq!(bench.run("for i in [1..1000] x = #0:f(0, \"unused\"); endfor return x;"), "0");
+    assert!((1..100).contains(&bench.exits(ExitReason::LoopTypes)));
+}
+
+#[test]
+fn an_overflow_in_the_middle_of_a_chain() {
+    let verb = "x = args[1] + 0.0; return 1.0 / (x * x) + 2.0;";
+    check_exit(ExitReason::Arithmetic, verb, "2.0", "1e300", "E_FLOAT");
+}
+
+#[test]
 fn running_out_of_ticks() {
     let mut bench = Bench::new();
     assert!(matches!(bench.run_with_ticks(5000, "while (1) endwhile"), Ending::Failed(_)));
@@ -127,7 +142,7 @@ fn wizards_can_read_the_counters() {
         bench.run("return jit_stats()[1..4];"),
         r#"{{"enabled", 1}, {"ticks", 1001}, {"native_ticks", 980}, {"compilations", 1}}"#
     );
-    assert_eq!(bench.run(r#"return {"unreached", 1} in jit_stats()[$][2];"#), "5");
+    assert_eq!(bench.run(r#"return {"unreached", 1} in jit_stats()[$][2];"#), "6");
     assert_eq!(bench.run("set_task_perms(#1); return `jit_stats() ! ANY';"), "E_PERM");
     assert_eq!(Bench::interpreted().run("return jit_stats()[1];"), r#"{"enabled", 0}"#);
 }

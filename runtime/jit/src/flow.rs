@@ -1,8 +1,10 @@
 //! Control flow: where blocks begin, and the straight runs that ticks are charged for.
 
 use stampede_vm::code::Handlers;
-use stampede_vm::instruction::{Instruction, Opcode, history};
+use stampede_vm::instruction::{Instruction, Opcode, Operand, history};
 use stampede_vm::native::Request;
+
+use crate::types::{self, TypeSet};
 
 pub fn has_failed(instruction: &Instruction) -> bool {
     instruction.history.get() & history::FAILED != 0
@@ -30,45 +32,112 @@ fn ends_block(instruction: &Instruction) -> bool {
 }
 
 /// Whether the ticks left after the instruction are unknown until it has run.
-pub fn may_run_verbs(request: &Request, index: usize) -> bool {
+fn may_run_verbs(request: &Request, index: usize) -> bool {
     request.instructions[index].is_call() && request.pure_builtins[index].is_none()
 }
+
+/// Whether its time can grow with the size of its operands.
+fn may_be_slow(instruction: &Instruction) -> bool {
+    use Opcode::*;
+    let (a, b) = (instruction.seen_a.get(), instruction.seen_b.get());
+    let has_plain_guards = types::is_unboxed(a) && a == b;
+    match instruction.op {
+        Add | Equal | JumpIfEqual | Order | JumpIfOrder => !has_plain_guards,
+        Index => !matches!(a, types::LIST | types::STR),
+        SetIndex | Update => instruction.history.get() & history::RESIZED != 0 || a != types::LIST,
+        Intrinsic => instruction.intrinsic.is_none_or(|intrinsic| intrinsic.edits() || a & types::STR != 0),
+        In | Slice | SetRange | MakeList | MapInsert | Scatter | GetNamed | SetNamed | CallBuiltin | Fork => {
+            true
+        }
+        _ => false,
+    }
+}
+
+/// The seconds limit is polled at least once in this many operations that may be slow.
+const SLOW_OPERATIONS_PER_RUN: usize = 6;
 
 pub struct Flow {
     pub starts_block: Vec<bool>,
     pub is_loop_head: Vec<bool>,
+    /// A run goes on past a branch to code that nothing else leads to. Jumping away refunds the rest.
+    pub starts_run: Vec<bool>,
+    /// Whether the run that starts here is a safepoint.
+    pub polls: Vec<bool>,
     /// The ticks of the instructions after each one in its run.
     pub ticks_after: Vec<i64>,
 }
 
 impl Flow {
     pub fn of(request: &Request) -> Flow {
-        let count = request.instructions.len();
-        let (mut starts_block, mut is_loop_head) = (vec![false; count + 1], vec![false; count]);
-        starts_block[request.start] = true;
-        for (index, instruction) in request.instructions.iter().enumerate() {
-            starts_block[index + 1] |= ends_block(instruction);
-            if has_target(instruction) {
-                starts_block[instruction.target as usize] = true;
-                is_loop_head[instruction.target as usize] |= instruction.op == Opcode::Loop;
-            }
+        let (instructions, count) = (&request.instructions, request.instructions.len());
+        let (mut is_target, mut is_loop_head) = (vec![false; count + 1], vec![false; count]);
+        is_target[request.start] = true;
+        for instruction in instructions.iter().filter(|instruction| has_target(instruction)) {
+            is_target[instruction.target as usize] = true;
+            is_loop_head[instruction.target as usize] |= instruction.op == Opcode::Loop;
         }
         for scope in &request.scopes {
             match &scope.handlers {
-                Handlers::Except(arms) => {
-                    arms.iter().for_each(|arm| starts_block[arm.target as usize] = true)
-                }
-                Handlers::Finally(target) => starts_block[*target as usize] = true,
+                Handlers::Except(arms) => arms.iter().for_each(|arm| is_target[arm.target as usize] = true),
+                Handlers::Finally(target) => is_target[*target as usize] = true,
+            }
+        }
+        let (mut starts_block, mut starts_run) = (is_target.clone(), is_target);
+        let mut polls = is_loop_head.clone();
+        polls[request.start] = true;
+        let (mut run, mut slow_operations) = (0, 0);
+        for (index, instruction) in instructions.iter().enumerate() {
+            if starts_run[index] {
+                (run, slow_operations) = (index, 0);
+            }
+            slow_operations += usize::from(may_be_slow(instruction));
+            polls[run] |= slow_operations > 0;
+            let has_passed = instruction.history.get() & history::PASSED != 0;
+            let runs_on = is_branch(instruction.op) && has_passed && !has_slow_path(instruction);
+            let calls = may_run_verbs(request, index);
+            starts_block[index + 1] |= ends_block(instruction);
+            starts_run[index + 1] |=
+                ends_block(instruction) && !runs_on || calls || slow_operations == SLOW_OPERATIONS_PER_RUN;
+            if calls && instructions[index + 1].op != Opcode::Return {
+                polls[index + 1] = true;
             }
         }
         let mut ticks_after = vec![0; count];
-        for index in (1..count).rev() {
-            if !starts_block[index] && !may_run_verbs(request, index - 1) {
-                ticks_after[index - 1] = ticks_after[index] + i64::from(request.instructions[index].ticks);
+        for index in (1..count).rev().filter(|index| !starts_run[*index]) {
+            ticks_after[index - 1] = ticks_after[index] + i64::from(instructions[index].ticks);
+        }
+        Flow { starts_block, is_loop_head, starts_run, polls, ticks_after }
+    }
+}
+
+/// The variables that a loop begins by using, each with the one type that it had there. Checking them on the
+/// way into the loop saves checking them on every turn.
+pub fn loop_expectations(request: &Request, flow: &Flow, head: usize) -> Vec<(Operand, TypeSet)> {
+    let (mut expected, mut assigned) = (Vec::new(), Vec::new());
+    if request.instructions[head].history.get() & history::MIXED_TYPES != 0 {
+        return expected;
+    }
+    let mut branches = 0;
+    for (index, instruction) in request.instructions.iter().enumerate().skip(head) {
+        if index > head && flow.is_loop_head[index]
+            || branches == 2
+            || matches!(instruction.op, Opcode::Scatter | Opcode::Loop)
+        {
+            break;
+        }
+        for (operand, seen) in
+            [(instruction.a, instruction.seen_a.get()), (instruction.b, instruction.seen_b.get())]
+        {
+            let is_variable = operand.is_register() && operand.offset() < request.variables_end as usize;
+            if is_variable && seen.is_power_of_two() && !assigned.contains(&operand) {
+                expected.push((operand, seen));
             }
         }
-        Flow { starts_block, is_loop_head, ticks_after }
+        assigned.push(instruction.dst);
+        assigned.extend((instruction.op == Opcode::ForList).then_some(instruction.c));
+        branches += usize::from(has_target(instruction));
     }
+    expected
 }
 
 /// Every handler that an error at `index` could reach in this frame, with the scope's base.

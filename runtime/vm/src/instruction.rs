@@ -114,6 +114,14 @@ pub enum Intrinsic {
     MapDelete,
 }
 
+impl Intrinsic {
+    /// Whether it gives a changed copy of its first argument.
+    pub fn edits(self) -> bool {
+        use Intrinsic::{ListAppend, ListDelete, ListInsert, ListSet, MapDelete, SetAdd, SetRemove};
+        matches!(self, ListAppend | ListInsert | ListDelete | ListSet | SetAdd | SetRemove | MapDelete)
+    }
+}
+
 /// The outcomes that an `Order` accepts, as bits.
 pub mod order {
     pub const LESS: u8 = 1;
@@ -129,6 +137,8 @@ pub mod history {
     pub const FAILED: u8 = 4;
     /// It replaced a list's item with something that may be of another size.
     pub const RESIZED: u8 = 8;
+    /// The loop that it heads has been entered with other types than it goes on to use.
+    pub const MIXED_TYPES: u8 = 16;
 }
 
 /// A set of types: one bit for each `typeof()` code.

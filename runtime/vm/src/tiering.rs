@@ -18,7 +18,8 @@ const EXIT_REASONS: usize = ExitReason::ALL.len();
 const COMPILE_EVERYTHING_AFTER: u8 = 6;
 /// Feedback only grows, so few entry points get this far. One that does keeps the code it has.
 const MAX_COMPILATIONS: u8 = 12;
-const MAX_PENDING: usize = 512;
+/// Requests are copies, so this bounds both the time to make one and the memory that they take together.
+const MAX_PENDING_INSTRUCTIONS: usize = 50_000;
 /// Visits between looks for a finished compilation.
 const POLL_INTERVAL: u32 = 32;
 
@@ -93,7 +94,9 @@ impl EntryPoint {
 pub(crate) struct Jit {
     compiler: Option<Box<dyn Compiler>>,
     tiering: Tiering,
-    pending: HashMap<u64, (Weak<Code>, usize)>,
+    /// By ticket: the code, its entry point and its size.
+    pending: HashMap<u64, (Weak<Code>, usize, usize)>,
+    pending_instructions: usize,
     next_ticket: u64,
     /// All code that has asked for machine code.
     compiled: Vec<Weak<Code>>,
@@ -109,6 +112,7 @@ impl Default for Jit {
             compiler: None,
             tiering: Tiering { hot: u32::MAX, ..Tiering::AUTO },
             pending: HashMap::default(),
+            pending_instructions: 0,
             next_ticket: 0,
             compiled: Vec::new(),
             stats: JitStats::default(),
@@ -213,6 +217,7 @@ impl Vm {
             ExitReason::Bounds | ExitReason::Arithmetic | ExitReason::SlowPath => {
                 frame.instruction().note(history::FAILED)
             }
+            ExitReason::LoopTypes => frame.instruction().note(history::MIXED_TYPES),
             ExitReason::Unreached => {
                 // SAFETY: the machine code has just stored one of its own instructions there.
                 unsafe { &*self.jit.unreached_branch }.note(self.jit.unreached_side as u8);
@@ -233,9 +238,10 @@ impl Vm {
         let (code, entry) = (frame.code(), &frame.code().entry_points[index]);
         let was_pending = entry.pending.get();
         self.install_machine_code(false);
+        let size = code.instructions.len();
         if was_pending
             || entry.compilations.get() >= MAX_COMPILATIONS
-            || self.jit.pending.len() >= MAX_PENDING
+            || self.jit.pending_instructions + size > MAX_PENDING_INSTRUCTIONS
         {
             return;
         }
@@ -257,7 +263,8 @@ impl Vm {
         entry.pending.set(true);
         entry.compilations.update(|count| count + 1);
         self.jit.next_ticket += 1;
-        self.jit.pending.insert(self.jit.next_ticket, (code.this.clone(), index));
+        self.jit.pending.insert(self.jit.next_ticket, (code.this.clone(), index, size));
+        self.jit.pending_instructions += size;
         if let Some(compiler) = &mut self.jit.compiler {
             compiler.submit(self.jit.next_ticket, request);
         }
@@ -271,9 +278,9 @@ impl Vm {
             && let Some((ticket, compiled)) =
                 self.jit.compiler.as_mut().and_then(|compiler| compiler.collect(wait))
         {
-            if let Some((code, index)) = self.jit.pending.remove(&ticket)
-                && let Some(code) = code.upgrade()
-            {
+            let Some((code, index, size)) = self.jit.pending.remove(&ticket) else { continue };
+            self.jit.pending_instructions -= size;
+            if let Some(code) = code.upgrade() {
                 self.install(&code, index, compiled);
             }
         }
@@ -296,7 +303,7 @@ impl Vm {
 
     /// Machine code assumes that the set of protected built-ins is fixed. This follows a change to it.
     pub(crate) fn discard_machine_code(&mut self) {
-        self.jit.pending.clear();
+        self.jit.pending.values_mut().for_each(|(code, ..)| *code = Weak::new());
         for code in self.jit.compiled.drain(..).filter_map(|code| code.upgrade()) {
             code.is_registered.set(false);
             for entry in &code.entry_points {

@@ -125,8 +125,10 @@ impl Translator<'_> {
         let (taken, passed) = (self.builder.create_block(), self.builder.create_block());
         let (if_true, if_false) = if when { (taken, passed) } else { (passed, taken) };
         self.builder.ins().brif(condition, if_true, &[], if_false, &[]);
+        let before = self.state.clone();
         self.enter_block(taken);
         self.follow(history::TAKEN, self.instruction().target as usize);
+        self.state = before;
         self.enter_block(passed);
         on_passing(self);
         self.follow(history::PASSED, self.at + 1);
@@ -135,6 +137,10 @@ impl Translator<'_> {
 
     /// Ends a side of a branch: at `target` if the interpreter has been that way, and otherwise at an exit.
     pub(super) fn follow(&mut self, side: u8, target: usize) {
+        if side == history::TAKEN {
+            let refunded = self.exact_ticks();
+            self.builder.def_var(self.ticks, refunded);
+        }
         if self.request.everything || self.instruction().history.get() & side != 0 {
             return self.go_to(target);
         }

@@ -3,7 +3,7 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, SourceLoc, Value};
-use stampede_vm::instruction::{Instruction, Opcode};
+use stampede_vm::instruction::Instruction;
 use stampede_vm::native::{Exit, ExitReason, Status, offsets};
 
 use super::Translator;
@@ -26,15 +26,13 @@ impl Translator<'_> {
     }
 
     /// The ticks of the current instruction and the rest of its run.
-    fn run_ticks(&self) -> i64 {
+    pub(super) fn run_ticks(&self) -> i64 {
         i64::from(self.instruction().ticks) + self.flow.ticks_after[self.at]
     }
 
     /// Charges a whole run at once. If it might not finish, the interpreter runs it and stops in the right place.
-    pub(super) fn charge_run(&mut self, follows_call: bool) {
-        let is_entry = self.at == self.request.start;
-        let ends_at_once = self.instruction().op == Opcode::Return;
-        let polls = is_entry || self.flow.is_loop_head[self.at] || follows_call && !ends_at_once;
+    pub(super) fn charge_run(&mut self) {
+        let (is_entry, polls) = (self.at == self.request.start, self.flow.polls[self.at]);
         if self.run_ticks() == 0 && !polls {
             return;
         }

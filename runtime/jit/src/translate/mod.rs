@@ -78,6 +78,8 @@ struct Translator<'a> {
     is_cold: bool,
     instructions_left: usize,
     exits: Vec<PendingExit>,
+    /// Float results that may not be finite, and the exit to before the first of them.
+    unchecked_floats: Option<(Block, Vec<Value>)>,
     /// Where the current instruction goes when its fast path misses, once something needs it.
     slow_path: Option<Block>,
     /// Takes a status code and the ticks left, and returns them.
@@ -128,6 +130,7 @@ pub fn translate(
             is_widening: pass >= PRECISE_PASSES,
             instructions_left: MAX_INSTRUCTIONS,
             exits: Vec::new(),
+            unchecked_floats: None,
             slow_path: None,
             epilogue,
             signatures: HashMap::new(),
@@ -173,10 +176,7 @@ impl<'a> Translator<'a> {
             let register = offsets::FRAME_VARIABLES as usize / 16 + index;
             if seen.is_power_of_two() || types::within(seen, types::SCALAR) {
                 let expected = if seen.is_power_of_two() { seen } else { types::SCALAR };
-                let tag = self.load(I64, self.frame, register as i32 * 16);
-                let fits = self.tag_within(tag, expected);
-                self.continue_if(fits, wrong);
-                self.assume(register, expected);
+                self.check_register(register, expected, wrong);
             }
         }
     }
@@ -189,16 +189,14 @@ impl<'a> Translator<'a> {
         self.at = start;
         loop {
             self.builder.set_srcloc(SourceLoc::new(self.at as u32));
-            let follows_call = self.at > 0 && flow::may_run_verbs(self.request, self.at - 1);
-            if self.at == start || follows_call {
-                if self.instructions_left == 0 {
-                    let exit = self.exit_before(ExitReason::TooLarge, 0);
-                    return self.jump(exit);
-                }
-                self.charge_run(follows_call);
-            } else if self.instructions_left == 0 {
-                let exit = self.exit(ExitReason::TooLarge);
+            let starts_run = self.flow.starts_run[self.at];
+            if self.instructions_left == 0 {
+                let exit =
+                    self.exit_before(ExitReason::TooLarge, if starts_run { 0 } else { self.run_ticks() });
                 return self.jump(exit);
+            }
+            if starts_run {
+                self.charge_run();
             }
             self.instructions_left -= 1;
             if self.translate_instruction() == Step::Ended {
@@ -279,8 +277,30 @@ impl<'a> Translator<'a> {
     fn go_to(&mut self, target: usize) {
         let live = self.request.instructions[target].live_end() / 16;
         self.store_temporaries(live);
+        if self.flow.is_loop_head[target] && self.instruction().op != Opcode::Loop && !self.blocks.is_empty()
+        {
+            self.check_loop_types(target);
+        }
         let block = self.edge_to(target);
         self.jump(block);
+    }
+
+    fn check_loop_types(&mut self, head: usize) {
+        let mut wrong = None;
+        for (operand, expected) in flow::loop_expectations(self.request, self.flow, head) {
+            let possible = self.types_of(operand);
+            if possible != expected && possible & expected != 0 {
+                let wrong = *wrong.get_or_insert_with(|| self.exit_to(head, ExitReason::LoopTypes, 0));
+                self.check_register(operand.index(), expected, wrong);
+            }
+        }
+    }
+
+    fn check_register(&mut self, register: usize, expected: TypeSet, wrong: Block) {
+        let tag = self.load(I64, self.frame, register as i32 * 16);
+        let fits = self.tag_within(tag, expected);
+        self.continue_if(fits, wrong);
+        self.assume(register, expected);
     }
 
     /// The block at `target`, for an edge on which every live register is in the frame.

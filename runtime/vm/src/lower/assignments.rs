@@ -154,17 +154,13 @@ impl Builder<'_> {
 
     /// Whether the last instruction makes a changed copy of a temporary.
     fn last_instruction_edits(&self) -> bool {
-        use Intrinsic::{ListAppend, ListDelete, ListInsert, ListSet, MapDelete, SetAdd, SetRemove};
         self.instructions.last().is_some_and(|last| {
             let is_number =
                 |operand: Operand| operand.is_constant() && !self.constants[operand.index()].is_heap();
             let edits = match last.op {
                 Opcode::MakeList => true,
                 Opcode::Add => !is_number(last.b),
-                _ => matches!(
-                    last.intrinsic,
-                    Some(ListAppend | ListInsert | ListDelete | ListSet | SetAdd | SetRemove | MapDelete)
-                ),
+                _ => last.intrinsic.is_some_and(Intrinsic::edits),
             };
             edits && last.a.is_temporary()
         })

@@ -54,7 +54,8 @@ macro_rules! exit_reasons {
 exit_reasons! {
     Safepoint "safepoint" "Too few ticks remain for a straight run, or another thread wants attention."
     TooLarge "too_large" "The code from here on was left out to keep compilation short."
-    EntryTypes "entry_types" "A variable had a new type on entering a loop."
+    EntryTypes "entry_types" "A variable had a new type on entering machine code at a loop."
+    LoopTypes "loop_types" "A variable reached a loop with another type than the loop uses."
     Type "type" "An operand had a new type."
     Unreached "unreached" "This path had never run."
     Bounds "bounds" "An index or an argument count was out of range."
