@@ -65,7 +65,7 @@ pub fn world() -> String {
            for option in ({"max_string_concat", "max_list_concat", "max_list_value_bytes", "max_map_value_bytes", "max_concat_catchable"})
              add_property($server_options, option, 30000, {player, "r"});
            endfor
-           $server_options.max_list_concat = 2000;
+           $server_options.max_list_concat = 2000; $server_options.max_list_value_bytes = $server_options.max_map_value_bytes = 300000;
            load_server_options();
            $finished = 1;"#,
     );
