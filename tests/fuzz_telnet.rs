@@ -3,13 +3,15 @@
 //!
 //! `FUZZ_SECONDS=600 cargo test --test fuzz_telnet` runs for that long, and `FUZZ_SEED` is the first case.
 
+#[path = "fuzzing/cases.rs"]
+mod cases;
 #[allow(dead_code, reason = "the socket tests use the rest")]
 #[path = "sockets/support.rs"]
 mod support;
 
 use std::io::{Read, Write};
 use std::net::Shutdown;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use fastrand::Rng;
 use stampede::net::telnet::{Decoder, Frame};
@@ -38,15 +40,10 @@ enum Seen {
 
 /// Runs `quick_cases` cases, or as many as fit in FUZZ_SECONDS, resting between them for `pause`.
 fn fuzz(quick_cases: u64, pause: Duration, mut case: impl FnMut(u64, &mut Rng)) {
-    let setting = |name| std::env::var(name).ok().map(|value| value.parse::<u64>().unwrap());
-    let deadline = setting("FUZZ_SECONDS").map(|seconds| Instant::now() + Duration::from_secs(seconds));
-    let (first, mut done) = (setting("FUZZ_SEED").unwrap_or(0), 0);
-    while deadline.map_or(done < quick_cases, |deadline| Instant::now() < deadline) {
-        case(first + done, &mut Rng::with_seed(first + done));
+    for seed in cases::seeds(quick_cases) {
+        case(seed, &mut Rng::with_seed(seed));
         std::thread::sleep(pause);
-        done += 1;
     }
-    println!("{done} cases");
 }
 
 fn noise(random: &mut Rng, longest: usize) -> Vec<u8> {

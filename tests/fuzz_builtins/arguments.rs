@@ -132,7 +132,7 @@ fn is_sound(value: &Value) -> bool {
         Value::Float(number) => number.is_finite(),
         Value::Str(text) => !text.contains(&0),
         Value::List(list) => {
-            list.item_bytes() == list.iter().map(Value::bytes).sum() && list.iter().all(is_sound)
+            list.item_bytes() == list.iter().map(Value::bytes).sum::<usize>() && list.iter().all(is_sound)
         }
         Value::Map(map) => map.keys().chain(map.values()).all(is_sound),
         _ => true,
@@ -145,7 +145,9 @@ fn no_arguments_break_a_built_in() {
     for seed in seeds(24) {
         let random = &mut Rng::with_seed(seed);
         let dialect = if seed % 4 == 0 { Dialect::LambdaMoo } else { Dialect::ToastStunt };
-        let (mut sandbox, table) = (Sandbox::new(dialect), stampede_builtins::table(dialect));
+        let (mut sandbox, mut table) = (Sandbox::new(dialect), stampede_builtins::table(dialect));
+        // No job finishes after it.
+        table.retain(|builtin| builtin.name != "shutdown");
         sandbox.run(&[FURNISH, dialect.pick("", FURNISH_TOASTSTUNT)].concat(), seed).unwrap();
         for _ in 0..CALLS_PER_WORLD {
             let builtin = random.choice(&table).unwrap();

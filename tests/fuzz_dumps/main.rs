@@ -3,10 +3,13 @@
 //!
 //! `FUZZ_SECONDS=600 cargo test --test fuzz_dumps` runs for that long, and `FUZZ_SEED` is the first case.
 
+#[path = "../fuzzing/cases.rs"]
+mod cases;
+
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, SystemTime};
 
 use stampede::cli::{EngineOptions, JitChoice};
 use stampede::engine;
@@ -109,12 +112,6 @@ fn run_and_save(mut dump: Dump, output: &Path) {
 #[test]
 fn damaged_dumps_are_refused_or_work() {
     const QUICK_CASES: u64 = 300;
-    let setting = |name| std::env::var(name).ok().map(|number| number.parse::<u64>().expect(name));
-    let (first, started) = (setting("FUZZ_SEED").unwrap_or(0), Instant::now());
-    let goes_on = |seed: &u64| match setting("FUZZ_SECONDS") {
-        Some(seconds) => started.elapsed().as_secs() < seconds,
-        None => seed - first < QUICK_CASES,
-    };
     // The scheduler survives a task that panics, so the panics are counted here.
     static PANICS: AtomicUsize = AtomicUsize::new(0);
     let report = std::panic::take_hook();
@@ -124,7 +121,7 @@ fn damaged_dumps_are_refused_or_work() {
     }));
     let directory = tempfile::tempdir().unwrap();
     let (mut loaded, mut refused) = (0, 0);
-    for seed in (first..).take_while(goes_on) {
+    for seed in crate::cases::seeds(QUICK_CASES) {
         let bytes = damaged(&mut Random(seed));
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             stampede::on_vm_thread(|| {

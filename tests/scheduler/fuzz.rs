@@ -3,8 +3,6 @@
 //!
 //! `FUZZ_SECONDS=600 cargo test --test scheduler fuzz` runs for that long, and `FUZZ_SEED` is the first case.
 
-use std::time::Instant;
-
 use fastrand::Rng;
 use stampede::cli::JitChoice;
 use stampede_tasks::{self as tasks, ConnectionId, Event};
@@ -123,14 +121,8 @@ fn play(seed: u64) -> usize {
 
 #[test]
 fn random_sessions_leave_nothing_behind() {
-    let setting = |name| std::env::var(name).ok().map(|number| number.parse::<u64>().expect(name));
-    let (first, started) = (setting("FUZZ_SEED").unwrap_or(0), Instant::now());
-    let goes_on = |seed: &u64| match setting("FUZZ_SECONDS") {
-        Some(seconds) => started.elapsed().as_secs() < seconds,
-        None => seed - first < QUICK_CASES,
-    };
     let (mut sessions, mut output) = (0, 0);
-    for seed in (first..).take_while(goes_on) {
+    for seed in crate::cases::seeds(QUICK_CASES) {
         let outcome = std::panic::catch_unwind(|| stampede::on_vm_thread(|| Ok(play(seed))).unwrap());
         output += outcome.unwrap_or_else(|_| panic!("FUZZ_SEED={seed}"));
         sessions += 1;

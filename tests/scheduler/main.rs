@@ -1,6 +1,8 @@
 //! The scheduler, driven in-process through a front end that only records, with the JIT off and eager.
 
 mod calls;
+#[path = "../fuzzing/cases.rs"]
+mod cases;
 mod commands;
 mod connections;
 mod fuzz;

@@ -8,6 +8,7 @@ mod connections;
 mod durability;
 mod files;
 mod hard_clients;
+mod huge_values;
 mod ports;
 mod profiler;
 mod programs;

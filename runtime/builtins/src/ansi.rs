@@ -5,6 +5,7 @@ use crate::strings::replace_all;
 
 const RANDOM: &str = "[random]";
 const NULL: &str = "[null]";
+const LONGEST_TAG: usize = "[underline]".len();
 const RANDOM_COLOURS: [&str; 6] = ["\x1b[31m", "\x1b[32m", "\x1b[33m", "\x1b[34m", "\x1b[35m", "\x1b[35m"];
 
 /// In the order in which ToastStunt removes them, which shows when one tag is inside another.
@@ -53,9 +54,11 @@ fn replace_tags(
     let mut copied = 0;
     for open in memchr::memchr_iter(b'[', text) {
         vm.check_time()?;
-        let is_here =
-            |tag: &str| text[open..].get(..tag.len()).is_some_and(|t| t.eq_ignore_ascii_case(tag.as_bytes()));
-        if let Some((tag, code)) = TAGS.iter().find(|(tag, _)| is_here(tag)) {
+        let Some(close) = text[open..].iter().take(LONGEST_TAG).position(|byte| *byte == b']') else {
+            continue;
+        };
+        let name = &text[open..=open + close];
+        if let Some((tag, code)) = TAGS.iter().find(|(tag, _)| name.eq_ignore_ascii_case(tag.as_bytes())) {
             let replaced = replaced.get_or_insert_with(|| Str::with_capacity(text.len()));
             append(vm, replaced, &text[copied..open])?;
             append(vm, replaced, replacement(tag, code).as_bytes())?;

@@ -6,4 +6,4 @@ crypt("secret", "$6$salt")[1..40];  // => "$6$salt$egUxKNxDs8kPfh8iPMNcosMhb2eWa
 crypt("secret", "$2y$04$KRGxLBS0Lxe3KBCwKxOzLe");  // => "$2y$04$KRGxLBS0Lxe3KBCwKxOzLeJ3T8gGXNBZh6dcJ/1XMOApQ/2xNezZe"
 crypt("secret", "a:");  // => "*0"
 hash = crypt("secret");
-crypt("secret", hash) == hash;  // => 1
+crypt("secret", hash[1..2]) == hash;  // => 1

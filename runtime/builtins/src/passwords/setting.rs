@@ -33,7 +33,8 @@ impl<'a> Setting<'a> {
             [b'$', b'5' | b'6', b'$', rest @ ..] => {
                 (Scheme::Sha2, strength(rest, "rounds=", 1000..=999_999_999)?, rest)
             }
-            [_, b'1' | b'5' | b'6', _, ..] => return None,
+            // ToastStunt refuses this after any first byte, and so cannot check one DES hash in twenty.
+            [b'$', b'1' | b'5' | b'6', _, ..] => return None,
             [b'$', b'2', b'a' | b'x' | b'y', b'$', rest @ ..] => {
                 (Scheme::Bcrypt, strength(rest, "", 4..=31)?, rest)
             }
