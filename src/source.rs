@@ -1,8 +1,8 @@
 //! MOO source from outside the world: arguments, files and standard input.
 
 use anyhow::{anyhow, bail};
+use stampede_lang::CompileError;
 use stampede_lang::ast::Program;
-use stampede_lang::{CompileError, ParseOptions};
 use stampede_vm::Vm;
 
 /// The lines of a text file, however an editor saved it. UTF-16 becomes UTF-8, and other bytes are kept.
@@ -34,8 +34,7 @@ fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> anyhow::Result<Vec<u8>>
 /// Parses the text of a program. Its errors show the lines at fault.
 pub fn compile(vm: &Vm, bytes: &[u8]) -> anyhow::Result<Program> {
     let text = lines(bytes)?.join(&b'\n');
-    let is_builtin = |name: &str| vm.builtins().find(name).is_some();
-    stampede_lang::parse(&text, &ParseOptions::new(vm.dialect(), &is_builtin)).map_err(|errors| {
+    vm.parse(&text).map_err(|errors| {
         anyhow!(errors.iter().map(|error| illustrate(error, &text)).collect::<Vec<_>>().join("\n"))
     })
 }

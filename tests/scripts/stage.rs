@@ -39,7 +39,7 @@ impl Tier {
 }
 
 pub struct Stage {
-    vm: Vm,
+    pub vm: Vm,
     tier: Tier,
     reloads: bool,
 }

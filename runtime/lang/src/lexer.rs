@@ -6,6 +6,7 @@ use stampede_value::{Dialect, Str};
 use crate::CompileError;
 use crate::ast::BinaryOp;
 use crate::keywords::{Keyword, continues_name, since, starts_name};
+use crate::limits::MAX_ERRORS;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Token<'a> {
@@ -72,7 +73,15 @@ impl<'a> Lexer<'a> {
     }
 
     pub fn error(&mut self, message: impl Into<String>) {
-        self.errors.push(self.complaint(message));
+        self.report(self.complaint(message));
+    }
+
+    pub fn report(&mut self, error: CompileError) {
+        match self.errors.len() {
+            ..MAX_ERRORS => self.errors.push(error),
+            MAX_ERRORS => self.errors.push(self.complaint(format!("Too many errors (max. {MAX_ERRORS})"))),
+            _ => {}
+        }
     }
 
     pub fn bookmark(&self) -> Bookmark {

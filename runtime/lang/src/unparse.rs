@@ -40,6 +40,11 @@ fn precedence(expression: &Expr) -> Option<Precedence> {
     })
 }
 
+/// Listings give floats to 15 digits.
+fn survives_listing(number: f64) -> bool {
+    Value::Float(number).to_literal().to_text().parse() == Ok(number)
+}
+
 /// Whether an operand as loose as its operator can do without parentheses.
 #[derive(Clone, Copy, PartialEq)]
 enum Ties {
@@ -51,16 +56,16 @@ struct Writer<'a> {
     out: &'a mut Vec<u8>,
     program: &'a Program,
     style: Style,
-    /// Spell scattering loops out.
-    is_plain: bool,
+    /// The text must read back as the same program, also on an old server.
+    is_for_dump: bool,
     depth: usize,
     /// For each enclosing scattering loop: its hidden variable, and the name to show for it.
     loop_names: Vec<(VarId, VarId)>,
 }
 
 impl<'a> Writer<'a> {
-    fn new(out: &'a mut Vec<u8>, program: &'a Program, style: Style, is_plain: bool) -> Self {
-        Self { out, program, style, is_plain, depth: 0, loop_names: Vec::new() }
+    fn new(out: &'a mut Vec<u8>, program: &'a Program, style: Style, is_for_dump: bool) -> Self {
+        Self { out, program, style, is_for_dump, depth: 0, loop_names: Vec::new() }
     }
 
     fn text(&mut self, text: impl AsRef<[u8]>) -> &mut Self {
@@ -108,7 +113,7 @@ impl<'a> Writer<'a> {
     fn for_list(&mut self, value: VarId, key: Option<VarId>, source: &Expr, body: &[Stmt]) -> &mut Self {
         let names = &self.program.variables;
         let typed =
-            ScatterLoop::of(&names[value as usize], key, source, body, names).filter(|_| !self.is_plain);
+            ScatterLoop::of(&names[value as usize], key, source, body, names).filter(|_| !self.is_for_dump);
         let Some(typed) = typed else {
             self.line("for ").variable(value).optional(", ", key, "");
             return self.text(" in ").bracketed(source).block(body).line("endfor");
@@ -168,6 +173,9 @@ impl<'a> Writer<'a> {
 
     fn unguarded(&mut self, expression: &Expr) -> &mut Self {
         match expression {
+            Expr::Literal(Value::Float(number)) if self.is_for_dump && !survives_listing(*number) => {
+                self.text(format!("{number:e}"))
+            }
             Expr::Literal(value) => {
                 value.write_literal(self.out);
                 self
@@ -235,7 +243,17 @@ impl<'a> Writer<'a> {
     }
 
     fn base(&mut self, base: &Expr) -> &mut Self {
-        self.operand(base, Precedence::Postfix, Ties::Bare)
+        // The old servers list `(-1)[2]` as `-1[2]` and `(^).x` as `^.x`, which mean other things.
+        let is_ambiguous = match *base {
+            Expr::Literal(Value::Int(number)) => number < 0,
+            Expr::Literal(Value::Float(number)) => number.is_sign_negative(),
+            _ => matches!(base, Expr::First),
+        };
+        if is_ambiguous && self.is_for_dump {
+            self.bracketed(base)
+        } else {
+            self.operand(base, Precedence::Postfix, Ties::Bare)
+        }
     }
 
     fn infix(&mut self, left: &Expr, symbol: &str, right: &Expr, precedence: Precedence) -> &mut Self {

@@ -2,7 +2,7 @@
 
 use stampede_lang::ast::Program;
 use stampede_lang::classic::{self, Encoding};
-use stampede_lang::limits::{MAX_EXPRESSION_DEPTH, MAX_STATEMENT_DEPTH};
+use stampede_lang::limits::{MAX_EXPRESSION_DEPTH, MAX_NODES, MAX_STATEMENT_DEPTH, MAX_VARIABLES};
 use stampede_lang::{CompileError, ParseOptions, Style, parse, unparse, write_for_dump};
 use stampede_value::Dialect;
 
@@ -130,4 +130,27 @@ fn a_scattering_loop_is_the_same_program_after_a_dump() {
         assert_eq!(reloaded.variables, original.variables);
         assert_eq!([&original, &reloaded].map(|program| program.body[1].line), [7, 7]);
     }
+}
+
+#[test]
+fn size_is_limited() {
+    let variables = |count| (0..count).map(|number| format!("v{number};")).collect::<String>();
+    assert_eq!(first_error(variables(MAX_VARIABLES)), None);
+    assert_eq!(first_error(variables(MAX_VARIABLES + 1)).unwrap(), "Too many variables (max. 10000)");
+    let typed = |source: String| parse(source.as_bytes(), &ParseOptions::new(Dialect::ToastStunt, &|_| true));
+    assert!(typed("return;".repeat(MAX_NODES as usize)).is_ok());
+    let literals = typed(format!("{{{}1}};", "1,".repeat(MAX_NODES as usize))).unwrap_err();
+    assert!(literals[0].message.starts_with("Program too large"));
+    let errors = typed("$;".repeat(1000)).unwrap_err();
+    assert_eq!((errors.len(), &*errors[100].message), (101, "Too many errors (max. 100)"));
+}
+
+#[test]
+fn a_dump_keeps_what_a_listing_garbles() {
+    let program = stored("(-1):a(3.141592653589793, 1.7976931348623157e308, x[(^).b]);", 17).unwrap();
+    assert_eq!(
+        unparse(&program, READABLE),
+        ["-1:a(3.14159265358979, 1.79769313486232e+308, x[^.b]);".into()]
+    );
+    assert_eq!(listing(&program), "(-1):a(3.141592653589793e0, 1.7976931348623157e308, x[(^).b]);");
 }

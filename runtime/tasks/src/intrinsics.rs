@@ -2,7 +2,6 @@
 
 use std::rc::Rc;
 
-use stampede_lang::ParseOptions;
 use stampede_lang::ast::Program;
 use stampede_value::{AMBIGUOUS, FAILED_MATCH, NOTHING, ObjId, SYSTEM, Str, Value};
 use stampede_vm::Vm;
@@ -132,11 +131,9 @@ fn install(vm: &mut Vm, programming: Programming) -> Vec<Str> {
     }
 }
 
-/// Parses source that a programmer has just written, or gives the compiler's messages.
+/// [`Vm::parse`], with the messages as players see them.
 pub fn compile(vm: &Vm, source: &[u8]) -> Result<Program, Vec<Str>> {
-    let is_builtin = |name: &str| vm.builtins().find(name).is_some();
-    stampede_lang::parse(source, &ParseOptions::new(vm.dialect(), &is_builtin))
-        .map_err(|errors| errors.iter().map(|error| error.to_string().into()).collect())
+    vm.parse(source).map_err(|errors| errors.iter().map(|error| error.to_string().into()).collect())
 }
 
 pub struct VerbToProgram {

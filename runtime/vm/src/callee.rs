@@ -7,13 +7,15 @@ use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
 use foldhash::HashMap;
+use stampede_lang::ast::Program;
+use stampede_lang::{CompileError, ParseOptions};
 use stampede_value::{Error, ObjId, SYSTEM, Str, Value};
 use stampede_world::{FoundVerb, VerbProgram};
 
 use crate::Vm;
 use crate::code::Code;
 use crate::frame::Frame;
-use crate::lower::{self, Form};
+use crate::lower::{self, Form, LowerError};
 
 /// Bounds what calls with made-up names can fill the cache with.
 const MAX_CACHED_CALLS: usize = 1 << 16;
@@ -135,6 +137,21 @@ impl Vm {
         self.calls.callees = HashMap::default();
         self.calls.world_epoch = self.world.verb_epoch();
         self.calls.epoch += 1;
+    }
+
+    /// Parses source that a programmer has just written.
+    pub fn parse(&self, source: &[u8]) -> Result<Program, Vec<CompileError>> {
+        let is_builtin = |name: &str| self.builtins.find(name).is_some();
+        let program = stampede_lang::parse(source, &ParseOptions::new(self.dialect(), &is_builtin))?;
+        // Each register takes more than a byte of source, so only a long program can need too many.
+        if source.len() < lower::MAX_REGISTERS / 2 {
+            return Ok(program);
+        }
+        let program = Rc::new(program);
+        let refusal =
+            |cause: LowerError| vec![CompileError { line: 1, offset: 0, message: cause.to_string() }];
+        lower::lower(&program, self.lowering_options(true, Form::Fast)).map_err(refusal)?;
+        Ok(Rc::into_inner(program).expect("the code has been dropped"))
     }
 
     /// Lowers a program on first use. One that does not compile is logged once and raises E_INVARG.

@@ -2,7 +2,7 @@
 //! state of the world.
 
 mod case;
-mod grammar;
+pub mod grammar;
 
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -96,7 +96,7 @@ impl Parser<'_> {
     /// but not in what walks the tree later.
     fn grow(&mut self) -> Parsed<()> {
         self.height += 1;
-        if self.height > MAX_EXPRESSION_DEPTH { self.too_deep() } else { Ok(()) }
+        if self.height > MAX_EXPRESSION_DEPTH { self.too_deep() } else { self.count_node() }
     }
 
     fn nested(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<Expr>) -> Parsed<Expr> {
@@ -271,9 +271,12 @@ impl Parser<'_> {
         let mut name = typed.to_ascii_lowercase();
         if !(self.options.is_builtin)(&name) {
             let complaint = self.lexer.complaint(format!("Unknown built-in function: {typed}"));
-            let allowed = self.options.allow_unknown_builtins;
-            let complaints = if allowed { &mut self.lexer.warnings } else { &mut self.lexer.errors };
-            complaints.push(CompileError { offset, ..complaint });
+            let complaint = CompileError { offset, ..complaint };
+            if self.options.is_stored {
+                self.lexer.warnings.push(complaint)
+            } else {
+                self.lexer.report(complaint)
+            }
             args.insert(0, Arg { splice: false, value: text(spelling) });
             name = "call_function".into();
         }

@@ -15,7 +15,7 @@ use crate::CompileError;
 use crate::ast::{NodeId, Program};
 use crate::keywords::{Keyword, predefined_count};
 use crate::lexer::{Lexer, Token};
-use crate::limits::with_room_to_drop;
+use crate::limits::{MAX_NODES, MAX_VARIABLES, with_room_to_drop};
 use variables::Variables;
 
 #[derive(Clone, Copy)]
@@ -25,8 +25,8 @@ pub struct ParseOptions<'a> {
     pub version: u32,
     /// It is given the name in lower case.
     pub is_builtin: &'a dyn Fn(&str) -> bool,
-    /// A call to an unknown built-in becomes `call_function()` with a warning, in place of an error.
-    pub allow_unknown_builtins: bool,
+    /// It comes from a dump, so a call to an unknown built-in becomes `call_function()` with a warning.
+    pub is_stored: bool,
     /// The line of the first statement, which is not 1 for the saved body of a fork.
     pub first_line: u32,
 }
@@ -34,12 +34,12 @@ pub struct ParseOptions<'a> {
 impl<'a> ParseOptions<'a> {
     /// For code that a programmer has just written.
     pub fn new(dialect: Dialect, is_builtin: &'a dyn Fn(&str) -> bool) -> Self {
-        Self { dialect, version: dialect.format(), is_builtin, allow_unknown_builtins: false, first_line: 1 }
+        Self { dialect, version: dialect.format(), is_builtin, is_stored: false, first_line: 1 }
     }
 
     /// For code from a dump of this format.
     pub fn stored(dialect: Dialect, version: u32, is_builtin: &'a dyn Fn(&str) -> bool) -> Self {
-        Self { version, allow_unknown_builtins: true, ..Self::new(dialect, is_builtin) }
+        Self { version, is_stored: true, ..Self::new(dialect, is_builtin) }
     }
 }
 
@@ -54,7 +54,8 @@ pub fn parse(source: &[u8], options: &ParseOptions) -> Result<Program, Vec<Compi
             variables: Variables::new(predefined),
             loops: Vec::new(),
             listing_line: options.first_line.min(u32::MAX / 2),
-            nodes: 0,
+            ids: 0,
+            size: 0,
             statement_depth: 0,
             recursion: 0,
             height: 0,
@@ -95,7 +96,9 @@ struct Parser<'a> {
     loops: Vec<Vec<loops::LoopName>>,
     /// The line of the unparsed listing that comes next.
     listing_line: u32,
-    nodes: NodeId,
+    ids: NodeId,
+    /// Towards [`MAX_NODES`].
+    size: u32,
     statement_depth: u32,
     /// How many expressions are being parsed.
     recursion: u32,
@@ -169,7 +172,20 @@ impl<'a> Parser<'a> {
     }
 
     fn next_node(&mut self) -> NodeId {
-        self.nodes += 1;
-        self.nodes - 1
+        self.ids += 1;
+        self.ids - 1
+    }
+
+    /// Follows each node, and so each new variable.
+    fn count_node(&mut self) -> Parsed<()> {
+        self.size += 1;
+        // A dump spells a few things at greater length than they can be typed.
+        if self.size > MAX_NODES << u32::from(self.options.is_stored) {
+            return self.abandon(format!("Program too large (max. {MAX_NODES} statements and operations)"));
+        }
+        if self.variables.own_count() > MAX_VARIABLES {
+            return self.abandon(format!("Too many variables (max. {MAX_VARIABLES})"));
+        }
+        Ok(())
     }
 }

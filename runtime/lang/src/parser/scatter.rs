@@ -65,6 +65,7 @@ impl Parser<'_> {
         } else {
             (self.expect_name()?, ScatterKind::Required)
         };
+        self.count_node()?;
         Ok(ScatterTarget { variable: self.variables.number(name), kind })
     }
 

@@ -33,6 +33,7 @@ impl Parser<'_> {
                     self.statement_depth += 1;
                     body.push(Stmt { line: self.take_line(), kind: with_room_to_drop(|| self.statement())? });
                     self.statement_depth -= 1;
+                    self.count_node()?;
                 }
             }
         }
@@ -132,6 +133,7 @@ impl Parser<'_> {
             self.expect_symbol(b')')?;
             let catches_all = codes.is_none();
             let body = self.statements()?;
+            self.count_node()?;
             arms.push(ExceptArm { id, line, variable: self.number_of(name), codes, body });
             if !self.accept_keyword(Keyword::Except) {
                 return Ok(arms);

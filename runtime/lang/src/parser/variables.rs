@@ -57,6 +57,10 @@ impl Variables {
         }
     }
 
+    pub fn own_count(&self) -> usize {
+        self.numbers.len()
+    }
+
     pub fn names(&self) -> &[Str] {
         &self.names
     }

@@ -6,6 +6,9 @@ use stampede_value::with_stack;
 use super::builder::{Bound, Builder, Dest, Label};
 use crate::instruction::{Instruction, Opcode, Operand, order};
 
+/// Larger debts are paid on the way, or a chain of `&&` would take code quadratic in its length.
+const MAX_DEBT: u32 = 50;
+
 /// The ticks that the classic code spends on a value after computing it, by its truth.
 #[derive(Clone, Copy)]
 pub(super) struct Owed {
@@ -41,11 +44,14 @@ impl Builder<'_> {
             Expr::And(left, right) | Expr::Or(left, right) => {
                 // With this truth the left side is the result, and pays for the rest.
                 let decisive = matches!(expr, Expr::Or(..));
-                let cost = |truth: bool| 1 + if truth == decisive { owed.when(truth) } else { 0 };
                 let past = self.label();
+                let (mut decided, mut debt) = (if decisive == when { to } else { past }, owed.when(decisive));
+                if debt > MAX_DEBT {
+                    decided = self.detour(decided, std::mem::take(&mut debt), self.mark());
+                }
+                let cost = |truth: bool| 1 + if truth == decisive { debt } else { 0 };
                 let left_owed = Owed { if_true: cost(true), if_false: cost(false) };
-                let if_decided =
-                    self.branch(left, decisive, if decisive == when { to } else { past }, left_owed);
+                let if_decided = self.branch(left, decisive, decided, left_owed);
                 let mut if_taken = self.branch(right, when, to, owed);
                 if decisive == when {
                     if_taken.intersect(&if_decided);

@@ -51,7 +51,9 @@ pub enum LowerError {
 impl std::fmt::Display for LowerError {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
-            LowerError::TooManyRegisters => write!(f, "it needs more than {MAX_REGISTERS} variables"),
+            LowerError::TooManyRegisters => {
+                write!(f, "Program too large (max. {MAX_REGISTERS} variables and values in use at once)")
+            }
             LowerError::UnknownBuiltin(name) => write!(f, "unknown built-in function {name}"),
         }
     }
