@@ -66,6 +66,14 @@ pub fn load_bytes(bytes: &[u8], path: &Path, options: &LoadOptions) -> Result<Du
 }
 
 fn read_format(cursor: &mut Cursor) -> Result<u32, String> {
+    let mut first_lines = cursor.text.split_inclusive(|&byte| byte == b'\n').take(3);
+    if cursor.text.starts_with(b"**")
+        && first_lines.all(|line| line.ends_with(b" \n") || line.ends_with(b"\t\n"))
+    {
+        return Err(
+            "its lines have had spaces added at their ends, which would change every string in it".into()
+        );
+    }
     let line = cursor.trimmed_line("").map_err(|_| "the file is empty")?;
     if parse::<usize>(line).is_some() {
         cursor.position = 0;

@@ -13,6 +13,7 @@ fn a_refusal_names_the_file_the_line_and_the_cause() {
          comes from a fork of the server that gives format 4 another layout"
     );
     assert_eq!(refusal(b""), "test.db, line 1: the file is empty");
+    assert!(refusal(FORMAT_4.replace('|', " \n").as_bytes()).contains("spaces added"));
     assert!(refusal(b"<html>\n").contains("not a MOO database"));
     assert!(refusal_with(FORMAT_4, "Version 4", "Version 18").contains("format 18 is unknown"));
     assert!(refusal_with(FORMAT_4, "|0|7|1|1|", "|23|7|1|1|").contains("23 is not a type"));
