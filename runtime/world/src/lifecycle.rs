@@ -149,7 +149,11 @@ impl World {
             return Err(Error::RecMove);
         }
         self.check_parents(&parents, &affected, effort)?;
-        let growth = parents.as_slice().iter().map(|&parent| self[parent].slots.len()).sum();
+        let mut growth = parents.as_slice().iter().map(|&parent| self[parent].slots.len()).sum();
+        if affected.iter().any(|&key| self[key].has_several_parents()) {
+            // Each of those will go through the new ancestors too.
+            growth += self.definers_above(parents.as_slice()).count();
+        }
         effort.spend_on_layouts(self, &affected, growth)?;
         let object = self.edit(key, Part::Header);
         object.first_parent = parents.first();
@@ -212,6 +216,13 @@ impl World {
         }
     }
 
+    /// Moves the object's contents to `#-1`, calling no verbs.
+    pub fn empty(&mut self, id: ObjId) {
+        while let Some(inside) = self[id].contents().last().and_then(Value::as_obj) {
+            self.set_location(inside, NOTHING, None);
+        }
+    }
+
     /// Destroys an object, calling no verbs. Its children go to its parents, with the errors of
     /// [`set_parents`](Self::set_parents) if one cannot.
     pub fn destroy(&mut self, id: ObjId) -> Result<(), Error> {
@@ -232,9 +243,7 @@ impl World {
             };
             self.set_parents_within(heir, parents, &mut effort)?;
         }
-        while let Some(inside) = self[id].contents().last().and_then(Value::as_obj) {
-            self.set_location(inside, NOTHING, None);
-        }
+        self.empty(id);
         if self[id].location() != NOTHING {
             self.set_location(id, NOTHING, None);
         }

@@ -53,6 +53,10 @@ fn dismantle(vm: &mut Vm, object: &Value) -> Result<Value, Stop> {
         (_, None) if vm.dialect().rejects_nested_recycle() => return Err(Error::InvArg.into()),
         (Value::Anon(anon), _) => vm.world.destroy_anonymous(anon),
         (&Value::Obj(id), Some(_)) => {
+            // With no calls to make, it is much quicker to empty it from the far end.
+            if vm.check_time().is_err() || vm.world.find_callable_verb(object, &name!("exitfunc")).is_none() {
+                vm.world.empty(id);
+            }
             loop {
                 let (inside, location) = (vm.world[id].content_ids().next(), vm.world[id].location());
                 let (leaver, source) = match inside {
