@@ -50,6 +50,7 @@ fn verbs_are_sought_on_player_room_and_objects_then_huh() {
         assert_eq!(moo.send(alice, "put a on box\n  "), ["I couldn't understand that."]);
         moo.command_verb("#4:huh", "this none this", show);
         assert_eq!(moo.send(alice, "put box"), [r#"{#4, "put", #2, {"box"}, "box", "", #-1}"#]);
+        assert_eq!(moo.send(alice, "\\:odd"), [r#"{#4, ":odd", #2, {}, "", "", #-1}"#]);
         moo.verb("#2:put", r#"notify(player, "mine");"#);
         assert_eq!(moo.send(alice, "put a in box"), ["mine"]);
     });

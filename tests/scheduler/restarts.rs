@@ -81,3 +81,14 @@ fn a_reader_is_interrupted_and_its_player_disconnected() {
         assert_eq!(moo.log(), moo.vm.dialect().pick("{{#2}}", r#"{{#2}, E_INTRPT, "kept"}"#));
     });
 }
+
+#[test]
+fn a_task_in_code_that_an_old_server_would_compile_differently_is_kept_from_it() {
+    everywhere(|moo| {
+        moo.verb("#4:plain", "suspend();");
+        moo.verb("#4:modern", "suspend(); fork (0) after_info(); endfork");
+        moo.eval(r#"spawn(#4, "plain"); spawn(#4, "modern"); suspend(0);"#);
+        assert!(moo.restart().contains("\n1 suspended tasks\n"));
+        assert_eq!(moo.eval("return length(queued_tasks());"), "2");
+    });
+}

@@ -141,6 +141,7 @@ impl Declaration {
         let named = parameters.len() - count(Arity::Rest);
         Builtin {
             name: self.name,
+            is_classic: crate::listing::old_names(dialect).any(|name| name == self.name),
             min_args: count(Arity::Required),
             max_args: (named == parameters.len()).then_some(named),
             types: &dialect.pick(self.lambdamoo_types, self.toaststunt_types)[..named],

@@ -110,7 +110,7 @@ pub(crate) fn freeze(vm: &Vm, task: &SuspendedTask) -> StackRecord {
         let (frozen, callee) = (frame.freeze(vm), frame.callee());
         let builtin = frame.continuation().and_then(|continuation| builtin_record(vm, continuation));
         let is_lost = |builtin: &BuiltinRecord| vm.dialect().loses_saved_state_of(&builtin.name);
-        stack.is_portable &= frozen.is_in_call && !builtin.as_ref().is_some_and(is_lost);
+        stack.is_portable &= frozen.is_portable && !builtin.as_ref().is_some_and(is_lost);
         stack.root_fork = frozen.fork;
         let first_line = callee.code.first_line;
         let first_line = (first_line != 1).then(|| (FIRST_LINE.into(), Value::Int(first_line.into())));

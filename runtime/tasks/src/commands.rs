@@ -90,7 +90,7 @@ fn dispatch(vm: &mut Vm, id: TaskId, command: Command, scene: Scene) {
         scheduler(vm).notify(player, b"I couldn't understand that.");
         return scheduler(vm).set_last_input_task(player, 0);
     };
-    let Ok(callee) = vm.callee_of(verb, command.verb) else {
+    let Ok(callee) = vm.command_callee(verb, command.verb) else {
         return scheduler(vm)
             .notify(player, b"That command's verb does not compile; the server's log says why.");
     };

@@ -61,6 +61,8 @@ pub struct Builtin {
     pub function: fn(&mut Vm, &[Value]) -> BuiltinResult,
     /// It changes nothing in the VM or the world, and if it fails it can be called again to the same effect.
     pub is_pure: bool,
+    /// The dialect's old server has it too.
+    pub is_classic: bool,
     /// Receives the result of the verb that the built-in called. If that verb raised or the task was
     /// aborted, it receives 0 so that it can finish its job, and so does each further call it asks for.
     pub resume: Option<fn(&mut Vm, Continuation, Value) -> BuiltinResult>,

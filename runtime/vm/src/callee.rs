@@ -172,7 +172,14 @@ impl Vm {
         lower::Options { dialect: self.dialect(), debug, form, builtins: &self.builtins }
     }
 
-    /// The callee for a verb that the caller has looked up itself, such as a command's.
+    /// The callee for a command, whose `verb` is the word as typed even if it looks like a waif's.
+    pub fn command_callee(&self, verb: FoundVerb, word: Str) -> Result<Rc<Callee>, Error> {
+        let mut callee = self.callee_of(verb, word.clone())?;
+        Rc::get_mut(&mut callee).expect("it is new").verb_variable = word.into();
+        Ok(callee)
+    }
+
+    /// The callee for a verb that the caller has looked up itself.
     pub fn callee_of(&self, verb: FoundVerb, name: Str) -> Result<Rc<Callee>, Error> {
         let code = self.code_of(&verb.program, verb.debug, Form::Fast)?;
         Ok(Callee::new(code, name, verb.names, verb.definer, verb.owner))

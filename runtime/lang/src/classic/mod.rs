@@ -60,6 +60,12 @@ pub struct Vector<'a> {
 }
 
 impl Vector<'_> {
+    /// The name in each of its calls of a built-in.
+    pub fn builtins(&self) -> impl Iterator<Item = &str> {
+        let operands = self.instructions.iter().flat_map(|instruction| &instruction.operands);
+        operands.filter_map(|operand| if let Operand::Builtin(name) = operand { Some(*name) } else { None })
+    }
+
     /// In bytes.
     pub fn size(&self) -> u32 {
         self.offsets[self.instructions.len()]

@@ -169,7 +169,12 @@ impl HttpReader {
         }
         let is_token = |byte: &u8| byte.is_ascii_alphanumeric() || b" !\"#$%&'*+-./^_`|}~".contains(byte);
         match line.split_at(line.iter().take_while(|byte| is_token(byte)).count()) {
-            (name @ [_, ..], [b':', value @ ..]) => self.headers.push((name.to_vec(), without_indent(value))),
+            (name @ [_, ..], [b':', value @ ..]) => {
+                self.headers.push((name.to_vec(), without_indent(value)));
+                if name.eq_ignore_ascii_case(b"content-length") {
+                    self.content_length()?;
+                }
+            }
             (_, []) => {}
             _ => return Err(BAD_HEADER),
         }
@@ -187,10 +192,13 @@ impl HttpReader {
         self.header(name).is_some_and(|value| value.eq_ignore_ascii_case(word.as_bytes()))
     }
 
+    fn content_length(&self) -> Result<Option<u64>, Fault> {
+        self.header("content-length").map(|digits| number(digits, 10).ok_or(BAD_LENGTH)).transpose()
+    }
+
     fn plan_body(&mut self) -> Result<Expecting, Fault> {
         self.header_bytes = 0;
-        let length =
-            self.header("content-length").map(|digits| number(digits, 10).ok_or(BAD_LENGTH)).transpose()?;
+        let length = self.content_length()?;
         if self.header("upgrade").is_some() || self.message.get(&"method".into()) == Some(&"CONNECT".into()) {
             self.message.insert("upgrade".into(), Value::Int(1));
             return Ok(Expecting::Nothing);

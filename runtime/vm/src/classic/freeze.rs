@@ -48,7 +48,8 @@ impl Activation<'_> {
             source: translation.source.clone(),
             fork: fork.map(|number| number as u32),
             progress,
-            is_in_call: point.is_some_and(|point| matches!(point.site, Site::Call(_))),
+            is_portable: translation.has_classic_offsets
+                && point.is_some_and(|point| matches!(point.site, Site::Call(_))),
         }
     }
 

@@ -51,13 +51,15 @@ pub struct FrozenFrame {
     pub fork: Option<u32>,
     pub variables: Vec<(Str, Value)>,
     pub progress: Progress,
-    /// The old servers refuse a whole dump if one of its frames waits anywhere but in a call.
-    pub is_in_call: bool,
+    /// Whether an old server could resume it: it waits in a call, in code that the server compiles alike.
+    pub is_portable: bool,
 }
 
 /// How a verb's lowered code and its classic code correspond.
 pub(crate) struct Translation {
     source: Str,
+    /// An old server turns a call of a built-in that it lacks into `call_function()`, which moves every offset.
+    has_classic_offsets: bool,
     /// The fork bodies by number, and last the verb's own code.
     vectors: Vec<Vector>,
 }
@@ -85,6 +87,9 @@ impl Translation {
         let waits = lower::wait_points(&verb.program, vm.lowering_options(verb.debug, verb.form));
         let waits = waits.expect("it has been lowered before");
         let compiled = classic::compile(&verb.program, encoding);
+        let is_classic = |name| vm.builtins.find(name).is_some_and(|id| vm.builtins.get(id).is_classic);
+        let has_classic_offsets =
+            compiled.vectors.iter().flat_map(|vector| vector.builtins()).all(is_classic);
         let vectors = waits.into_iter().zip(&compiled.vectors).map(|(waits, vector)| {
             let offsets = vector.site_offsets();
             let resumable = waits.points.iter().filter(|point| !matches!(point.site, Site::Exit(_)));
@@ -93,7 +98,7 @@ impl Translation {
         });
         let mut source = Vec::new();
         write_for_dump(&mut source, &verb.program, &verb.program.body);
-        Self { source: source.into(), vectors: vectors.collect() }
+        Self { has_classic_offsets, source: source.into(), vectors: vectors.collect() }
     }
 }
 
