@@ -1,20 +1,50 @@
 //! `stampede eval`: runs statements as a wizard, with no network and nothing saved.
 
+use std::ffi::OsString;
 use std::io::{self, Read, Write};
 use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
+use clap::{Args, value_parser};
 use stampede_lang::ast::Program;
 use stampede_tasks::{self as tasks, Ending, Frontend, Ground, scheduler};
 use stampede_value::{NOTHING, ObjId, Value};
 use stampede_vm::{Budget, Vm};
 
-use crate::cli::Eval;
-use crate::{engine, log, source};
+use crate::engine::{self, EngineOptions};
+use crate::{log, source};
+
+pub const EXAMPLES: &str = "Examples:
+  stampede eval 'return 6 * 7;'
+  stampede eval --db core.db 'return length(players());'
+  stampede eval --ticks 1000000000 --seconds 60 - < long-job.moo";
 
 const TIME_SLICE: Duration = Duration::from_millis(10);
+
+#[derive(Debug, Args)]
+pub struct Eval {
+    /// Run in this database, which is not changed [default: the starter world]
+    #[arg(long, value_name = "FILE.db")]
+    pub db: Option<PathBuf>,
+
+    /// MOO statements, or - to read them from standard input
+    #[arg(allow_hyphen_values = true)]
+    pub code: OsString,
+
+    /// Ticks until the code first suspends [default: as for a command]
+    #[arg(long, value_name = "N", value_parser = value_parser!(i64).range(1..))]
+    pub ticks: Option<i64>,
+
+    /// Seconds until the code first suspends [default: as for a command]
+    #[arg(long, value_name = "N", value_parser = value_parser!(i64).range(1..))]
+    pub seconds: Option<i64>,
+
+    #[command(flatten)]
+    pub engine: EngineOptions,
+}
 
 /// Prints what the world says to the wizard on standard output, and what it says to others on standard error.
 struct Console {

@@ -1,13 +1,25 @@
 //! `stampede export`: writes the world in a directory as a text dump, even while a server runs it.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::ensure;
+use clap::Args;
 use stampede_store::{Directory, Replacement, write_dump};
 
-use crate::cli::{EngineOptions, Export};
-use crate::{engine, log};
+use crate::engine::{self, EngineOptions};
+use crate::log;
+
+#[derive(Debug, Args)]
+pub struct Export {
+    /// Where the world is kept
+    #[arg(value_name = "DIR")]
+    pub directory: PathBuf,
+
+    /// The file to write or replace
+    #[arg(value_name = "FILE.db")]
+    pub file: PathBuf,
+}
 
 pub fn run(Export { directory, file }: Export) -> anyhow::Result<ExitCode> {
     log::start(None)?;

@@ -19,7 +19,7 @@ pub mod starter;
 use std::io::Write;
 use std::process::ExitCode;
 
-use anyhow::Context;
+use anyhow::{Context, bail};
 use clap::CommandFactory;
 use cli::{Cli, Command};
 
@@ -64,6 +64,13 @@ fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
             std::io::stdout().write_all(&script).context("cannot print the script")?;
             Ok(ExitCode::SUCCESS)
         }
-        None => server::run_classic(cli.files.context("IN.db and OUT.db are needed")?, cli.options),
+        None => {
+            let files = cli.files.context("IN.db and OUT.db are needed")?;
+            if !files.input.exists() && Cli::command().find_subcommand(&files.input).is_some() {
+                let command = files.input.display();
+                bail!("there is no database called {command}; for the command, put the options after it");
+            }
+            server::run_classic(files, cli.options)
+        }
     }
 }

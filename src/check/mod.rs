@@ -5,9 +5,11 @@ mod unknown_builtins;
 use std::collections::BTreeMap;
 use std::fmt::{self, Write as _};
 use std::io::{self, Write as _};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Context;
+use clap::Args;
 use stampede_store::records::{TaskKind, TaskSource};
 use stampede_store::{Dump, LoadError};
 use stampede_tasks::Detached;
@@ -17,10 +19,24 @@ use stampede_vm::lower::{self, Form};
 use stampede_world::{VerbProgram, World};
 pub use unknown_builtins::log_unknown_builtins;
 
-use crate::cli::{Check, EngineOptions, JitChoice};
-use crate::engine;
+use crate::engine::{self, DialectChoice, EngineOptions, JitChoice};
 
 const UNKNOWN_BUILTIN: &str = "Unknown built-in function: ";
+
+#[derive(Debug, Args)]
+pub struct Check {
+    /// The database, which is not changed
+    #[arg(value_name = "FILE.db")]
+    pub file: PathBuf,
+
+    /// Check it for this dialect [default: by the database's format]
+    #[arg(long, value_enum, value_name = "NAME")]
+    pub dialect: Option<DialectChoice>,
+
+    /// Read values of this type number as waifs
+    #[arg(short, long, value_name = "TYPE")]
+    pub waif_type: Option<i64>,
+}
 
 struct VerbName<'a> {
     /// None for an anonymous object.

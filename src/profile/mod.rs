@@ -12,8 +12,8 @@ use clap::{ArgGroup, Args, value_parser};
 use stampede_profile::{DEFAULT_RATE, MAX_RATE, Recording, Report, Settings};
 
 use crate::admin::MAX_PROFILE_SECONDS;
-use crate::cli::{EngineOptions, Eval};
-use crate::eval::Evaluation;
+use crate::engine::EngineOptions;
+use crate::eval::{Eval, Evaluation};
 use crate::log;
 use crate::output::{self, Destination};
 

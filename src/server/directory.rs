@@ -8,10 +8,10 @@ use stampede_vm::Vm;
 
 use super::checkpoints::Checkpoints;
 use super::frontend::{ServerFrontend, frontend};
+use super::options::{Serve, ServerOptions};
 use super::persistence::Persistence;
 use super::ports::Reach;
 use super::{load, prepare, run};
-use crate::cli::{Serve, ServerOptions};
 use crate::{engine, starter};
 
 /// A directory with no store is made one from this text dump, if it has it.

@@ -6,6 +6,7 @@ mod directory;
 mod emergency;
 mod frontend;
 mod main_loop;
+mod options;
 mod panics;
 mod persistence;
 mod ports;
@@ -16,20 +17,19 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, bail};
-use clap::CommandFactory;
+use anyhow::Context;
 use stampede_tasks::{self as tasks, Frontend, scheduler};
 use stampede_value::{List, SYSTEM};
 use stampede_vm::Vm;
 
 use crate::admin::Admin;
-use crate::cli::{ClassicFiles, Cli, ServerOptions};
 use crate::net::{Arrivals, BoundPort, Network};
 use crate::{check, engine, log};
 use checkpoints::Checkpoints;
 pub use directory::serve;
 use emergency::Verdict;
 use frontend::{ServerFrontend, frontend};
+pub use options::{ClassicFiles, EXAMPLES, Serve, ServerOptions};
 use ports::{PortDefaults, Reach};
 
 /// How long the server waits before it tries a failed shutdown dump again.
@@ -44,10 +44,6 @@ struct Opening {
 
 /// The old servers' way: load IN.db, and write checkpoints to OUT.db.
 pub fn run_classic(files: ClassicFiles, mut options: ServerOptions) -> anyhow::Result<ExitCode> {
-    if !files.input.exists() && Cli::command().find_subcommand(&files.input).is_some() {
-        let command = files.input.display();
-        bail!("there is no database called {command}; for the command, put the options after it");
-    }
     options.network.ports.extend(files.port);
     let (outside, opening) =
         prepare(&options, Reach::Everyone, files.output.parent().unwrap_or(Path::new("")))?;

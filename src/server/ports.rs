@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 
-use crate::cli::NetworkOptions;
+use super::options::NetworkOptions;
 use crate::net::{BoundPort, Protocol, tls};
 
 const DEFAULT_PORT: u16 = 7777;

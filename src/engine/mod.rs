@@ -1,38 +1,30 @@
 //! Puts the runtime's crates together into a VM that is ready to run a world.
 
+mod options;
+
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use stampede_builtins::Directories;
-use stampede_jit::{JitOptions, Mode};
 use stampede_store::{Dump, LoadError, LoadOptions};
 use stampede_tasks::{self as tasks, Frontend, Scheduler};
 use stampede_value::{Dialect, ObjId};
 use stampede_vm::Vm;
 use stampede_world::World;
 
-use crate::cli::{DialectChoice, EngineOptions, JitChoice, Listing};
 use crate::starter;
+pub use options::{DialectChoice, EngineOptions, JitChoice};
 
 /// Loads that are over sooner show no progress bar.
 const PATIENCE: Duration = Duration::from_millis(300);
-
-impl From<DialectChoice> for Dialect {
-    fn from(choice: DialectChoice) -> Self {
-        match choice {
-            DialectChoice::Toaststunt => Dialect::ToastStunt,
-            DialectChoice::Lambdamoo => Dialect::LambdaMoo,
-        }
-    }
-}
 
 /// A VM for `world`, with its built-ins, scheduler and JIT. No MOO code has run.
 pub fn boot(world: World, options: &EngineOptions, frontend: Box<dyn Frontend>) -> Vm {
     let builtins = stampede_builtins::table(world.dialect());
     let mut vm = Vm::new(world, builtins, Box::new(Scheduler::new(frontend)));
     vm.promote_numbers = options.promote_numbers;
-    stampede_jit::install(&mut vm, jit_options(options));
+    stampede_jit::install(&mut vm, options.for_jit());
     let Directories { files, executables } = vm.extension();
     options.file_dir.iter().for_each(|given| files.clone_from(given));
     options.exec_dir.iter().for_each(|given| executables.clone_from(given));
@@ -71,23 +63,6 @@ fn log_faults(faults: &[String]) {
 pub fn boot_starter(password: Option<&str>, options: &EngineOptions, frontend: Box<dyn Frontend>) -> Vm {
     let dialect = options.dialect.map_or(Dialect::ToastStunt, Dialect::from);
     boot(starter::build(dialect, password), options, frontend)
-}
-
-fn jit_options(options: &EngineOptions) -> JitOptions {
-    JitOptions {
-        mode: match options.jit {
-            JitChoice::Auto => Mode::Auto,
-            JitChoice::Off => Mode::Off,
-            JitChoice::Eager => Mode::Eager,
-        },
-        only: options.jit_only.clone(),
-        print_bytecode: options.jit_print.contains(&Listing::Bytecode),
-        print_ir: options.jit_print.contains(&Listing::Ir),
-        print_assembly: options.jit_print.contains(&Listing::Assembly),
-        stress: options.jit_stress,
-        perf_map: options.perf_map,
-        ..JitOptions::default()
-    }
 }
 
 /// Runs `load`, and shows its progress if standard error is a terminal.
