@@ -79,8 +79,7 @@ pub fn run(arguments: Eval) -> anyhow::Result<ExitCode> {
     log::start(None)?;
     let mut evaluation = Evaluation::prepare(&arguments)?;
     let outcome = evaluation.finish();
-    // The system frees a large world far faster than its destructors would.
-    std::mem::forget(evaluation);
+    engine::abandon(evaluation);
     match io::stdout().write_all(&[&outcome?.to_literal()[..], b"\n"].concat()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(error).context("cannot print the result")

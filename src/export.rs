@@ -31,8 +31,7 @@ pub fn run(Export { directory, file }: Export) -> anyhow::Result<ExitCode> {
     let dump =
         engine::with_progress(&EngineOptions::default(), |options| Directory::read(&directory, options))?;
     Replacement::of(&file)?.commit(|file| write_dump(&dump.world, &dump.waiting, file))?;
-    // The system frees a large world far faster than its destructors would.
-    std::mem::forget(dump);
+    engine::abandon(dump);
     Ok(ExitCode::SUCCESS)
 }
 

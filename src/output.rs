@@ -1,10 +1,13 @@
 //! What the measuring commands share: where their results go, and how a duration is given.
 
+use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::str::FromStr;
 
 use anyhow::Context;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde::Serialize;
 
 /// A file, or `-` for standard output. It is checked as the arguments are read, before a long measurement.
 #[derive(Clone, Debug, PartialEq)]
@@ -45,12 +48,21 @@ pub fn save(
     }
 }
 
-/// Standard output, unless one of `destinations` has taken it.
-pub fn for_people<'a>(destinations: impl IntoIterator<Item = &'a Option<Destination>>) -> Box<dyn Write> {
-    match destinations.into_iter().flatten().any(|destination| *destination == Destination::StandardOutput) {
-        true => Box::new(io::stderr()),
-        false => Box::new(io::stdout()),
-    }
+pub fn save_json(destination: &Option<Destination>, results: &impl Serialize) -> anyhow::Result<()> {
+    save(destination, || serde_json::to_vec_pretty(results).map_err(io::Error::other))
+}
+
+/// Prints for people: on standard output, unless one of `destinations` has taken it.
+pub fn tell(destinations: &[&Option<Destination>], text: impl Display) {
+    let is_taken = destinations.contains(&&Some(Destination::StandardOutput));
+    // A reader that has gone, such as `head`, is no reason not to write the files.
+    let _ = if is_taken { write!(io::stderr(), "{text}") } else { write!(io::stdout(), "{text}") };
+}
+
+pub fn progress_bar(length: u64, template: &str) -> anyhow::Result<ProgressBar> {
+    Ok(ProgressBar::new(length)
+        .with_style(ProgressStyle::with_template(template)?)
+        .with_finish(ProgressFinish::AndClear))
 }
 
 pub fn seconds_up_to(most: f64) -> impl Fn(&str) -> Result<f64, String> + Clone {

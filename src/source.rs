@@ -1,12 +1,18 @@
-//! MOO source from outside the world: arguments, files and standard input.
+//! Text and MOO source from outside the world: arguments, files and standard input.
+
+use std::path::Path;
 
 use anyhow::{anyhow, bail};
 use stampede_lang::CompileError;
 use stampede_lang::ast::Program;
 use stampede_vm::Vm;
 
+pub fn read_lines(path: &Path) -> anyhow::Result<Vec<Vec<u8>>> {
+    lines(&std::fs::read(path)?)
+}
+
 /// The lines of a text file, however an editor saved it. UTF-16 becomes UTF-8, and other bytes are kept.
-pub fn lines(bytes: &[u8]) -> anyhow::Result<Vec<Vec<u8>>> {
+fn lines(bytes: &[u8]) -> anyhow::Result<Vec<Vec<u8>>> {
     let text = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => bail!("the text is UTF-32; save it as UTF-8"),
         [0xef, 0xbb, 0xbf, rest @ ..] => rest.to_vec(),

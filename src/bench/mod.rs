@@ -6,14 +6,12 @@ mod results;
 mod wizard;
 mod workloads;
 
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail, ensure};
 use clap::{Args, value_parser};
-use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::output::{self, Destination};
 use process::{Contender, Process};
@@ -65,9 +63,8 @@ pub struct Bench {
 }
 
 pub fn run(arguments: Bench) -> anyhow::Result<ExitCode> {
-    let (workloads, mut out) = (workloads::all(), output::for_people([&arguments.json, &arguments.svg]));
-    // A reader that has gone, such as `head`, is no reason not to write the files.
-    let mut say = |text: &str| drop(writeln!(out, "{text}"));
+    let workloads = workloads::all();
+    let say = |text: &str| output::tell(&[&arguments.json, &arguments.svg], format_args!("{text}\n"));
     let is_wanted = |it: &&Workload| {
         arguments.only.is_empty() || arguments.only.iter().any(|text| it.name.contains(text))
     };
@@ -89,12 +86,12 @@ pub fn run(arguments: Bench) -> anyhow::Result<ExitCode> {
     let plan: Vec<_> = wanted.iter().filter_map(|workload| Some((*workload, with_core(workload)?))).collect();
     ensure!(!plan.is_empty(), "those workloads need a real core; give it with --core FILE.db");
 
-    let results = measure_all(&arguments, &plan, &mut say)?;
+    let results = measure_all(&arguments, &plan, say)?;
     say(&format!("\n{}", results.summary()));
     if plan.len() < wanted.len() {
         say(&format!("{} more need a real core, given with --core FILE.db.", wanted.len() - plan.len()));
     }
-    output::save(&arguments.json, || serde_json::to_vec_pretty(&results).map_err(io::Error::other))?;
+    output::save_json(&arguments.json, &results)?;
     output::save(&arguments.svg, || Ok(chart::draw(&results).into()))?;
     for (column, server) in results.servers.iter().enumerate() {
         let failures = results.workloads.iter().filter(|row| row.results[column].timing().is_none()).count();
@@ -109,7 +106,7 @@ pub fn run(arguments: Bench) -> anyhow::Result<ExitCode> {
 fn measure_all(
     arguments: &Bench,
     plan: &[(&Workload, Option<&Path>)],
-    say: &mut dyn FnMut(&str),
+    say: impl Fn(&str),
 ) -> anyhow::Result<Results> {
     let mut contenders = [&[Contender::ourselves("stampede", "auto")?], &arguments.peers[..]].concat();
     if arguments.peers.is_empty() {
@@ -125,10 +122,7 @@ fn measure_all(
     process::catch_interrupts();
     let (mut results, started) = (Results::new(names), Instant::now());
     say(&results.heading());
-    let style = ProgressStyle::with_template("{msg:22} {wide_bar} {pos} of {len}")?;
-    let bar = ProgressBar::new(plan.len() as u64)
-        .with_style(style)
-        .with_finish(indicatif::ProgressFinish::AndClear);
+    let bar = output::progress_bar(plan.len() as u64, "{msg:22} {wide_bar} {pos} of {len}")?;
     for (done, &(workload, core)) in plan.iter().enumerate() {
         bar.set_message(workload.name);
         let is_budgeted = arguments.runs.is_none() && arguments.peers.is_empty();

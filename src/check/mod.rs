@@ -93,8 +93,7 @@ pub fn run(Check { file, dialect, waif_type }: Check) -> anyhow::Result<ExitCode
         (errors, warnings) => report.line(format_args!("\nErrors: {errors}. Warnings: {warnings}.")),
     }
     report.print()?;
-    // The system frees a large world far faster than its destructors would.
-    std::mem::forget(vm);
+    engine::abandon(vm);
     Ok(if errors == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 

@@ -88,3 +88,8 @@ pub fn first_wizard(world: &World) -> Option<ObjId> {
     let wizards = world.objects().map(|(id, _)| id).filter(|&id| world.is_wizard(id));
     wizards.min_by_key(|&id| !(world.is_player(id) && world.is_programmer(id)))
 }
+
+/// Leaves a world for the system to free at exit, which is far faster than its destructors would be.
+pub fn abandon<T>(world: T) {
+    std::mem::forget(world);
+}

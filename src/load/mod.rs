@@ -6,7 +6,7 @@ mod score;
 mod script;
 
 use std::cell::RefCell;
-use std::io::{self, Write};
+use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -15,7 +15,6 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
 use clap::{Args, value_parser};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use stampede_profile::grouped;
 use tokio::task::{JoinSet, LocalSet};
 use tokio::time::timeout_at;
@@ -96,9 +95,8 @@ pub fn run(arguments: Load) -> anyhow::Result<ExitCode> {
         let players = log_in(&arguments, &script).await?;
         play(&arguments, script, players).await
     })?;
-    // A reader that has gone, such as `head`, is no reason not to write the file.
-    let _ = write!(output::for_people([&arguments.json]), "{summary}");
-    output::save(&arguments.json, || serde_json::to_vec_pretty(&summary).map_err(io::Error::other))?;
+    output::tell(&[&arguments.json], &summary);
+    output::save_json(&arguments.json, &summary)?;
     let Summary { disconnected, unanswered, .. } = summary;
     ensure!(
         disconnected == 0,
@@ -112,15 +110,9 @@ pub fn run(arguments: Load) -> anyhow::Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn progress_bar(length: u64, template: &str) -> anyhow::Result<ProgressBar> {
-    Ok(ProgressBar::new(length)
-        .with_style(ProgressStyle::with_template(template)?)
-        .with_finish(ProgressFinish::AndClear))
-}
-
 /// One at a time, since the old servers have a short queue of connections.
 async fn log_in(arguments: &Load, script: &Script) -> anyhow::Result<Vec<Player>> {
-    let bar = progress_bar(arguments.players.into(), "Logging in {wide_bar} {pos} of {len}")?;
+    let bar = output::progress_bar(arguments.players.into(), "Logging in {wide_bar} {pos} of {len}")?;
     let mut players = Vec::new();
     for number in 0..arguments.players.into() {
         let player = Player::log_in(arguments.address, &script.login(number)).await;
@@ -146,7 +138,7 @@ async fn play(arguments: &Load, script: Script, players: Vec<Player>) -> anyhow:
     for (number, player) in players.into_iter().enumerate() {
         playing.spawn_local(game.clone().play_as(number, player));
     }
-    let bar = progress_bar((end - start).as_millis() as u64, "Playing {wide_bar} {msg}")?;
+    let bar = output::progress_bar((end - start).as_millis() as u64, "Playing {wide_bar} {msg}")?;
     // Those who have finished stay connected, so that the last answers come from a full world.
     let mut finished = Vec::new();
     while !playing.is_empty() {

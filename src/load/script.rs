@@ -33,7 +33,7 @@ fn new_characters() -> anyhow::Result<Vec<u8>> {
 }
 
 fn read_commands(path: &Path) -> anyhow::Result<Vec<Vec<u8>>> {
-    let mut lines = source::lines(&std::fs::read(path)?)?;
+    let mut lines = source::read_lines(path)?;
     lines.retain(|line| !matches!(line.trim_ascii(), [] | [b'#'] | [b'#', b' ', ..]));
     ensure!(!lines.is_empty(), "it holds no command");
     for line in &lines {

@@ -3,7 +3,7 @@
 mod attach;
 
 use std::ffi::OsString;
-use std::io::{self, Write};
+use std::io;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -12,7 +12,7 @@ use clap::{ArgGroup, Args, value_parser};
 use stampede_profile::{DEFAULT_RATE, MAX_RATE, Recording, Report, Settings};
 
 use crate::admin::MAX_PROFILE_SECONDS;
-use crate::engine::EngineOptions;
+use crate::engine::{self, EngineOptions};
 use crate::eval::{Eval, Evaluation};
 use crate::log;
 use crate::output::{self, Destination};
@@ -96,8 +96,7 @@ pub fn run(arguments: Profile) -> anyhow::Result<ExitCode> {
         report.verb(label).with_context(|| format!("{label} did not run; verbs are written as in the table"))
     });
     let text = report.text(arguments.top, chosen.as_ref().and_then(|verb| verb.as_ref().ok()).copied());
-    // A reader that has gone, such as `head`, is no reason not to write the files.
-    let _ = output::for_people(arguments.destinations()).write_all((text.join("\n") + "\n").as_bytes());
+    output::tell(&[&arguments.svg, &arguments.pprof, &arguments.json], text.join("\n") + "\n");
     let title =
         if report.native.is_some() { "Native frames" } else { "Verbs, by the command that started them" };
     output::save(&arguments.svg, || report.fullest_stacks().flame_graph(title))?;
@@ -109,10 +108,6 @@ pub fn run(arguments: Profile) -> anyhow::Result<ExitCode> {
 impl Profile {
     fn settings(&self, usual_rate: u32) -> Settings {
         Settings { rate: self.rate.unwrap_or(usual_rate), native: self.native }
-    }
-
-    fn destinations(&self) -> [&Option<Destination>; 3] {
-        [&self.svg, &self.pprof, &self.json]
     }
 }
 
@@ -130,7 +125,6 @@ fn run_offline(arguments: &Profile) -> anyhow::Result<(Report, anyhow::Result<()
     let recording = recording.context("cannot start the profiler")?;
     let outcome = evaluation.finish().map(drop);
     let report = recording.stop(&mut evaluation.vm).report();
-    // The system frees a large world far faster than its destructors would.
-    std::mem::forget(evaluation);
+    engine::abandon(evaluation);
     Ok((report, outcome))
 }

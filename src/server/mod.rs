@@ -94,7 +94,7 @@ fn run(
     apply_options(&mut vm, options);
     let verdict = if options.emergency { emergency::run(&mut vm) } else { Verdict::Continue };
     if verdict == Verdict::Abort {
-        std::mem::forget(vm);
+        engine::abandon(vm);
         return Ok(ExitCode::FAILURE);
     }
     signals::catch(&frontend(&mut vm).network).context("cannot catch signals")?;
@@ -106,8 +106,7 @@ fn run(
     }
     let outcome = dump_until_it_works(&mut vm, &mut checkpoints);
     frontend(&mut vm).network.stop();
-    // The system frees a large world far faster than its destructors would.
-    std::mem::forget(vm);
+    engine::abandon(vm);
     outcome.map(|()| ExitCode::SUCCESS)
 }
 

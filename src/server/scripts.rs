@@ -64,9 +64,7 @@ impl FromArgMatches for StartScripts {
 pub fn read(scripts: &[StartScript]) -> anyhow::Result<Vec<List>> {
     let lines_of = |script: &StartScript| match script {
         StartScript::Line(line) => Ok(vec![line.as_encoded_bytes().to_vec()]),
-        StartScript::File(path) => std::fs::read(path)
-            .map_err(anyhow::Error::from)
-            .and_then(|bytes| source::lines(&bytes))
+        StartScript::File(path) => source::read_lines(path)
             .with_context(|| format!("cannot read the start script {}", path.display())),
     };
     let without_controls = |mut line: Vec<u8>| {

@@ -32,10 +32,6 @@ pub(crate) fn system_message(cause: &std::io::Error) -> String {
     text
 }
 
-pub(crate) fn int_option(vm: &Vm, name: &str, default: i64) -> i64 {
-    vm.world.server_option(name).and_then(|value| value.as_int()).unwrap_or(default)
-}
-
 #[inline]
 pub(crate) fn check_string(vm: &Vm, length: usize) -> Result<(), Stop> {
     vm.limits.check_string(length).map_err(|_| vm.too_big())

@@ -76,9 +76,9 @@ fn connect(
         port: port.try_into().map_err(no_such_port)?,
         ipv6: options.is_set("ipv6"),
         tls: options.is_set("TLS"),
-        verify_tls: options.is_set("tls_verify"),
         timeout: Duration::from_secs(
-            int_option(vm, "outbound_connect_timeout", DEFAULT_CONNECT_SECONDS).clamp(1, 3600) as u64,
+            vm.world.integer_option("outbound_connect_timeout", DEFAULT_CONNECT_SECONDS).clamp(1, 3600)
+                as u64,
         ),
     };
     let (world, scheduler) = split(vm);
@@ -139,7 +139,8 @@ builtins!(
     }
 
     /// Connects to another host, holding up the server meanwhile, and gives the connection's number. The options
-    /// are `"listener"`, `"ipv6"`, `"TLS"` and `"tls_verify"`. For wizards, and never under `-O`.
+    /// are `"listener"`, `"ipv6"` and `"TLS"`, which always checks the certificate. For wizards, and never
+    /// under `-O`.
     #[builtin(toaststunt)]
     fn open_network_connection(
         vm: &mut Vm,

@@ -7,7 +7,6 @@ use stampede_world::{ArgSpec, FoundVerb, VerbArgs, World};
 use crate::intrinsics::{continue_programming, run_intrinsic};
 use crate::launch::{call, call_with_line};
 use crate::matching::Matcher;
-use crate::options::integer_option;
 use crate::parser::Command;
 use crate::scheduler::{Scheduler, scheduler, split};
 use crate::task::TaskId;
@@ -119,7 +118,7 @@ fn find_verb(world: &World, command: &Command, scene: Scene) -> Option<(ObjId, F
     [player, location, dobj, iobj].into_iter().filter(|&id| world.valid(id)).find_map(defined_on).or_else(
         || {
             let asks_player =
-                world.dialect().has_player_huh_option() && integer_option(world, "player_huh", 0) != 0;
+                world.dialect().has_player_huh_option() && world.integer_option("player_huh", 0) != 0;
             let this = if asks_player { player } else { location };
             Some((this, world.find_callable_verb(&Value::Obj(this), &Str::new("huh"))?))
         },

@@ -81,7 +81,6 @@ pub struct ConnectRequest {
     pub port: u16,
     pub ipv6: bool,
     pub tls: bool,
-    pub verify_tls: bool,
     pub timeout: Duration,
 }
 

@@ -11,7 +11,6 @@ use std::thread::{self, Thread};
 use stampede_value::{Error, Value};
 use stampede_vm::{Stop, Vm};
 
-use crate::options::integer_option;
 use crate::scheduler::{NO_TASK, scheduler, split};
 use crate::task::{TaskId, Wait, suspend};
 
@@ -76,7 +75,7 @@ pub fn background<T: Send + 'static>(
     }
     let (world, scheduler) = split(vm);
     if scheduler.jobs.handles().count() as i64
-        > integer_option(world, "max_background_threads", DEFAULT_MAX_JOBS)
+        > world.integer_option("max_background_threads", DEFAULT_MAX_JOBS)
     {
         tracing::error!("Can't create a new thread: $server_options.max_background_threads are in use");
         return Err(Error::Quota.into());

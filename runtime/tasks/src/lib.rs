@@ -49,7 +49,7 @@ pub use launch::{
 };
 pub use listeners::Listener;
 pub use login::{deliver, describe};
-pub use options::{Allowance, Ground, integer_option, message_lines};
+pub use options::{Allowance, Ground, message_lines};
 pub use parser::word_list;
 pub use run::{announce_shutdown, next_wakeup, run_ready, start};
 pub use saving::{SavedTask, TaskRef};

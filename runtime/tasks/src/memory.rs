@@ -12,7 +12,6 @@ use stampede_vm::Vm;
 use stampede_world::World;
 
 use crate::login::describe;
-use crate::options::integer_option;
 use crate::scheduler::{Scheduler, split};
 use crate::task::{Task, TaskId};
 
@@ -39,7 +38,7 @@ pub struct MemoryGuard {
 impl MemoryGuard {
     pub fn load_options(vm: &mut Vm) {
         let machine = machine_memory().unwrap_or(u64::MAX);
-        let limit = |name, default| match integer_option(&vm.world, name, 0) {
+        let limit = |name, default| match vm.world.integer_option(name, 0) {
             ..=0 => default,
             bytes => (bytes as u64).max(LEAST_LIMIT),
         };

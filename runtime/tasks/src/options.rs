@@ -97,11 +97,6 @@ fn integer(world: &World, object: Option<&Object>, site: &PropSite) -> Option<i6
     world.property_at(object?, site)?.as_int()
 }
 
-/// An integer from `$server_options`, for the options that are seldom read.
-pub fn integer_option(world: &World, name: &str, default: i64) -> i64 {
-    world.server_option(name).and_then(|value| value.as_int()).unwrap_or(default)
-}
-
 /// The lines of a connection message: the listener's option if there is one, otherwise `default`.
 pub fn message_lines(world: &World, listener: ObjId, option: &str, default: &[&str]) -> Vec<Str> {
     match world.listener_option(listener, option) {

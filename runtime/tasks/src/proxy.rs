@@ -12,7 +12,6 @@ use crate::frontend::ConnectionId;
 use crate::input::Kind;
 use crate::jobs::run_unattended;
 use crate::launch::call_with_line;
-use crate::options::integer_option;
 use crate::scheduler::{Scheduler, scheduler, split};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -40,7 +39,7 @@ pub fn intercept(vm: &mut Vm, who: ObjId, line: &Str) -> bool {
         return false;
     };
     let (world, scheduler) = split(vm);
-    let looks_up = integer_option(world, "no_name_lookup", 0) == 0;
+    let looks_up = world.integer_option("no_name_lookup", 0) == 0;
     let resolve = scheduler.frontend.name_resolver();
     let Some(connection) = scheduler.connection_mut(who) else { return false };
     connection.endpoints.remote = client;

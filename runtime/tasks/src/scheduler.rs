@@ -20,7 +20,7 @@ use crate::launch::Watch;
 use crate::listeners::Listener;
 use crate::login::Switch;
 use crate::memory::MemoryGuard;
-use crate::options::{Options, integer_option};
+use crate::options::Options;
 use crate::task::{Body, State, Task, TaskId, Wait};
 use crate::terminal::Terminal;
 use crate::waiting::Waiting;
@@ -96,7 +96,7 @@ pub fn load_server_options(vm: &mut Vm) {
     let (world, scheduler) = split(vm);
     scheduler.dialect = world.dialect();
     let limit = match world.dialect().has_max_queued_output_option() {
-        true => integer_option(world, "max_queued_output", DEFAULT_MAX_QUEUED_OUTPUT),
+        true => world.integer_option("max_queued_output", DEFAULT_MAX_QUEUED_OUTPUT),
         false => DEFAULT_MAX_QUEUED_OUTPUT,
     };
     scheduler.max_queued_output = if limit > 0 { limit.max(LEAST_MAX_QUEUED_OUTPUT) as usize } else { 0 };

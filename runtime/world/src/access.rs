@@ -137,10 +137,6 @@ impl World {
         Ok(())
     }
 
-    pub fn read_property_named(&self, target: &Value, name: &Str, programmer: ObjId) -> Result<Value, Error> {
-        self.read_property(target, &PropSite::new(name.clone()), programmer)
-    }
-
     pub fn write_property_named(
         &mut self,
         target: &Value,

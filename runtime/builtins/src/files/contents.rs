@@ -52,7 +52,7 @@ builtins!(
         let real = real_path(vm, path, Reach::Target)?;
         let mode =
             Mode::parse(mode).ok_or_else(|| raise(Error::InvArg, "Invalid mode string", mode.clone()))?;
-        let most = int_option(vm, "file_io_max_files", DEFAULT_MAX_OPEN_FILES);
+        let most = vm.world.integer_option("file_io_max_files", DEFAULT_MAX_OPEN_FILES);
         let files = vm.extension::<OpenFiles>();
         if files.count() >= most {
             return Err(raise(Error::Quota, "Too many files open", 0_i64));

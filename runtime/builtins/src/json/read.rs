@@ -18,7 +18,7 @@ pub struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub fn new(vm: &'a Vm, json: &'a [u8], embedded_types: bool) -> Self {
-        let depth_left = int_option(vm, "json_max_parse_depth", DEFAULT_MAX_DEPTH);
+        let depth_left = vm.world.integer_option("json_max_parse_depth", DEFAULT_MAX_DEPTH);
         Reader { vm, rest: json, embedded_types, depth_left, bytes: 0 }
     }
 

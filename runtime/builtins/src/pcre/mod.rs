@@ -74,7 +74,8 @@ fn describe(vm: &Vm, subject: &[u8], groups: &Groups, names: &[(Str, usize)]) ->
 }
 
 fn find_matches(vm: &Vm, subject: &[u8], compiled: &mut Cached, all: bool) -> Result<List, Stop> {
-    let too_many = int_option(vm, "pcre_match_max_iterations", DEFAULT_MAX_MATCHES).clamp(100, 100_000_000);
+    let too_many =
+        vm.world.integer_option("pcre_match_max_iterations", DEFAULT_MAX_MATCHES).clamp(100, 100_000_000);
     let (mut matches, mut from) = (List::new(), 0);
     while from < subject.len() && (all || matches.is_empty()) {
         let found = compiled.regex.find(subject, from, &|| vm.signals().out_of_time());

@@ -130,7 +130,7 @@ builtins!(
     #[builtin(toaststunt)]
     fn sqlite_open(vm: &mut Vm, path: &Str, options: Option<i64>) -> Result<i64, Stop> {
         require_wizard(vm)?;
-        let most = int_option(vm, "sqlite_max_handles", DEFAULT_MAX_HANDLES);
+        let most = vm.world.integer_option("sqlite_max_handles", DEFAULT_MAX_HANDLES);
         let root = vm.extension::<Directories>().files.clone();
         let databases = vm.extension::<Handles<Open>>();
         if databases.count() >= most {

@@ -46,9 +46,10 @@ fn refuse_value(message: &str, value: impl Into<Value>) -> Stop {
 impl<'a> Options<'a> {
     pub fn read(vm: &'a Vm, url: &Str, options: Option<&Value>, seconds: Option<i64>) -> Result<Self, Stop> {
         // A year is as good as no limit, and a deadline that far off cannot overflow.
-        let max_seconds = int_option(vm, "curl_max_timeout", DEFAULT_MAX_SECONDS).clamp(1, 365 * 86_400);
-        let usual_seconds = int_option(vm, "curl_timeout", DEFAULT_SECONDS).clamp(1, max_seconds);
-        let max_bytes = match int_option(vm, "curl_max_response_bytes", DEFAULT_MAX_BYTES) {
+        let max_seconds =
+            vm.world.integer_option("curl_max_timeout", DEFAULT_MAX_SECONDS).clamp(1, 365 * 86_400);
+        let usual_seconds = vm.world.integer_option("curl_timeout", DEFAULT_SECONDS).clamp(1, max_seconds);
+        let max_bytes = match vm.world.integer_option("curl_max_response_bytes", DEFAULT_MAX_BYTES) {
             ..=0 => DEFAULT_MAX_BYTES,
             bytes => bytes.min(MAX_BYTES_CEILING),
         };
