@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::io::Write;
-use std::net::{Ipv4Addr, TcpListener};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -11,7 +10,7 @@ use stampede::engine;
 use stampede_store::{Directory, LoadOptions, Replacement, write_dump};
 use stampede_tasks::Detached;
 
-use crate::support::Scratch;
+use crate::support::{Scratch, free_port};
 
 fn from_environment(variable: &str) -> PathBuf {
     fs::canonicalize(std::env::var_os(variable).expect(variable)).expect(variable)
@@ -43,7 +42,7 @@ fn dump_here(database: &Path, scratch: &Scratch) {
 
 /// Emergency mode loads and dumps without running a task. None if the server refuses the file.
 fn dump_there(server: &Path, flags: &str, database: &Path, scratch: &Scratch) -> Option<Vec<u8>> {
-    let port = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap().local_addr().unwrap().port();
+    let port = free_port();
     let output = scratch.path("theirs.db");
     let _ = fs::remove_file(&output);
     let mut command = Command::new(server);

@@ -7,5 +7,7 @@
 mod arguments;
 #[path = "../fuzzing/cases.rs"]
 mod cases;
+#[path = "../fuzzing/panics.rs"]
+mod panics;
 mod patterns;
 mod sandbox;

@@ -1,7 +1,5 @@
 //! The bare world in this process, with small limits.
 
-use std::sync::Once;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use stampede::cli::{EngineOptions, JitChoice};
@@ -12,14 +10,13 @@ use stampede_value::{Dialect, Value};
 use stampede_vm::Vm;
 use tempfile::TempDir;
 
+use crate::panics;
+
 const PREPARE: &str = r#"
     for name in ({"max_string_concat", "max_list_value_bytes", "max_map_value_bytes", "max_concat_catchable"})
       add_property($server_options, name, 20000, {#2, "r"});
     endfor
     load_server_options();"#;
-
-/// The scheduler and its jobs survive a panic, so they are counted as they happen.
-static PANICS: AtomicUsize = AtomicUsize::new(0);
 
 pub struct Sandbox {
     pub vm: Vm,
@@ -28,14 +25,7 @@ pub struct Sandbox {
 
 impl Sandbox {
     pub fn new(dialect: Dialect) -> Sandbox {
-        static COUNT_PANICS: Once = Once::new();
-        COUNT_PANICS.call_once(|| {
-            let report = std::panic::take_hook();
-            std::panic::set_hook(Box::new(move |panic| {
-                PANICS.fetch_add(1, Ordering::Relaxed);
-                report(panic);
-            }));
-        });
+        panics::start_counting();
         let directory = TempDir::new().unwrap();
         let [file_dir, exec_dir] = ["files", "executables"].map(|name| Some(directory.path().join(name)));
         file_dir.iter().chain(&exec_dir).for_each(|path| std::fs::create_dir(path).unwrap());
@@ -61,7 +51,7 @@ impl Sandbox {
             std::thread::park_timeout(Duration::from_millis(1));
             tasks::run_ready(vm, Duration::from_millis(1));
         }
-        assert_eq!(PANICS.load(Ordering::Relaxed), 0, "FUZZ_SEED={seed}: {code}");
+        assert_eq!(panics::count(), 0, "FUZZ_SEED={seed}: {code}");
         match scheduler(vm).take_ending().unwrap_or(ending) {
             Ending::Returned(value) => Some(value),
             _ => None,

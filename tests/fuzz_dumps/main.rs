@@ -5,10 +5,11 @@
 
 #[path = "../fuzzing/cases.rs"]
 mod cases;
+#[path = "../fuzzing/panics.rs"]
+mod panics;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, SystemTime};
 
 use stampede::cli::{EngineOptions, JitChoice};
@@ -112,13 +113,7 @@ fn run_and_save(mut dump: Dump, output: &Path) {
 #[test]
 fn damaged_dumps_are_refused_or_work() {
     const QUICK_CASES: u64 = 300;
-    // The scheduler survives a task that panics, so the panics are counted here.
-    static PANICS: AtomicUsize = AtomicUsize::new(0);
-    let report = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        PANICS.fetch_add(1, Ordering::Relaxed);
-        report(panic);
-    }));
+    panics::start_counting();
     let directory = tempfile::tempdir().unwrap();
     let (mut loaded, mut refused) = (0, 0);
     for seed in crate::cases::seeds(QUICK_CASES) {
@@ -130,7 +125,7 @@ fn damaged_dumps_are_refused_or_work() {
                 Ok(())
             })
         }));
-        assert_eq!(PANICS.load(Ordering::Relaxed), 0, "FUZZ_SEED={seed}");
+        assert_eq!(panics::count(), 0, "FUZZ_SEED={seed}");
         match outcome.unwrap() {
             Ok(()) => loaded += 1,
             Err(error) => {

@@ -4,7 +4,6 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
-use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 use stampede_lang::ast::{Program, StmtKind};
@@ -95,12 +94,10 @@ fn exercise(vm: &Vm, source: &[u8], version: u32) -> bool {
 
 #[test]
 fn damaged_source_is_refused_or_survives_a_dump() {
-    let setting = |name| std::env::var(name).ok().map(|value| value.parse::<u64>().unwrap());
-    let deadline = setting("FUZZ_SECONDS").map(|seconds| Instant::now() + Duration::from_secs(seconds));
     let stages = DIALECTS.map(|dialect| Stage::new(dialect, Tier::Interpreted));
-    let (first, mut done, mut compiled) = (setting("FUZZ_SEED").unwrap_or(0), 0, 0);
-    while deadline.map_or(done < QUICK_CASES, |deadline| Instant::now() < deadline) {
-        let (seed, mut random) = (first + done, Rng::with_seed(first + done));
+    let (mut done, mut compiled) = (0, 0);
+    for seed in crate::cases::seeds(QUICK_CASES) {
+        let mut random = Rng::with_seed(seed);
         let vm = &stages[random.usize(..2)].vm;
         let (source, newest) = (damaged_source(&mut random, vm), vm.dialect().format());
         let version = if random.u8(..8) == 0 { random.u32(..=newest) } else { newest };
@@ -110,6 +107,6 @@ fn damaged_source_is_refused_or_survives_a_dump() {
             u64::from(outcome.unwrap_or_else(|_| panic!("FUZZ_SEED={seed}, format {version}:\n{text}")));
         done += 1;
     }
-    println!("{done} cases, of which {compiled} compiled");
+    println!("{compiled} of them compiled");
     assert!(compiled * 50 > done, "too few cases get past the parser");
 }

@@ -1,6 +1,8 @@
 //! Runs every `.moo` script below this directory in both dialects and both tiers. docs/testing.md
 //! describes their format, and the environment variables that these tests read.
 
+#[path = "../fuzzing/cases.rs"]
+mod cases;
 mod fuzz;
 mod generated;
 mod peer;

@@ -47,6 +47,13 @@ fn kill(mut server: Server) {
     server.wait_for_exit();
 }
 
+fn add_verbs(wizard: &mut Client, script: &str) {
+    for verb in script.split("@verb ").skip(1) {
+        let (name, code) = verb.split_once('\n').unwrap();
+        wizard.program(name, code);
+    }
+}
+
 fn rounds(variable: &str, default: usize) -> usize {
     std::env::var(variable).map_or(default, |rounds| rounds.parse().unwrap())
 }
@@ -58,10 +65,7 @@ fn the_store_follows_every_kind_of_change() {
     let mut server = import(&scratch, "toaststunt");
     let mut wizard = server.wizard();
     add_properties(&mut wizard, &[("seed", "1"), ("things", "{}"), ("held", "{0}"), ("done", "0")]);
-    for verb in include_str!("churn.moo").split("@verb ").skip(1) {
-        let (name, code) = verb.split_once('\n').unwrap();
-        wizard.program(name, code);
-    }
+    add_verbs(&mut wizard, include_str!("churn.moo"));
     for round in 0..rounds("STAMPEDE_CHURN_ROUNDS", 8) {
         for _ in 0..10 {
             wizard.eval("#0:churn(25);");
@@ -109,10 +113,7 @@ fn a_killed_server_opens_between_two_tasks() {
     let mut server = import(&scratch, "toaststunt");
     let mut wizard = server.wizard();
     add_properties(&mut wizard, &[("accounts", "{}"), ("open", "0"), ("transfers", "0"), ("coin", "#-1")]);
-    for verb in include_str!("bank.moo").split("@verb ").skip(1) {
-        let (name, code) = verb.split_once('\n').unwrap();
-        wizard.program(name, code);
-    }
+    add_verbs(&mut wizard, include_str!("bank.moo"));
     wizard.eval(r#"#0:found(); #1.name = "Bank";"#);
     wait_until_stored(&scratch, "\nBank\n");
     let (mut last_count, mut oldest) = (0, Duration::ZERO);

@@ -93,7 +93,7 @@ impl Scratch {
     pub fn start_old_server(&self, dialect: Dialect) -> Server {
         let variable = dialect.name().to_uppercase();
         let line = std::env::var(&variable).unwrap_or_else(|_| panic!("{variable} is not set"));
-        let port = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap().local_addr().unwrap().port();
+        let port = free_port();
         let line =
             line.replace("{db}", "in.db").replace("{out}", "out.db").replace("{port}", &port.to_string());
         let words = shlex::split(&line).unwrap();
