@@ -16,7 +16,11 @@ const EXAMPLES: &str = "Examples:
   stampede serve                            Start a new world in ./world, on localhost port 7777
   stampede serve moo --import core.db       Start a world in ./moo from a database
   stampede core.db core.db.new 7777         Run as LambdaMOO or ToastStunt would
-  stampede eval 'return 6 * 7;'             Run some MOO code";
+  stampede eval 'return 6 * 7;'             Run some MOO code
+  stampede profile --attach 7780            See why a server with --admin 7780 is lagging
+  stampede bench                            Time the built-in workloads
+
+`stampede COMMAND --help` describes a command.";
 
 /// A MOO server that compiles hot verbs to machine code
 #[derive(Debug, Parser)]
@@ -77,7 +81,10 @@ pub enum Command {
     #[command(
         after_help = "Example:\n  stampede completions bash > ~/.local/share/bash-completion/completions/stampede"
     )]
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        /// The shell to write it for
+        shell: clap_complete::Shell,
+    },
 }
 
 #[cfg(test)]

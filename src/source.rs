@@ -11,6 +11,11 @@ pub fn read_lines(path: &Path) -> anyhow::Result<Vec<Vec<u8>>> {
     lines(&std::fs::read(path)?)
 }
 
+/// A file's lines, with plain newlines between them.
+pub fn read_text(path: &Path) -> anyhow::Result<Vec<u8>> {
+    Ok(read_lines(path)?.join(&b'\n'))
+}
+
 /// The lines of a text file, however an editor saved it. UTF-16 becomes UTF-8, and other bytes are kept.
 fn lines(bytes: &[u8]) -> anyhow::Result<Vec<Vec<u8>>> {
     let text = match bytes {

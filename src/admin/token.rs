@@ -30,7 +30,7 @@ pub fn from_environment() -> anyhow::Result<Option<String>> {
 }
 
 pub fn read(path: &Path) -> anyhow::Result<String> {
-    let token = || checked(&source::read_lines(path)?.join(&b'\n'));
+    let token = || checked(&source::read_text(path)?);
     token().with_context(|| format!("cannot read the admin token in {}", path.display()))
 }
 

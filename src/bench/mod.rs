@@ -57,7 +57,7 @@ pub struct Bench {
     #[arg(long, value_name = "FILE")]
     json: Option<Destination>,
 
-    /// Write a chart
+    /// Write a chart of the ratios
     #[arg(long, value_name = "FILE")]
     svg: Option<Destination>,
 }

@@ -23,7 +23,7 @@ pub fn all() -> Vec<Workload> {
 
 fn parse(name: &'static str, text: &'static str) -> Workload {
     let mut workload = Workload { name, core: None, answer: "", verbs: Vec::new() };
-    for line in text.lines() {
+    for line in text.trim_start_matches('\u{feff}').lines().map(str::trim_end) {
         match line.split_once(' ').unwrap_or((line, "")) {
             ("@core", core) => workload.core = Some(core).filter(|core| *core != "bare"),
             ("@expect", answer) => workload.answer = answer,
@@ -55,6 +55,12 @@ mod tests {
         for Workload { name, answer, verbs, .. } in all() {
             assert!(!answer.is_empty() && verbs.iter().any(|(verb, _)| *verb == "main"), "{name}");
         }
+    }
+
+    #[test]
+    fn what_an_editor_adds_to_a_workload_is_ignored() {
+        let workload = parse("a/b", "\u{feff}@expect 1 \r\n@verb setup \r\nreturn;");
+        assert_eq!((workload.answer, workload.verbs), ("1", vec![("setup", vec!["return;"])]));
     }
 
     #[test]

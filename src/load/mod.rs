@@ -26,10 +26,21 @@ use schedule::Schedule;
 use score::{Score, Summary};
 use script::Script;
 
-pub const EXAMPLES: &str = "Examples:
+/// The script's `{n}`, for help texts. Clap would print that as a line break, so an empty style divides it.
+macro_rules! number_field {
+    () => {
+        "{\x1b[0mn}"
+    };
+}
+
+pub const EXAMPLES: &str = concat!(
+    "Examples:
   stampede load 127.0.0.1:7777 --players 50
   stampede load 7777 --players 200 --rate 1000 --seconds 30 --script commands.txt
-  stampede load 7777 --players 20 --login 'connect Tester{n} secret' --json load.json";
+  stampede load 7777 --players 20 --login 'connect Tester",
+    number_field!(),
+    " secret' --json load.json"
+);
 
 const MAX_SECONDS: f64 = 3600.0;
 /// How long answers are waited for after the last command was due.
@@ -54,13 +65,16 @@ pub struct Load {
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=1_000_000))]
     rate: Option<u32>,
 
-    /// The commands, one on each line; {n} is the player's number [default: look, say, emote and the like]
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", help = concat!(
+        "The commands, one on each line; ", number_field!(),
+        " is the player's number [default: look, say, emote and the like]"
+    ))]
     script: Option<PathBuf>,
 
-    /// What each player types to log in; {n} is its number. May be repeated [default: create a new character,
-    /// which stays in the world]
-    #[arg(long, value_name = "LINE")]
+    #[arg(long, value_name = "LINE", help = concat!(
+        "What each player types to log in; ", number_field!(),
+        " is its number. May be repeated [default: create a new character, which stays in the world]"
+    ))]
     login: Vec<String>,
 
     /// Allow an ADDRESS that is not loopback. Use it only on a server that is yours

@@ -17,6 +17,7 @@ use tokio::net::TcpStream;
 use tokio_rustls::{TlsAcceptor, TlsConnector, client};
 
 use super::lock;
+use crate::source;
 
 #[allow(deprecated, reason = "the other provider adds post-quantum key exchange, but is far slower to build")]
 static PROVIDER: LazyLock<Arc<CryptoProvider>> =
@@ -88,12 +89,13 @@ fn stamps(files: &[PathBuf; 2]) -> [Stamp; 2] {
 
 fn load([certificate, key]: &[PathBuf; 2]) -> anyhow::Result<Arc<CertifiedKey>> {
     let (certificate_name, key_name) = (certificate.display(), key.display());
-    let chain: Vec<_> = CertificateDer::pem_file_iter(certificate)
-        .and_then(Iterator::collect)
+    let chain: Vec<_> = source::read_text(certificate)
+        .and_then(|text| Ok(CertificateDer::pem_slice_iter(&text).collect::<Result<_, _>>()?))
         .with_context(|| format!("cannot read the TLS certificate {certificate_name}"))?;
     anyhow::ensure!(!chain.is_empty(), "{certificate_name} holds no PEM certificate");
-    let key =
-        PrivateKeyDer::from_pem_file(key).with_context(|| format!("cannot read the TLS key {key_name}"))?;
+    let key = source::read_text(key)
+        .and_then(|text| Ok(PrivateKeyDer::from_pem_slice(&text)?))
+        .with_context(|| format!("cannot read the TLS key {key_name}"))?;
     let certified = CertifiedKey::from_der(chain, key, &PROVIDER).with_context(|| {
         format!("cannot use the TLS key {key_name} with the certificate {certificate_name}")
     })?;

@@ -18,7 +18,7 @@ use crate::log;
 use crate::output::{self, Destination};
 
 pub const EXAMPLES: &str = "Examples:
-  stampede profile --db core.db '$string_utils:words(\"a b c\");' --svg flame.svg
+  stampede profile --db core.db --svg flame.svg 'for i in [1..100000] $string_utils:words(\"a b c\"); endfor'
   stampede profile --attach 127.0.0.1:7780 --seconds 10
   stampede profile --attach 127.0.0.1:7780 --verb '#20:words' --pprof live.pb.gz";
 

@@ -131,3 +131,9 @@ fn players_who_share_a_login_are_reported() {
         scratch.run(&format!("load {} --players 2 --seconds 0.2 --login 'connect wizard'", server.port), "");
     finished.assert_fails_naming(&["closed 1 connections"]);
 }
+
+#[test]
+fn the_help_spells_out_the_field_for_the_number() {
+    let help = Scratch::new().run("load --help", "").stdout;
+    assert_eq!(help.matches("{n}").count(), 3, "{help}");
+}

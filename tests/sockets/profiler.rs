@@ -103,6 +103,17 @@ fn a_slow_operation_is_blamed_and_not_the_line_after_it() {
 }
 
 #[test]
+fn built_ins_that_are_inlined_are_leaves_too() {
+    let gather = "names = {}; for i in [1..2000] names = setadd(names, i); endfor";
+    let code = object_with(&[("gather", gather)]) + &for_a_second("o:gather();");
+    for jit in ["off", "eager"] {
+        let (report, text) = profile(&format!("--jit {jit}"), &code);
+        let seconds = number(&entry(&report, "builtins", "name", "setadd")["seconds"]);
+        assert!(seconds > 0.7 * number(&report["task_seconds"]), "{jit}: {text}");
+    }
+}
+
+#[test]
 fn built_ins_are_leaves_and_time_adds_up_by_caller_owner_and_command() {
     let verbs = [("outer", "return this:inner(@args);"), ("inner", "x = 1; return string_hash(args[1]);")];
     let setup = r#"text = "x"; for i in [1..16] text = text + text; endfor

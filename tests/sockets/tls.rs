@@ -64,6 +64,18 @@ fn a_renewed_certificate_is_used_and_a_broken_one_is_not() {
 }
 
 #[test]
+fn files_from_a_windows_editor_work() {
+    let scratch = Scratch::new();
+    make_certificate(&scratch, "moo");
+    let marked = |name| format!("\u{feff}{}", scratch.read(name).replace('\n', "\r\n"));
+    scratch.write("live.crt", marked("moo.crt"));
+    scratch
+        .write("live.key", marked("moo.key").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    let (mut server, _) = toast_world(&scratch, "-t 0 -r live.crt -k live.key");
+    Client::over(tls_stream(&scratch, "moo", server.logged_port("To connect with TLS"), "")).logged_in();
+}
+
+#[test]
 fn an_unusable_certificate_stops_the_start() {
     let scratch = Scratch::new();
     ["one", "two"].into_iter().for_each(|name| make_certificate(&scratch, name));

@@ -77,6 +77,12 @@ fn locate(vm: &Vm, frame: Activation<'_>, moment: Moment, interruption: &Interru
     }
 }
 
+/// The commonest built-ins, such as `setadd()`, are instructions and not calls.
+fn inlined_builtin(vm: &Vm, code: &Code, index: usize) -> Option<&'static str> {
+    let instruction = code.instructions.get(index)?;
+    instruction.intrinsic.map(|_| vm.builtins().get(instruction.aux).name)
+}
+
 impl Collector {
     pub fn new(interruptions: Rc<Interruptions>, period: Duration) -> Collector {
         let (known, tally) = Default::default();
@@ -121,7 +127,10 @@ impl Collector {
         let mut steps = Vec::with_capacity(frames.len() + 1);
         for (depth, &frame) in frames.iter().enumerate() {
             let index = match place {
-                Place::Instruction(index) if depth == 0 => index,
+                Place::Instruction(index) if depth == 0 => {
+                    steps.extend(inlined_builtin(vm, frame.code(), index).map(Step::Builtin));
+                    index
+                }
                 Place::Leaving if depth == 0 && frames.len() > 1 => continue,
                 Place::Builtin(name) if depth == 0 => {
                     steps.push(Step::Builtin(name));

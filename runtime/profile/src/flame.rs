@@ -3,11 +3,12 @@
 use std::hash::BuildHasher;
 use std::io;
 
-use pprof::flamegraph::color::{BackgroundColor, Color, PaletteMap};
+use pprof::flamegraph::color::{BackgroundColor, Color, PaletteMap, StrokeColor};
 use pprof::flamegraph::{self, Options, TextTruncateDirection};
 
 use crate::{Frame, FrameKind, Stacks};
 
+const PAPER: Color = Color::new(255, 255, 255);
 const EMPTY: &str = r#"<svg xmlns="http://www.w3.org/2000/svg" width="400" height="40"><text x="10" y="25">No samples were taken.</text></svg>"#;
 
 /// The name, changed where the format of folded stacks would read it as a separator, a comment or a count.
@@ -47,7 +48,9 @@ impl Stacks {
         options.count_name = "µs".into();
         options.name_type = String::new();
         options.frame_height = 18;
-        options.bgcolors = Some(BackgroundColor::Flat(Color::new(255, 255, 255)));
+        options.bgcolors = Some(BackgroundColor::Flat(PAPER));
+        // Neighbours of like colour would otherwise read as one box.
+        options.stroke_color = StrokeColor::Color(PAPER);
         options.text_truncate_direction = TextTruncateDirection::Right;
         options.palette_map = Some(&mut palette);
         let mut svg = Vec::new();
