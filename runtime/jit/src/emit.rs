@@ -11,7 +11,7 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{CompiledCode, Context};
 use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{JITBuilder, JITModule};
-use cranelift_module::{Module, default_libcall_names};
+use cranelift_module::{Linkage, Module, default_libcall_names};
 use stampede_vm::native::{MachineCode, NativeFn, Request};
 
 use crate::{JitOptions, translate};
@@ -110,7 +110,7 @@ impl Emitter {
         self.context.set_disasm(self.options.print_assembly);
         let module = JITModule::new(JITBuilder::with_isa(self.isa.clone(), default_libcall_names()));
         let mut compiled = Compiled { module: Some(module), address: 0, size: 0, origins: Box::default() };
-        self.define(&mut compiled).map_err(|error| format!("{error:?}"))?;
+        self.define(&mut compiled, &name).map_err(|error| format!("{error:?}"))?;
         if let Some(assembly) = self.context.compiled_code().and_then(|code| code.vcode.as_ref()) {
             eprintln!("; assembly of {name}\n{assembly}");
         }
@@ -124,9 +124,10 @@ impl Emitter {
         Ok(Some(compiled))
     }
 
-    fn define(&mut self, compiled: &mut Compiled) -> Result<(), Box<dyn std::error::Error>> {
+    fn define(&mut self, compiled: &mut Compiled, name: &str) -> Result<(), Box<dyn std::error::Error>> {
         let module = compiled.module.as_mut().ok_or("no module")?;
-        let function = module.declare_anonymous_function(&self.context.func.signature)?;
+        // Under `perf record`, Cranelift writes this name to the map as well.
+        let function = module.declare_function(name, Linkage::Local, &self.context.func.signature)?;
         module.define_function(function, &mut self.context)?;
         module.finalize_definitions()?;
         compiled.address = module.get_finalized_function(function) as usize;

@@ -25,14 +25,22 @@ pub const WAIF: u64 = HEAP_BIT | 13;
 
 /// A 32-bit length, at the same place in strings and lists.
 pub const LENGTH: i32 = offset_of!(list::Header, len) as i32;
-pub const LIST_CAPACITY: i32 = offset_of!(list::Header, capacity) as i32;
+/// Likewise, the length that there is room for.
+pub const CAPACITY: i32 = offset_of!(list::Header, capacity) as i32;
+/// 32 bits that must be zeroed when a string changes.
+pub const STRING_HASH: i32 = offset_of!(string::Header, folded_hash) as i32;
 pub const LIST_BYTES: i32 = offset_of!(list::Header, bytes) as i32;
 /// Where a string's bytes and a list's items start.
 pub const ITEMS: i32 = size_of::<list::Header>() as i32;
 /// The distance between entries of [`crate::Str::single_byte_table`].
 pub const SINGLE_BYTE_STRIDE: i64 = size_of::<string::Short>() as i64;
 
+/// What [`Value::bytes`] counts for a float, and for a string besides its text.
+pub const FLOAT_BYTES: i64 = 24;
+pub const STRING_OVERHEAD: i64 = 17;
+
 const _: () = {
+    assert!(offset_of!(string::Header, capacity) == CAPACITY as usize);
     assert!(VALUE_SIZE == 16);
     assert!(offset_of!(string::Header, len) == LENGTH as usize);
     assert!(size_of::<string::Header>() == ITEMS as usize);

@@ -264,6 +264,7 @@ impl List {
     pub fn position(&self, wanted: &Value, case_matters: bool) -> Option<usize> {
         match *wanted {
             Value::Obj(id) => self.position_of_word(layout::OBJ, id),
+            Value::Err(code) => self.iter().position(|item| item.as_err() == Some(code)),
             // Only 0 and 1 can equal a boolean.
             Value::Int(number) if !(0..=1).contains(&number) => self.position_of_word(layout::INT, number),
             Value::Str(ref text) if !case_matters => self.iter().position(
@@ -393,8 +394,18 @@ impl From<Vec<Value>> for List {
 }
 
 impl<const N: usize> From<[Value; N]> for List {
+    #[inline]
     fn from(items: [Value; N]) -> List {
-        items.into_iter().collect()
+        if N == 0 {
+            return List::new();
+        }
+        let (mut list, bytes) = (List::with_capacity(N), items.iter().map(Value::bytes).sum());
+        for (at, item) in items.into_iter().enumerate() {
+            // SAFETY: the list is new, and has room for them all.
+            unsafe { item.write(list.items().add(at)) };
+        }
+        list.account(N, bytes, 0);
+        list
     }
 }
 

@@ -10,9 +10,9 @@ use crate::{blocks, text};
 pub(crate) struct Header {
     count: u32,
     pub(crate) len: u32,
-    capacity: u32,
+    pub(crate) capacity: u32,
     /// Zero until asked for.
-    folded_hash: u32,
+    pub(crate) folded_hash: u32,
 }
 
 /// A preallocated string of one byte or none.

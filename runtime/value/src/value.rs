@@ -156,11 +156,11 @@ impl Value {
     #[inline(always)]
     pub fn bytes(&self) -> usize {
         if !self.is_heap() {
-            return if self.tag() == layout::FLOAT { 24 } else { 16 };
+            return if self.tag() == layout::FLOAT { layout::FLOAT_BYTES as usize } else { 16 };
         }
         // Tests, because the jump table that a `match` becomes is poorly predicted.
         if let Value::Str(text) = self {
-            return 17 + text.len();
+            return layout::STRING_OVERHEAD as usize + text.len();
         }
         if let Value::List(list) = self { 16 + list.content_bytes() } else { self.rare_bytes() }
     }
@@ -268,7 +268,18 @@ unsafe fn drop_last(tag: u64, payload: *mut u32) {
     #[repr(C)]
     struct Parts(u64, *mut u32);
     // SAFETY: callers pass the two words of a value they own.
-    drop(unsafe { std::mem::transmute::<Parts, Value>(Parts(tag, payload)) });
+    let value = unsafe { std::mem::transmute::<Parts, Value>(Parts(tag, payload)) };
+    // Strings and lists first, because the jump table in `drop` is poorly predicted.
+    match value {
+        Value::Str(text) => drop(text),
+        Value::List(list) => drop(list),
+        _ => drop_rare(value),
+    }
+}
+
+#[inline(never)]
+fn drop_rare(value: Value) {
+    drop(value);
 }
 
 impl Clone for Value {

@@ -19,6 +19,8 @@ pub struct Limits {
 impl Limits {
     /// No option raises a limit above this many bytes.
     pub const CEILING: usize = 1 << 30;
+    /// What a list counts besides its items.
+    pub const LIST_OVERHEAD: usize = 32;
 
     pub(crate) fn load(world: &World) -> Limits {
         let dialect = world.dialect();
@@ -51,7 +53,7 @@ impl Limits {
     /// `item_bytes` is the sum of the items' [`Value::bytes`].
     #[inline]
     pub fn check_list(&self, length: usize, item_bytes: usize) -> Result<(), Error> {
-        if length <= self.list_length && item_bytes + 32 <= self.list_bytes {
+        if length <= self.list_length && item_bytes + Self::LIST_OVERHEAD <= self.list_bytes {
             Ok(())
         } else {
             Err(Error::Quota)

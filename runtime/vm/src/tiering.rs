@@ -11,7 +11,7 @@ use crate::code::Code;
 use crate::frame::Frame;
 use crate::instruction::{Instruction, Opcode, TypeSet, history, type_bit};
 use crate::metering::{Gauge, meet_and_enter};
-use crate::native::{Compiler, Exit, ExitReason, MachineCode, NativeFn, Request, Status, guarded};
+use crate::native::{Compiler, Exit, ExitReason, MachineCode, NativeFn, Recovery, Request, Status, guarded};
 
 const EXIT_REASONS: usize = ExitReason::ALL.len();
 /// From this compilation on, paths that have never run are compiled too.
@@ -375,7 +375,9 @@ impl Vm {
             scatters: code.scatters.to_vec(),
             updates: code.updates.to_vec(),
             pure_builtins,
+            recoveries: (0..code.instructions.len()).map(|index| Recovery::at(code, index)).collect(),
             property_sites: addresses(&code.property_sites),
+            property_routes: code.property_sites.iter().map(|site| self.world.property_route(site)).collect(),
             call_sites: addresses(&code.call_sites),
             variables_end: code.variables.end,
             frame_size: code.frame_size,

@@ -6,6 +6,7 @@ use stampede_value::{Error, ObjId, Str, Value};
 
 use crate::builtin_properties::BuiltinProperty;
 use crate::changes::Part;
+use crate::native::PropertyRoute;
 use crate::object::{Object, ObjectKey};
 use crate::slots::{Permissions, PropertyFlags, SlotId};
 use crate::waifs;
@@ -51,6 +52,15 @@ impl PropSite {
 }
 
 impl World {
+    /// None until the site has found its property.
+    pub fn property_route(&self, site: &PropSite) -> Option<PropertyRoute> {
+        if let Some(property) = self.in_dialect(site.builtin) {
+            return property.route();
+        }
+        let (index, id) = (site.index.get().try_into().ok()?, site.id.get());
+        (id != SlotId::UNKNOWN).then_some(PropertyRoute::Slot { index, id: id.0 })
+    }
+
     /// A readable property of a numbered object. None means [`read_property`](Self::read_property) must
     /// decide.
     #[inline(always)]

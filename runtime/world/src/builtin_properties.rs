@@ -1,7 +1,10 @@
 //! The properties that every object has: `name`, `owner`, `location` and the rest.
 
-use stampede_value::{Error, ObjId, Value};
+use std::mem::offset_of;
 
+use stampede_value::{Error, ObjId, Value, layout};
+
+use crate::native::PropertyRoute;
 use crate::object::{Flag, Object, ObjectKey};
 use crate::world::World;
 
@@ -44,6 +47,18 @@ impl BuiltinProperty {
             .iter()
             .find(|(known, _)| known.as_bytes().eq_ignore_ascii_case(name))
             .map(|&(_, property)| property)
+    }
+
+    pub fn route(self) -> Option<PropertyRoute> {
+        let protection = 1 << self as u16;
+        let (offset, tag) = match self {
+            Name => (offset_of!(Object, name), layout::STR),
+            Owner => (offset_of!(Object, owner), layout::OBJ),
+            Location => (offset_of!(Object, location), layout::OBJ),
+            Contents => (offset_of!(Object, contents), layout::LIST),
+            _ => return Some(PropertyRoute::Flag { mask: self.flag()? as u32, protection }),
+        };
+        Some(PropertyRoute::Field { offset: offset as i32, tag, protection })
     }
 
     #[inline]

@@ -9,6 +9,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use stampede_value::ObjId;
 
+use crate::native::ArrayLayout;
+
 /// The `r`, `w` and `c` bits, as dumps number them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PropertyFlags(pub u8);
@@ -33,7 +35,7 @@ pub(crate) fn unique_number() -> u64 {
 /// Names a property definition. Inline caches compare all of it; its [`identity`](Self::identity)
 /// outlives renaming.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct SlotId(u64);
+pub(crate) struct SlotId(pub u64);
 
 impl SlotId {
     const IDENTITY: u64 = (1 << 44) - 1;
@@ -129,6 +131,14 @@ pub(crate) struct Slots {
 }
 
 impl Slots {
+    /// The length includes the padding, which matches no inline cache.
+    pub fn native_layout(field: usize) -> ArrayLayout {
+        ArrayLayout::of::<Rc<[Slot]>, Slot>(
+            &[Slot::PADDING].into(),
+            field + std::mem::offset_of!(Slots, storage),
+        )
+    }
+
     /// The slot at `index`, if it is the one an inline cache remembers.
     #[inline(always)]
     pub fn matching(&self, index: usize, id: SlotId) -> Option<&Slot> {

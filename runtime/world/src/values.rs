@@ -27,6 +27,9 @@ fn put<T: Copy>(items: &mut Box<[T]>, index: usize, item: T, filler: T) {
 }
 
 impl Values {
+    pub const NARROW: usize = std::mem::offset_of!(Values, narrow);
+    pub const VALUES: usize = std::mem::offset_of!(Values, values);
+
     /// `positions` says where each slot's value is, or is [`NOWHERE`].
     pub fn new(positions: impl Iterator<Item = u32>, values: Vec<Value>) -> Self {
         match values.len() {

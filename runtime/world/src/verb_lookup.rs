@@ -34,6 +34,8 @@ pub(crate) struct VerbCache {
     calls: NameCache<Answer<Option<Place>>>,
     /// The first verb of each name, callable or not. Most commands name none on most objects.
     commands: NameCache<Answer<Option<Place>>>,
+    /// The index of an object's own first verb of each name. Objects with verbs never share a class.
+    definitions: NameCache<Answer<Option<u32>>>,
     /// Answers from earlier generations are stale.
     generation: u64,
     epoch: u64,
@@ -59,6 +61,7 @@ impl VerbCache {
         Self {
             calls: NameCache::new(),
             commands: NameCache::new(),
+            definitions: NameCache::new(),
             generation: 0,
             epoch: 1,
             hits: Cell::new(0),
@@ -133,6 +136,25 @@ impl World {
             },
         };
         place.map(|place| self.found_at(place))
+    }
+
+    /// The index of the object's own first verb with that name, callable or not.
+    pub fn find_defined_verb(&self, key: impl Into<ObjectKey>, name: &Str) -> Option<usize> {
+        let (object, cache) = (&self[key.into()], &self.verb_cache);
+        let search = || object.verbs.iter().position(|verb| verb.is_named(name));
+        // A string that is not one plain name matches by its identity, which the cache does not know.
+        if object.verbs.len() < 4 || name.is_empty() || name.iter().any(|byte| matches!(byte, b' ' | b'*')) {
+            return search();
+        }
+        match cache.definitions.get(object.verb_class, name) {
+            Some(answer) if answer.generation == cache.generation => answer.found.map(|index| index as usize),
+            _ => {
+                let index = search();
+                let answer = Answer { generation: cache.generation, found: index.map(|index| index as u32) };
+                cache.definitions.insert(object.verb_class, name, answer);
+                index
+            }
+        }
     }
 
     /// The verb that `pass()` runs from a verb on `definer`.

@@ -158,12 +158,6 @@ fn first_name_matches(names: &[u8], word: &[u8]) -> bool {
 }
 
 impl World {
-    /// The index of the object's own first verb with that name, callable or not.
-    pub fn find_defined_verb(&self, key: impl Into<ObjectKey>, name: &Str) -> Option<usize> {
-        let verbs = &self[key.into()].verbs;
-        verbs.iter().position(|verb| verb.is_named(name))
-    }
-
     /// Adds the verb last, and returns its index.
     pub fn add_verb(&mut self, key: impl Into<ObjectKey>, verb: Verb) -> usize {
         let key = key.into();

@@ -59,21 +59,6 @@ impl World {
         }
     }
 
-    /// Where machine code finds the address and the length of the table of numbered objects, as offsets into
-    /// a `World`, and then an object's verb class. Each entry of the table is a pointer or null.
-    pub fn object_table_layout() -> (usize, usize, usize) {
-        // `Vec` does not promise an order for its fields, so look at one.
-        let mut sample: Vec<Option<Box<Object>>> = Vec::with_capacity(2);
-        sample.push(None);
-        // SAFETY: a `Vec` is three initialised words, which `transmute_copy` only reads.
-        let words: [usize; 3] = unsafe { std::mem::transmute_copy(&sample) };
-        let offset_of = |wanted: usize| {
-            let word = words.iter().position(|word| *word == wanted).expect("a field of the vector");
-            std::mem::offset_of!(World, objects) + word * size_of::<usize>()
-        };
-        (offset_of(sample.as_ptr() as usize), offset_of(1), std::mem::offset_of!(Object, verb_class))
-    }
-
     #[inline]
     pub fn dialect(&self) -> Dialect {
         self.dialect

@@ -2,10 +2,11 @@
 
 use std::rc::Rc;
 
+use stampede_lang::Style;
 use stampede_lang::ast::Program;
-use stampede_lang::{Style, unparse};
 use stampede_world::{VerbFlags, VerbProgram};
 
+use super::listings::listing;
 use super::verbs::{Descriptor, readable_verb};
 use super::*;
 
@@ -17,7 +18,7 @@ builtins!(
     /// The verb's lines, indented unless `indent` is false. One that a dump held but that does not compile
     /// comes as it was written.
     fn verb_code(
-        vm: &Vm,
+        vm: &mut Vm,
         object: AnyObject,
         verb: &Value,
         parenthesize: Option<bool>,
@@ -25,18 +26,7 @@ builtins!(
     ) -> Result<List, Error> {
         let program = vm.world.program_of(readable_verb(vm, object.0, verb)?);
         let style = Style { parenthesize: parenthesize == Some(true), indent: indent != Some(false) };
-        Ok(match syntax_of(vm, &program) {
-            Some(syntax) => unparse(&syntax, style).into_iter().map(Value::Str).collect(),
-            None => {
-                let source = program.source().map_or(&[][..], |(source, _)| source);
-                source
-                    .strip_suffix(b"\n")
-                    .unwrap_or(source)
-                    .split(|&byte| byte == b'\n')
-                    .map(Value::str)
-                    .collect()
-            }
-        })
+        Ok(listing(vm, program, style))
     }
 
     /// The verb as the old server's stack code, which is what its ticks are counted in.

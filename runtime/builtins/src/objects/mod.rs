@@ -3,6 +3,7 @@
 pub(crate) mod code;
 pub(crate) mod hierarchy;
 pub(crate) mod lifecycle;
+mod listings;
 pub(crate) mod locations;
 pub(crate) mod properties;
 pub(crate) mod sizes;

@@ -1,6 +1,7 @@
 //! Integer and float arithmetic.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use stampede_vm::instruction::{Opcode, Operand};
 use stampede_vm::native::ExitReason;
@@ -92,12 +93,32 @@ impl Translator<'_> {
     fn divide(&mut self, op: Opcode, a: Value, divisor: Val) -> Value {
         const LARGEST: i64 = (1 << 62) - 1;
         let b = divisor.payload;
-        let known = divisor.constant.filter(|known| (1..=LARGEST).contains(known));
-        if known.is_none() {
-            let below = self.add(b, -1);
-            let is_ordinary = self.compare(IntCC::UnsignedLessThan, below, LARGEST);
-            self.require(is_ordinary, ExitReason::Arithmetic);
+        if let Some(known @ 1..=LARGEST) = divisor.constant {
+            return self.divide_words(op, a, b, Some(known));
         }
+        // Division is quicker in 32 bits, which is all that LambdaMOO's programs have.
+        self.joined(|this, done| {
+            let (below, wide) = (this.add(b, -1), this.builder.create_block());
+            let both = this.builder.ins().bor(a, below);
+            let is_narrow = this.compare(IntCC::UnsignedLessThan, both, i32::MAX.into());
+            this.continue_if(is_narrow, wide);
+            let [x, y] = [a, b].map(|word| this.builder.ins().ireduce(I32, word));
+            let result = if op == Opcode::Divide {
+                this.builder.ins().udiv(x, y)
+            } else {
+                this.builder.ins().urem(x, y)
+            };
+            let result = this.builder.ins().uextend(I64, result);
+            this.jump_with(done, &[result]);
+            this.enter_cold(wide);
+            let is_ordinary = this.compare(IntCC::UnsignedLessThan, below, LARGEST);
+            this.require(is_ordinary, ExitReason::Arithmetic);
+            this.mark_cold();
+            this.divide_words(op, a, b, None)
+        })
+    }
+
+    fn divide_words(&mut self, op: Opcode, a: Value, b: Value, known: Option<i64>) -> Value {
         match known {
             _ if op == Opcode::Divide => self.builder.ins().sdiv(a, b),
             _ if !self.request.floors_modulus => self.builder.ins().srem(a, b),

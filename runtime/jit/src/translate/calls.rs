@@ -4,7 +4,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I16, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use stampede_vm::instruction::{Opcode, Operand};
-use stampede_vm::native::{ExitReason, Status, helpers, offsets};
+use stampede_vm::native::{ExitReason, NativeLayout, Status, helpers, offsets};
 
 use super::registers::Val;
 use super::{Step, Translator};
@@ -53,20 +53,6 @@ impl Translator<'_> {
         self.receive_result(child, exit[0], exit[1])
     }
 
-    /// The numbered object, or null.
-    pub(super) fn object(&mut self, id: Value) -> Value {
-        let (table, length, _) = offsets::object_table();
-        self.joined(|this, done| {
-            let (length, null) = (this.load(I64, this.vm, length), this.word(0));
-            let is_inside = this.builder.ins().icmp(IntCC::UnsignedLessThan, id, length);
-            this.continue_or_give(is_inside, done, null);
-            let (table, shift) = (this.load(I64, this.vm, table), this.word(3));
-            let offset = this.builder.ins().ishl(id, shift);
-            let entry = this.builder.ins().iadd(table, offset);
-            this.load(I64, entry, 0)
-        })
-    }
-
     fn call_target(&mut self) -> (Val, Value) {
         let instruction = self.instruction();
         let is_plain = instruction.b.is_constant() && self.expected_a(types::OBJ) == types::OBJ;
@@ -88,12 +74,12 @@ impl Translator<'_> {
 
     /// Gives the callee to `found` if the site's first two classes include the object's.
     fn try_first_ways(&mut self, id: Value, found: Block) {
-        let (object, site) =
-            (self.object(id), self.address(self.request.call_sites[self.instruction().aux as usize]));
-        self.require(object, ExitReason::SlowPath);
+        let invalid = self.miss(ExitReason::SlowPath);
+        let object = self.object(id, invalid);
+        let site = self.address(self.request.call_sites[self.instruction().aux as usize]);
         let cached_in = self.load(I64, site, offsets::SITE_EPOCH);
         self.require_epoch(cached_in);
-        let class = self.load(I64, object, offsets::object_table().2);
+        let class = self.load(I64, object, NativeLayout::OBJECT_VERB_CLASS);
         for way in [offsets::SITE_WAYS, offsets::SITE_WAYS + offsets::WAY_SIZE] {
             let (known, callee) = (
                 self.load(I64, site, way + offsets::WAY_CLASS),

@@ -142,43 +142,9 @@ impl Translator<'_> {
         Step::Continues
     }
 
-    /// Calls a helper that extends the variable `dst` with `item`, or refuses and changes nothing.
-    fn extend_variable(&mut self, helper: *const (), item: Operand) -> Step {
-        let place = self.add(self.frame, self.instruction().dst.offset() as i64);
-        let item = self.read(item);
-        let [tag, payload] = self.parts(item);
-        let is_done = self.ask(helper, &[self.vm, place, tag, payload]);
-        self.require(is_done, ExitReason::SlowPath);
-        self.consume();
-        Step::Continues
-    }
-
-    fn edits_own_variable(&self) -> bool {
+    pub(super) fn edits_own_variable(&self) -> bool {
         let instruction = self.instruction();
         instruction.a == instruction.dst && instruction.a.is_register() && !instruction.a.is_temporary()
-    }
-
-    /// `list = {@list, item}`
-    pub(super) fn append(&mut self) -> Step {
-        let instruction = self.instruction();
-        match *self.operand_list() {
-            [_, item] if self.edits_own_variable() && !item.is_splice() => {
-                self.guard_for(ExitReason::SlowPath, instruction.a, types::LIST);
-                self.extend_variable(helpers::append_item as *const (), item)
-            }
-            _ => Step::Declined,
-        }
-    }
-
-    /// `text = text + more`
-    pub(super) fn concatenate(&mut self) -> Step {
-        let instruction = self.instruction();
-        let are_strings = self.expected_a(0) == types::STR && self.expected_b(0) == types::STR;
-        if instruction.op != Opcode::Add || !are_strings || !self.edits_own_variable() {
-            return Step::Declined;
-        }
-        self.guard_pair(types::STR);
-        self.extend_variable(helpers::append_text as *const (), instruction.b)
     }
 
     pub(super) fn position(&mut self) -> Step {

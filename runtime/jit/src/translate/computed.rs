@@ -8,12 +8,12 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use stampede_value::layout;
 use stampede_vm::ArgType;
 use stampede_vm::instruction::{Opcode, Operand};
-use stampede_vm::native::{ExitReason, compute_function, helpers, offsets};
+use stampede_vm::native::{ComputeFn, ExitReason, Parts, compute_function, helpers, offsets};
 
 use super::registers::Val;
 use super::{Step, Translator};
 use crate::flow;
-use crate::types::{self, TypeSet};
+use crate::types;
 
 impl<'a> Translator<'a> {
     pub(super) fn operand_list(&self) -> &'a [Operand] {
@@ -52,20 +52,30 @@ impl<'a> Translator<'a> {
             .iter()
             .chain(self.operand_list())
             .for_each(|operand| self.lend(*operand));
+        let [tag, payload] = self.call_computation(function);
+        let has_result = self.has_result(tag);
+        self.require(has_result, ExitReason::SlowPath);
+        self.produce_computed(tag, payload)
+    }
+
+    pub(super) fn call_computation(&mut self, function: ComputeFn) -> [Value; 2] {
         let (function, address) = (self.address(function as usize), self.instruction_address(self.at));
         let parts = self.call(function, &[self.vm, self.frame, address], 2);
-        let result = self.receive_parts(&parts, self.result_types());
+        [parts[0], parts[1]]
+    }
+
+    pub(super) fn has_result(&mut self, tag: Value) -> Value {
+        let distance = self.add(tag, -(layout::UNBOUND as i64));
+        self.compare(IntCC::UnsignedGreaterThan, distance, (Parts::FAILED - layout::UNBOUND) as i64)
+    }
+
+    pub(super) fn produce_computed(&mut self, tag: Value, payload: Value) -> Step {
+        let result = Val::owned(self.result_types() & !types::UNBOUND, tag, payload);
         if self.may_take_a() {
-            let register = instruction.a.index();
+            let register = self.instruction().a.index();
             self.assume(register, self.state.types[register] | types::INT);
         }
         self.produce(result)
-    }
-
-    fn receive_parts(&mut self, parts: &[Value], types: TypeSet) -> Val {
-        let has_result = self.compare(IntCC::NotEqual, parts[0], layout::UNBOUND as i64);
-        self.require(has_result, ExitReason::SlowPath);
-        Val::owned(types & !types::UNBOUND, parts[0], parts[1])
     }
 
     pub(super) fn call_pure_builtin(&mut self) -> Step {
@@ -99,7 +109,8 @@ impl<'a> Translator<'a> {
             (self.address(helpers::call_pure as *const () as usize), self.address(builtin.function as usize));
         let address = self.instruction_address(self.at);
         let parts = self.call(helper, &[self.vm, self.frame, address, function, args, count], 2);
-        let result = self.receive_parts(&parts, types::ANY);
-        self.produce(result)
+        let has_result = self.has_result(parts[0]);
+        self.require(has_result, ExitReason::SlowPath);
+        self.produce_computed(parts[0], parts[1])
     }
 }

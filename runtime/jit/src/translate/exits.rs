@@ -81,13 +81,18 @@ impl Translator<'_> {
         block
     }
 
-    /// Leaves the fast path unless `condition` is non-zero.
-    pub(super) fn require(&mut self, condition: Value, reason: ExitReason) {
-        let miss = if flow::has_slow_path(self.instruction()) {
+    /// Where to go to leave the fast path.
+    pub(super) fn miss(&mut self, reason: ExitReason) -> Block {
+        if flow::has_slow_path(self.instruction()) {
             *self.slow_path.get_or_insert_with(|| self.builder.create_block())
         } else {
             self.exit(reason)
-        };
+        }
+    }
+
+    /// Leaves the fast path unless `condition` is non-zero.
+    pub(super) fn require(&mut self, condition: Value, reason: ExitReason) {
+        let miss = self.miss(reason);
         self.continue_if(condition, miss);
     }
 

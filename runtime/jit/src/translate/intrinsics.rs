@@ -1,6 +1,6 @@
 //! The built-ins that need no call.
 
-use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use stampede_value::NOTHING;
@@ -26,9 +26,7 @@ impl Translator<'_> {
             }
             (Intrinsic::Valid, types::OBJ) => {
                 let id = self.guard(instruction.a, kind).payload;
-                let object = self.object(id);
-                let exists = self.compare(IntCC::NotEqual, object, 0);
-                Val::of(types::INT, self.builder.ins().uextend(I64, exists))
+                Val::of(types::INT, self.is_valid(id))
             }
             (Intrinsic::ToInt, types::INT | types::OBJ) => {
                 Val::of(types::INT, self.guard(instruction.a, kind).payload)
@@ -92,6 +90,16 @@ impl Translator<'_> {
                 self.builder.ins().select(b_wins, b, a.payload)
             }
         }
+    }
+
+    fn is_valid(&mut self, id: Value) -> Value {
+        self.joined(|this, done| {
+            let (invalid, yes) = (this.builder.create_block(), this.word(1));
+            this.object(id, invalid);
+            this.jump_with(done, &[yes]);
+            this.enter_block(invalid);
+            this.word(0)
+        })
     }
 
     fn caller_perms(&mut self) -> Value {

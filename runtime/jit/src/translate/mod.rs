@@ -7,6 +7,7 @@
 //! There is no separate type analysis. The translation is repeated until the types at the start of each
 //! block stop changing, so inference and code cannot disagree.
 
+mod appending;
 mod arithmetic;
 mod calls;
 mod collections;
@@ -18,6 +19,7 @@ mod generic;
 mod intrinsics;
 mod ir;
 mod properties;
+mod recovery;
 mod registers;
 
 use std::collections::{BTreeSet, HashMap};
@@ -220,7 +222,7 @@ impl<'a> Translator<'a> {
                 before = before.map(|_| self.state.clone());
                 self.compute()
             }
-            Step::Declined => return self.call_operation(),
+            Step::Declined => return self.run_slowly(),
             step => step,
         };
         let (Some(slow_path), Some(before)) = (self.slow_path.take(), before) else { return step };
@@ -228,8 +230,12 @@ impl<'a> Translator<'a> {
             self.go_to(self.at + 1);
         }
         self.state = before;
-        self.in_cold_code(slow_path, |this| {
-            if this.call_operation() == Step::Continues {
+        self.finish_in_cold_code(slow_path, Self::run_slowly)
+    }
+
+    fn finish_in_cold_code(&mut self, block: Block, run: fn(&mut Self) -> Step) -> Step {
+        self.in_cold_code(block, |this| {
+            if run(this) == Step::Continues {
                 this.go_to(this.at + 1);
             }
         });

@@ -279,14 +279,19 @@ impl Translator<'_> {
         }
         self.consume();
         if dst.is_temporary() {
-            self.state.types[dst.index()] = val.types;
-            self.state.held.push((dst.index(), val));
+            self.hold(dst.index(), val);
         } else if dst.is_register() {
             self.assign(dst, val);
         } else if val.is_owned {
             self.release(val);
         }
         Step::Continues
+    }
+
+    /// Sets a dead temporary.
+    pub(super) fn hold(&mut self, register: usize, val: Val) {
+        self.state.types[register] = val.types;
+        self.state.held.push((register, val));
     }
 
     pub(super) fn produce_int(&mut self, number: Value) -> Step {

@@ -82,10 +82,10 @@ pub unsafe extern "C" fn call_pure(
     vm.top = Some(frame);
     Parts::of_attempt(|| {
         // SAFETY: passed on to the caller.
-        let result =
-            function(vm, unsafe { std::slice::from_raw_parts(args, count) }).map(Value::by_words).ok();
+        let result = function(vm, unsafe { std::slice::from_raw_parts(args, count) });
+        let result = result.map_or(Value::Unbound, Value::by_words);
         vm.take_samples(crate::Moment::RanBuiltin(call.aux));
-        result
+        Ok(result)
     })
 }
 

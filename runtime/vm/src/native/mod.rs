@@ -2,11 +2,13 @@
 //! where things are in memory, and the functions that it may call.
 
 pub mod helpers;
+mod recovery;
 
 use std::mem::{ManuallyDrop, MaybeUninit, offset_of};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use stampede_value::Value;
+use stampede_value::{Error, Value, layout};
+pub use stampede_world::{NativeLayout, PropertyFlags, PropertyRoute};
 
 use crate::callee::{CallSite, Way};
 use crate::code::{Code, Place, Scatter, Scope, Update};
@@ -16,6 +18,7 @@ use crate::instruction::{Instruction, Operand, TypeSet};
 use crate::machine::Halt;
 pub use crate::ops::{compute_function, operation_function};
 use crate::{Builtin, Callee, Vm};
+pub use recovery::Recovery;
 
 /// How an instruction, or a run of a frame, ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -113,19 +116,24 @@ pub type ComputeFn = extern "C" fn(&mut Vm, Frame, &Instruction) -> Parts;
 pub struct Parts(u64, MaybeUninit<usize>);
 
 impl Parts {
+    /// No value has this tag. It follows that of an unbound one, so that one comparison finds both.
+    pub const FAILED: u64 = layout::UNBOUND + 1;
+
     #[inline(always)]
     fn value(self) -> ManuallyDrop<Value> {
         // SAFETY: these are only ever made from the two words of a live value.
         unsafe { std::mem::transmute(self) }
     }
 
-    /// An unbound value stands for failure. Machine code then has the VM run the instruction again, so that
-    /// an error, or a panic, happens where it can be handled.
+    /// Failure is the tag [`FAILED`](Self::FAILED) with an error code, or else an unbound value. Machine code
+    /// may then have the VM run the instruction again, so that an error, or a panic, happens where it can
+    /// be handled.
     #[inline(always)]
-    pub(crate) fn of_attempt(attempt: impl FnOnce() -> Option<Value>) -> Parts {
+    pub(crate) fn of_attempt(attempt: impl FnOnce() -> Result<Value, Error>) -> Parts {
         // SAFETY: a value is two words, of which the first is initialised.
         let split = |value: Value| unsafe { std::mem::transmute::<Value, Parts>(value.by_words()) };
-        let parts = catch_unwind(AssertUnwindSafe(|| split(attempt().unwrap_or(Value::Unbound))));
+        let failure = |error: Error| Parts(Self::FAILED, MaybeUninit::new(error as usize));
+        let parts = catch_unwind(AssertUnwindSafe(|| attempt().map_or_else(failure, split)));
         parts.unwrap_or_else(|_| split(Value::Unbound))
     }
 }
@@ -186,7 +194,9 @@ pub struct Request {
     pub updates: Vec<Update>,
     /// For each instruction, the built-in that it calls, if that is pure and not protected.
     pub pure_builtins: Vec<Option<Builtin>>,
+    pub recoveries: Vec<Option<Recovery>>,
     pub property_sites: Vec<usize>,
+    pub property_routes: Vec<Option<PropertyRoute>>,
     pub call_sites: Vec<usize>,
     pub variables_end: u32,
     pub frame_size: u32,
@@ -231,7 +241,11 @@ pub mod offsets {
         SITE_WAYS = CallSite.ways;
         WAY_CLASS = Way.class;
         WAY_CALLEE = Way.callee;
+        VM_WORLD = Vm.world;
         VM_TICKS = Vm.ticks;
+        VM_STRING_LENGTH_LIMIT = Vm.limits.string_length;
+        VM_LIST_LENGTH_LIMIT = Vm.limits.list_length;
+        VM_LIST_BYTES_LIMIT = Vm.limits.list_bytes;
         VM_CALL_EPOCH = Vm.calls.epoch;
         VM_UNREACHED_BRANCH = Vm.jit.unreached_branch;
         VM_UNREACHED_SIDE = Vm.jit.unreached_side;
@@ -239,12 +253,6 @@ pub mod offsets {
     }
 
     pub const WAY_SIZE: i32 = size_of::<Way>() as i32;
-
-    /// Where the VM has the address and the length of the object table, and an object its verb class.
-    pub fn object_table() -> (i32, i32, i32) {
-        let (address, length, verb_class) = stampede_world::World::object_table_layout();
-        ((offset_of!(Vm, world) + address) as i32, (offset_of!(Vm, world) + length) as i32, verb_class as i32)
-    }
 
     pub const FRAME_VARIABLES: i32 = crate::frame::VARIABLES_START as i32;
 

@@ -117,12 +117,12 @@ macro_rules! run {
 
 macro_rules! compute {
     (value $function:path) => {
-        compute!(|vm, frame, instruction| $function(vm, frame, instruction).ok())
+        compute!(|vm, frame, instruction| $function(vm, frame, instruction))
     };
     (binary $function:path) => {
         compute!(|vm, frame, instruction| {
             let (a, b) = both(frame, instruction);
-            $function(vm, frame, instruction, a, b).ok()
+            $function(vm, frame, instruction, a, b)
         })
     };
     (|$vm:ident, $frame:ident, $instruction:ident| $body:expr) => {{
@@ -158,7 +158,9 @@ macro_rules! dispatch {
                 $(Opcode::$name => compute!($kind $function),)*
             };
             match op {
-                Opcode::Intrinsic => compute!(|vm, frame, instruction| intrinsics::attempt(vm, frame, instruction)),
+                Opcode::Intrinsic => compute!(|vm, frame, instruction| {
+                    Ok(intrinsics::attempt(vm, frame, instruction).unwrap_or(Value::Unbound))
+                }),
                 // It writes its own variable.
                 Opcode::Fork => None,
                 _ => by_kind,

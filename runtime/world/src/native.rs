@@ -1,0 +1,88 @@
+//! Where things are in memory, for machine code that reads the world without Rust's help.
+
+use std::mem::offset_of;
+use std::sync::LazyLock;
+
+use stampede_value::Value;
+
+use crate::object::Object;
+use crate::slots::{Slot, Slots};
+use crate::values::Values;
+use crate::world::World;
+
+/// The byte offsets of a container's pointer and length, and how far past that pointer its items start.
+#[derive(Clone, Copy)]
+pub struct ArrayLayout {
+    pub pointer: i32,
+    pub length: i32,
+    pub items: i32,
+}
+
+impl ArrayLayout {
+    /// The standard containers promise no order for their fields, so this looks at a `sample`. Its length
+    /// must differ from its capacity, if it has one.
+    pub(crate) fn of<C: AsRef<[T]>, T>(sample: &C, field: usize) -> Self {
+        // SAFETY: a vector, a boxed slice and a counted slice are each a few initialised words.
+        let words = unsafe {
+            std::slice::from_raw_parts(std::ptr::from_ref(sample).cast::<usize>(), size_of::<C>() / 8)
+        };
+        let (first, length) = (sample.as_ref().as_ptr() as usize, sample.as_ref().len());
+        let find = |fits: &dyn Fn(usize) -> bool| words.iter().position(|word| fits(*word)).expect("a field");
+        let pointer = find(&|word| first.wrapping_sub(word) <= 16);
+        let offset = |word: usize| (field + word * 8) as i32;
+        let items = (first - words[pointer]) as i32;
+        Self { pointer: offset(pointer), length: offset(find(&|word| word == length)), items }
+    }
+
+    pub(crate) fn of_vector<T: Default>(field: usize) -> Self {
+        let mut sample = Vec::with_capacity(2);
+        sample.push(T::default());
+        Self::of::<_, T>(&sample, field)
+    }
+}
+
+pub struct NativeLayout {
+    /// In a world: a pointer to each numbered object, or null.
+    pub objects: ArrayLayout,
+    /// In an object: its slots, each one's byte-sized position among the values, and the values.
+    pub slots: ArrayLayout,
+    pub positions: ArrayLayout,
+    pub values: ArrayLayout,
+}
+
+impl NativeLayout {
+    /// 16 bits, one for each built-in property that only wizards may use.
+    pub const WORLD_PROTECTED: i32 = offset_of!(World, protected) as i32;
+    pub const OBJECT_VERB_CLASS: i32 = offset_of!(Object, verb_class) as i32;
+    pub const OBJECT_FIRST_PARENT: i32 = offset_of!(Object, first_parent) as i32;
+    /// 32 bits.
+    pub const OBJECT_FLAGS: i32 = offset_of!(Object, flags) as i32;
+    pub const SLOT_SIZE: i32 = size_of::<Slot>() as i32;
+    pub const SLOT_ID: i32 = offset_of!(Slot, id) as i32;
+    /// The low byte is the property's flags.
+    pub const SLOT_PERMISSIONS: i32 = offset_of!(Slot, permissions) as i32;
+
+    pub fn get() -> &'static NativeLayout {
+        static LAYOUT: LazyLock<NativeLayout> = LazyLock::new(|| NativeLayout {
+            objects: ArrayLayout::of_vector::<Option<Box<Object>>>(offset_of!(World, objects)),
+            slots: Slots::native_layout(offset_of!(Object, slots)),
+            positions: ArrayLayout::of::<Box<[u8]>, u8>(
+                &[0].into(),
+                offset_of!(Object, values) + Values::NARROW,
+            ),
+            values: ArrayLayout::of_vector::<Value>(offset_of!(Object, values) + Values::VALUES),
+        });
+        &LAYOUT
+    }
+}
+
+/// How a site has been finding its property.
+#[derive(Clone, Copy)]
+pub enum PropertyRoute {
+    /// Wherever the slot at `index` has this id.
+    Slot { index: u16, id: u64 },
+    /// A value with this tag inside the object, unless the bit `protection` is set.
+    Field { offset: i32, tag: u64, protection: u16 },
+    /// One of the object's flags, unless the bit `protection` is set.
+    Flag { mask: u32, protection: u16 },
+}
