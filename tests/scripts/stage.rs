@@ -103,8 +103,11 @@ impl Stage {
             std::thread::sleep(tasks::next_wakeup(&mut self.vm).unwrap_or(Duration::from_millis(1)));
             tasks::run_ready(&mut self.vm, Duration::ZERO);
             if self.reloads {
-                self.vm =
-                    boot(&stampede_store::dump_to_bytes(&mut self.vm).unwrap(), self.vm.dialect(), self.tier);
+                let (dump, dialect) =
+                    (stampede_store::dump_to_bytes(&mut self.vm).unwrap(), self.vm.dialect());
+                // The old world must be gone before the new one is made, or its garbage would be taken for the new one's.
+                self.vm = boot(BARE_WORLD.as_bytes(), dialect, Tier::Interpreted);
+                self.vm = boot(&dump, dialect, self.tier);
             }
         }
         let report = self.system_property("report");

@@ -2,12 +2,17 @@
 
 use crate::support::{CLASSIC, Client, Scratch, Server};
 
+/// A million levels of recursion take several gigabytes of stack in a debug build. A release build needs no
+/// more than the default.
+const TASK_MEMORY: u64 = if cfg!(debug_assertions) { 8 << 30 } else { 0 };
+
 fn start(options: &str, seconds: u32) -> (Scratch, Server, Client) {
     let scratch = Scratch::new();
     let server = scratch.start(&format!("{CLASSIC} -O {options}"));
     let mut wizard = server.wizard();
     wizard.eval(&format!(
-        r#"for option in ({{{{"fg_ticks", 100000000}}, {{"fg_seconds", {seconds}}}, {{"max_concat_catchable", 1}}}})
+        r#"for option in ({{{{"fg_ticks", 100000000}}, {{"fg_seconds", {seconds}}}, {{"max_concat_catchable", 1}},
+                           {{"max_task_memory", {TASK_MEMORY}}}}})
              add_property($server_options, @option, {{#2, "r"}});
            endfor
            load_server_options();
@@ -57,12 +62,26 @@ fn waifs_are_measured_however_they_nest_or_share() {
 
 #[test]
 fn shared_lists_stop_doubling_and_printing_at_the_limits() {
-    for (dialect, doublings) in [("toaststunt", 19), ("lambdamoo", 23)] {
+    for (dialect, doublings) in [("toaststunt", 19), ("lambdamoo", 21)] {
         let (_scratch, _server, mut wizard) = start(&format!("--dialect {dialect}"), 60);
         let code = r#"add_property($server_options, "max_string_concat", 100000, {#2, "r"}); load_server_options();
             v = {1}; count = 0; while (twice = `{v, v} ! E_QUOTA') v = twice; count = count + 1; endwhile
             return {count, `toliteral(v) ! ANY', `value_hash(v) ! ANY', `encode_binary(v) ! ANY'};"#;
         assert_eq!(wizard.eval(code), format!("{{{doublings}, E_QUOTA, E_QUOTA, E_QUOTA}}"));
+    }
+}
+
+#[test]
+fn wrapping_a_list_again_and_again_stops() {
+    for dialect in ["toaststunt", "lambdamoo"] {
+        let (_scratch, _server, mut wizard) = start(&format!("--dialect {dialect}"), 60);
+        // Shared structure comes near the limit without the millions of levels that it stands for.
+        let code = r#"add_property($server_options, "max_list_value_bytes", 268435456, {#2, "r"}); load_server_options();
+            part = {1}; for i in [1..12] part = {part, part}; endfor
+            v = {}; while (`v = {@v, part} ! E_QUOTA') endwhile
+            depth = 0; while (depth < 100000 && `v = {v} ! E_QUOTA') depth = depth + 1; endwhile
+            return {depth > 0, depth < 100000};"#;
+        assert_eq!(wizard.eval(code), "{1, 1}");
     }
 }
 

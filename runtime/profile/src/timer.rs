@@ -19,7 +19,8 @@ use stampede_vm::Signals;
 
 /// It is ignored by default, and SIGPROF is left to the native profiler.
 const SIGNAL: c_int = libc::SIGURG;
-const STACK_WORDS: usize = 128;
+/// Enough to reach past a helper's frames, which are far larger in a debug build.
+const STACK_WORDS: usize = if cfg!(debug_assertions) { 1024 } else { 128 };
 /// Later interruptions before the VM stops are taken to be where the last of these was.
 const SLOTS: usize = 16;
 const SMALLEST_PAGE: usize = 4096;
@@ -61,10 +62,11 @@ impl Interruptions {
     fn note(&self, program_counter: usize, stack_pointer: usize) {
         let count = self.count.load(SeqCst);
         if let Some(slot) = self.slots.get(count) {
-            // Deep recursion runs on stacks of other extents, where only this page is known to exist.
+            // Deep recursion runs on stacks of other extents, where only the rest of this page is known to
+            // exist. At the very top of such a stack there is no rest.
             let end = match self.thread_stack.contains(&stack_pointer) {
                 true => self.thread_stack.end,
-                false => (stack_pointer + 1).next_multiple_of(SMALLEST_PAGE),
+                false => stack_pointer.next_multiple_of(SMALLEST_PAGE),
             };
             let mut stack = [0; STACK_WORDS];
             for (word, address) in stack.iter_mut().zip((stack_pointer..end).step_by(size_of::<usize>())) {
@@ -161,4 +163,26 @@ fn thread_stack() -> Range<usize> {
         }
     }
     start as usize..start as usize + size
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nothing_is_read_beyond_the_top_of_another_stack() {
+        const SIZE: usize = 1 << 16;
+        // SAFETY: a new private mapping, of which only the first half is written.
+        let top = unsafe {
+            let start = libc::mmap(null_mut(), 2 * SIZE, 0, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS, -1, 0);
+            assert_eq!(libc::mprotect(start, SIZE, libc::PROT_READ | libc::PROT_WRITE), 0);
+            start.byte_add(SIZE - 8).cast::<usize>().write(7);
+            start as usize + SIZE
+        };
+        let timer = Timer::start(Arc::default(), Duration::from_secs(1000)).unwrap();
+        timer.interruptions.note(0, top);
+        timer.interruptions.note(0, top - 8);
+        let taken = timer.interruptions.take();
+        assert_eq!([&taken[0].0.stack[..2], &taken[1].0.stack[..2]], [[0, 0], [7, 0]]);
+    }
 }

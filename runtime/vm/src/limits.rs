@@ -19,6 +19,9 @@ pub struct Limits {
 impl Limits {
     /// No option raises a limit above this many bytes.
     pub const CEILING: usize = 1 << 30;
+    /// For lists that the old servers do not limit by size. It bounds their depth, and so the stack that walking
+    /// one takes.
+    const UNCHECKED_LIST_BYTES: usize = 256 << 20;
     /// What a list counts besides its items.
     pub const LIST_OVERHEAD: usize = 32;
 
@@ -38,7 +41,11 @@ impl Limits {
                 dialect.pick(1015, 1021),
             ),
             list_length: if by_bytes { Self::CEILING } else { size("max_list_concat", 4_194_302, 1022) },
-            list_bytes: if by_bytes { size("max_list_value_bytes", 64_537_861, 1021) } else { Self::CEILING },
+            list_bytes: if by_bytes {
+                size("max_list_value_bytes", 64_537_861, 1021)
+            } else {
+                size("max_list_value_bytes", Self::UNCHECKED_LIST_BYTES, Self::UNCHECKED_LIST_BYTES)
+            },
             map_bytes: size("max_map_value_bytes", 64_537_861, 1021),
             catchable: flag("max_concat_catchable"),
             include_variables: dialect.details_errors() && flag("include_rt_vars"),
@@ -54,6 +61,18 @@ impl Limits {
     #[inline]
     pub fn check_list(&self, length: usize, item_bytes: usize) -> Result<(), Error> {
         if length <= self.list_length && item_bytes + Self::LIST_OVERHEAD <= self.list_bytes {
+            Ok(())
+        } else {
+            Err(Error::Quota)
+        }
+    }
+
+    /// The old servers check only when a list grows past its first item. So `{x}` is allowed for any `x` that
+    /// could be built, but not without end.
+    #[inline]
+    pub(crate) fn check_first_item(&self, item_bytes: usize) -> Result<(), Error> {
+        let largest = || self.list_bytes.max(self.map_bytes).max(self.string_length) + (1 << 20);
+        if item_bytes <= Self::UNCHECKED_LIST_BYTES || item_bytes <= largest() {
             Ok(())
         } else {
             Err(Error::Quota)

@@ -1,4 +1,6 @@
 // only: toaststunt
+// A sort on another thread would be interrupted when the world is reloaded.
+set_thread_mode(0);
 add_property(#0, "gone", {}, {player, "r"});
 add_property(#0, "kept", 0, {player, "r"});
 add_property(this, "link", 0, {player, "r"});

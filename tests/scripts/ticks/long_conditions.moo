@@ -4,7 +4,7 @@ for operator in ({" && ", " || "})
     for i in [1..120]
       condition = condition + operator + (i % 70 ? first | "!" + first);
     endfor
-    {this:cost("if (" + condition + ") endif"), this:cost("if (!(" + condition + ")) endif")};  // =>
+    {this:cost("if (" + condition + ") endif"), this:cost("if (!(" + condition + ")) endif")};  // => {126, 127} | {127, 128} | {127, 128} | {126, 127}
   endfor
 endfor
 

@@ -3,9 +3,9 @@
 use stampede_value::{Error, List, Value};
 
 use super::{Computed, first};
+use crate::Vm;
 use crate::frame::Frame;
 use crate::instruction::{Instruction, Operand};
-use crate::{Limits, Vm};
 
 #[inline(always)]
 pub(super) fn check_list(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
@@ -28,10 +28,7 @@ pub(super) fn make_list(vm: &mut Vm, frame: Frame, instruction: &Instruction) ->
         length += count;
         bytes += size;
     }
-    // The old servers check only when a list grows past its first item.
-    if items.len() > 1 || bytes > Limits::CEILING {
-        vm.limits.check_list(length, bytes)?;
-    }
+    if items.len() > 1 { vm.limits.check_list(length, bytes) } else { vm.limits.check_first_item(bytes) }?;
     let extends =
         instruction.a != Operand::NONE && (instruction.a.is_temporary() || instruction.a == instruction.dst);
     let (mut list, rest) = match extends.then(|| frame.register(instruction.a).take()) {
