@@ -46,7 +46,7 @@ fn run_every_ending(bench: &mut Bench) {
         ["return", "raise", "catch", "range", "type", "suspend", "kill", "abandon", "recurse", "builtin"]
     {
         bench.run_with_ticks(100_000, &format!("#0:busy(\"{how}\");"));
-        while stampede_tasks::next_wakeup(&mut bench.vm).is_some() {
+        while stampede_tasks::next_wakeup(&bench.vm).is_some() {
             stampede_tasks::run_ready(&mut bench.vm, Duration::ZERO);
         }
     }

@@ -100,9 +100,10 @@ impl Stage {
                 return "0 it never finished".into();
             }
             // A job on another thread has no due time.
-            std::thread::sleep(tasks::next_wakeup(&mut self.vm).unwrap_or(Duration::from_millis(1)));
+            std::thread::sleep(tasks::next_wakeup(&self.vm).unwrap_or(Duration::from_millis(1)));
             tasks::run_ready(&mut self.vm, Duration::ZERO);
             if self.reloads {
+                self.vm.world.collect_garbage();
                 let (dump, dialect) =
                     (stampede_store::dump_to_bytes(&mut self.vm).unwrap(), self.vm.dialect());
                 // The old world must be gone before the new one is made, or its garbage would be taken for the new one's.

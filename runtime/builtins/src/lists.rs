@@ -2,12 +2,16 @@
 
 use crate::prelude::*;
 
+/// The list itself, if it is not too large to be passed beside `other_argument`.
+fn unchanged(vm: &Vm, list: &List, other_argument: &Value) -> Result<List, Stop> {
+    check_arguments(vm, Value::from(list.clone()).bytes() + other_argument.bytes()).map(|()| list.clone())
+}
+
 /// A new list with `item` in place of `list[from..to]`. Its size is checked before it is made.
 fn spliced(vm: &Vm, list: &List, from: usize, to: usize, item: Option<&Value>) -> Result<List, Stop> {
     let length = list.len() - (to - from) + usize::from(item.is_some());
     // The arguments are never smaller than the result.
-    let other_argument = item.unwrap_or(&Value::ZERO);
-    check_arguments(vm, Value::from(list.clone()).bytes() + other_argument.bytes())?;
+    unchanged(vm, list, item.unwrap_or(&Value::ZERO))?;
     if to == from {
         check_list(vm, length, 0)?;
     }
@@ -52,7 +56,7 @@ builtins!(
     /// The list with `item` added at the end, unless it is already there.
     fn setadd(vm: &Vm, list: &List, item: &Value) -> Result<List, Stop> {
         match list.position(item, false) {
-            Some(_) => Ok(list.clone()),
+            Some(_) => unchanged(vm, list, item),
             None => inserted(vm, list, i64::MAX, item),
         }
     }
@@ -61,7 +65,7 @@ builtins!(
     fn setremove(vm: &Vm, list: &List, item: &Value) -> Result<List, Stop> {
         match list.position(item, false) {
             Some(offset) => spliced(vm, list, offset, offset + 1, None),
-            None => Ok(list.clone()),
+            None => unchanged(vm, list, item),
         }
     }
 

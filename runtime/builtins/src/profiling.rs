@@ -48,7 +48,7 @@ builtins!(
         require_wizard(vm)?;
         stop(vm);
         let recording = Recording::start(vm, Settings::default()).map_err(|error| {
-            raise(Error::Quota, &format!("Cannot start the profiler: {error}"), Value::ZERO)
+            raise(Error::Quota, format!("Cannot start the profiler: {error}"), Value::ZERO)
         })?;
         *vm.extension() = WizardsProfile { recording: Some(recording), finished: None };
         Ok(())

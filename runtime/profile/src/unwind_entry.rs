@@ -75,7 +75,7 @@ mod tests {
 
     #[test]
     fn the_unwinder_knows_the_code_while_its_entry_lives() {
-        let code = vec![0u8; 64];
+        let code = [0u8; 64];
         let start = code.as_ptr() as usize;
         // SAFETY: it only looks the address up.
         let enclosing = || unsafe { _Unwind_FindEnclosingFunction((start + 40) as *const c_void) } as usize;

@@ -32,10 +32,8 @@ impl Block {
     fn probe(&self, value: &Value) -> ManuallyDrop<Key> {
         let known = identity(value).and_then(|identity| self.unordered.get(&identity).copied());
         // SAFETY: the copy is never dropped, and callers use it only while `value` is borrowed.
-        ManuallyDrop::new(Key {
-            value: unsafe { std::ptr::read(value) },
-            arrival: known.unwrap_or(self.arrivals),
-        })
+        let value = unsafe { std::ptr::read(value) };
+        ManuallyDrop::new(Key { value, arrival: known.unwrap_or(self.arrivals) })
     }
 
     #[cold]

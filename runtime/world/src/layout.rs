@@ -34,11 +34,14 @@ impl LayoutCaches {
     }
 }
 
+/// Each parent's layout, and the address of its slots.
+type ParentArrays = Vec<(u64, usize)>;
+
 /// The slots made for lists of several parents, so that siblings share them.
 #[derive(Default)]
 struct Mixtures {
     /// By each parent's layout and the address of its slots, which are kept so that it stays theirs.
-    made: HashMap<Vec<(u64, usize)>, (Slots, Vec<Slots>)>,
+    made: HashMap<ParentArrays, (Slots, Vec<Slots>)>,
     slots_kept: usize,
 }
 

@@ -75,7 +75,10 @@ pub(super) fn attempt(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> O
         (Intrinsic::CallerPerms, ..) => Value::Obj(frame.caller().map_or(NOTHING, Frame::programmer)),
         (Intrinsic::TicksLeft, ..) => Value::Int(vm.ticks + i64::from(instruction.late_ticks)),
         (Intrinsic::MapDelete, Value::Map(map), key)
-            if key.is_key() && key.as_anon().is_none() && map.get(key).is_some() =>
+            if key.is_key()
+                && key.as_anon().is_none()
+                && fit_in_list(vm, frame, instruction)
+                && map.get(key).is_some() =>
         {
             let key = key.clone();
             edited(frame, instruction, |value| {
@@ -84,9 +87,18 @@ pub(super) fn attempt(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> O
                 }
             })
         }
-        (intrinsic, Value::List(list), _) => return edit_list(vm, frame, instruction, intrinsic, list, b),
+        (intrinsic, Value::List(list), _) if intrinsic.edits() && fit_in_list(vm, frame, instruction) => {
+            return edit_list(vm, frame, instruction, intrinsic, list, b);
+        }
         _ => return None,
     })
+}
+
+/// The old servers put the arguments in a list, which has the size limit of any other.
+#[inline(always)]
+fn fit_in_list(vm: &Vm, frame: Frame, call: &Instruction) -> bool {
+    let size = |operand: Operand| if operand.is_special() { 0 } else { frame.get(operand).bytes() };
+    vm.limits.check_list(0, size(call.a) + size(call.b) + size(call.c)).is_ok()
 }
 
 #[inline(always)]
