@@ -40,7 +40,7 @@ type ParentArrays = Vec<(u64, usize)>;
 /// The slots made for lists of several parents, so that siblings share them.
 #[derive(Default)]
 struct Mixtures {
-    /// By each parent's layout and the address of its slots, which are kept so that it stays theirs.
+    /// The parents' slots are kept too, so that their addresses stay theirs.
     made: HashMap<ParentArrays, (Slots, Vec<Slots>)>,
     slots_kept: usize,
 }
