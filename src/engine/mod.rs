@@ -1,6 +1,7 @@
 //! Puts the runtime's crates together into a VM that is ready to run a world.
 
 mod options;
+mod prefault;
 
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -70,7 +71,9 @@ pub fn with_progress<T>(options: &EngineOptions, load: impl FnOnce(&LoadOptions)
     let style = ProgressStyle::with_template("Loading {wide_bar} {bytes} of {total_bytes}");
     let bar = ProgressBar::no_length().with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
     let started = Instant::now();
-    let show_progress = |done, total| {
+    let prefaulter = prefault::Prefaulter::start();
+    let show_progress = |done: u64, total: u64| {
+        prefaulter.advance(total.saturating_sub(done) as usize);
         if started.elapsed() > PATIENCE {
             bar.set_length(total);
             bar.set_position(done);

@@ -1,0 +1,38 @@
+//! Has another core ready the memory that a load is about to fill.
+//!
+//! Up to half of a large load is the kernel zeroing new pages, which can be done ahead.
+
+use std::hint::black_box;
+use std::sync::mpsc::{SyncSender, sync_channel};
+
+/// A few times what is allocated between two reports of progress.
+const LEAD_BYTES: usize = 24 << 20;
+/// Large enough that the allocator takes it from its untouched memory.
+const PROBE_BYTES: usize = 1 << 20;
+const HUGE_PAGE: usize = 2 << 20;
+
+pub struct Prefaulter(SyncSender<(usize, usize)>);
+
+impl Prefaulter {
+    /// Its thread ends when it is dropped. If none can be started, the load is only slower.
+    pub fn start() -> Self {
+        let (sender, ranges) = sync_channel::<(usize, usize)>(1);
+        let _ = std::thread::Builder::new().name("prefault".into()).spawn(move || {
+            for (start, length) in ranges {
+                // SAFETY: this advice changes no contents, and is refused for what is not mapped and writable.
+                unsafe { libc::madvise(start as *mut libc::c_void, length, libc::MADV_POPULATE_WRITE) };
+            }
+        });
+        Self(sender)
+    }
+
+    /// Readies no more than half the size of the input that is left, so that none goes unused.
+    pub fn advance(&self, unread_bytes: usize) {
+        let length = LEAD_BYTES.min(unread_bytes / 2) / HUGE_PAGE * HUGE_PAGE;
+        if length > 0 {
+            let probe = black_box(Vec::<u8>::with_capacity(PROBE_BYTES));
+            let frontier = probe.as_ptr() as usize;
+            let _ = self.0.try_send((frontier.next_multiple_of(HUGE_PAGE), length));
+        }
+    }
+}
