@@ -71,12 +71,13 @@ fn walk(mut wizard: Client, steps: &[Vec<&str>]) -> Vec<Vec<String>> {
         r#";add_verb(player, {player, "rd", "settle!"}, {"none", "none", "none"})"#,
         &format!(r#";set_verb_code(player, "settle!", {{{}}})"#, quoted(SETTLE)),
     ]);
-    // Cores greet the wizard in tasks of their own, and print progress when short of seconds.
+    // Cores greet the wizard in tasks of their own, and print progress when short of seconds. To JHCore that
+    // means fewer than `bg_seconds`.
     perform(&[
         ";suspend(1)",
         r#";`add_property($server_options, "fg_seconds", 0, {player, "r"}) ! ANY'"#,
         r#";`add_property($server_options, "bg_seconds", 0, {player, "r"}) ! ANY'"#,
-        ";{$server_options.fg_seconds = $server_options.bg_seconds = 600, load_server_options()}",
+        ";{$server_options.fg_seconds = 1200, $server_options.bg_seconds = 600, load_server_options()}",
     ]);
     perform(&[r#";eval("for task in (queued_tasks()) kill_task(task[1]); endfor")"#]);
     steps.iter().map(|step| perform(step)).collect()

@@ -97,6 +97,14 @@ impl Case {
         self.verbs.iter().any(|(_, lines)| lines.len() + 1 == line)
     }
 
+    /// ToastStunt cuts positions in lists and strings to 32 bits, which Stampede does not copy.
+    pub fn without_huge_integers(mut self) -> Self {
+        for line in self.verbs.iter_mut().flat_map(|(_, lines)| lines) {
+            *line = line.replace("4294967296", "429").replace("9223372036854775807", "922");
+        }
+        self
+    }
+
     /// For `#0:run_case`.
     pub fn arguments(&self) -> List {
         let verb = |(flags, lines): &(&str, Vec<String>)| {

@@ -100,10 +100,10 @@ fn saving_and_reloading_changes_nothing() {
     }
 }
 
-/// The old servers blame the line after a verb's last for a failure late in an indexed assignment.
-/// Stampede names the assignment's line, so such numbers are taken from `ours`.
+/// The old servers blame the line after a verb's last for a failure late in an indexed assignment or a map
+/// literal. Stampede names the statement's line, so such numbers are taken from `ours`.
 fn with_true_lines(theirs: &str, ours: &str, case: &Case) -> String {
-    let pieces = |report| str::split_inclusive(report, [' ', ':', ',', '}']);
+    let pieces = |report| str::split_inclusive(report, [' ', ':', ',', '}', '"']);
     let number = |piece: &str| piece[..piece.len() - 1].parse().ok();
     let is_past_the_end = |piece| number(piece).is_some_and(|line| case.is_line_after_a_verb(line));
     let mut ours = pieces(ours);
@@ -120,10 +120,14 @@ fn toaststunt_agrees() {
         (Peer::start(Dialect::ToastStunt), prepared(Dialect::ToastStunt, Tier::Interpreted));
     peer.perform(&case::world());
     for seed in seeds(1000) {
-        compare(&format!("SEED={seed}"), Case::new(seed, Dialect::ToastStunt), |case| {
-            let (theirs, ours) =
-                (peer.perform(&format!("$run_case(@{});", case.literal())), run(&mut stage, case));
-            [with_true_lines(&theirs, &ours, case), ours]
-        });
+        compare(
+            &format!("SEED={seed}"),
+            Case::new(seed, Dialect::ToastStunt).without_huge_integers(),
+            |case| {
+                let (theirs, ours) =
+                    (peer.perform(&format!("$run_case(@{});", case.literal())), run(&mut stage, case));
+                [with_true_lines(&theirs, &ours, case), ours]
+            },
+        );
     }
 }
