@@ -48,8 +48,6 @@ const VERBS: [(&str, &str); 7] = [
 
 fn main() -> anyhow::Result<()> {
     stampede::on_vm_thread(|| {
-        // First, since the system is not idle while it takes back a million tasks' memory.
-        lateness();
         memory();
         let (few, many) = (costs(FEW, 30), costs(MANY, 3));
         println!("{:20}{FEW:>10}{MANY:>10}  ratio", "ns per task");
@@ -59,6 +57,7 @@ fn main() -> anyhow::Result<()> {
             println!("{name:20}{:10.0}{:10.0}{:7.1}", few[index], many[index], many[index] / few[index]);
         }
         switching();
+        lateness();
         Ok(())
     })
 }
