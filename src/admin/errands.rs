@@ -15,7 +15,8 @@ const RESTING: u64 = u64::MAX;
 type Errand = Box<dyn FnOnce(&mut Vm) + Send>;
 
 pub struct Errands {
-    queue: Mutex<Vec<Errand>>,
+    /// Each with the time when it was given.
+    queue: Mutex<Vec<(Instant, Errand)>>,
     pub signals: Arc<Signals>,
     vm_thread: Thread,
     started: Instant,
@@ -38,7 +39,7 @@ pub fn rest(vm: &mut Vm, wait: Duration) {
     let stretch = errands.micros().saturating_sub(errands.stretch_began.swap(RESTING, Relaxed));
     errands.longest_stretch.fetch_max(stretch, Relaxed);
     errands.busy.fetch_add(stretch, Relaxed);
-    if !errands.are_waiting() {
+    if errands.longest_wait().is_none() {
         sleep();
     }
     errands.stretch_began.store(errands.micros(), Relaxed);
@@ -65,11 +66,12 @@ impl Errands {
 
     fn run(&self, vm: &mut Vm) {
         let waiting = std::mem::take(&mut *lock(&self.queue));
-        waiting.into_iter().for_each(|errand| errand(vm));
+        waiting.into_iter().for_each(|(_, errand)| errand(vm));
     }
 
-    pub fn are_waiting(&self) -> bool {
-        !lock(&self.queue).is_empty()
+    /// That of the errands which the VM has yet to take up.
+    pub fn longest_wait(&self) -> Option<Duration> {
+        lock(&self.queue).first().map(|(given, _)| given.elapsed())
     }
 
     /// Errands run in the order given. One may run in the middle of a task, so it must run no MOO code.
@@ -78,7 +80,7 @@ impl Errands {
         errand: impl FnOnce(&mut Vm) -> T + Send + 'static,
     ) -> oneshot::Receiver<T> {
         let (sender, answer) = oneshot::channel();
-        lock(&self.queue).push(Box::new(move |vm| drop(sender.send(errand(vm)))));
+        lock(&self.queue).push((Instant::now(), Box::new(move |vm| drop(sender.send(errand(vm))))));
         self.signals.request_errand();
         self.vm_thread.unpark();
         answer

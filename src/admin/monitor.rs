@@ -91,7 +91,7 @@ impl Monitor {
 
     /// A fresh look if the VM gives one soon. Looks do not pile up behind a VM that is not stopping.
     async fn look<T: Send + 'static>(&self, observe: fn(&mut stampede_vm::Vm) -> T) -> Option<T> {
-        let is_stuck = self.errands.are_waiting() && self.errands.current_stretch() > PATIENCE;
+        let is_stuck = self.errands.longest_wait() > Some(PATIENCE);
         if is_stuck { None } else { self.errands.ask(PATIENCE, observe).await }
     }
 

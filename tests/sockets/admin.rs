@@ -1,6 +1,7 @@
 //! The admin address: its token, metrics, live profiles, and killing tasks.
 
 use std::io::{Read, Write};
+use std::ops::RangeBounds;
 use std::os::unix::fs::PermissionsExt;
 
 use serde_json::Value;
@@ -54,10 +55,22 @@ impl Pages {
         serde_json::from_str(&self.ask(request).body).unwrap()
     }
 
-    fn metric(&self, name: &str) -> f64 {
-        let page = self.ask("GET /metrics").body;
-        let line = page.lines().find_map(|line| line.strip_prefix(&format!("stampede_{name} ")));
-        line.unwrap_or_else(|| panic!("no {name} in {page}")).parse().unwrap()
+    /// A server that is slow to get to it says only that it will.
+    #[track_caller]
+    fn kill(&self, request: &str) {
+        let status = self.ask(request).status;
+        assert!(matches!(status, 200 | 202), "{status}");
+    }
+
+    /// A busy server answers with what it last saw, so no one reading is sure to be current.
+    #[track_caller]
+    fn wait_for_metric(&self, name: &str, wanted: impl RangeBounds<f64>) {
+        let prefix = format!("stampede_{name} ");
+        eventually(name, || {
+            let page = self.ask("GET /metrics").body;
+            let value = page.lines().find_map(|line| line.strip_prefix(&prefix))?;
+            wanted.contains(&value.parse().unwrap()).then_some(())
+        });
     }
 }
 
@@ -102,7 +115,8 @@ fn only_the_token_opens_the_pages_and_only_from_their_own_site() {
     assert_eq!(pages.send("GET /health", "").body, "ok\n");
     assert_eq!(wizard.eval("return length(queued_tasks());"), "1");
 
-    assert_eq!([pages.ask(&kill).status, pages.ask(&kill).status], [200, 404]);
+    pages.kill(&kill);
+    eventually("the task to be gone", || (pages.ask(&kill).status == 404).then_some(()));
     assert_eq!(wizard.eval("return queued_tasks();"), "{}");
     for query in ["seconds=-1", "seconds=NaN", "seconds=1e9", "rate=0", "native=maybe"] {
         assert_eq!(pages.ask(&format!("POST /api/profile?{query}")).status, 400, "{query}");
@@ -139,18 +153,22 @@ fn the_token_is_private_shown_once_and_kept() {
 fn metrics_count_and_escape_names() {
     let scratch = Scratch::new();
     let (server, mut wizard, pages) = start(&scratch, "");
-    let before = pages.metric("commands_total");
+    pages.wait_for_metric("commands_total", 2.0..=2.0);
     wizard.eval(r#"player.name = "a\"} 1 \\" + chr(10); for i in [1..3] fork (1000) endfork endfor"#);
     wizard.eval("return 0;");
-    assert_eq!(pages.metric("commands_total") - before, 2.0);
-    assert_eq!(pages.metric("owner_waiting_tasks{owner=\"#2\",name=\"a\\\"} 1 \\\\\u{fffd}\"}"), 3.0);
+    pages.wait_for_metric("commands_total", 4.0..=4.0);
     let _visitor = server.connect();
-    eventually("the visitor", || (pages.metric("connections") == 2.0).then_some(()));
-    assert_eq!(
-        ["waiting_tasks", "connected_players", "profiling"].map(|name| pages.metric(name)),
-        [3.0, 1.0, 0.0]
-    );
-    assert!(pages.metric("resident_memory_bytes") > 1e6 && pages.metric("ticks_total") > 0.0);
+    for (name, value) in [
+        ("owner_waiting_tasks{owner=\"#2\",name=\"a\\\"} 1 \\\\\u{fffd}\"}", 3.0),
+        ("connections", 2.0),
+        ("waiting_tasks", 3.0),
+        ("connected_players", 1.0),
+        ("profiling", 0.0),
+    ] {
+        pages.wait_for_metric(name, value..=value);
+    }
+    pages.wait_for_metric("resident_memory_bytes", 1e6..);
+    pages.wait_for_metric("ticks_total", 1.0..);
 }
 
 #[test]
@@ -164,7 +182,7 @@ fn a_hog_is_seen_profiled_and_killed_in_both_tiers() {
             Some(pages.json("GET /api/status")["running"].take())
                 .filter(|task| task["stack"][0]["verb"] == "#0:hog")
         });
-        eventually("lag", || (pages.metric("lag_seconds") > 0.5).then_some(()));
+        pages.wait_for_metric("lag_seconds", 0.5..);
 
         let finished = scratch.run(
             &format!("profile --attach {} --token-file admin-token --seconds 1 --json r.json", pages.port),
@@ -177,9 +195,9 @@ fn a_hog_is_seen_profiled_and_killed_in_both_tiers() {
         );
         assert!(report["verbs"][0]["ticks"].as_u64() > Some(1000) && report["commands"][0]["name"] == "eval");
         assert!(finished.stdout.contains("> 3    x = (x * 31 + 7)"), "{finished:?}");
-        assert_eq!(pages.metric("profiling"), 0.0);
+        pages.wait_for_metric("profiling", 0.0..=0.0);
 
-        assert_eq!(pages.ask(&format!("POST /api/tasks/{}/kill", running["id"])).status, 200);
+        pages.kill(&format!("POST /api/tasks/{}/kill", running["id"]));
         assert_eq!(wizard.eval("return 7;"), "7");
     }
 }
@@ -206,14 +224,14 @@ fn profiles_overlap_and_one_that_is_abandoned_stops() {
     let mut abandoned = socket_to(pages.port);
     write!(abandoned, "POST /api/profile?seconds=3000 HTTP/1.1\r\nHost: x\r\n{}\r\n", pages.authorization())
         .unwrap();
-    eventually("the profiler to start", || (pages.metric("profiling") == 1.0).then_some(()));
+    pages.wait_for_metric("profiling", 1.0..=1.0);
     wizard.eval("$work(); profile_start(); $work();");
     assert_eq!(pages.json("POST /api/profile?seconds=0")["verbs"], serde_json::json!([]));
     drop(abandoned);
     assert!(wizard.eval("$work(); profile_stop(); return profile_report();").contains(r##""#0:work", "##));
     let calls = r##"for row in (profile_report()) if (row[1] == "#0:work") return row[4]; endif endfor"##;
     assert_eq!(wizard.eval(calls), "2");
-    eventually("the profiler to stop", || (pages.metric("profiling") == 0.0).then_some(()));
+    pages.wait_for_metric("profiling", 0.0..=0.0);
 }
 
 #[test]

@@ -121,6 +121,11 @@ fn a_killed_server_opens_between_two_tasks() {
         let random = RandomState::new().hash_one(round);
         let (opened, lifetime) = (Instant::now(), Duration::from_millis(50 + random % 1500));
         wizard.eval("#0:open();");
+        if round == 0 {
+            // Every lifetime might otherwise end before the first save.
+            wizard.eval(r#"while (!$transfers) suspend(0); endwhile #1.name = "Open";"#);
+            wait_until_stored(&scratch, "\nOpen\n");
+        }
         let mut seen = Vec::new();
         while opened.elapsed() < lifetime {
             let checkpoint = if round % 2 == 1 { "dump_database();" } else { "" };

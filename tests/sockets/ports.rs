@@ -1,7 +1,9 @@
 //! Listeners, outbound connections, IPv6 and proxies.
 
 use std::io::ErrorKind;
-use std::net::{TcpListener, TcpStream};
+use std::net::{Shutdown, TcpListener, TcpStream};
+
+use socket2::SockRef;
 
 use crate::connections::toast_world;
 use crate::support::{CLASSIC, Client, Scratch, Server, eventually, free_port, patient};
@@ -37,7 +39,9 @@ fn an_outbound_connection_carries_lines_both_ways() {
     let mut far_end = Client::over(patient(listener.accept().unwrap().0));
     assert_eq!(far_end.line(), "ping");
     far_end.send("pong");
-    drop((far_end, listener));
+    // Closing it is not enough, while another test is starting a program that has a copy.
+    SockRef::from(&listener).shutdown(Shutdown::Both).unwrap();
+    drop(far_end);
     assert_eq!(wizard.line(), r#"{1, {1, {"pong", E_INVARG}}}"#);
     assert_eq!(wizard.eval(&format!("return `{open} ! ANY';")), "E_INVARG");
 }

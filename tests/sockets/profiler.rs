@@ -166,7 +166,9 @@ fn calls_and_ticks_are_exact_in_every_tier_across_errors_and_suspensions() {
 
 #[test]
 fn the_commonest_exit_is_named() {
-    let code = object_with(&[("add", "return args[1] + args[1];")]) + r#"o:add(1); o:add("a");"#;
+    // A call that begins while a sample is due leaves machine code before it gets to its guard.
+    let calls = r#"o:add(1); for i in [1..1000] o:add("a"); endfor"#;
+    let code = object_with(&[("add", "return args[1] + args[1];")]) + calls;
     assert_eq!(verb(&profile("--jit eager", &code).0, "#4:add")["exit_reason"], "type");
 }
 

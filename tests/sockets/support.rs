@@ -76,7 +76,9 @@ impl Scratch {
         let mut command = self.command(arguments);
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut child = command.spawn().unwrap();
-        child.stdin.take().unwrap().write_all(input.as_ref()).unwrap();
+        // A program that refuses its arguments may have ended already.
+        let written = child.stdin.take().unwrap().write_all(input.as_ref());
+        assert!(!written.is_err_and(|error| error.kind() != io::ErrorKind::BrokenPipe));
         let Output { status, stdout, stderr } = child.wait_with_output().unwrap();
         let text = |bytes: Vec<u8>| String::from_utf8_lossy(&bytes).into_owned();
         Finished { code: status.code(), stdout: text(stdout), stderr: text(stderr) }
