@@ -71,7 +71,7 @@ pub fn with_progress<T>(options: &EngineOptions, load: impl FnOnce(&LoadOptions)
     let style = ProgressStyle::with_template("Loading {wide_bar} {bytes} of {total_bytes}");
     let bar = ProgressBar::no_length().with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
     let started = Instant::now();
-    let prefaulter = prefault::Prefaulter::start();
+    let prefaulter = prefault::Prefaulter::default();
     let show_progress = |done: u64, total: u64| {
         prefaulter.advance(total.saturating_sub(done) as usize);
         if started.elapsed() > PATIENCE {

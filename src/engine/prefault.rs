@@ -2,6 +2,7 @@
 //!
 //! Up to half of a large load is the kernel zeroing new pages, which can be done ahead.
 
+use std::cell::OnceCell;
 use std::hint::black_box;
 use std::sync::mpsc::{SyncSender, sync_channel};
 
@@ -11,28 +12,30 @@ const LEAD_BYTES: usize = 24 << 20;
 const PROBE_BYTES: usize = 1 << 20;
 const HUGE_PAGE: usize = 2 << 20;
 
-pub struct Prefaulter(SyncSender<(usize, usize)>);
+/// Its thread starts when there is first work for it, and ends when it is dropped.
+#[derive(Default)]
+pub struct Prefaulter(OnceCell<SyncSender<(usize, usize)>>);
+
+/// If no thread can be started, the load is only slower.
+fn start_thread() -> SyncSender<(usize, usize)> {
+    let (sender, ranges) = sync_channel(1);
+    let _ = std::thread::Builder::new().name("prefault".into()).spawn(move || {
+        for (start, length) in ranges {
+            // SAFETY: this advice changes no contents, and is refused for what is not mapped and writable.
+            unsafe { libc::madvise(start as *mut libc::c_void, length, libc::MADV_POPULATE_WRITE) };
+        }
+    });
+    sender
+}
 
 impl Prefaulter {
-    /// Its thread ends when it is dropped. If none can be started, the load is only slower.
-    pub fn start() -> Self {
-        let (sender, ranges) = sync_channel::<(usize, usize)>(1);
-        let _ = std::thread::Builder::new().name("prefault".into()).spawn(move || {
-            for (start, length) in ranges {
-                // SAFETY: this advice changes no contents, and is refused for what is not mapped and writable.
-                unsafe { libc::madvise(start as *mut libc::c_void, length, libc::MADV_POPULATE_WRITE) };
-            }
-        });
-        Self(sender)
-    }
-
     /// Readies no more than half the size of the input that is left, so that none goes unused.
     pub fn advance(&self, unread_bytes: usize) {
         let length = LEAD_BYTES.min(unread_bytes / 2) / HUGE_PAGE * HUGE_PAGE;
         if length > 0 {
             let probe = black_box(Vec::<u8>::with_capacity(PROBE_BYTES));
             let frontier = probe.as_ptr() as usize;
-            let _ = self.0.try_send((frontier.next_multiple_of(HUGE_PAGE), length));
+            let _ = self.0.get_or_init(start_thread).try_send((frontier.next_multiple_of(HUGE_PAGE), length));
         }
     }
 }

@@ -25,6 +25,33 @@ fn a_new_operand_type() {
 }
 
 #[test]
+fn a_new_type_in_what_is_fetched() {
+    for verb in [
+        "return args[1];",
+        "{x} = args; return x;",
+        "l = {1, @args}; return l[2];",
+        "for x in (args) endfor return x;",
+    ] {
+        check_exit(ExitReason::Type, verb, "2", "\"ab\"", "\"ab\"");
+    }
+    check_exit(ExitReason::Type, "return $server_options;", "", "#0.server_options = 1.5", "1.5");
+}
+
+#[test]
+fn a_range_that_ends_at_the_largest_integer() {
+    let verb = "n = 0; for i in [args[1] - 2..args[1]] for j in [1..HOT] n = n + 1; endfor endfor return n;";
+    let (mut bench, expected) = (Bench::new(), (3 * HOT).to_string());
+    bench.define("f", &verb.replace("HOT", &HOT.to_string()));
+    // It is first entered at each loop, and then at its start.
+    for usual_calls in [1, 8, 3 * HOT] {
+        bench.run(r#"set_verb_code(#0, "f", verb_code(#0, "f"));"#);
+        (0..usual_calls).for_each(|_| assert_eq!(bench.run("return #0:f(5);"), expected));
+        let ending = bench.run_with_ticks(10_000, &format!("return #0:f({});", i64::MAX));
+        assert_eq!(ending, Ending::Returned(i64::from(3 * HOT).into()));
+    }
+}
+
+#[test]
 fn a_path_that_has_never_run() {
     check_exit(ExitReason::Unreached, "if (args[1]) return 7; endif return 8;", "1", "0", "8");
 }
@@ -54,7 +81,7 @@ fn a_property_that_is_missing() {
 
 #[test]
 fn a_first_error() {
-    check_exit(ExitReason::Error, "return {@args[1]};", "{1}", "1", "E_TYPE");
+    check_exit(ExitReason::Error, "return `call_function(args[1]) ! ANY => 7';", "\"time\"", "\"none\"", "7");
 }
 
 #[test]

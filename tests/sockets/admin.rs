@@ -153,10 +153,11 @@ fn the_token_is_private_shown_once_and_kept() {
 fn metrics_count_and_escape_names() {
     let scratch = Scratch::new();
     let (server, mut wizard, pages) = start(&scratch, "");
-    pages.wait_for_metric("commands_total", 2.0..=2.0);
+    // The empty line that greets a connection counts too.
+    pages.wait_for_metric("commands_total", 3.0..=3.0);
     wizard.eval(r#"player.name = "a\"} 1 \\" + chr(10); for i in [1..3] fork (1000) endfork endfor"#);
     wizard.eval("return 0;");
-    pages.wait_for_metric("commands_total", 4.0..=4.0);
+    pages.wait_for_metric("commands_total", 5.0..=5.0);
     let _visitor = server.connect();
     for (name, value) in [
         ("owner_waiting_tasks{owner=\"#2\",name=\"a\\\"} 1 \\\\\u{fffd}\"}", 3.0),

@@ -86,6 +86,26 @@ fn wrapping_a_list_again_and_again_stops() {
 }
 
 #[test]
+fn the_log_names_the_size_limit_that_ended_a_task() {
+    for (option, growth) in [
+        ("max_string_concat", r#"x = "a"; while (1) x = x + x; endwhile"#),
+        ("max_string_concat", r#"x = "a"; while (1) x = tostr(x, x); endwhile"#),
+        ("max_list_value_bytes", "x = {}; while (1) x = {x, x}; endwhile"),
+        ("max_map_value_bytes", "x = []; while (1) x[length(x)] = 1; endwhile"),
+    ] {
+        let (_scratch, mut server, mut wizard) = start("--dialect toaststunt", 60);
+        wizard.eval(&format!(
+            r#"add_property($server_options, "{option}", 5000, {{#2, "r"}});
+               $server_options.max_concat_catchable = 0; load_server_options();"#
+        ));
+        wizard.program("grow", growth);
+        wizard.begin("$grow();");
+        assert!(wizard.line().ends_with("Task ran out of seconds"));
+        server.wait_for_log(&format!("#0:grow, line 3, passed $server_options.{option} (5000)"));
+    }
+}
+
+#[test]
 fn endless_matches_end_their_task() {
     let (_scratch, _server, mut wizard) = start("--dialect toaststunt", 1);
     for call in [

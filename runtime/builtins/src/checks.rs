@@ -42,11 +42,9 @@ pub(crate) fn check_list(vm: &Vm, length: usize, item_bytes: usize) -> Result<()
     vm.limits.check_list(length, item_bytes).map_err(|_| vm.too_big())
 }
 
-/// ToastStunt passes arguments as a list, so a collection just under the limit is already too big to hand to
-/// a built-in. The built-ins that change collections ask this, since there programs can meet the difference.
 #[inline]
 pub(crate) fn check_arguments(vm: &Vm, bytes: usize) -> Result<(), Stop> {
-    check_list(vm, 0, bytes)
+    vm.limits.check_arguments(bytes).map_err(|_| vm.too_big())
 }
 
 /// Adds to a string, unless that would pass the limit.

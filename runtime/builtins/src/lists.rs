@@ -1,17 +1,23 @@
 //! Building, searching and rearranging lists.
 
+use stampede_vm::Limits;
+
 use crate::prelude::*;
+
+fn check_call(vm: &Vm, list: &List, other_argument: &Value) -> Result<(), Stop> {
+    check_arguments(vm, Limits::LIST_OVERHEAD + list.item_bytes() + other_argument.bytes())
+}
 
 /// The list itself, if it is not too large to be passed beside `other_argument`.
 fn unchanged(vm: &Vm, list: &List, other_argument: &Value) -> Result<List, Stop> {
-    check_arguments(vm, Value::from(list.clone()).bytes() + other_argument.bytes()).map(|()| list.clone())
+    check_call(vm, list, other_argument).map(|()| list.clone())
 }
 
 /// A new list with `item` in place of `list[from..to]`. Its size is checked before it is made.
 fn spliced(vm: &Vm, list: &List, from: usize, to: usize, item: Option<&Value>) -> Result<List, Stop> {
     let length = list.len() - (to - from) + usize::from(item.is_some());
     // The arguments are never smaller than the result.
-    unchanged(vm, list, item.unwrap_or(&Value::ZERO))?;
+    check_call(vm, list, item.unwrap_or(&Value::ZERO))?;
     if to == from {
         check_list(vm, length, 0)?;
     }

@@ -140,6 +140,13 @@ pub fn loop_expectations(request: &Request, flow: &Flow, head: usize) -> Vec<(Op
     expected
 }
 
+/// The heads of the loops that the instruction at `index` is in.
+pub fn loops_around(request: &Request, index: usize) -> impl Iterator<Item = usize> {
+    let back_edges =
+        request.instructions[index..].iter().filter(|instruction| instruction.op == Opcode::Loop);
+    back_edges.map(|back_edge| back_edge.target as usize).filter(move |head| *head <= index)
+}
+
 /// Every handler that an error at `index` could reach in this frame, with the scope's base.
 pub fn handlers_around(request: &Request, index: usize) -> Vec<(usize, u32)> {
     let mut found = Vec::new();

@@ -34,6 +34,12 @@ pub(crate) fn count_live(change: isize) {
     LIVE.set(LIVE.get().wrapping_add_signed(change));
 }
 
+/// Whether a value that shrinks to `used` bytes may keep its block of `size`. Limits count only what is used.
+#[inline(always)]
+pub(crate) fn is_worth_keeping(size: usize, used: usize) -> bool {
+    size <= 4 * used + 4 * GRAIN
+}
+
 fn layout(size: usize) -> Layout {
     Layout::from_size_align(size, 8).expect("lengths are bounded by 32 bits")
 }

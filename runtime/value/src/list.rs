@@ -1,6 +1,7 @@
 //! Copy-on-write lists that keep spare capacity and always know their size in bytes.
 
 use std::cell::UnsafeCell;
+use std::ops::Range;
 use std::ptr::NonNull;
 
 use crate::{Value, blocks, layout, with_stack};
@@ -194,18 +195,72 @@ impl List {
         unsafe { self.append_clones(items, bytes) }
     }
 
+    /// The sum of some items' [`Value::bytes`].
+    #[inline]
+    pub fn bytes_in(&self, range: Range<usize>) -> usize {
+        if self.is_flat() {
+            FLAT_BYTES * self[range].len()
+        } else {
+            self[range].iter().map(Value::bytes).sum()
+        }
+    }
+
     /// A copy of some of the items.
-    pub fn slice(&self, range: std::ops::Range<usize>) -> List {
+    pub fn slice(&self, range: Range<usize>) -> List {
         if range.len() == self.len() {
             return self.clone();
         }
-        let items = &self[range];
-        if !self.is_flat() {
-            return List::from_slice(items);
-        }
         let mut part = List::new();
-        part.extend_counted(items, FLAT_BYTES * items.len());
+        part.extend_counted(&self[range.clone()], self.bytes_in(range));
         part
+    }
+
+    /// Whether it is better changed than copied, to make a list of this length.
+    #[inline]
+    fn can_become(&self, length: usize) -> bool {
+        self.ref_count() == 1
+            && blocks::is_worth_keeping(block_size(self.header().capacity as usize), block_size(length))
+    }
+
+    /// Drops every item outside `range`.
+    pub fn keep(&mut self, range: Range<usize>) {
+        if !self.can_become(range.len()) {
+            return *self = self.slice(range);
+        }
+        self.replace_in_place(range.end..self.len(), &[], 0);
+        self.replace_in_place(0..range.start, &[], 0);
+    }
+
+    /// Puts the items of `middle` in place of those in `range`.
+    pub fn replace(&mut self, range: Range<usize>, middle: &List) {
+        let length = self.len() - range.len() + middle.len();
+        if self.can_become(length) {
+            return self.replace_in_place(range, middle, middle.item_bytes());
+        }
+        let mut joined = List::with_capacity(length);
+        joined.extend_counted(&self[..range.start], self.bytes_in(0..range.start));
+        joined.append(middle);
+        joined.extend_counted(&self[range.end..], self.bytes_in(range.end..self.len()));
+        *self = joined;
+    }
+
+    fn replace_in_place(&mut self, range: Range<usize>, middle: &[Value], added: usize) {
+        if range.is_empty() && middle.is_empty() {
+            return;
+        }
+        let (removed, tail) = (self.bytes_in(range.clone()), self.len() - range.end);
+        self.reserve(middle.len().saturating_sub(range.len()));
+        // SAFETY: `bytes_in` checked the range, and the list is unshared and has room. Each old item is
+        // released once, and then overwritten or left beyond the end.
+        unsafe {
+            let first = self.items().add(range.start);
+            if removed != FLAT_BYTES * range.len() {
+                (0..range.len()).for_each(|at| Value::read(first.add(at)).release());
+            }
+            first.add(range.len()).copy_to(first.add(middle.len()), tail);
+            middle.iter().enumerate().for_each(|(at, item)| item.clone().write(first.add(at)));
+        }
+        self.account(range.start + middle.len() + tail, added, removed);
     }
 
     /// Replaces the item at `index` and returns the old one.

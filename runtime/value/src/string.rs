@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::cell::UnsafeCell;
+use std::ops::Range;
 use std::ptr::NonNull;
 
 use crate::{blocks, text};
@@ -196,6 +197,45 @@ impl Str {
             self.0 = blocks::grow(self.0.cast(), old, new).cast();
             self.0.as_mut().capacity = capacity as u32;
         }
+    }
+
+    /// Whether it is better changed than copied, to make a string of this length.
+    #[inline]
+    fn can_shrink_to(&self, length: usize) -> bool {
+        self.ref_count() == 1
+            && length <= self.len()
+            && blocks::is_worth_keeping(self.header().capacity as usize, length)
+    }
+
+    /// Only for an unshared string, and a length within its own.
+    #[inline]
+    fn truncate(&mut self, length: usize) {
+        // SAFETY: no other reference can see the header change.
+        unsafe { self.0.as_mut().len = length as u32 };
+    }
+
+    /// Drops every byte outside `range`.
+    #[inline]
+    pub fn keep(&mut self, range: Range<usize>) {
+        if !self.can_shrink_to(range.len()) {
+            return *self = Str::new(&self[range]);
+        }
+        self.bytes_mut().copy_within(range.clone(), 0);
+        self.truncate(range.len());
+    }
+
+    /// Puts `middle` in place of the bytes in `range`.
+    pub fn replace(&mut self, range: Range<usize>, middle: &[u8]) {
+        let (length, gap_end) = (self.len() - range.len() + middle.len(), range.start + middle.len());
+        if self.can_shrink_to(length) {
+            let bytes = self.bytes_mut();
+            bytes[range.start..gap_end].copy_from_slice(middle);
+            bytes.copy_within(range.end.., gap_end);
+            return self.truncate(length);
+        }
+        let mut joined = Str::with_capacity(length);
+        [&self[..range.start], middle, &self[range.end..]].iter().for_each(|part| joined.push(part));
+        *self = joined;
     }
 
     /// The bytes, copied first if they are shared.

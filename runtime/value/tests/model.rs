@@ -25,7 +25,7 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 100, failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
-    fn a_list_is_a_vector_that_knows_its_size(edits in prop::collection::vec((0..7, any::<u8>(), any::<usize>()), 0..120)) {
+    fn a_list_is_a_vector_that_knows_its_size(edits in prop::collection::vec((0..9, any::<u8>(), any::<usize>()), 0..120)) {
         let at_first = live_heap_values();
         {
             let (mut list, mut model, mut copies) = (List::new(), Vec::new(), Vec::new());
@@ -38,6 +38,12 @@ proptest! {
                     3 => prop_assert_eq!(list.remove(at), model.remove(at)),
                     4 => { list.edit(at, |old| old.set(item.clone())); model[at] = item.clone() }
                     5 if model.len() < 100 => { list.append(&list.slice(at..model.len())); model.extend_from_within(at..) }
+                    6 => { let kept = at / 4..model.len() - usize::from(seed % 2).min(model.len() - at); list.keep(kept.clone()); model = model[kept].to_vec() }
+                    7 => {
+                        let (gone, middle) = (at..model.len().min(at + usize::from(seed % 3)), vec![item.clone(); usize::from(seed / 64)]);
+                        list.replace(gone.clone(), &middle.clone().into());
+                        model.splice(gone, middle);
+                    }
                     _ => copies.push((list.clone(), model.clone())),
                 }
                 prop_assert_eq!(list.item_bytes(), model.iter().map(Value::bytes).sum::<usize>());
@@ -58,6 +64,24 @@ proptest! {
             text.push(&piece);
             model.extend(piece);
             prop_assert_eq!(text.folded_hash(), Str::new(model.to_ascii_uppercase()).folded_hash());
+        }
+        for (text, model) in copies.iter().chain([&(text, model)]) {
+            prop_assert_eq!(text.as_bytes(), &model[..]);
+        }
+    }
+
+    #[test]
+    fn cutting_a_string_leaves_other_holders_alone(start in letters(), cuts in prop::collection::vec((any::<[usize; 2]>(), prop::option::of(letters()), any::<bool>()), 0..12)) {
+        let (mut text, mut model, mut copies) = (Str::new(&start), start, Vec::new());
+        for (ends, middle, is_shared) in cuts {
+            copies.extend(is_shared.then(|| (text.clone(), model.clone())));
+            let [a, b] = ends.map(|end| end % (model.len() + 1));
+            let range = a.min(b)..a.max(b);
+            match middle {
+                Some(middle) => { text.replace(range.clone(), &middle); model.splice(range, middle); }
+                None => { text.keep(range.clone()); model = model[range].to_vec() }
+            }
+            prop_assert_eq!(text.folded_hash(), Str::new(&model).folded_hash());
         }
         for (text, model) in copies.iter().chain([&(text, model)]) {
             prop_assert_eq!(text.as_bytes(), &model[..]);
@@ -113,4 +137,15 @@ fn a_million_levels_compare_print_and_drop() {
     let nest = || (0..1_000_000).fold(Value::ZERO, |inner, _| Value::list([inner]));
     assert!(nest() == nest());
     assert_eq!(nest().to_literal().len(), 2_000_001);
+}
+
+#[test]
+fn a_small_part_does_not_keep_a_large_block() {
+    let (mut text, mut list) = (Str::new([b'x'; 9000]), List::from(vec![Value::ZERO; 9000]));
+    let large = (text.address(), list.address());
+    for (kept, stays) in [(1..9000, true), (0..10, false)] {
+        text.keep(kept.clone());
+        list.keep(kept);
+        assert_eq!([text.address() == large.0, list.address() == large.1], [stays; 2]);
+    }
 }

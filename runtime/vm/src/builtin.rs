@@ -264,8 +264,21 @@ impl Vm {
     }
 
     /// What passing one of the [`crate::Limits`] does.
+    #[cold]
     pub fn too_big(&self) -> Stop {
-        if self.limits.catchable { Error::Quota.into() } else { Stop::Abort(Abort::Seconds) }
+        if self.limits.catchable {
+            return Error::Quota.into();
+        }
+        // The traceback must say what the old servers' does, so the log names the true cause.
+        if let Some((frame, (option, limit))) = self.stack().next().zip(self.limits.take_report()) {
+            tracing::warn!(
+                "LIMIT: A value in {:?}:{}, line {}, passed $server_options.{option} ({limit}), so its task is out of seconds",
+                frame.callee().definer,
+                frame.callee().names.to_text().escape_debug(),
+                frame.line()
+            );
+        }
+        Stop::Abort(Abort::Seconds)
     }
 
     /// For slow loops: fails once the seconds limit has passed.

@@ -11,7 +11,7 @@ use stampede_world::PropSite;
 
 use crate::callee::CallSite;
 use crate::classic::Translation;
-use crate::instruction::{Instruction, Operand};
+use crate::instruction::{Instruction, Operand, TypeSet};
 use crate::lower::Form;
 use crate::native::{MachineCode, NativeFn};
 use crate::tiering::{CodeStats, EntryPoint};
@@ -112,6 +112,8 @@ pub enum Receives {
 #[derive(Clone)]
 pub struct Scatter {
     pub targets: Box<[(Operand, Need)]>,
+    /// The types that each target has been given.
+    pub seen: Box<[Cell<TypeSet>]>,
     pub required: usize,
     pub optional: usize,
     pub has_rest: bool,

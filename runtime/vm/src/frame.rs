@@ -228,11 +228,7 @@ impl Frame {
     /// that an unshared value can be edited in place.
     #[inline(always)]
     pub(crate) fn steal(self, instruction: &Instruction, operand: Operand) -> Value {
-        if operand.is_temporary() || operand == instruction.dst {
-            self.register(operand).take()
-        } else {
-            self.get(operand).clone()
-        }
+        if instruction.may_take(operand) { self.register(operand).take() } else { self.get(operand).clone() }
     }
 
     #[inline(always)]

@@ -46,7 +46,7 @@ macro_rules! for_each_operation {
             First "dst = ^ of a" value(indexing::first)
             Last "dst = $ of a" value(indexing::last)
             SetIndex "dst = a with [b] = c" value(indexing::set_index)
-            SetRange "dst = base with [from..to] = value, from the operand list" value(indexing::set_range)
+            SetRange "dst = a with [from..to] = value; the operand list has all four" value(indexing::set_range)
             CheckList "raise unless a is a list" value(building::check_list)
             MakeList "dst = {the operand list}" value(building::make_list)
             MapInsert "dst = a with [b] = c, for a map literal" value(indexing::set_index)
@@ -258,6 +258,8 @@ pub struct Instruction {
     pub consumed: u16,
     pub seen_a: Cell<TypeSet>,
     pub seen_b: Cell<TypeSet>,
+    /// The types of the items, arguments or properties that it has fetched.
+    pub seen_result: Cell<TypeSet>,
     pub dst: Operand,
     pub a: Operand,
     pub b: Operand,
@@ -283,6 +285,7 @@ impl Instruction {
             consumed: 0,
             seen_a: Cell::new(0),
             seen_b: Cell::new(0),
+            seen_result: Cell::new(0),
             dst: Operand::NONE,
             a: Operand::NONE,
             b: Operand::NONE,
@@ -302,6 +305,12 @@ impl Instruction {
     #[inline(always)]
     pub fn live_end(&self) -> usize {
         self.first_consumed as usize + usize::from(self.consumed) * size_of::<Value>()
+    }
+
+    /// Whether nothing will read the operand again, so that its value can be moved out of its register.
+    #[inline(always)]
+    pub fn may_take(&self, operand: Operand) -> bool {
+        operand.is_temporary() || operand == self.dst && !operand.is_special()
     }
 
     /// Whether it runs other MOO code as a matter of course, and so needs an exact tick count.
@@ -331,5 +340,17 @@ impl Instruction {
     #[inline(always)]
     pub(crate) fn note_b(&self, value: &Value) {
         self.seen_b.set(self.seen_b.get() | type_bit(value));
+    }
+
+    #[inline(always)]
+    pub(crate) fn note_result(&self, value: &Value) {
+        self.seen_result.set(self.seen_result.get() | type_bit(value));
+    }
+
+    /// A copy of the value, as this instruction's result.
+    #[inline(always)]
+    pub(crate) fn fetch(&self, value: &Value) -> Value {
+        self.note_result(value);
+        value.clone()
     }
 }

@@ -1,9 +1,15 @@
 //! The size limits from `$server_options`.
 
+use std::cell::Cell;
+use std::time::{Duration, Instant};
+
 use stampede_value::{Error, Value};
 use stampede_world::World;
 
-#[derive(Clone, Copy, Debug)]
+/// Programs can pass a limit faster than anyone could read about it.
+const REPORT_INTERVAL: Duration = Duration::from_secs(1);
+
+#[derive(Debug)]
 pub struct Limits {
     pub string_length: usize,
     pub list_length: usize,
@@ -14,6 +20,9 @@ pub struct Limits {
     pub catchable: bool,
     /// Tracebacks carry each frame's variables.
     pub include_variables: bool,
+    /// The option and the size of the limit that was last passed.
+    passed: Cell<(&'static str, usize)>,
+    reported_at: Cell<Option<Instant>>,
 }
 
 impl Limits {
@@ -49,41 +58,71 @@ impl Limits {
             map_bytes: size("max_map_value_bytes", 64_537_861, 1021),
             catchable: flag("max_concat_catchable"),
             include_variables: dialect.details_errors() && flag("include_rt_vars"),
+            passed: Cell::default(),
+            reported_at: Cell::default(),
         }
     }
 
     #[inline]
+    fn require(&self, size: usize, option: &'static str, limit: usize) -> Result<(), Error> {
+        if size <= limit { Ok(()) } else { Err(self.refuse(option, limit)) }
+    }
+
+    #[cold]
+    fn refuse(&self, option: &'static str, limit: usize) -> Error {
+        self.passed.set((option, limit));
+        Error::Quota
+    }
+
+    /// The limit that was last passed, unless one was reported only a moment ago.
+    pub(crate) fn take_report(&self) -> Option<(&'static str, usize)> {
+        let is_due = self.reported_at.get().is_none_or(|then| then.elapsed() >= REPORT_INTERVAL);
+        is_due.then(|| {
+            self.reported_at.set(Some(Instant::now()));
+            self.passed.get()
+        })
+    }
+
+    #[inline]
     pub fn check_string(&self, length: usize) -> Result<(), Error> {
-        if length <= self.string_length { Ok(()) } else { Err(Error::Quota) }
+        self.require(length, "max_string_concat", self.string_length)
     }
 
     /// `item_bytes` is the sum of the items' [`Value::bytes`].
     #[inline]
     pub fn check_list(&self, length: usize, item_bytes: usize) -> Result<(), Error> {
-        if length <= self.list_length && item_bytes + Self::LIST_OVERHEAD <= self.list_bytes {
-            Ok(())
-        } else {
-            Err(Error::Quota)
-        }
+        self.require(length, "max_list_concat", self.list_length)?;
+        self.require(item_bytes + Self::LIST_OVERHEAD, "max_list_value_bytes", self.list_bytes)
+    }
+
+    /// The old servers pass a built-in's arguments as a list, so a collection just under the limit is already too
+    /// big to hand to one. The built-ins that change collections ask this, since there programs can tell.
+    #[inline]
+    pub fn check_arguments(&self, bytes: usize) -> Result<(), Error> {
+        self.check_list(0, bytes)
+    }
+
+    #[inline]
+    pub fn check_map(&self, bytes: usize) -> Result<(), Error> {
+        self.require(bytes, "max_map_value_bytes", self.map_bytes)
     }
 
     /// The old servers check only when a list grows past its first item. So `{x}` is allowed for any `x` that
     /// could be built, but not without end.
     #[inline]
     pub(crate) fn check_first_item(&self, item_bytes: usize) -> Result<(), Error> {
-        let largest = || self.list_bytes.max(self.map_bytes).max(self.string_length) + (1 << 20);
-        if item_bytes <= Self::UNCHECKED_LIST_BYTES || item_bytes <= largest() {
-            Ok(())
-        } else {
-            Err(Error::Quota)
+        if item_bytes <= Self::UNCHECKED_LIST_BYTES {
+            return Ok(());
         }
+        let largest = self.list_bytes.max(self.map_bytes).max(self.string_length) + (1 << 20);
+        self.require(item_bytes, "max_list_value_bytes", largest.max(Self::UNCHECKED_LIST_BYTES))
     }
 
     pub fn check(&self, value: &Value) -> Result<(), Error> {
         match value {
             Value::Str(text) => self.check_string(text.len()),
             Value::List(list) => self.check_list(list.len(), list.item_bytes()),
-            Value::Map(_) if value.bytes() > self.map_bytes => Err(Error::Quota),
+            Value::Map(_) => self.check_map(value.bytes()),
             _ => Ok(()),
         }
     }

@@ -85,6 +85,9 @@ const SIMPLE_STATEMENTS: Templates = &[
     "this.text = this.text + <S>;", "<O>.anything = <A>;", "{i, j} = {j, <I>};", "{v, ?j = <I>, @t} = <L>;",
     "{?v, ?unset, ?k = <I>} = args;", "$note(<A>, ticks_left());", "($fuel = $fuel - 1) > 0 && suspend(0);",
     "<C> && raise(E_INVARG, <S>, <A>);", "+m[<I>] = <A>;", "+m[<S>] = <I>;", "+m = <M>;", "+m[\"a\"][1] = <A>;",
+    "l = l[<X>..<X>];", "s = s[<X>..$];", "this.items = this.items[<X>..$];", "this.items[<X>..<X>] = <L>;",
+    "this.text[<X>..<X>] = <S>;", "t[$][<X>..<X>] = <L>;", "t[$] = t[$][<X>..$];", "l[j] = l[j] + l[1] * l[j];",
+    "v = {l[j], <A>, l[j], t[$][1], t[$][1]};", "v = l[j]; l[j] = l[1]; l[1] = v;", "k = l[j] + (j = <I>) + l[j];",
 ];
 const CHANGES: Templates = &[
     "chparent(#7, <C> ? #5 | #6);",

@@ -72,11 +72,14 @@ impl Translator<'_> {
     }
 
     fn push_byte(&mut self, text: Value, more: Val, declined: Block) {
-        let added = self.length_of(more.payload);
-        let is_one_byte = self.compare(IntCC::Equal, added, 1);
-        self.continue_if(is_one_byte, declined);
+        let byte = more.byte.unwrap_or_else(|| {
+            let added = self.length_of(more.payload);
+            let is_one_byte = self.compare(IntCC::Equal, added, 1);
+            self.continue_if(is_one_byte, declined);
+            self.load_narrow(I8, more.payload, layout::ITEMS)
+        });
         let length = self.length_with_room(text, offsets::VM_STRING_LENGTH_LIMIT, declined);
-        let (byte, end) = (self.load(I8, more.payload, layout::ITEMS), self.builder.ins().iadd(text, length));
+        let (byte, end) = (self.builder.ins().ireduce(I8, byte), self.builder.ins().iadd(text, length));
         self.store(byte, end, layout::ITEMS);
         let (longer, unknown) = (self.add(length, 1), self.word(0));
         self.store_half(longer, text, layout::LENGTH);

@@ -25,21 +25,18 @@ impl Translator<'_> {
     pub(super) fn item_at(&mut self, sequence: Val, offset: Value) -> Val {
         if sequence.types == types::LIST {
             let item = self.element(sequence.payload, offset);
-            return self.load_value(types::ANY, item, layout::ITEMS);
+            return self.fetch_result(item, layout::ITEMS);
         }
         let address = self.builder.ins().iadd(sequence.payload, offset);
         let (byte, stride) =
             (self.load_narrow(I8, address, layout::ITEMS), self.word(layout::SINGLE_BYTE_STRIDE));
         let distance = self.builder.ins().imul(byte, stride);
-        Val::of(types::STR, self.add(distance, self.request.single_byte_table as i64))
+        Val::single_byte(byte, self.add(distance, self.request.single_byte_table as i64))
     }
 
-    /// Guards operands `a` and `b` as a sequence and an index into it, and gives the offset.
-    fn guard_subscript(&mut self, kind: types::TypeSet) -> (Val, Value) {
-        let sequence = self.guard(self.instruction().a, kind);
-        let index = self.guard(self.instruction().b, types::INT).payload;
-        let length = self.length_of(sequence.payload);
-        (sequence, self.checked_offset(index, length))
+    fn guard_sequence(&mut self, operand: Operand, kind: types::TypeSet) -> Val {
+        let loaded = self.guard(operand, kind);
+        Val::of(loaded.types, self.sequence_address(operand, loaded.payload))
     }
 
     pub(super) fn index(&mut self) -> Step {
@@ -48,8 +45,15 @@ impl Translator<'_> {
         if !is_indexable || self.expected_b(types::INT) != types::INT {
             return Step::Declined;
         }
-        let (sequence, offset) = self.guard_subscript(kind);
+        let sequence = self.guard_sequence(self.instruction().a, kind);
+        let index = self.guard(self.instruction().b, types::INT);
+        if let Some(known) = self.recall(sequence.payload, index) {
+            return self.produce(known.item);
+        }
+        let length = self.length_of(sequence.payload);
+        let offset = self.checked_offset(index.payload, length);
         let item = self.item_at(sequence, offset);
+        self.remember(sequence.payload, index, offset, item);
         self.produce(item)
     }
 
@@ -72,7 +76,7 @@ impl Translator<'_> {
 
     /// Requires that one place owns the list, apart from the operand itself if it is a temporary.
     fn guard_unshared(&mut self, operand: Operand) -> Value {
-        let list = self.guard(operand, types::LIST).payload;
+        let list = self.guard_sequence(operand, types::LIST).payload;
         let owners = 1 + i64::from(operand.is_temporary() && self.owns_reference(operand.index()));
         let count = self.load(I32, list, 0);
         let is_unshared = self.compare(IntCC::Equal, count, owners);
@@ -83,24 +87,41 @@ impl Translator<'_> {
     /// Replaces one number with another of its type, which leaves the size of the list, and of any around it, as it was.
     fn swap_number(&mut self, set_index: &Instruction) {
         let list = self.guard_unshared(set_index.a);
-        let (index, item) =
-            (self.guard(set_index.b, types::INT).payload, self.guard(set_index.c, types::SCALAR));
-        let length = self.length_of(list);
-        let offset = self.checked_offset(index, length);
+        let (index, item) = (self.guard(set_index.b, types::INT), self.guard(set_index.c, types::SCALAR));
+        let known = self.recall(list, index);
+        let offset = known.map(|known| known.offset).unwrap_or_else(|| {
+            let length = self.length_of(list);
+            self.checked_offset(index.payload, length)
+        });
         let place = self.element(list, offset);
-        let (old_tag, new_tag) = (self.load(I64, place, layout::ITEMS), self.tag(item));
-        let is_same_type = self.builder.ins().icmp(IntCC::Equal, old_tag, new_tag);
-        self.require(is_same_type, ExitReason::SlowPath);
+        if !known.is_some_and(|known| known.item.types == item.types && item.types.is_power_of_two()) {
+            let (old_tag, new_tag) = (self.load(I64, place, layout::ITEMS), self.tag(item));
+            let is_same_type = self.builder.ins().icmp(IntCC::Equal, old_tag, new_tag);
+            self.require(is_same_type, ExitReason::SlowPath);
+        }
         self.store(item.payload, place, layout::ITEMS + layout::PAYLOAD);
         self.consume();
     }
 
-    /// `list[i] = number`
+    /// `list[i] = item`
     pub(super) fn set_index(&mut self) -> Step {
-        if !self.edits_own_variable() || !self.only_swaps_numbers(self.instruction()) {
+        let instruction = self.instruction();
+        if !self.edits_own_variable() {
             return Step::Declined;
         }
-        self.swap_number(self.instruction());
+        if self.only_swaps_numbers(instruction) {
+            self.swap_number(instruction);
+            return Step::Continues;
+        }
+        if self.expected_a(0) != types::LIST || self.expected_b(0) != types::INT {
+            return Step::Declined;
+        }
+        self.guard(instruction.a, types::LIST);
+        let (index, item) = (self.guard(instruction.b, types::INT).payload, self.read(instruction.c));
+        let (place, [tag, payload]) = (self.add(self.frame, instruction.a.offset() as i64), self.parts(item));
+        let is_done = self.ask(helpers::set_item as *const (), &[self.vm, place, index, tag, payload]);
+        self.require(is_done, ExitReason::SlowPath);
+        self.consume();
         Step::Continues
     }
 

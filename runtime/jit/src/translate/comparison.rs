@@ -63,7 +63,12 @@ impl Translator<'_> {
         if let Some((a, b)) = self.guard_pair(types::INT | types::OBJ | types::FLOAT | types::STR) {
             return Some(match a.types {
                 types::FLOAT => self.builder.ins().fcmp(FloatCC::Equal, a.payload, b.payload),
-                types::STR => self.equal_strings(a, b),
+                types::STR => match (a.byte, b.byte) {
+                    (Some(a), Some(b)) => self.equal_bytes(a, b),
+                    (Some(byte), None) => self.is_only_byte(b, byte),
+                    (None, Some(byte)) => self.is_only_byte(a, byte),
+                    (None, None) => self.equal_strings(a, b),
+                },
                 _ => self.builder.ins().icmp(IntCC::Equal, a.payload, b.payload),
             });
         }
@@ -83,6 +88,28 @@ impl Translator<'_> {
             return Some(self.builder.ins().band(same_type, same_word));
         }
         Some(self.ask(helpers::are_equal as *const (), &[a_tag, a_word, b_tag, b_word]))
+    }
+
+    /// It has no branch, since which letter comes next is hard to predict.
+    fn equal_bytes(&mut self, a: Value, b: Value) -> Value {
+        let (case, nothing) = (self.word(0x20), self.word(0));
+        let small = self.builder.ins().bor(b, case);
+        let rank = self.add(small, -i64::from(b'a'));
+        let is_letter = self.compare(IntCC::UnsignedLessThan, rank, 26);
+        let ignored = self.builder.ins().select(is_letter, case, nothing);
+        let [a, b] = [a, b].map(|byte| self.builder.ins().bor(byte, ignored));
+        self.builder.ins().icmp(IntCC::Equal, a, b)
+    }
+
+    fn is_only_byte(&mut self, text: Val, byte: Value) -> Value {
+        self.joined(|this, done| {
+            let (length, no) = (this.length_of(text.payload), this.word(0));
+            let is_one_byte = this.compare(IntCC::Equal, length, 1);
+            this.continue_or_give(is_one_byte, done, no);
+            let first = this.load_narrow(I8, text.payload, layout::ITEMS);
+            let is_equal = this.equal_bytes(first, byte);
+            this.builder.ins().uextend(I64, is_equal)
+        })
     }
 
     /// Most unequal strings differ in length or in their first letter.

@@ -24,14 +24,11 @@ impl<'a> Translator<'a> {
 
     /// Whether the instruction may move operand `a` out of its register.
     fn may_take_a(&self) -> bool {
+        use Opcode::*;
         let instruction = self.instruction();
-        let edits = matches!(
-            instruction.op,
-            Opcode::Add | Opcode::SetIndex | Opcode::MapInsert | Opcode::MakeList | Opcode::Intrinsic
-        );
-        edits
-            && instruction.a.is_register()
-            && (instruction.a.is_temporary() || instruction.a == instruction.dst)
+        let edits =
+            matches!(instruction.op, Add | Slice | SetIndex | SetRange | MapInsert | MakeList | Intrinsic);
+        edits && instruction.may_take(instruction.a)
     }
 
     /// Returns false, having done nothing, if the instruction cannot be computed this way.
@@ -53,6 +50,10 @@ impl<'a> Translator<'a> {
             .chain(self.operand_list())
             .for_each(|operand| self.lend(*operand));
         let [tag, payload] = self.call_computation(function);
+        self.require_result(tag, payload)
+    }
+
+    fn require_result(&mut self, tag: Value, payload: Value) -> Step {
         let has_result = self.has_result(tag);
         self.require(has_result, ExitReason::SlowPath);
         self.produce_computed(tag, payload)
@@ -109,8 +110,6 @@ impl<'a> Translator<'a> {
             (self.address(helpers::call_pure as *const () as usize), self.address(builtin.function as usize));
         let address = self.instruction_address(self.at);
         let parts = self.call(helper, &[self.vm, self.frame, address, function, args, count], 2);
-        let has_result = self.has_result(parts[0]);
-        self.require(has_result, ExitReason::SlowPath);
-        self.produce_computed(parts[0], parts[1])
+        self.require_result(parts[0], parts[1])
     }
 }

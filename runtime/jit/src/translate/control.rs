@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{InstBuilder, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use stampede_lang::ast::Predefined;
 use stampede_value::layout;
 use stampede_vm::code::Need;
@@ -11,7 +11,7 @@ use stampede_vm::native::{ExitReason, Status, helpers, offsets};
 
 use super::registers::Val;
 use super::{Step, Translator};
-use crate::types;
+use crate::{flow, types};
 
 /// A return with more references than this to release calls a function instead.
 const INLINE_RELEASES: usize = 5;
@@ -74,7 +74,7 @@ impl Translator<'_> {
         let (first, count) = self.items(Operand::ARGS);
         let offset = self.checked_offset(index, count);
         let item = self.element(first, offset);
-        let val = self.load_value(types::ANY, item, 0);
+        let val = self.fetch_result(item, 0);
         self.produce(val)
     }
 
@@ -92,10 +92,15 @@ impl Translator<'_> {
         let spare = self.add(count, -(plan.required as i64));
         let fits = self.compare(IntCC::UnsignedLessThanOrEqual, spare, plan.optional as i64);
         self.require(fits, ExitReason::Bounds);
+        // The items are loaded again later, so that they need not all be held at once.
+        let mut kinds = vec![types::ANY; plan.targets.len()];
+        for (index, kind) in kinds.iter_mut().enumerate().take(plan.required) {
+            *kind = self.fetch(plan.seen[index].get(), first, index as i32 * 16).types;
+        }
         self.store_temporaries(usize::MAX);
         for (index, &(target, need)) in plan.targets.iter().enumerate() {
             let assign = |this: &mut Self| {
-                let item = this.load_value(types::ANY, first, index as i32 * 16);
+                let item = this.load_value(kinds[index], first, index as i32 * 16);
                 this.assign(target, item);
             };
             if need == Need::Required {
@@ -152,6 +157,20 @@ impl Translator<'_> {
         self.jump(exit);
     }
 
+    /// Whether this is a `ForRange` whose limit is checked on every way into its loop, rather than at every turn.
+    pub(super) fn has_checked_limit(&self, head: usize) -> bool {
+        let instruction = &self.request.instructions[head];
+        instruction.op == Opcode::ForRange && self.flow.is_loop_head[head] && !flow::has_failed(instruction)
+    }
+
+    /// Goes to `wrong` if the counter of the `ForRange` at `head` could not pass its limit.
+    pub(super) fn check_limit(&mut self, head: usize, wrong: Block) {
+        let limit = self.read(self.request.instructions[head].b);
+        let [_, limit] = self.parts(limit);
+        let can_pass = self.compare(IntCC::NotEqual, limit, i64::MAX);
+        self.continue_if(can_pass, wrong);
+    }
+
     pub(super) fn for_range(&mut self) -> Step {
         let instruction = self.instruction();
         let kind = self.expected_a(types::INT);
@@ -159,8 +178,10 @@ impl Translator<'_> {
             return Step::Declined;
         }
         let (next, last) = (self.guard(instruction.a, kind), self.guard(instruction.b, kind));
-        let can_pass = self.compare(IntCC::NotEqual, last.payload, i64::MAX);
-        self.require(can_pass, ExitReason::Arithmetic);
+        if !self.has_checked_limit(self.at) {
+            let can_pass = self.compare(IntCC::NotEqual, last.payload, i64::MAX);
+            self.require(can_pass, ExitReason::Arithmetic);
+        }
         let is_over = self.builder.ins().icmp(IntCC::SignedGreaterThan, next.payload, last.payload);
         self.branch(is_over, true, |this| {
             let following = this.add(next.payload, 1);

@@ -146,7 +146,7 @@ impl Translator<'_> {
             Add if types::within(a, types::SEQUENCE) => a,
             Subtract | Multiply | Divide | Modulo | Power | Negate => types::INT | types::FLOAT,
             MakeList => types::LIST,
-            Slice | SetIndex | MapInsert => like_a(types::SEQUENCE | types::MAP),
+            Slice | SetIndex | SetRange | MapInsert => like_a(types::SEQUENCE | types::MAP),
             ForRange => like_a(types::INT | types::OBJ),
             Intrinsic => intrinsic_result(instruction.intrinsic),
             _ => types::ANY,

@@ -87,6 +87,7 @@ impl Translator<'_> {
     }
 
     pub(super) fn call(&mut self, function: Value, args: &[Value], results: usize) -> Vec<Value> {
+        self.state.lookups.clear();
         let import = || self.builder.import_signature(signature(self.target.isa, args.len(), results));
         let signature = *self.signatures.entry((args.len(), results)).or_insert_with(import);
         let call = self.builder.ins().call_indirect(signature, function, args);

@@ -18,6 +18,7 @@ mod exits;
 mod generic;
 mod intrinsics;
 mod ir;
+mod lookups;
 mod properties;
 mod recovery;
 mod registers;
@@ -181,6 +182,11 @@ impl<'a> Translator<'a> {
                 self.check_register(register, expected, wrong);
             }
         }
+        for head in flow::loops_around(self.request, self.request.start) {
+            if self.has_checked_limit(head) {
+                self.check_limit(head, wrong);
+            }
+        }
     }
 
     fn instruction(&self) -> &'a Instruction {
@@ -203,6 +209,9 @@ impl<'a> Translator<'a> {
             self.instructions_left -= 1;
             if self.translate_instruction() == Step::Ended {
                 return;
+            }
+            if !lookups::outlast(self.instruction().op) {
+                self.state.lookups.clear();
             }
             self.at += 1;
             if self.flow.starts_block[self.at] {
@@ -285,13 +294,17 @@ impl<'a> Translator<'a> {
         self.store_temporaries(live);
         if self.flow.is_loop_head[target] && self.instruction().op != Opcode::Loop && !self.blocks.is_empty()
         {
-            self.check_loop_types(target);
+            self.check_loop(target);
         }
         let block = self.edge_to(target);
         self.jump(block);
     }
 
-    fn check_loop_types(&mut self, head: usize) {
+    fn check_loop(&mut self, head: usize) {
+        if self.has_checked_limit(head) {
+            let wrong = self.exit_to(head, ExitReason::SlowPath, 0);
+            self.check_limit(head, wrong);
+        }
         let mut wrong = None;
         for (operand, expected) in flow::loop_expectations(self.request, self.flow, head) {
             let possible = self.types_of(operand);

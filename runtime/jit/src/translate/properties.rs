@@ -72,7 +72,7 @@ impl Translator<'_> {
             }),
             None => ask_site(self),
         };
-        let val = self.load_value(types::ANY, place, 0);
+        let val = self.fetch_result(place, 0);
         self.produce(val)
     }
 

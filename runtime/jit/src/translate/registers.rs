@@ -7,7 +7,9 @@ use stampede_value::layout;
 use stampede_vm::instruction::Operand;
 use stampede_vm::native::ExitReason;
 
+use super::lookups::Lookups;
 use super::{Step, Translator};
+use crate::flow;
 use crate::types::{self, TypeSet};
 
 /// A MOO value in SSA form.
@@ -19,18 +21,24 @@ pub(super) struct Val {
     /// A float if `types` is exactly that, and otherwise a word.
     pub payload: Value,
     pub constant: Option<i64>,
+    /// For a string that is known to have only one.
+    pub byte: Option<Value>,
     /// Whether this holds a reference of its own. If not, it is good only until something is freed.
     pub is_owned: bool,
 }
 
 impl Val {
     pub fn of(types: TypeSet, payload: Value) -> Val {
-        Val { types, tag: None, payload, constant: None, is_owned: false }
+        Val { types, tag: None, payload, constant: None, byte: None, is_owned: false }
     }
 
     /// The payload must not be known to be a float.
     pub fn owned(types: TypeSet, tag: Value, payload: Value) -> Val {
         Val { tag: Some(tag), is_owned: true, ..Val::of(types, payload) }
+    }
+
+    pub fn single_byte(byte: Value, string: Value) -> Val {
+        Val { byte: Some(byte), ..Val::of(types::STR, string) }
     }
 
     pub fn may_be_heap(&self) -> bool {
@@ -43,11 +51,12 @@ pub(super) struct State {
     pub types: Vec<TypeSet>,
     /// The temporaries that have not been written to the frame, by register.
     pub held: Vec<(usize, Val)>,
+    pub lookups: Lookups,
 }
 
 impl State {
     pub fn new(types: Vec<TypeSet>) -> State {
-        State { types, held: Vec::new() }
+        State { types, held: Vec::new(), lookups: Lookups::default() }
     }
 
     fn held_mut(&mut self, register: usize) -> Option<&mut Val> {
@@ -92,6 +101,22 @@ impl Translator<'_> {
         Val { tag, ..Val::of(types, payload) }
     }
 
+    /// Borrows the value in memory, leaving the fast path unless it has the one type that was `seen` there.
+    pub(super) fn fetch(&mut self, seen: TypeSet, base: Value, offset: i32) -> Val {
+        if !seen.is_power_of_two() || self.request.everything || flow::has_slow_path(self.instruction()) {
+            return self.load_value(types::ANY, base, offset);
+        }
+        let tag = self.load(I64, base, offset);
+        let fits = self.tag_within(tag, seen);
+        self.require(fits, ExitReason::Type);
+        self.load_value(seen, base, offset)
+    }
+
+    /// Likewise, for the current instruction's result.
+    pub(super) fn fetch_result(&mut self, base: Value, offset: i32) -> Val {
+        self.fetch(self.instruction().seen_result.get(), base, offset)
+    }
+
     pub(super) fn store_value(&mut self, val: Val, base: Value, offset: i32) {
         let tag = self.tag(val);
         self.store(tag, base, offset);
@@ -126,7 +151,10 @@ impl Translator<'_> {
             layout::FLOAT => self.builder.ins().f64const(f64::from_bits(bits)),
             _ => self.word(bits as i64),
         };
-        Val { constant: Some(bits as i64), ..Val::of(types::of_tag(tag), payload) }
+        let entry =
+            bits.wrapping_sub(self.request.single_byte_table as u64) / layout::SINGLE_BYTE_STRIDE as u64;
+        let byte = (tag == layout::STR && entry < 256).then(|| self.word(entry as i64));
+        Val { constant: Some(bits as i64), byte, ..Val::of(types::of_tag(tag), payload) }
     }
 
     fn read_register(&mut self, register: usize) -> Val {
@@ -301,6 +329,7 @@ impl Translator<'_> {
     /// Writes a live register.
     pub(super) fn assign(&mut self, operand: Operand, val: Val) {
         let (register, val) = (operand.index(), self.own(val));
+        self.state.lookups.forget_variable(operand);
         let old = self.owns_reference(register).then(|| self.read_register(register));
         let has_tag = self.state.take_held(register).is_none()
             && val.types.is_power_of_two()

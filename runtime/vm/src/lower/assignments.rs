@@ -101,7 +101,8 @@ impl Builder<'_> {
         });
         let mark = self.mark();
         let target = self.target(target);
-        let is_operation = matches!(value, Expr::List(_) | Expr::Binary(..) | Expr::BuiltinCall { .. });
+        let is_operation =
+            matches!(value, Expr::List(_) | Expr::Binary(..) | Expr::Range { .. } | Expr::BuiltinCall { .. });
         let mut value = self.operand(value);
         let mut updates = Vec::new();
         if dest == Dest::Discard && is_operation && value.is_temporary() && self.last_instruction_edits() {
@@ -116,7 +117,8 @@ impl Builder<'_> {
         for (depth, part) in target.parts.iter().enumerate().rev() {
             let store = match part.to {
                 Some(to) => {
-                    self.with_list(Instruction::new(Opcode::SetRange), &[part.container, part.key, to, value])
+                    let store = Instruction::on(Opcode::SetRange, &[part.container]);
+                    self.with_list(store, &[part.container, part.key, to, value])
                 }
                 None => {
                     self.charge(1);
@@ -130,7 +132,7 @@ impl Builder<'_> {
             }
             self.produce(store, part.mark, Dest::Temporary);
             value = self.hold_top();
-            if dest == Dest::Discard && depth + 1 == target.parts.len() && part.to.is_none() {
+            if dest == Dest::Discard && depth + 1 == target.parts.len() {
                 updates.extend(self.begin_update(&target, depth, mark));
             }
         }
@@ -158,7 +160,7 @@ impl Builder<'_> {
             let is_number =
                 |operand: Operand| operand.is_constant() && !self.constants[operand.index()].is_heap();
             let edits = match last.op {
-                Opcode::MakeList => true,
+                Opcode::MakeList | Opcode::Slice => true,
                 Opcode::Add => !is_number(last.b),
                 _ => last.intrinsic.is_some_and(Intrinsic::edits),
             };
@@ -183,7 +185,7 @@ impl Builder<'_> {
         };
         // The root is emptied while the editor runs, so nothing else may be read from it.
         let editor = self.instructions.last()?;
-        let listed = if editor.op == Opcode::MakeList { self.operands_of(editor) } else { &[] };
+        let listed = self.operands_of(editor);
         let keys = target.parts.iter().map(|part| &part.key);
         let is_read = |home| {
             listed.iter().chain([&editor.b, &editor.c]).chain(keys).any(|read| read.unspliced() == home)
@@ -240,6 +242,7 @@ impl Builder<'_> {
         let (required, aux, done) = (count(Need::Required), self.scatters.len() as u32, self.label());
         self.scatters.push(Scatter {
             targets: targets.iter().map(|target| (self.home(target.variable), need(target))).collect(),
+            seen: vec![Default::default(); targets.len()].into(),
             required,
             optional: count(Need::Optional),
             has_rest: count(Need::Rest) > 0,

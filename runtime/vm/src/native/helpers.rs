@@ -30,6 +30,20 @@ pub extern "C" fn append_item(vm: &Vm, list: &mut Value, item: Parts) -> u64 {
     fits.into()
 }
 
+/// `list[index] = item`. Gives 0, having changed nothing, if that would be an error.
+pub extern "C" fn set_item(vm: &Vm, list: &mut Value, index: i64, item: Parts) -> u64 {
+    let (Value::List(list), item, offset) = (list, item.value(), index.wrapping_sub(1) as usize) else {
+        return 0;
+    };
+    let Some(old) = list.get(offset) else { return 0 };
+    let bytes = (list.item_bytes() + item.bytes()).saturating_sub(old.bytes());
+    let fits = vm.limits.check_list(list.len(), bytes).is_ok();
+    if fits {
+        list.set(offset, Value::clone(&item)).release();
+    }
+    fits.into()
+}
+
 /// `text = text + more`. Gives 0, having changed nothing, if that would be an error.
 pub extern "C" fn append_text(vm: &Vm, text: &mut Value, more: Parts) -> u64 {
     let more = more.value();

@@ -5,7 +5,7 @@ use stampede_value::{Error, List, Value};
 use super::{Computed, first};
 use crate::Vm;
 use crate::frame::Frame;
-use crate::instruction::{Instruction, Operand};
+use crate::instruction::Instruction;
 
 #[inline(always)]
 pub(super) fn check_list(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
@@ -29,8 +29,7 @@ pub(super) fn make_list(vm: &mut Vm, frame: Frame, instruction: &Instruction) ->
         bytes += size;
     }
     if items.len() > 1 { vm.limits.check_list(length, bytes) } else { vm.limits.check_first_item(bytes) }?;
-    let extends =
-        instruction.a != Operand::NONE && (instruction.a.is_temporary() || instruction.a == instruction.dst);
+    let extends = instruction.may_take(instruction.a);
     let (mut list, rest) = match extends.then(|| frame.register(instruction.a).take()) {
         Some(Value::List(mut list)) => {
             if length > list.len() {

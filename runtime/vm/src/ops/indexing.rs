@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use stampede_value::{Error, List, Map, Str, Value};
 
-use super::{Computed, both, edited, edited_list, offset};
+use super::{Computed, both, edited, edited_list, edited_text, offset};
 use crate::frame::Frame;
 use crate::instruction::{Instruction, Opcode, history};
 use crate::{Stop, Vm};
@@ -12,7 +12,7 @@ use crate::{Stop, Vm};
 #[inline(always)]
 pub(super) fn index(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
     match both(frame, instruction) {
-        (Value::List(list), Value::Int(index)) => Ok(list[offset(*index, list.len())?].clone()),
+        (Value::List(list), Value::Int(index)) => Ok(instruction.fetch(&list[offset(*index, list.len())?])),
         (Value::Str(text), Value::Int(index)) if !instruction.when => {
             Ok(Str::from_byte(text[offset(*index, text.len())?]).into())
         }
@@ -38,10 +38,15 @@ pub(super) fn slice(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Comp
     let (base, from) = both(frame, instruction);
     match (base, from, frame.get(instruction.c)) {
         (Value::Str(text), Value::Int(from), Value::Int(to)) => {
-            Ok(Value::str(&text[span(*from, *to, text.len())?]))
+            let span = span(*from, *to, text.len())?;
+            Ok(match text.ref_count() == 1 && instruction.may_take(instruction.a) {
+                true => edited_text(frame, instruction, |text| text.keep(span)),
+                false => Value::str(&text[span]),
+            })
         }
         (Value::List(list), Value::Int(from), Value::Int(to)) => {
-            Ok(list.slice(span(*from, *to, list.len())?).into())
+            let span = span(*from, *to, list.len())?;
+            Ok(edited_list(frame, instruction, |list| list.keep(span)))
         }
         (Value::Map(map), from, to) if from.is_key() && to.is_key() => {
             if from.key_order(to, false).is_le() {
@@ -91,17 +96,11 @@ pub(super) fn set_index(vm: &mut Vm, frame: Frame, instruction: &Instruction) ->
         (Value::Str(text), Value::Int(index), Value::Str(item)) => {
             let at = offset(*index, text.len())?;
             let [byte] = **item else { return Err(Error::InvArg) };
-            Ok(edited(frame, instruction, |value| {
-                if let Value::Str(text) = value {
-                    text.bytes_mut()[at] = byte;
-                }
-            }))
+            Ok(edited_text(frame, instruction, |text| text.bytes_mut()[at] = byte))
         }
         (Value::Map(map), _, _) if key.is_key() => {
-            let limit = vm.limits.map_bytes;
-            if base.bytes() + Map::entry_bytes(key, item) > limit && map.bytes_after_insert(key, item) > limit
-            {
-                return Err(Error::Quota);
+            if base.bytes() + Map::entry_bytes(key, item) > vm.limits.map_bytes {
+                vm.limits.check_map(map.bytes_after_insert(key, item))?;
             }
             let (key, item) = (key.clone(), item.clone());
             Ok(edited(frame, instruction, |value| {
@@ -114,39 +113,45 @@ pub(super) fn set_index(vm: &mut Vm, frame: Frame, instruction: &Instruction) ->
     }
 }
 
-/// What is kept before and after a replaced range. The two may overlap.
-fn around<T>(items: &[T], from: i64, to: i64) -> Result<(&[T], &[T]), Error> {
-    if from > items.len() as i64 + 1 || to < 0 {
+/// The offsets that `[from..to] = ...` replaces. If the range is backwards, the items in it are kept twice,
+/// which is to say that they are added to the replacement.
+fn replaced_and_repeated(from: i64, to: i64, length: usize) -> Result<[Range<usize>; 2], Error> {
+    if from > length as i64 + 1 || to < 0 {
         return Err(Error::Range);
     }
-    Ok((&items[..(from.max(1) - 1) as usize], &items[items.len().min(to as usize)..]))
+    let (start, end) = ((from.max(1) - 1) as usize, length.min(to as usize));
+    Ok([start..end.max(start), end.min(start)..start])
 }
 
 pub(super) fn set_range(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
     let operand = |index: usize| frame.get(frame.code().operand_list(instruction)[index]);
-    let result: Value = match [0, 1, 2, 3].map(operand) {
+    match [0, 1, 2, 3].map(operand) {
         [Value::Str(text), Value::Int(from), Value::Int(to), Value::Str(middle)] => {
-            let (before, after) = around(text, *from, *to)?;
-            let length = before.len() + middle.len() + after.len();
-            vm.limits.check_string(length)?;
-            let mut joined = Str::with_capacity(length);
-            [before, middle, after].iter().for_each(|part| joined.push(part));
-            joined.into()
+            let [replaced, repeated] = replaced_and_repeated(*from, *to, text.len())?;
+            vm.limits.check_string(text.len() - replaced.len() + middle.len() + repeated.len())?;
+            let middle =
+                if repeated.is_empty() { middle.clone() } else { Str::concat(middle, &text[repeated]) };
+            Ok(edited_text(frame, instruction, |text| text.replace(replaced, &middle)))
         }
         [Value::List(list), Value::Int(from), Value::Int(to), Value::List(middle)] => {
-            let (before, after) = around(list, *from, *to)?;
-            let mut joined = List::with_capacity(before.len() + middle.len() + after.len());
-            [before, middle, after].iter().for_each(|part| joined.extend_from_slice(part));
-            joined.into()
+            let [replaced, repeated] = replaced_and_repeated(*from, *to, list.len())?;
+            let mut middle = middle.clone();
+            middle.extend_from_slice(&list[repeated]);
+            vm.limits.check_list(
+                list.len() - replaced.len() + middle.len(),
+                (list.item_bytes() + middle.item_bytes()).saturating_sub(list.bytes_in(replaced.clone())),
+            )?;
+            Ok(edited_list(frame, instruction, |list| list.replace(replaced, &middle)))
         }
         [Value::Map(map), from, to, Value::Map(middle)] if from.is_key() && to.is_key() => {
             require_keys(map, from, to)?;
             let before = map.iter().take_while(|(key, _)| key.key_order(from, false).is_lt());
-            before.chain(middle.iter()).chain(map.iter_from(to).skip(1)).map(owned).collect::<Map>().into()
+            let entries = before.chain(middle.iter()).chain(map.iter_from(to).skip(1));
+            let result = entries.map(owned).collect::<Map>().into();
+            vm.limits.check(&result).map(|()| result)
         }
-        _ => return Err(Error::Type),
-    };
-    vm.limits.check(&result).map(|()| result)
+        _ => Err(Error::Type),
+    }
 }
 
 impl Vm {

@@ -94,11 +94,10 @@ pub(super) fn attempt(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> O
     })
 }
 
-/// The old servers put the arguments in a list, which has the size limit of any other.
 #[inline(always)]
 fn fit_in_list(vm: &Vm, frame: Frame, call: &Instruction) -> bool {
     let size = |operand: Operand| if operand.is_special() { 0 } else { frame.get(operand).bytes() };
-    vm.limits.check_list(0, size(call.a) + size(call.b) + size(call.c)).is_ok()
+    vm.limits.check_arguments(size(call.a) + size(call.b) + size(call.c)).is_ok()
 }
 
 #[inline(always)]

@@ -5,7 +5,7 @@ use stampede_value::{Error, Str, Value};
 use super::{Computed, Decided, both, first};
 use crate::Vm;
 use crate::frame::Frame;
-use crate::instruction::{Instruction, Operand};
+use crate::instruction::{Instruction, Operand, history};
 
 #[inline(always)]
 pub(super) fn next_in_range(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Decided {
@@ -15,12 +15,14 @@ pub(super) fn next_in_range(_: &mut Vm, frame: Frame, instruction: &Instruction)
     else {
         return Err(Error::Type);
     };
+    if *last == i64::MAX {
+        instruction.note(history::FAILED);
+    }
     if *next > *last {
         return Ok(true);
     }
     if *next == i64::MAX {
         // The counter cannot pass the limit, so the limit comes down.
-        instruction.note(crate::instruction::history::FAILED);
         *last -= 1;
     } else {
         *next += 1;
@@ -53,6 +55,7 @@ pub(super) fn next_item(vm: &mut Vm, frame: Frame, instruction: &Instruction) ->
         _ => return Err(Error::Type),
     };
     let Some((item, next)) = step else { return Ok(true) };
+    instruction.note_result(&item);
     let key = cursor.replace(next);
     frame.register(instruction.dst).set(item);
     if instruction.c == Operand::NONE {

@@ -18,7 +18,7 @@ mod variables;
 
 use std::mem::ManuallyDrop;
 
-use stampede_value::{Error, Value};
+use stampede_value::{Error, List, Str, Value};
 
 use crate::Vm;
 use crate::frame::Frame;
@@ -219,14 +219,19 @@ fn edited(frame: Frame, instruction: &Instruction, edit: impl FnOnce(&mut Value)
 }
 
 #[inline(always)]
-fn edited_list(
-    frame: Frame,
-    instruction: &Instruction,
-    edit: impl FnOnce(&mut stampede_value::List),
-) -> Value {
-    edited(frame, instruction, |value| {
-        if let Value::List(list) = value {
-            edit(list);
-        }
-    })
+fn edited_list(frame: Frame, instruction: &Instruction, edit: impl FnOnce(&mut List)) -> Value {
+    let Value::List(mut list) = frame.steal(instruction, instruction.a) else {
+        unreachable!("it was a list")
+    };
+    edit(&mut list);
+    list.into()
+}
+
+#[inline(always)]
+fn edited_text(frame: Frame, instruction: &Instruction, edit: impl FnOnce(&mut Str)) -> Value {
+    let Value::Str(mut text) = frame.steal(instruction, instruction.a) else {
+        unreachable!("it was a string")
+    };
+    edit(&mut text);
+    text.into()
 }

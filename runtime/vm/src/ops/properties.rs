@@ -42,9 +42,9 @@ pub(super) fn get(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Compu
     if let Value::Obj(id) = *target
         && let Some(value) = vm.world.peek_property(id, site, frame.programmer())
     {
-        return Ok(value.clone());
+        return Ok(instruction.fetch(value));
     }
-    vm.world.read_property(target, site, frame.programmer())
+    vm.world.read_property(target, site, frame.programmer()).inspect(|value| instruction.note_result(value))
 }
 
 pub(super) fn get_named(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {

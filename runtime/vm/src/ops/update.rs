@@ -56,7 +56,7 @@ fn try_in_place(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> Decided
 #[inline]
 fn has_room(vm: &Vm, frame: Frame, plan: &Update, editor: &Instruction) -> bool {
     let Some(outermost) = plan.path.first() else { return true };
-    let listed = if editor.op == Opcode::MakeList { &frame.code().operand_list(editor)[1..] } else { &[] };
+    let listed = frame.code().operand_list(editor).get(1..).unwrap_or_default();
     let mut added = listed
         .iter()
         .chain([&editor.b, &editor.c])
@@ -91,6 +91,8 @@ fn edit_within(vm: &mut Vm, frame: Frame, place: &mut Value, path: &[Step], edit
         place.take().release();
         let result = match editor.op {
             Opcode::SetIndex => indexing::set_index(vm, frame, editor).ok(),
+            Opcode::SetRange => indexing::set_range(vm, frame, editor).ok(),
+            Opcode::Slice => indexing::slice(vm, frame, editor).ok(),
             Opcode::MakeList => building::make_list(vm, frame, editor).ok(),
             Opcode::Add => arithmetic::add(vm, frame, editor, frame.get(editor.a), frame.get(editor.b)).ok(),
             _ => intrinsics::attempt(vm, frame, editor),

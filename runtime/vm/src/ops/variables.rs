@@ -7,7 +7,7 @@ use super::{Computed, Decided, first, offset};
 use crate::Vm;
 use crate::code::Need;
 use crate::frame::Frame;
-use crate::instruction::Instruction;
+use crate::instruction::{Instruction, type_bit};
 use crate::native::Status;
 
 #[inline(always)]
@@ -30,7 +30,7 @@ pub(super) fn predefined(_: &mut Vm, frame: Frame, instruction: &Instruction) ->
 #[inline(always)]
 pub(super) fn argument(_: &mut Vm, frame: Frame, instruction: &Instruction) -> Computed {
     let index = frame.get(instruction.b).as_int().ok_or(Error::Type)?;
-    Ok(frame.args()[offset(index, frame.args().len())?].clone())
+    Ok(instruction.fetch(&frame.args()[offset(index, frame.args().len())?]))
 }
 
 #[inline(always)]
@@ -49,7 +49,7 @@ pub(super) fn scatter(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> S
         items.len().checked_sub(plan.required).filter(|spare| plan.has_rest || *spare <= plan.optional);
     let Some(mut spare) = spare else { return vm.fail(frame, instruction, Error::Args) };
     let rest_length = spare.saturating_sub(plan.optional);
-    for &(target, need) in &plan.targets {
+    for (&(target, need), seen) in plan.targets.iter().zip(&plan.seen) {
         let (value, used) = match need {
             Need::Optional if spare == 0 => continue,
             Need::Rest => (List::from_slice(&items[..rest_length]).into(), rest_length),
@@ -57,6 +57,7 @@ pub(super) fn scatter(vm: &mut Vm, frame: Frame, instruction: &Instruction) -> S
         };
         spare -= usize::from(need == Need::Optional);
         items = &items[used..];
+        seen.set(seen.get() | type_bit(&value));
         frame.register(target).set(value);
     }
     Status::Next
