@@ -235,29 +235,30 @@ impl Vm {
 
     /// Takes the exception in flight to its next handler in this frame, or ends the frame.
     pub(crate) fn unwind(&mut self, frame: Frame) -> Status {
-        let unwinding = self.unwinding.take().unwrap_or(Unwinding::Uncaught);
-        for (_, scope) in scopes(frame) {
-            match (&scope.handlers, &unwinding) {
-                (Handlers::Finally(target), Unwinding::Raise { code, tuple }) => {
-                    let tuple = tuple.clone().unwrap_or_else(|| [code.clone()].into()).into();
-                    return enter_handler(frame, scope, *target, [Value::Int(reason::RAISE), tuple]);
-                }
-                (Handlers::Finally(target), Unwinding::Uncaught) => {
-                    return enter_handler(frame, scope, *target, [Value::Int(reason::UNCAUGHT), Value::ZERO]);
-                }
-                (Handlers::Except(arms), Unwinding::Raise { code, tuple }) => {
-                    let Some(arm) = matching_arm(frame, arms, code) else { continue };
-                    let received = match arm.receives {
-                        Receives::Nothing => None,
-                        Receives::Code => Some(code.clone()),
-                        Receives::Everything => Some(tuple.clone().unwrap_or_default().into()),
-                    };
-                    return enter_handler(frame, scope, arm.target, received);
-                }
-                (Handlers::Except(_), Unwinding::Uncaught) => {}
+        let unwinding = self.unwinding.as_ref().unwrap_or(&Unwinding::Uncaught);
+        let handled = scopes(frame).find_map(|(_, scope)| match (&scope.handlers, unwinding) {
+            (Handlers::Finally(target), Unwinding::Raise { code, tuple }) => {
+                let tuple = tuple.clone().unwrap_or_else(|| [code.clone()].into()).into();
+                Some(enter_handler(frame, scope, *target, [Value::Int(reason::RAISE), tuple]))
             }
+            (Handlers::Finally(target), Unwinding::Uncaught) => {
+                Some(enter_handler(frame, scope, *target, [Value::Int(reason::UNCAUGHT), Value::ZERO]))
+            }
+            (Handlers::Except(arms), Unwinding::Raise { code, tuple }) => {
+                let arm = matching_arm(frame, arms, code)?;
+                let received = match arm.receives {
+                    Receives::Nothing => None,
+                    Receives::Code => Some(code.clone()),
+                    Receives::Everything => Some(tuple.clone().unwrap_or_default().into()),
+                };
+                Some(enter_handler(frame, scope, arm.target, received))
+            }
+            (Handlers::Except(_), Unwinding::Uncaught) => None,
+        });
+        if let Some(status) = handled {
+            self.unwinding = None;
+            return status;
         }
-        self.unwinding = Some(unwinding);
         frame.release_all(frame.instruction());
         Status::Unwinding
     }

@@ -39,7 +39,7 @@ const INTEGERS: Templates = &[
     "(<I> < <I>)", "(<A> == <A>)", "(<A> in <L>)", "(i = <I>)", "(j = j + 1)", "length(<L>)", "length(<S>)",
     "length(args)", "typeof(<A>)", "abs(<I>)", "min(<I>, <I>)", "max(<I>, <I>)", "toint(<F> % 1e9)",
     "valid(<O>)", "index(<S>, <S>)", "<O>.n", "this.items[<X>]", "args[1]", "(<I> && <I>)", "(<I> || <I>)",
-    "`<I> ! ANY => <I>'", "<O>:c(<I>)", "(($fuel = $fuel - 1) > 0 && suspend(0))",
+    "`<I> ! ANY => <I>'", "<O>:c(<I>)", "(($fuel = $fuel - 1) > 0 && suspend(0))", "(<O> in {<A>, <O>, @<L>})",
     "+(<I> &. <I>)", "+(<I> |. <I>)", "+(<I> ^. <I>)", "+(<I> << <I> % 66)", "+(<I> >> <I> % 66)", "+(~<I>)",
     "+(<S> in <S>)",
 ];

@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
-use cranelift_codegen::ir::{InstBuilder, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use stampede_value::layout;
 use stampede_vm::code::Root;
 use stampede_vm::instruction::{Instruction, Opcode, Operand, history};
@@ -11,6 +11,9 @@ use stampede_vm::native::{ExitReason, helpers};
 use super::registers::Val;
 use super::{Step, Translator};
 use crate::types;
+
+/// From this length, the VM's search compares several items at once.
+const LONG_LIST: i64 = 8;
 
 impl Translator<'_> {
     /// Turns a MOO index into an offset below `length`.
@@ -172,9 +175,40 @@ impl Translator<'_> {
         if self.expected_b(types::LIST) != types::LIST {
             return Step::Declined;
         }
-        let (list, wanted) = (self.guard(self.instruction().b, types::LIST), self.read(self.instruction().a));
-        let args = [self.parts(wanted), self.parts(list)].concat();
-        let position = self.ask(helpers::position as *const (), &args);
+        let (operand, is_object) = (self.instruction().a, self.expected_a(0) == types::OBJ);
+        let list = self.guard(self.instruction().b, types::LIST);
+        let wanted = if is_object { self.guard(operand, types::OBJ) } else { self.read(operand) };
+        let position = self.joined(|this, done| {
+            if is_object {
+                this.search_if_short(list.payload, wanted.payload, done);
+            }
+            let args = [this.parts(wanted), this.parts(list)].concat();
+            this.ask(helpers::position as *const (), &args)
+        });
         self.produce_int(position)
+    }
+
+    /// Gives `done` the object's position, or 0, unless the list is long enough to be worth a call.
+    fn search_if_short(&mut self, list: Value, object: Value, done: Block) {
+        let [long, search] = [(); 2].map(|()| self.builder.create_block());
+        let (length, zero) = (self.length_of(list), self.word(0));
+        let is_short = self.compare(IntCC::UnsignedLessThan, length, LONG_LIST);
+        self.continue_if(is_short, long);
+        let offset = self.builder.append_block_param(search, I64);
+        self.jump_with(search, &[zero]);
+
+        self.builder.switch_to_block(search);
+        let has_more = self.builder.ins().icmp(IntCC::UnsignedLessThan, offset, length);
+        self.continue_or_give(has_more, done, zero);
+        let (place, position) = (self.element(list, offset), self.add(offset, 1));
+        let item = self.load_value(types::ANY, place, layout::ITEMS);
+        let [tag, word] = self.parts(item);
+        let is_object = self.tag_within(tag, types::OBJ);
+        self.continue_or_give(is_object, search, position);
+        let differs = self.builder.ins().icmp(IntCC::NotEqual, word, object);
+        self.continue_or_give(differs, done, position);
+        self.jump_with(search, &[position]);
+        self.builder.seal_block(search);
+        self.enter_block(long);
     }
 }

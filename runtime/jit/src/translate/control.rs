@@ -7,7 +7,7 @@ use stampede_lang::ast::Predefined;
 use stampede_value::layout;
 use stampede_vm::code::Need;
 use stampede_vm::instruction::{Opcode, Operand, history};
-use stampede_vm::native::{ExitReason, Status, helpers, offsets};
+use stampede_vm::native::{ExitReason, FALL_THROUGH, Status, helpers, offsets};
 
 use super::registers::Val;
 use super::{Step, Translator};
@@ -218,6 +218,20 @@ impl Translator<'_> {
                 this.assign(instruction.c, Val::of(types::INT, index));
             }
         })
+    }
+
+    /// Most `finally` blocks are reached by falling into them, and then there is nothing to carry on with.
+    pub(super) fn end_finally(&mut self) -> Step {
+        let why = self.read(self.instruction().a);
+        let [_, why] = self.parts(why);
+        let (fell_in, otherwise) =
+            (self.compare(IntCC::Equal, why, FALL_THROUGH), self.builder.create_block());
+        self.continue_if(fell_in, otherwise);
+        let before = self.state.clone();
+        self.consume();
+        self.go_to(self.at + 1);
+        self.state = before;
+        self.finish_in_cold_code(otherwise, Self::call_operation)
     }
 
     pub(super) fn return_value(&mut self) -> Step {

@@ -281,10 +281,11 @@ impl<'a> Translator<'a> {
             CallVerb | Pass => self.call_verb(),
             Intrinsic => self.intrinsic(),
             Return => self.return_value(),
+            EndFinally => self.end_finally(),
             Update => self.update(),
             CallBuiltin => self.call_pure_builtin(),
             Power | Slice | First | SetRange | MapInsert | GetNamed | SetNamed | Fork | ReturnThrough
-            | Leave | EndFinally => Step::Declined,
+            | Leave => Step::Declined,
         }
     }
 

@@ -17,6 +17,7 @@ use crate::frame::Header;
 use crate::instruction::{Instruction, Operand, TypeSet};
 use crate::machine::Halt;
 pub use crate::ops::{compute_function, operation_function};
+pub use crate::unwind::reason::FALL_THROUGH;
 use crate::{Builtin, Callee, Vm};
 pub use recovery::Recovery;
 
@@ -59,7 +60,7 @@ exit_reasons! {
     TooLarge "too_large" "The code from here on was left out to keep compilation short."
     EntryTypes "entry_types" "A variable had a new type on entering machine code at a loop."
     LoopTypes "loop_types" "A variable reached a loop with another type than the loop uses."
-    Type "type" "An operand had a new type."
+    Type "type" "An operand, or a value being read, had a new type."
     Unreached "unreached" "This path had never run."
     Bounds "bounds" "An index or an argument count was out of range."
     Arithmetic "arithmetic" "A division by zero, a float overflow or an extreme integer."
