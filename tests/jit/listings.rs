@@ -34,8 +34,8 @@ fn conditions_become_branches() {
     ));
 }
 
-fn printed(stage: &str) -> String {
-    let code = "total = 0; for i in [1..9] total = total + i * 77; endfor return total;";
+/// Each `code` returns 3465.
+fn printed(stage: &str, code: &str) -> String {
     let args = ["eval", "--jit", "eager", "--jit-print", stage, code];
     let output = Command::new(env!("CARGO_BIN_EXE_stampede")).args(args).output().unwrap();
     assert_eq!(String::from_utf8_lossy(&output.stdout).trim(), "3465");
@@ -44,9 +44,22 @@ fn printed(stage: &str) -> String {
 
 #[test]
 fn each_stage_can_be_printed() {
-    assert!(printed("bytecode").contains("ForRange"));
-    assert!(printed("assembly").contains("; assembly of"));
+    let code = "total = 0; for i in [1..9] total = total + i * 77; endfor return total;";
+    assert!(printed("bytecode", code).contains("ForRange"));
+    assert!(printed("assembly", code).contains("; assembly of"));
     // An integer loop is plain arithmetic, with no call in it.
-    let ir = printed("ir");
+    let ir = printed("ir", code);
     assert!(ir.contains("imul") && !ir.contains("call"), "{ir}");
+}
+
+#[test]
+fn only_sides_that_cannot_fail_are_both_computed() {
+    let is_chosen = |side: &str| {
+        let code =
+            format!("n = 3456; for i in [1..9] if (i > 0) n = n + 1; else {side} endif endfor return n;");
+        printed("ir", &code).contains("select")
+    };
+    assert!(is_chosen("n = n * i / 2;"));
+    assert!(!is_chosen("n = n / i;"));
+    assert!(!is_chosen("n = {n};"));
 }

@@ -26,14 +26,26 @@ impl Translator<'_> {
         let op = self.instruction().op;
         let allowed = if op == Opcode::Modulo { types::INT } else { types::INT | types::FLOAT };
         let Some((a, b)) = self.guard_pair(allowed) else { return self.concatenate() };
-        let result = match (op, a.types) {
-            (Opcode::Add, types::INT) => self.builder.ins().iadd(a.payload, b.payload),
-            (Opcode::Subtract, types::INT) => self.builder.ins().isub(a.payload, b.payload),
-            (Opcode::Multiply, types::INT) => self.builder.ins().imul(a.payload, b.payload),
-            (_, types::INT) => self.divide(op, a.payload, b),
+        let result = match a.types {
+            types::INT => self.integer_operation(op, a.payload, b),
             _ => self.float_arithmetic(op, a.payload, b.payload),
         };
         self.produce(Val::of(a.types, result))
+    }
+
+    /// The count of a shift must have been checked.
+    pub(super) fn integer_operation(&mut self, op: Opcode, a: Value, b: Val) -> Value {
+        match op {
+            Opcode::Add => self.builder.ins().iadd(a, b.payload),
+            Opcode::Subtract => self.builder.ins().isub(a, b.payload),
+            Opcode::Multiply => self.builder.ins().imul(a, b.payload),
+            Opcode::BitAnd => self.builder.ins().band(a, b.payload),
+            Opcode::BitOr => self.builder.ins().bor(a, b.payload),
+            Opcode::BitXor => self.builder.ins().bxor(a, b.payload),
+            Opcode::ShiftLeft => self.builder.ins().ishl(a, b.payload),
+            Opcode::ShiftRight => self.builder.ins().ushr(a, b.payload),
+            _ => self.divide(op, a, b),
+        }
     }
 
     fn float_arithmetic(&mut self, op: Opcode, a: Value, b: Value) -> Value {
@@ -135,21 +147,13 @@ impl Translator<'_> {
     }
 
     pub(super) fn bitwise(&mut self) -> Step {
-        let Some((Val { payload: a, .. }, Val { payload: b, .. })) = self.guard_pair(types::INT) else {
-            return Step::Declined;
-        };
+        let Some((a, b)) = self.guard_pair(types::INT) else { return Step::Declined };
         let op = self.instruction().op;
         if matches!(op, Opcode::ShiftLeft | Opcode::ShiftRight) {
-            let is_ordinary = self.compare(IntCC::UnsignedLessThan, b, 64);
+            let is_ordinary = self.compare(IntCC::UnsignedLessThan, b.payload, 64);
             self.require(is_ordinary, ExitReason::Arithmetic);
         }
-        let result = match op {
-            Opcode::BitAnd => self.builder.ins().band(a, b),
-            Opcode::BitOr => self.builder.ins().bor(a, b),
-            Opcode::BitXor => self.builder.ins().bxor(a, b),
-            Opcode::ShiftLeft => self.builder.ins().ishl(a, b),
-            _ => self.builder.ins().ushr(a, b),
-        };
+        let result = self.integer_operation(op, a.payload, b);
         self.produce_int(result)
     }
 

@@ -21,6 +21,9 @@ impl Translator<'_> {
         };
         let Some(condition) = condition else { return Step::Declined };
         if !matches!(instruction.op, Opcode::Not | Opcode::Equal | Opcode::Order) {
+            if let Some(choice) = self.choice() {
+                return self.choose(&choice, condition, instruction.when);
+            }
             self.consume();
             return self.branch(condition, instruction.when, |_| {});
         }

@@ -58,6 +58,17 @@ impl Translator<'_> {
         self.continue_if(suffices, exit);
     }
 
+    /// Hands the current instruction to the interpreter unless more than `count` ticks will be left after it.
+    pub(super) fn require_ticks(&mut self, count: i64) {
+        // The rest of the run is known to be there.
+        let beyond_run = count - self.flow.ticks_after[self.at];
+        if beyond_run > 0 {
+            let (left, exit) = (self.builder.use_var(self.ticks), self.exit(ExitReason::Safepoint));
+            let suffices = self.compare(IntCC::SignedGreaterThan, left, beyond_run);
+            self.continue_if(suffices, exit);
+        }
+    }
+
     /// A block that hands the current instruction, not yet begun, to the interpreter.
     pub(super) fn exit(&mut self, reason: ExitReason) -> Block {
         self.exit_before(reason, self.run_ticks())

@@ -10,6 +10,7 @@
 mod appending;
 mod arithmetic;
 mod calls;
+mod choices;
 mod collections;
 mod comparison;
 mod computed;
