@@ -88,6 +88,7 @@ const SIMPLE_STATEMENTS: Templates = &[
     "l = l[<X>..<X>];", "s = s[<X>..$];", "this.items = this.items[<X>..$];", "this.items[<X>..<X>] = <L>;",
     "this.text[<X>..<X>] = <S>;", "t[$][<X>..<X>] = <L>;", "t[$] = t[$][<X>..$];", "l[j] = l[j] + l[1] * l[j];",
     "v = {l[j], <A>, l[j], t[$][1], t[$][1]};", "v = l[j]; l[j] = l[1]; l[1] = v;", "k = l[j] + (j = <I>) + l[j];",
+    "f = f * <F>; g = g / f - <F>;", "v = f * f - g; g = 2.0 * f * g; f = v;", "g = f * 1e300; g = 0.5; f = f - g;",
 ];
 const CHANGES: Templates = &[
     "chparent(#7, <C> ? #5 | #6);",

@@ -1,14 +1,13 @@
-//! Integer and float arithmetic.
+//! Arithmetic operators.
 
-use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
-use stampede_vm::instruction::{Opcode, Operand};
+use stampede_vm::instruction::Opcode;
 use stampede_vm::native::ExitReason;
 
 use super::registers::Val;
 use super::{Step, Translator};
-use crate::flow;
 use crate::types::{self, TypeSet};
 
 impl Translator<'_> {
@@ -26,11 +25,11 @@ impl Translator<'_> {
         let op = self.instruction().op;
         let allowed = if op == Opcode::Modulo { types::INT } else { types::INT | types::FLOAT };
         let Some((a, b)) = self.guard_pair(allowed) else { return self.concatenate() };
-        let result = match a.types {
-            types::INT => self.integer_operation(op, a.payload, b),
-            _ => self.float_arithmetic(op, a.payload, b.payload),
-        };
-        self.produce(Val::of(a.types, result))
+        if a.types == types::FLOAT {
+            return self.float_arithmetic(op, a.payload, b.payload);
+        }
+        let result = self.integer_operation(op, a.payload, b);
+        self.produce_int(result)
     }
 
     /// The count of a shift must have been checked.
@@ -46,59 +45,6 @@ impl Translator<'_> {
             Opcode::ShiftRight => self.builder.ins().ushr(a, b.payload),
             _ => self.divide(op, a, b),
         }
-    }
-
-    fn float_arithmetic(&mut self, op: Opcode, a: Value, b: Value) -> Value {
-        let result = match op {
-            Opcode::Add => self.builder.ins().fadd(a, b),
-            Opcode::Subtract => self.builder.ins().fsub(a, b),
-            Opcode::Multiply => self.builder.ins().fmul(a, b),
-            _ => self.builder.ins().fdiv(a, b),
-        };
-        if flow::has_slow_path(self.instruction()) {
-            let is_finite = self.are_finite(&[result]);
-            self.require(is_finite, ExitReason::Arithmetic);
-            return result;
-        }
-        // An infinity or a NaN survives every operation but being a divisor, so a chain needs one check.
-        let (exit, mut unchecked) =
-            self.unchecked_floats.take().unwrap_or_else(|| (self.exit(ExitReason::Arithmetic), Vec::new()));
-        unchecked.retain(|earlier| *earlier != a && (*earlier != b || op == Opcode::Divide));
-        unchecked.push(result);
-        if self.next_continues_chain() {
-            self.unchecked_floats = Some((exit, unchecked));
-        } else {
-            let are_finite = self.are_finite(&unchecked);
-            self.continue_if(are_finite, exit);
-        }
-        result
-    }
-
-    /// Only a finite number minus itself is a number.
-    fn are_finite(&mut self, numbers: &[Value]) -> Value {
-        let zeros: Vec<Value> =
-            numbers.iter().map(|number| self.builder.ins().fsub(*number, *number)).collect();
-        let sum = zeros[1..].iter().fold(zeros[0], |sum, zero| self.builder.ins().fadd(sum, *zero));
-        self.builder.ins().fcmp(FloatCC::Ordered, sum, sum)
-    }
-
-    /// Whether more float arithmetic follows, with no effect and no way out in between.
-    fn next_continues_chain(&self) -> bool {
-        let (dst, next) = (self.instruction().dst, &self.request.instructions[self.at + 1]);
-        let is_straight = !self.flow.starts_block[self.at + 1]
-            && !self.flow.starts_run[self.at + 1]
-            && self.instructions_left > 0;
-        let is_float = |operand: Operand| operand == dst || self.types_of(operand) == types::FLOAT;
-        let is_arithmetic =
-            matches!(next.op, Opcode::Add | Opcode::Subtract | Opcode::Multiply | Opcode::Divide);
-        let has_no_effect =
-            dst.is_temporary() && self.state.held.iter().all(|(_, val)| val.is_owned || !val.may_be_heap());
-        has_no_effect
-            && is_straight
-            && is_arithmetic
-            && !flow::has_slow_path(next)
-            && is_float(next.a)
-            && is_float(next.b)
     }
 
     /// The machine's division traps on zero and on `MININT / -1`, so only ordinary positive divisors get here.

@@ -85,10 +85,6 @@ impl Translator<'_> {
         Some(set)
     }
 
-    fn is_variable(&self, register: usize) -> bool {
-        register < self.request.variables_end as usize / 16
-    }
-
     fn is_quick(&self, instruction: &Instruction) -> bool {
         use Opcode::*;
         let is_shift = |divisor: Operand| {

@@ -40,7 +40,10 @@ impl Translator<'_> {
             self.guard_for(ExitReason::Error, instruction.a, types::ANY & !types::UNBOUND);
         }
         let val = self.take(instruction.a);
-        self.produce(val)
+        match self.float_chain.take() {
+            Some(chain) => self.produce_in_chain(chain, val.payload),
+            None => self.produce(val),
+        }
     }
 
     pub(super) fn predefined(&mut self) -> Step {

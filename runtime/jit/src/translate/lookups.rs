@@ -54,7 +54,7 @@ impl Lookups {
 impl Translator<'_> {
     /// The address of the sequence in `operand`, as the same value each time if it is a variable's.
     pub(super) fn sequence_address(&mut self, operand: Operand, loaded: Value) -> Value {
-        if !operand.is_register() || operand.offset() >= self.request.variables_end as usize {
+        if !operand.is_register() || !self.is_variable(operand.index()) {
             return loaded;
         }
         let variables = &mut self.state.lookups.variables;

@@ -16,6 +16,7 @@ mod comparison;
 mod computed;
 mod control;
 mod exits;
+mod floats;
 mod generic;
 mod intrinsics;
 mod ir;
@@ -36,6 +37,7 @@ use stampede_vm::native::{ExitReason, Request, offsets};
 use crate::flow::{self, Flow};
 use crate::types::{self, TypeSet};
 use exits::PendingExit;
+use floats::FloatChain;
 use registers::State;
 
 /// Compile time grows faster than size, so the rest of a larger verb is left to the interpreter.
@@ -82,8 +84,7 @@ struct Translator<'a> {
     is_cold: bool,
     instructions_left: usize,
     exits: Vec<PendingExit>,
-    /// Float results that may not be finite, and the exit to before the first of them.
-    unchecked_floats: Option<(Block, Vec<Value>)>,
+    float_chain: Option<FloatChain>,
     /// Where the current instruction goes when its fast path misses, once something needs it.
     slow_path: Option<Block>,
     /// Takes a status code and the ticks left, and returns them.
@@ -134,7 +135,7 @@ pub fn translate(
             is_widening: pass >= PRECISE_PASSES,
             instructions_left: MAX_INSTRUCTIONS,
             exits: Vec::new(),
-            unchecked_floats: None,
+            float_chain: None,
             slow_path: None,
             epilogue,
             signatures: HashMap::new(),

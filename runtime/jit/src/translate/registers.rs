@@ -78,6 +78,10 @@ impl Translator<'_> {
         }
     }
 
+    pub(super) fn is_variable(&self, register: usize) -> bool {
+        register < self.request.variables_end as usize / 16
+    }
+
     /// The types to compile for: those seen, within those possible.
     fn expected(&self, operand: Operand, seen: TypeSet, guess: TypeSet) -> TypeSet {
         let possible = self.types_of(operand);
@@ -181,7 +185,7 @@ impl Translator<'_> {
         }
     }
 
-    fn note(&mut self, register: usize, val: Val) {
+    pub(super) fn note(&mut self, register: usize, val: Val) {
         self.state.types[register] = val.types;
         if types::is_unboxed(val.types) {
             self.builder.def_var(self.variable(register, val.types), val.payload);
