@@ -166,7 +166,8 @@ impl Grammar {
         [start.into()]
             .into_iter()
             .chain(initial)
-            .chain(self.text.lines().map(Into::into))
+            // One statement to a line, so that line numbers match a listing's.
+            .chain(self.text.replace("; ", ";\n").lines().filter(|line| !line.is_empty()).map(Into::into))
             .chain([end])
             .collect()
     }
@@ -184,9 +185,10 @@ impl Grammar {
     }
 
     fn fill(&mut self, templates: Templates, depth: u32) {
-        let mut rest = self.choose(templates);
+        let template = self.choose(templates).replace("NEXT", if self.level == 0 { "b" } else { "c" });
+        let mut rest = template.as_str();
         while let Some((before, after)) = rest.split_once('<') {
-            self.text += &before.replace("NEXT", if self.level == 0 { "b" } else { "c" });
+            self.text += before;
             rest = match after.as_bytes() {
                 [kind, b'>', ..] => {
                     self.expand(char::from(*kind), depth);
