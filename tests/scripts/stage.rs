@@ -67,10 +67,6 @@ impl Stage {
         Self { reloads: true, ..self }
     }
 
-    pub fn compilations(&self) -> u64 {
-        self.vm.jit_stats().compilations
-    }
-
     fn eval(&mut self, code: &str) {
         let program = tasks::compile(&self.vm, code.as_bytes()).unwrap();
         let ending = tasks::run_program(&mut self.vm, program, WIZARD, None);

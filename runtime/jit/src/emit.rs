@@ -12,7 +12,7 @@ use cranelift_codegen::{CompiledCode, Context};
 use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Linkage, Module, default_libcall_names};
-use stampede_vm::native::{MachineCode, NativeFn, Request};
+use stampede_vm::native::{Inlined, MachineCode, NativeFn, Request};
 
 use crate::{JitOptions, translate};
 
@@ -101,9 +101,7 @@ impl Emitter {
             return Ok(None);
         }
         let name = format!("{} at line {}", request.verb.escape_debug(), request.places[request.start].line);
-        if let Some(listing) = &request.listing {
-            eprintln!("; bytecode of {name}\n{listing}");
-        }
+        print_listings(request, &name);
         if self.options.print_ir {
             eprintln!("; IR of {name}\n{}", self.context.func);
         }
@@ -135,6 +133,14 @@ impl Emitter {
         compiled.origins = self.context.compiled_code().map(origins).unwrap_or_default();
         CODE_BYTES.fetch_add(compiled.size.next_multiple_of(PAGE), Relaxed);
         Ok(())
+    }
+}
+
+fn print_listings(request: &Request, name: &str) {
+    let Some(listing) = &request.listing else { return };
+    eprintln!("; bytecode of {name}\n{listing}");
+    for Inlined { at, verb, .. } in &request.inlined {
+        print_listings(verb, &format!("{}, inlined at {at} in {name}", verb.verb.escape_debug()));
     }
 }
 

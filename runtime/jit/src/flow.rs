@@ -1,6 +1,6 @@
 //! Control flow: where blocks begin, and the straight runs that ticks are charged for.
 
-use stampede_vm::code::Handlers;
+use stampede_vm::code::{Handlers, Root};
 use stampede_vm::instruction::{Instruction, Opcode, Operand, history};
 use stampede_vm::native::Request;
 
@@ -13,7 +13,34 @@ pub fn has_failed(instruction: &Instruction) -> bool {
 /// Whether leaving its fast path is routine, so that it calls the VM's function instead of exiting.
 pub fn has_slow_path(instruction: &Instruction) -> bool {
     has_failed(instruction)
-        || matches!(instruction.op, Opcode::CallVerb | Opcode::Pass | Opcode::SetIndex | Opcode::Update)
+        || matches!(instruction.op, Opcode::CallVerb | Opcode::Pass | Opcode::Update)
+        || instruction.op == Opcode::SetIndex && !swaps_numbers(instruction)
+}
+
+/// Whether it has only ever replaced an item of a variable's list with a number of the same type.
+pub fn swaps_numbers(instruction: &Instruction) -> bool {
+    instruction.op == Opcode::SetIndex
+        && instruction.a == instruction.dst
+        && !instruction.a.is_temporary()
+        && (instruction.seen_a.get(), instruction.seen_b.get()) == (types::LIST, types::INT)
+        && instruction.history.get() & (history::RESIZED | history::FAILED) == 0
+}
+
+/// The registers that an instruction may write, apart from the counter or cursor of a loop.
+pub fn registers_written(request: &Request, instruction: &Instruction) -> Vec<Operand> {
+    let mut written = vec![instruction.dst];
+    match instruction.op {
+        Opcode::ForList => written.push(instruction.c),
+        Opcode::Scatter => written
+            .extend(request.scatters[instruction.aux as usize].targets.iter().map(|(target, _)| *target)),
+        Opcode::Update => {
+            if let Root::Variable(variable) = request.updates[instruction.aux as usize].root {
+                written.push(variable);
+            }
+        }
+        _ => {}
+    }
+    written
 }
 
 pub fn is_branch(op: Opcode) -> bool {
@@ -58,23 +85,39 @@ const SLOW_OPERATIONS_PER_RUN: usize = 6;
 
 pub struct Flow {
     pub starts_block: Vec<bool>,
-    pub is_loop_head: Vec<bool>,
+    /// For the head of a loop, the position after its back edge.
+    pub loop_ends: Vec<Option<usize>>,
     /// A run goes on past a branch to code that nothing else leads to. Jumping away refunds the rest.
     pub starts_run: Vec<bool>,
     /// Whether the run that starts here is a safepoint.
     pub polls: Vec<bool>,
     /// The ticks of the instructions after each one in its run.
     pub ticks_after: Vec<i64>,
+    /// For each of the request's inlined verbs.
+    pub inlined: Vec<Flow>,
 }
 
 impl Flow {
     pub fn of(request: &Request) -> Flow {
+        let mut flow = Flow::without_first_poll(request);
+        flow.polls[request.start] = true;
+        flow
+    }
+
+    pub fn is_loop_head(&self, index: usize) -> bool {
+        self.loop_ends[index].is_some()
+    }
+
+    /// An inlined verb needs no safepoint at its start, since its caller has had one.
+    fn without_first_poll(request: &Request) -> Flow {
         let (instructions, count) = (&request.instructions, request.instructions.len());
-        let (mut is_target, mut is_loop_head) = (vec![false; count + 1], vec![false; count]);
+        let (mut is_target, mut loop_ends) = (vec![false; count + 1], vec![None; count]);
         is_target[request.start] = true;
-        for instruction in instructions.iter().filter(|instruction| has_target(instruction)) {
+        for (index, instruction) in instructions.iter().enumerate().filter(|(_, it)| has_target(it)) {
             is_target[instruction.target as usize] = true;
-            is_loop_head[instruction.target as usize] |= instruction.op == Opcode::Loop;
+            if instruction.op == Opcode::Loop {
+                loop_ends[instruction.target as usize] = Some(index + 1);
+            }
         }
         for scope in &request.scopes {
             match &scope.handlers {
@@ -83,8 +126,7 @@ impl Flow {
             }
         }
         let (mut starts_block, mut starts_run) = (is_target.clone(), is_target);
-        let mut polls = is_loop_head.clone();
-        polls[request.start] = true;
+        let mut polls: Vec<bool> = loop_ends.iter().map(Option::is_some).collect();
         let (mut run, mut slow_operations) = (0, 0);
         for (index, instruction) in instructions.iter().enumerate() {
             if starts_run[index] {
@@ -106,7 +148,8 @@ impl Flow {
         for index in (1..count).rev().filter(|index| !starts_run[*index]) {
             ticks_after[index - 1] = ticks_after[index] + i64::from(instructions[index].ticks);
         }
-        Flow { starts_block, is_loop_head, starts_run, polls, ticks_after }
+        let inlined = request.inlined.iter().map(|inlined| Flow::without_first_poll(&inlined.verb)).collect();
+        Flow { starts_block, loop_ends, starts_run, polls, ticks_after, inlined }
     }
 }
 
@@ -119,7 +162,7 @@ pub fn loop_expectations(request: &Request, flow: &Flow, head: usize) -> Vec<(Op
     }
     let mut branches = 0;
     for (index, instruction) in request.instructions.iter().enumerate().skip(head) {
-        if index > head && flow.is_loop_head[index]
+        if index > head && flow.is_loop_head(index)
             || branches == 2
             || matches!(instruction.op, Opcode::Scatter | Opcode::Loop)
         {

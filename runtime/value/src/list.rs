@@ -35,6 +35,12 @@ fn block_size(capacity: usize) -> usize {
     size_of::<Header>() + capacity * size_of::<Value>()
 }
 
+/// About double, in a block of 5 × 2ⁿ bytes. The allocator aligns blocks of 2ⁿ bytes alike, so the items of a
+/// table's column would all compete for a few lines of the processor's cache.
+fn grown_capacity(length: usize) -> usize {
+    5 * (length * 3 / 10 + 2).next_power_of_two() - 1
+}
+
 impl List {
     #[inline]
     pub fn new() -> List {
@@ -135,7 +141,7 @@ impl List {
             *self = copy;
             return;
         }
-        let capacity = needed.max(self.len() * 2 + 1);
+        let capacity = grown_capacity(self.len()).max(needed);
         let (old, new) = (block_size(self.header().capacity as usize), block_size(capacity));
         // SAFETY: being unshared, it is a heap block of the old size.
         unsafe {

@@ -55,9 +55,14 @@ impl Callee {
             pass_epoch: Cell::new(0),
         })
     }
+
+    /// Such as `#1:look`.
+    pub(crate) fn label(&self) -> String {
+        format!("{:?}:{}", self.definer, self.names)
+    }
 }
 
-const WAYS: usize = 4;
+pub(crate) const WAYS: usize = 4;
 
 /// A polymorphic inline cache.
 #[derive(Default)]

@@ -45,6 +45,8 @@ pub struct Code {
     pub(crate) entry_points: Box<[EntryPoint]>,
     /// Replaced versions stay, because they may still be on the native stack.
     pub(crate) machine_code: RefCell<Vec<Box<dyn MachineCode>>>,
+    /// The code of the verbs inlined in any of them.
+    pub(crate) inlined: RefCell<Vec<std::rc::Weak<Code>>>,
     pub stats: CodeStats,
     pub program: Rc<Program>,
     pub(crate) statements: NonNull<[Stmt]>,

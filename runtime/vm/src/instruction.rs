@@ -139,6 +139,8 @@ pub mod history {
     pub const RESIZED: u8 = 8;
     /// The loop that it heads has been entered with other types than it goes on to use.
     pub const MIXED_TYPES: u8 = 16;
+    /// The loop that it heads has been entered when a subscript in it would not have worked.
+    pub const STRAY_SUBSCRIPTS: u8 = 32;
 }
 
 /// A set of types: one bit for each `typeof()` code.

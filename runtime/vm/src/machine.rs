@@ -43,6 +43,8 @@ pub struct Vm {
     pub(crate) ticks: i64,
     /// Calls from frames at least this deep take the checked path.
     pub(crate) unchecked_depth: u32,
+    /// Calls from frames at least this deep pass over their inlined verbs. It is 0 while calls are being counted.
+    pub(crate) inlining_depth: u32,
     pub(crate) budget: Budget,
     /// The innermost frame, as of the last built-in, error or cache miss.
     pub(crate) top: Option<Frame>,
@@ -116,6 +118,7 @@ impl Vm {
             meter: Meter::default(),
             ticks: 0,
             unchecked_depth: 0,
+            inlining_depth: 0,
             top: None,
             calls: CallCache::default(),
             named_sites: NamedSites::default(),
@@ -227,6 +230,7 @@ impl Vm {
         assert!(self.top.is_none(), "tasks run one at a time");
         self.budget = Budget { max_depth: budget.max_depth.min(Budget::MAX_DEPTH), ..budget };
         self.unchecked_depth = self.budget.max_depth.min(UNCHECKED_DEPTH);
+        self.inlining_depth = self.unchecked_depth;
         self.budget.ticks = budget.ticks.clamp(100, i64::MAX / 2);
         self.ticks = self.budget.ticks;
         self.top = Some(top);

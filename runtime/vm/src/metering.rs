@@ -2,7 +2,8 @@
 //!
 //! While it is on, each verb's [`Code::entry`] is a wrapper that counts. The wrapper also takes any sample
 //! that is due as a call begins or ends, so a sample is always taken in the frame that was running when it
-//! was asked for. While it is off, machine code does nothing for it.
+//! was asked for. Calls pass over their inlined verbs meanwhile, so that each is counted. While it is off,
+//! machine code does nothing for it.
 
 use std::cell::Cell;
 use std::rc::{Rc, Weak};
@@ -145,6 +146,7 @@ impl Vm {
 
     pub fn stop_metering(&mut self) {
         let met = std::mem::take(&mut self.meter).met;
+        self.inlining_depth = self.unchecked_depth;
         for code in met.iter().filter_map(Weak::upgrade).chain(self.compiled_code()) {
             code.stats.gauge.inner_entry.set(None);
             self.meter.route(&code);
@@ -161,7 +163,7 @@ impl Vm {
     /// Starts counting the frames that are there already, when a turn or metering begins.
     #[cold]
     pub(crate) fn meter_stack(&mut self) {
-        self.meter.mark = self.ticks;
+        (self.meter.mark, self.inlining_depth) = (self.ticks, 0);
         self.top.into_iter().flat_map(Frame::chain).for_each(|frame| self.meet(frame));
     }
 

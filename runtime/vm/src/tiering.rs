@@ -4,14 +4,13 @@ use std::cell::{Cell, RefCell};
 use std::rc::{Rc, Weak};
 
 use foldhash::HashMap;
-use stampede_value::{Str, Value};
 
 use crate::Vm;
 use crate::code::Code;
 use crate::frame::Frame;
-use crate::instruction::{Instruction, Opcode, TypeSet, history, type_bit};
+use crate::instruction::{Instruction, TypeSet, history, type_bit};
 use crate::metering::{Gauge, meet_and_enter};
-use crate::native::{Compiler, Exit, ExitReason, MachineCode, NativeFn, Recovery, Request, Status, guarded};
+use crate::native::{Compiler, Exit, ExitReason, MachineCode, NativeFn, Request, Status, guarded};
 
 const EXIT_REASONS: usize = ExitReason::ALL.len();
 /// From this compilation on, paths that have never run are compiled too.
@@ -50,6 +49,8 @@ pub struct JitStats {
     pub compilations: u64,
     pub recompilations: u64,
     pub refusals: u64,
+    /// Verbs sent to be compiled straight into another.
+    pub inlinings: u64,
     /// By [`ExitReason`].
     pub exits: [u64; EXIT_REASONS],
 }
@@ -93,7 +94,7 @@ impl EntryPoint {
 
 pub(crate) struct Jit {
     compiler: Option<Box<dyn Compiler>>,
-    tiering: Tiering,
+    pub tiering: Tiering,
     /// By ticket: the code, its entry point and its size.
     pending: HashMap<u64, (Weak<Code>, usize, usize)>,
     pending_instructions: usize,
@@ -141,6 +142,14 @@ impl Code {
     /// What [`Code::entry`] is when nothing is being counted.
     pub(crate) fn own_entry(&self) -> NativeFn {
         self.entry_points[0].native.get().unwrap_or(interpreted_entry)
+    }
+
+    /// Machine code knows an inlined verb by its code's address, which other code must then never get.
+    pub(crate) fn reserve_address_of(&self, inlined: &Code) {
+        let mut reserved = self.inlined.borrow_mut();
+        if !reserved.iter().any(|known| known.ptr_eq(&inlined.this)) {
+            reserved.push(inlined.this.clone());
+        }
     }
 }
 
@@ -201,14 +210,16 @@ impl Vm {
         if exit.status() == Status::Jump
             && let Some((reason, index)) = exit.side_exit()
         {
-            self.note_side_exit(frame, reason, index);
+            self.note_side_exit(frame, reason, index, exit.inlining_depth());
         }
         exit.status()
     }
 
     #[cold]
-    fn note_side_exit(&mut self, frame: Frame, reason: ExitReason, index: usize) {
-        let (code, entry) = (frame.code(), &frame.code().entry_points[index]);
+    fn note_side_exit(&mut self, frame: Frame, reason: ExitReason, index: usize, inlining_depth: usize) {
+        // An inlined verb learns from the exit, but the machine code is a caller's.
+        let compiled = frame.chain().nth(inlining_depth).expect("an inlined verb has callers");
+        let (code, entry) = (frame.code(), &compiled.code().entry_points[index]);
         self.jit.stats.exits[reason as usize] += 1;
         code.stats.exits[reason as usize].update(|exits| exits + 1);
         match reason {
@@ -218,6 +229,7 @@ impl Vm {
                 frame.instruction().note(history::FAILED)
             }
             ExitReason::LoopTypes => frame.instruction().note(history::MIXED_TYPES),
+            ExitReason::LoopSubscripts => frame.instruction().note(history::STRAY_SUBSCRIPTS),
             ExitReason::Unreached => {
                 // SAFETY: the machine code has just stored one of its own instructions there.
                 unsafe { &*self.jit.unreached_branch }.note(self.jit.unreached_side as u8);
@@ -226,11 +238,22 @@ impl Vm {
         }
         // One more than the limit, because the interpreter has yet to learn from this exit.
         if reason.teaches()
+            && entry.native.get().is_some()
             && entry.count_event() > self.jit.tiering.exits * u32::from(entry.compilations.get())
         {
             entry.events.set(0);
-            self.want_machine_code(frame, index);
+            self.want_machine_code(compiled, index);
         }
+    }
+
+    /// Whether it has run often enough for its feedback to be worth compiling from.
+    pub(crate) fn is_warm(&self, code: &Code) -> bool {
+        let entry = &code.entry_points[0];
+        entry.compilations.get() > 0 || entry.events.get() >= self.jit.tiering.hot / 4
+    }
+
+    pub(crate) fn may_compile(&self, verb: &str) -> bool {
+        self.jit.compiler.as_ref().is_some_and(|compiler| compiler.accepts(verb))
     }
 
     #[cold]
@@ -238,15 +261,14 @@ impl Vm {
         let (code, entry) = (frame.code(), &frame.code().entry_points[index]);
         let was_pending = entry.pending.get();
         self.install_machine_code(false);
-        let size = code.instructions.len();
         if was_pending
             || entry.compilations.get() >= MAX_COMPILATIONS
-            || self.jit.pending_instructions + size > MAX_PENDING_INSTRUCTIONS
+            || self.jit.pending_instructions + code.instructions.len() > MAX_PENDING_INSTRUCTIONS
         {
             return;
         }
-        let verb = format!("{:?}:{}", frame.callee().definer, frame.callee().names);
-        if !self.jit.compiler.as_ref().is_some_and(|compiler| compiler.accepts(&verb)) {
+        let verb = frame.callee().label();
+        if !self.may_compile(&verb) {
             entry.compilations.set(MAX_COMPILATIONS);
             return;
         }
@@ -259,7 +281,16 @@ impl Vm {
             }
             self.jit.compiled.push(code.this.clone());
         }
-        let request = self.request(code, index, verb);
+        let mut request = Request {
+            entry_point: index as u32,
+            start: entry.start as usize,
+            entry_types: entry.types.borrow().clone(),
+            ..self.request(code, verb)
+        };
+        request.everything |= entry.compilations.get() >= COMPILE_EVERYTHING_AFTER;
+        self.add_inlined_verbs(&mut request, frame.callee(), code);
+        let size = request.size();
+        self.jit.stats.inlinings += request.inlined.len() as u64;
         entry.pending.set(true);
         entry.compilations.update(|count| count + 1);
         self.jit.next_ticket += 1;
@@ -316,6 +347,7 @@ impl Vm {
                 self.top.into_iter().flat_map(Frame::chain).any(|frame| std::ptr::eq(frame.code(), &*code));
             if !is_running {
                 code.machine_code.borrow_mut().clear();
+                code.inlined.borrow_mut().clear();
             }
         }
         if self.top.is_some() {
@@ -323,75 +355,4 @@ impl Vm {
             self.signals().interrupt();
         }
     }
-
-    fn request(&self, code: &Code, index: usize, verb: String) -> Request {
-        let entry = &code.entry_points[index];
-        let mut instructions = code.instructions.to_vec();
-        let pure_builtin = |instruction: &Instruction| {
-            let is_direct =
-                instruction.op == Opcode::CallBuiltin && !self.protected[instruction.aux as usize];
-            is_direct.then(|| *self.builtins.get(instruction.aux)).filter(|builtin| builtin.is_pure)
-        };
-        let pure_builtins = instructions.iter().map(pure_builtin).collect();
-        for instruction in &mut instructions {
-            // An update is only a short cut, so one that has never applied can be left out.
-            if instruction.op == Opcode::Update && instruction.history.get() == history::PASSED {
-                let first_consumed = instruction.live_end() as u32;
-                *instruction = Instruction { first_consumed, ..Instruction::new(Opcode::Nop) };
-            }
-            if matches!(instruction.op, Opcode::Intrinsic | Opcode::Pass)
-                && self.protected[instruction.aux as usize]
-            {
-                instruction.note(history::FAILED);
-                instruction.intrinsic = None;
-                instruction.op =
-                    if instruction.op == Opcode::Pass { Opcode::CallBuiltin } else { instruction.op };
-            }
-        }
-        let parts = |value: &Value| {
-            let payload = match value {
-                Value::Bool(truth) => u64::from(*truth),
-                Value::Unbound => 0,
-                // SAFETY: every other value's second word is initialised.
-                _ => unsafe { *std::ptr::from_ref(value).cast::<u64>().add(1) },
-            };
-            (value.tag(), payload)
-        };
-        let (listings, guess) = (self.jit.tiering.listings, self.jit.tiering.hot == 0);
-        Request {
-            verb,
-            listing: listings.then(|| code.listing()),
-            entry_point: index as u32,
-            start: entry.start as usize,
-            entry_types: entry.types.borrow().clone(),
-            everything: guess || entry.compilations.get() >= COMPILE_EVERYTHING_AFTER,
-            guess,
-            instructions,
-            instructions_address: code.instructions.as_ptr() as usize,
-            constants: code.constants.iter().map(parts).collect(),
-            operands: code.operands.to_vec(),
-            places: code.places.to_vec(),
-            scopes: code.scopes.to_vec(),
-            scatters: code.scatters.to_vec(),
-            updates: code.updates.to_vec(),
-            pure_builtins,
-            recoveries: (0..code.instructions.len()).map(|index| Recovery::at(code, index)).collect(),
-            property_sites: addresses(&code.property_sites),
-            property_routes: code.property_sites.iter().map(|site| self.world.property_route(site)).collect(),
-            call_sites: addresses(&code.call_sites),
-            variables_end: code.variables.end,
-            frame_size: code.frame_size,
-            debug: code.debug,
-            assigns_player: code.assigned_player.is_register(),
-            floors_modulus: self.dialect().floors_modulus(),
-            iterates_strings: self.dialect().has_loose_operators(),
-            promotes_numbers: self.promote_numbers,
-            tick_floor_address: self.signals().tick_floor.as_ptr() as usize,
-            single_byte_table: Str::single_byte_table(),
-        }
-    }
-}
-
-fn addresses<T>(items: &[T]) -> Vec<usize> {
-    items.iter().map(|item| std::ptr::from_ref(item) as usize).collect()
 }

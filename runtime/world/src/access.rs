@@ -46,6 +46,11 @@ impl PropSite {
         &self.name
     }
 
+    /// Where an ordinary property's site keeps the number of a layout that lacks it.
+    pub fn absence_address(&self) -> Option<usize> {
+        self.builtin.is_none().then(|| self.absent_from.as_ptr() as usize)
+    }
+
     pub(crate) fn for_waifs(&self) -> &PropSite {
         self.for_waifs.get_or_init(|| Box::new(Self::new(Str::concat(waifs::PREFIX, &self.name))))
     }

@@ -54,6 +54,7 @@ impl NativeLayout {
     /// 16 bits, one for each built-in property that only wizards may use.
     pub const WORLD_PROTECTED: i32 = offset_of!(World, protected) as i32;
     pub const OBJECT_VERB_CLASS: i32 = offset_of!(Object, verb_class) as i32;
+    pub const OBJECT_LAYOUT: i32 = offset_of!(Object, layout) as i32;
     pub const OBJECT_FIRST_PARENT: i32 = offset_of!(Object, first_parent) as i32;
     /// 32 bits.
     pub const OBJECT_FLAGS: i32 = offset_of!(Object, flags) as i32;

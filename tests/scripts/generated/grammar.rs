@@ -41,7 +41,7 @@ const INTEGERS: Templates = &[
     "valid(<O>)", "index(<S>, <S>)", "<O>.n", "this.items[<X>]", "args[1]", "(<I> && <I>)", "(<I> || <I>)",
     "`<I> ! ANY => <I>'", "<O>:c(<I>)", "(($fuel = $fuel - 1) > 0 && suspend(0))", "(<O> in {<A>, <O>, @<L>})",
     "+(<I> &. <I>)", "+(<I> |. <I>)", "+(<I> ^. <I>)", "+(<I> << <I> % 66)", "+(<I> >> <I> % 66)", "+(~<I>)",
-    "+(<S> in <S>)",
+    "+(<S> in <S>)", "l[i]", "l[j]", "`<O>.missing ! E_PROPNF => j'", "this:c(i)", "toint(caller_perms())",
 ];
 #[rustfmt::skip]
 const FLOATS: Templates = &[
@@ -72,8 +72,14 @@ const ANYTHING: Templates = &[
     "(<A> || <A>)", "`<A> ! ANY'", "`<A> ! E_TYPE, E_RANGE => <A>'", "(l[<X>] = <A>)", "(this.anything = <A>)",
     "<O>.(<C> ? \"n\" | <S>)", "callers(1)[1]", "+<M>", "+<M>[<I>]", "+`m[<S>] ! E_RANGE => 0'",
 ];
-const CALLS: Templates =
-    &["<O>:NEXT(<I>)", "this:NEXT(<I>, <A>)", "this:NEXT(@args)", "this:(\"NEXT\")(<I>, @<L>)"];
+const CALLS: Templates = &[
+    "<O>:NEXT(<I>)",
+    "this:NEXT(<I>, <A>)",
+    "this:NEXT(@args)",
+    "this:NEXT(i)",
+    "this:NEXT(@<L>)",
+    "this:(\"NEXT\")(<I>, @<L>)",
+];
 
 #[rustfmt::skip]
 const SIMPLE_STATEMENTS: Templates = &[
@@ -89,6 +95,7 @@ const SIMPLE_STATEMENTS: Templates = &[
     "this.text[<X>..<X>] = <S>;", "t[$][<X>..<X>] = <L>;", "t[$] = t[$][<X>..$];", "l[j] = l[j] + l[1] * l[j];",
     "v = {l[j], <A>, l[j], t[$][1], t[$][1]};", "v = l[j]; l[j] = l[1]; l[1] = v;", "k = l[j] + (j = <I>) + l[j];",
     "f = f * <F>; g = g / f - <F>;", "v = f * f - g; g = 2.0 * f * g; f = v;", "g = f * 1e300; g = 0.5; f = f - g;",
+    "l[i] = l[j] + l[i];", "l[j] = <F>;", "t = l; l[i] = k; v = t[i];", "v = {s[i], s[j], t[j][1]};",
 ];
 const CHANGES: Templates = &[
     "chparent(#7, <C> ? #5 | #6);",
@@ -118,6 +125,9 @@ const LOOPS: Templates = &[
     "for i in [1..6]\n<B>endfor",
     "for i in [-2..20]\n<B>endfor",
     "for j in [<I>..<I>]\n<B>endfor",
+    "for i in [1..length(l)]\nk = k + l[i] - l[j];\n<B>$note(l[i], l[j]);\nendfor",
+    "for i in [<I>..2]\n<B>v = <C> && {l[i], s[i], t[j]};\nendfor",
+    "for i in [1..3]\nv = <V>;\n<B>endfor",
     "for v in (<L>)\n<B>endfor",
     "for j in ({1, 2, 3, 4, 5, <A>})\n<B>endfor",
     "while ((k = k + 1) % 8)\n<B>endwhile",
@@ -129,8 +139,13 @@ const EXITS: Templates = &["if (<C>)\nbreak;\nendif", "if (<C>)\ncontinue;\nendi
 const FORKS: Templates =
     &["if (($fuel = $fuel - 1) > 0)\nfork (0)\n<B>$note(i, l, ticks_left());\nendfork\nendif"];
 
-const STARTS: Templates =
-    &["{i, @t} = args;", "i = args[1];", "{i, ?v = 0, @t} = args;", "i = length(args);"];
+const STARTS: Templates = &[
+    "{i, @t} = args;",
+    "i = args[1];",
+    "{i, ?v = 0, @t} = args;",
+    "i = length(args);",
+    "{i, ?v = 0} = args;",
+];
 /// Each is there only if the verb mentions its variable.
 #[rustfmt::skip]
 const INITIAL_VALUES: &[(char, &str)] = &[

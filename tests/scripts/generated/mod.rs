@@ -46,8 +46,9 @@ fn compare(label: &str, case: Case, mut run_both: impl FnMut(&Case) -> [String; 
     }
 }
 
-/// Runs each program interpreted and in one compiled setting. Returns how many reached machine code.
-fn compare_tiers(seeds: Range<u64>) -> u64 {
+/// Runs each program interpreted and in one compiled setting. Returns how many reached machine code, and how
+/// many of those had a verb inlined.
+fn compare_tiers(seeds: Range<u64>) -> (u64, u64) {
     const SETTINGS: [(Dialect, Tier); 5] = [
         (Dialect::ToastStunt, Tier::Warm),
         (Dialect::ToastStunt, Tier::Eager),
@@ -57,15 +58,20 @@ fn compare_tiers(seeds: Range<u64>) -> u64 {
     ];
     let mut stages =
         SETTINGS.map(|(dialect, tier)| [Tier::Interpreted, tier].map(|tier| prepared(dialect, tier)));
-    let is_compiled = |seed: &u64| {
-        let setting = *seed as usize % SETTINGS.len();
-        let (pair, case) = (&mut stages[setting], Case::new(*seed, SETTINGS[setting].0));
-        let (label, compilations) =
-            (format!("SEED={seed} in {:?}", SETTINGS[setting]), pair[1].compilations());
+    let (mut compiled, mut inlined) = (0, 0);
+    for seed in seeds {
+        let setting = seed as usize % SETTINGS.len();
+        let (pair, case) = (&mut stages[setting], Case::new(seed, SETTINGS[setting].0));
+        let label = format!("SEED={seed} in {:?}", SETTINGS[setting]);
+        let before = pair[1].vm.jit_stats().clone();
         compare(&label, case, |case| pair.each_mut().map(|stage| run(stage, case)));
-        pair[1].compilations() > compilations
-    };
-    seeds.filter(is_compiled).count() as u64
+        let after = pair[1].vm.jit_stats();
+        // A fault in the compiler only leaves a verb interpreted, which would agree.
+        assert_eq!(after.refusals, 0, "{label}");
+        compiled += u64::from(after.compilations > before.compilations);
+        inlined += u64::from(after.inlinings > before.inlinings);
+    }
+    (compiled, inlined)
 }
 
 #[test]
@@ -76,9 +82,10 @@ fn compiled_code_agrees_with_the_interpreter_and_leaks_nothing() {
         let batch = start..all.end.min(start + BATCH);
         let is_balanced = |_| {
             let heap_values = live_heap_values();
-            let compiled = compare_tiers(batch.clone());
-            eprintln!("Seeds {batch:?} agree, and {compiled} reached machine code.");
+            let (compiled, inlined) = compare_tiers(batch.clone());
+            eprintln!("Seeds {batch:?} agree. {compiled} reached machine code, and {inlined} were inlined.");
             assert!(compiled * 10 >= (batch.end - batch.start) * 9);
+            assert!(inlined * 20 >= batch.end - batch.start);
             live_heap_values() == heap_values
         };
         // A few names are kept for good from their first use, which a second run does not repeat.

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use cranelift_codegen::ir::{InstBuilder, SourceLoc, Value};
+use cranelift_codegen::ir::{InstBuilder, Value};
 use stampede_vm::instruction::{Instruction, Opcode, Operand, history};
 
 use super::registers::Val;
@@ -107,7 +107,7 @@ impl Translator<'_> {
         self.require_ticks(costs[0].max(costs[1]));
         self.consume();
         let [passed, taken] = [&choice.passed, &choice.taken].map(|side| self.outcome_of(side.clone()));
-        self.builder.set_srcloc(SourceLoc::new(self.at as u32));
+        self.set_origin(self.at);
         let select = |this: &mut Self, passed: Value, taken: Value| {
             let (if_true, if_false) = if when { (taken, passed) } else { (passed, taken) };
             this.builder.ins().select(condition, if_true, if_false)
@@ -138,7 +138,7 @@ impl Translator<'_> {
             if !instruction.dst.is_register() {
                 continue;
             }
-            self.builder.set_srcloc(SourceLoc::new(index as u32));
+            self.set_origin(index);
             let a = self.read_after(&outcome, instruction.a).payload;
             let result = if matches!(instruction.op, Opcode::Move | Opcode::Load) {
                 a

@@ -10,7 +10,7 @@ use stampede_vm::native::{ExitReason, helpers};
 
 use super::registers::Val;
 use super::{Step, Translator};
-use crate::types;
+use crate::types::{self, TypeSet};
 
 /// From this length, the VM's search compares several items at once.
 const LONG_LIST: i64 = 8;
@@ -37,7 +37,7 @@ impl Translator<'_> {
         Val::single_byte(byte, self.add(distance, self.request.single_byte_table as i64))
     }
 
-    fn guard_sequence(&mut self, operand: Operand, kind: types::TypeSet) -> Val {
+    fn guard_sequence(&mut self, operand: Operand, kind: TypeSet) -> Val {
         let loaded = self.guard(operand, kind);
         Val::of(loaded.types, self.sequence_address(operand, loaded.payload))
     }
@@ -53,11 +53,25 @@ impl Translator<'_> {
         if let Some(known) = self.recall(sequence.payload, index) {
             return self.produce(known.item);
         }
-        let length = self.length_of(sequence.payload);
-        let offset = self.checked_offset(index.payload, length);
-        let item = self.item_at(sequence, offset);
+        let (offset, known) = self.subscript(self.instruction(), sequence.payload, index.payload);
+        let item = if kind == types::LIST && known.is_power_of_two() {
+            let place = self.element(sequence.payload, offset);
+            self.load_value(known, place, layout::ITEMS)
+        } else {
+            self.item_at(sequence, offset)
+        };
+        self.note_subscript(self.instruction().a, self.instruction().b, item.types);
         self.remember(sequence.payload, index, offset, item);
         self.produce(item)
+    }
+
+    /// The offset for an instruction's `a[b]`, checked unless it has been, and what the item is known to be.
+    fn subscript(&mut self, instruction: &Instruction, sequence: Value, index: Value) -> (Value, TypeSet) {
+        if let Some(item) = self.state.subscripts.item(instruction.a, instruction.b) {
+            return (self.add(index, -1), item);
+        }
+        let length = self.length_of(sequence);
+        (self.checked_offset(index, length), types::ANY)
     }
 
     pub(super) fn length(&mut self) -> Step {
@@ -87,22 +101,41 @@ impl Translator<'_> {
         list
     }
 
+    /// The list in a variable, copied first if it is shared. `list` is the one there now.
+    fn unshared(&mut self, variable: Operand, list: Value) -> Value {
+        self.joined(|this, done| {
+            let count = this.load(I32, list, 0);
+            let is_shared = this.compare(IntCC::NotEqual, count, 1);
+            this.continue_or_give(is_shared, done, list);
+            this.mark_cold();
+            let place = this.add(this.frame, variable.offset() as i64);
+            this.tell(helpers::unshare_list as *const (), &[place]);
+            this.read(variable).payload
+        })
+    }
+
     /// Replaces one number with another of its type, which leaves the size of the list, and of any around it, as it was.
     fn swap_number(&mut self, set_index: &Instruction) {
-        let list = self.guard_unshared(set_index.a);
+        let edits_variable = self.instruction().op == Opcode::SetIndex;
+        let list = match edits_variable {
+            true => self.guard_sequence(set_index.a, types::LIST).payload,
+            false => self.guard_unshared(set_index.a),
+        };
         let (index, item) = (self.guard(set_index.b, types::INT), self.guard(set_index.c, types::SCALAR));
-        let known = self.recall(list, index);
-        let offset = known.map(|known| known.offset).unwrap_or_else(|| {
-            let length = self.length_of(list);
-            self.checked_offset(index.payload, length)
-        });
-        let place = self.element(list, offset);
-        if !known.is_some_and(|known| known.item.types == item.types && item.types.is_power_of_two()) {
+        let (offset, known) = match self.recall(list, index) {
+            Some(lookup) => (lookup.offset, lookup.item.types),
+            None => self.subscript(set_index, list, index.payload),
+        };
+        if known != item.types || !known.is_power_of_two() {
+            let place = self.element(list, offset);
             let (old_tag, new_tag) = (self.load(I64, place, layout::ITEMS), self.tag(item));
             let is_same_type = self.builder.ins().icmp(IntCC::Equal, old_tag, new_tag);
             self.require(is_same_type, ExitReason::SlowPath);
         }
+        let list = if edits_variable { self.unshared(set_index.a, list) } else { list };
+        let place = self.element(list, offset);
         self.store(item.payload, place, layout::ITEMS + layout::PAYLOAD);
+        self.note_subscript(set_index.a, set_index.b, item.types);
         self.consume();
     }
 
@@ -124,6 +157,7 @@ impl Translator<'_> {
         let (place, [tag, payload]) = (self.add(self.frame, instruction.a.offset() as i64), self.parts(item));
         let is_done = self.ask(helpers::set_item as *const (), &[self.vm, place, index, tag, payload]);
         self.require(is_done, ExitReason::SlowPath);
+        self.state.subscripts.forget(instruction.a);
         self.consume();
         Step::Continues
     }

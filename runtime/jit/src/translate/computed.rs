@@ -10,6 +10,7 @@ use stampede_vm::ArgType;
 use stampede_vm::instruction::{Opcode, Operand};
 use stampede_vm::native::{ComputeFn, ExitReason, Parts, compute_function, helpers, offsets};
 
+use super::headers::Arguments;
 use super::registers::Val;
 use super::{Step, Translator};
 use crate::flow;
@@ -60,6 +61,7 @@ impl<'a> Translator<'a> {
     }
 
     pub(super) fn call_computation(&mut self, function: ComputeFn) -> [Value; 2] {
+        self.require_header();
         let (function, address) = (self.address(function as usize), self.instruction_address(self.at));
         let parts = self.call(function, &[self.vm, self.frame, address], 2);
         [parts[0], parts[1]]
@@ -103,7 +105,8 @@ impl<'a> Translator<'a> {
             };
             self.guard_for(ExitReason::SlowPath, *operand, allowed);
         }
-        let (args, count, _) = self.lay_out_arguments();
+        self.require_header();
+        let Arguments { first: args, count, .. } = self.lay_out_arguments();
         let ticks = self.exact_ticks();
         self.store(ticks, self.vm, offsets::VM_TICKS);
         let (helper, function) =

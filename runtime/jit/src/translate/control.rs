@@ -1,7 +1,7 @@
 //! Variables, jumps, loops and returns.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use stampede_lang::ast::Predefined;
 use stampede_value::layout;
@@ -9,6 +9,7 @@ use stampede_vm::code::Need;
 use stampede_vm::instruction::{Opcode, Operand, history};
 use stampede_vm::native::{ExitReason, FALL_THROUGH, Status, helpers, offsets};
 
+use super::headers::Arguments;
 use super::registers::Val;
 use super::{Step, Translator};
 use crate::{flow, types};
@@ -49,9 +50,10 @@ impl Translator<'_> {
     pub(super) fn predefined(&mut self) -> Step {
         let val = match Predefined::ALL[self.instruction().aux as usize] {
             Predefined::Verb => {
-                let callee = self.load(I64, self.frame, offsets::FRAME_CALLEE);
+                let callee = self.callee();
                 self.load_value(types::STR, callee, offsets::CALLEE_VERB_VARIABLE)
             }
+            Predefined::Caller if let Some(call) = self.inlined_calls.last() => call.caller,
             Predefined::Caller => {
                 let caller = self.load(I64, self.frame, offsets::FRAME_CALLER);
                 self.require(caller, ExitReason::SlowPath);
@@ -65,24 +67,29 @@ impl Translator<'_> {
     /// The first item and the length of a list operand, or of the arguments.
     pub(super) fn items(&mut self, operand: Operand) -> (Value, Value) {
         if operand.is_special() {
-            let first = self.load(I64, self.frame, offsets::FRAME_ARGS);
-            return (first, self.load_narrow(I32, self.frame, offsets::FRAME_ARG_COUNT));
+            self.require_header();
+            let Arguments { first, count, .. } = self.own_arguments();
+            return (first, count);
         }
         let list = self.guard_for(ExitReason::SlowPath, operand.unspliced(), types::LIST).payload;
         (self.add(list, layout::ITEMS.into()), self.length_of(list))
     }
 
     pub(super) fn argument(&mut self) -> Step {
-        let index = self.guard_for(ExitReason::SlowPath, self.instruction().b, types::INT).payload;
+        let index = self.guard_for(ExitReason::SlowPath, self.instruction().b, types::INT);
+        let known = self.known_items(Operand::ARGS).zip(index.constant);
+        if let Some(val) = known.and_then(|(args, index)| args.get(index.wrapping_sub(1) as usize).copied()) {
+            return self.produce(val);
+        }
         let (first, count) = self.items(Operand::ARGS);
-        let offset = self.checked_offset(index, count);
+        let offset = self.checked_offset(index.payload, count);
         let item = self.element(first, offset);
         let val = self.fetch_result(item, 0);
         self.produce(val)
     }
 
     pub(super) fn argument_count(&mut self) -> Step {
-        let count = self.load_narrow(I32, self.frame, offsets::FRAME_ARG_COUNT);
+        let count = self.own_arguments().count;
         self.produce_int(count)
     }
 
@@ -90,6 +97,13 @@ impl Translator<'_> {
         let plan = &self.request.scatters[self.instruction().aux as usize];
         if plan.has_rest || plan.targets[..plan.required].iter().any(|(_, need)| *need != Need::Required) {
             return Step::Declined;
+        }
+        if let Some(items) = self.known_items(self.instruction().a)
+            && (plan.required..=plan.targets.len()).contains(&items.len())
+        {
+            self.store_temporaries(usize::MAX);
+            plan.targets.iter().zip(items).for_each(|((target, _), item)| self.assign(*target, item));
+            return Step::Continues;
         }
         let (first, count) = self.items(self.instruction().a);
         let spare = self.add(count, -(plan.required as i64));
@@ -117,7 +131,8 @@ impl Translator<'_> {
     }
 
     pub(super) fn jump_if_longer(&mut self) -> Step {
-        let (_, count) = self.items(self.instruction().a);
+        let operand = self.instruction().a;
+        let count = if operand.is_special() { self.own_arguments().count } else { self.items(operand).1 };
         let is_longer = self.compare(IntCC::UnsignedGreaterThan, count, self.instruction().aux.into());
         self.branch(is_longer, true, |_| {})
     }
@@ -163,7 +178,7 @@ impl Translator<'_> {
     /// Whether this is a `ForRange` whose limit is checked on every way into its loop, rather than at every turn.
     pub(super) fn has_checked_limit(&self, head: usize) -> bool {
         let instruction = &self.request.instructions[head];
-        instruction.op == Opcode::ForRange && self.flow.is_loop_head[head] && !flow::has_failed(instruction)
+        instruction.op == Opcode::ForRange && self.flow.is_loop_head(head) && !flow::has_failed(instruction)
     }
 
     /// Goes to `wrong` if the counter of the `ForRange` at `head` could not pass its limit.
@@ -190,6 +205,7 @@ impl Translator<'_> {
             let following = this.add(next.payload, 1);
             this.assign(instruction.a, Val::of(kind, following));
             this.assign(instruction.dst, Val::of(kind, next.payload));
+            this.state.subscripts.begin_turn(this.at, instruction.dst);
         })
     }
 
@@ -253,6 +269,9 @@ impl Translator<'_> {
             }
             result = self.own(result);
             (start..end).for_each(|register| self.release_register(register));
+        }
+        if !self.inlined_calls.is_empty() {
+            return self.return_to_inlining_caller(result);
         }
         self.store_value(result, self.frame, offsets::FRAME_THIS);
         let results = [self.word(Status::Returned as i64), self.builder.use_var(self.ticks)];

@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, SourceLoc, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
 use stampede_vm::instruction::Instruction;
 use stampede_vm::native::{Exit, ExitReason, Status, offsets};
 
@@ -109,28 +109,35 @@ impl Translator<'_> {
 
     /// Returns a status that the VM gave, in a way that counts as a side exit if it is `Jump`.
     pub(super) fn pass_on(&mut self, status: Value, ticks: Value) {
-        let bits = self.word(Exit::side_exit_bits(ExitReason::Error, self.request.entry_point) as i64);
+        let bits = self.word(self.side_exit_bits(ExitReason::Error));
         let code = self.builder.ins().bor(status, bits);
         self.jump_with(self.epilogue, &[code, ticks]);
     }
 
+    fn side_exit_bits(&self, reason: ExitReason) -> i64 {
+        let inlining = Exit::inlining_bits(self.inlined_calls.len());
+        (Exit::side_exit_bits(reason, self.request.entry_point) | inlining) as i64
+    }
+
     pub(super) fn emit_exits(&mut self) {
-        self.is_cold = true;
+        let (was_cold, leave) = (std::mem::replace(&mut self.is_cold, true), self.builder.create_block());
+        let outcome = [(); 2].map(|()| self.builder.append_block_param(leave, I64));
         for exit in std::mem::take(&mut self.exits) {
             self.enter_cold(exit.block);
-            self.builder.set_srcloc(SourceLoc::new(exit.at as u32));
+            self.set_origin(exit.at);
             self.state.held = exit.held;
             self.store_temporaries(usize::MAX);
             let instruction = self.instruction_address(exit.at);
             self.store(instruction, self.frame, offsets::FRAME_INSTRUCTION);
-            let code = self.word(
-                (Status::Jump as u64 | Exit::side_exit_bits(exit.reason, self.request.entry_point)) as i64,
-            );
-            let ticks = self.add(exit.ticks, exit.refund);
-            self.jump_with(self.epilogue, &[code, ticks]);
+            let code = self.word(Status::Jump as i64 | self.side_exit_bits(exit.reason));
+            // Cranelift would turn a plain sum into the ticks before the run, and keep those in a second register.
+            let refund = self.word(exit.refund);
+            let (ticks, _) = self.builder.ins().sadd_overflow(exit.ticks, refund);
+            self.jump_with(leave, &[code, ticks]);
         }
-        self.enter_cold(self.epilogue);
-        let results = self.builder.block_params(self.epilogue).to_vec();
-        self.builder.ins().return_(&results);
+        self.enter_cold(leave);
+        self.write_missing_headers();
+        self.jump_with(self.epilogue, &outcome);
+        self.is_cold = was_cold;
     }
 }

@@ -13,6 +13,10 @@ use crate::types::{self, TypeSet};
 impl Translator<'_> {
     pub(super) fn call_operation(&mut self) -> Step {
         self.store_temporaries(usize::MAX);
+        self.require_header();
+        for register in flow::registers_written(self.request, self.instruction()) {
+            self.state.subscripts.forget(register);
+        }
         let function = self.address(operation_function(self.instruction().op) as usize);
         let (instruction, ticks) = (self.instruction_address(self.at), self.exact_ticks());
         let results = self.call(function, &[self.vm, self.frame, ticks, instruction], 2);

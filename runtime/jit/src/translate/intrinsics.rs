@@ -103,6 +103,9 @@ impl Translator<'_> {
     }
 
     fn caller_perms(&mut self) -> Value {
+        if let Some(callers) = self.inlined_calls.len().checked_sub(1) {
+            return self.programmer_at(callers);
+        }
         self.joined(|this, done| {
             let (caller, nobody) = (this.load(I64, this.frame, offsets::FRAME_CALLER), this.word(NOTHING));
             this.continue_or_give(caller, done, nobody);

@@ -1,4 +1,4 @@
-//! Subscripts that the current block has already checked, as in `grid[y][x] + grid[y][x + 1]` and `n[i] = n[i] + 1`.
+//! Items that the current block has already read, as in `grid[y][x] + grid[y][x + 1]` and `n[i] = n[i] + 1`.
 //!
 //! Cranelift cannot find these: to it, any store may change any list.
 

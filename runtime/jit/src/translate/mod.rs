@@ -4,8 +4,8 @@
 //! almost nothing. Integers, objects and floats of known type are also kept in SSA variables. Temporaries
 //! stay out of the frame until a block ends or the VM needs them.
 //!
-//! There is no separate type analysis. The translation is repeated until the types at the start of each
-//! block stop changing, so inference and code cannot disagree.
+//! There is no separate type analysis. The translation is repeated until what is known at the start of each
+//! block stops changing, so inference and code cannot disagree.
 
 mod appending;
 mod arithmetic;
@@ -18,17 +18,20 @@ mod control;
 mod exits;
 mod floats;
 mod generic;
+mod headers;
+mod inlining;
 mod intrinsics;
 mod ir;
 mod lookups;
 mod properties;
 mod recovery;
 mod registers;
+mod subscripts;
 
 use std::collections::{BTreeSet, HashMap};
 
 use cranelift_codegen::ir::types::{F64, I64};
-use cranelift_codegen::ir::{AbiParam, Block, Function, SigRef, Signature, SourceLoc, Value};
+use cranelift_codegen::ir::{AbiParam, Block, Function, InstBuilder, SigRef, Signature, SourceLoc, Value};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use stampede_vm::instruction::{Instruction, Opcode};
@@ -38,6 +41,7 @@ use crate::flow::{self, Flow};
 use crate::types::{self, TypeSet};
 use exits::PendingExit;
 use floats::FloatChain;
+use inlining::InlinedCall;
 use registers::State;
 
 /// Compile time grows faster than size, so the rest of a larger verb is left to the interpreter.
@@ -75,8 +79,8 @@ struct Translator<'a> {
     state: State,
     /// The index of the instruction being translated.
     at: usize,
-    /// The types at the start of each block, kept from pass to pass.
-    block_types: &'a mut HashMap<usize, Vec<TypeSet>>,
+    /// What is known at the start of each block of each request, kept from pass to pass.
+    block_states: &'a mut HashMap<(*const Request, usize), State>,
     blocks: HashMap<usize, Block>,
     waiting: BTreeSet<usize>,
     is_stale: bool,
@@ -87,8 +91,10 @@ struct Translator<'a> {
     float_chain: Option<FloatChain>,
     /// Where the current instruction goes when its fast path misses, once something needs it.
     slow_path: Option<Block>,
-    /// Takes a status code and the ticks left, and returns them.
+    /// Takes a status code and the ticks left, and gives them to the caller.
     epilogue: Block,
+    /// The calls that lead from the compiled verb to the one being translated, outermost first.
+    inlined_calls: Vec<InlinedCall>,
     signatures: HashMap<(usize, usize), SigRef>,
 }
 
@@ -103,7 +109,7 @@ pub fn translate(
     if registers > MAX_REGISTERS {
         return false;
     }
-    let (flow, mut block_types) = (Flow::of(request), HashMap::new());
+    let (flow, mut block_states) = (Flow::of(request), HashMap::new());
     for pass in 0.. {
         function.clear();
         function.signature = signature(target.isa, 3, 2);
@@ -117,7 +123,7 @@ pub fn translate(
         let ticks = builder.declare_var(I64);
         builder.def_var(ticks, ticks_left);
         let translator = Translator {
-            unboxed: (0..registers).map(|_| (builder.declare_var(I64), builder.declare_var(F64))).collect(),
+            unboxed: declare_registers(&mut builder, request),
             request,
             flow: &flow,
             target,
@@ -127,7 +133,7 @@ pub fn translate(
             ticks,
             state: State::new(vec![types::ANY; registers]),
             at: request.start,
-            block_types: &mut block_types,
+            block_states: &mut block_states,
             blocks: HashMap::new(),
             waiting: BTreeSet::new(),
             is_stale: false,
@@ -138,6 +144,7 @@ pub fn translate(
             float_chain: None,
             slow_path: None,
             epilogue,
+            inlined_calls: Vec::new(),
             signatures: HashMap::new(),
         };
         if translator.pass() {
@@ -146,6 +153,10 @@ pub fn translate(
     }
     crate::prune::remove_unused_loads(function);
     true
+}
+
+fn declare_registers(builder: &mut FunctionBuilder, request: &Request) -> Vec<(Variable, Variable)> {
+    (0..request.frame_size / 16).map(|_| (builder.declare_var(I64), builder.declare_var(F64))).collect()
 }
 
 /// Every parameter and result is one word.
@@ -162,16 +173,30 @@ impl<'a> Translator<'a> {
     /// Translates every block that can be reached. Returns whether the types it assumed held.
     fn pass(mut self) -> bool {
         self.check_entry_types();
-        self.go_to(self.request.start);
-        while let Some(start) = self.waiting.pop_first() {
-            self.builder.switch_to_block(self.blocks[&start]);
-            self.state = State::new(self.block_types[&start].clone());
-            self.block(start);
-        }
-        self.emit_exits();
+        self.translate_verb();
+        self.enter_cold(self.epilogue);
+        let results = self.builder.block_params(self.epilogue).to_vec();
+        self.builder.ins().return_(&results);
         self.builder.seal_all_blocks();
         self.builder.finalize(self.target.isa.frontend_config());
         !self.is_stale
+    }
+
+    fn translate_verb(&mut self) {
+        self.go_to(self.request.start);
+        while let Some(start) = self.waiting.pop_first() {
+            self.builder.switch_to_block(self.blocks[&start]);
+            self.state = self.block_states[&(self.request as *const _, start)].clone();
+            self.block(start);
+        }
+        self.emit_exits();
+    }
+
+    /// Credits the code that follows to an instruction, or to the call that it is inlined in.
+    fn set_origin(&mut self, index: usize) {
+        if self.inlined_calls.is_empty() {
+            self.builder.set_srcloc(SourceLoc::new(index as u32));
+        }
     }
 
     fn check_entry_types(&mut self) {
@@ -198,7 +223,7 @@ impl<'a> Translator<'a> {
     fn block(&mut self, start: usize) {
         self.at = start;
         loop {
-            self.builder.set_srcloc(SourceLoc::new(self.at as u32));
+            self.set_origin(self.at);
             let starts_run = self.flow.starts_run[self.at];
             if self.instructions_left == 0 {
                 let exit =
@@ -295,9 +320,12 @@ impl<'a> Translator<'a> {
     fn go_to(&mut self, target: usize) {
         let live = self.request.instructions[target].live_end() / 16;
         self.store_temporaries(live);
-        if self.flow.is_loop_head[target] && self.instruction().op != Opcode::Loop && !self.blocks.is_empty()
-        {
-            self.check_loop(target);
+        let is_entry = self.blocks.is_empty();
+        if self.flow.is_loop_head(target) && (is_entry || self.instruction().op != Opcode::Loop) {
+            if !is_entry {
+                self.check_loop(target);
+            }
+            self.check_subscripts(target);
         }
         let block = self.edge_to(target);
         self.jump(block);
@@ -328,9 +356,14 @@ impl<'a> Translator<'a> {
     /// The block at `target`, for an edge on which every live register is in the frame.
     fn edge_to(&mut self, target: usize) -> Block {
         let live = self.request.instructions[target].live_end() / 16;
-        let known = self.block_types.entry(target).or_insert_with(|| vec![0; self.state.types.len()]);
-        let mut has_grown = false;
-        for (known, &here) in known.iter_mut().zip(&self.state.types[..live]) {
+        let known = self.block_states.entry((self.request, target)).or_insert_with(|| State {
+            subscripts: self.state.subscripts.clone(),
+            ..State::new(vec![0; self.state.types.len()])
+        });
+        let mut has_grown = known.subscripts.keep_common(&self.state.subscripts, self.is_widening);
+        has_grown |= known.has_header && !self.state.has_header;
+        known.has_header &= self.state.has_header;
+        for (known, &here) in known.types.iter_mut().zip(&self.state.types[..live]) {
             if !types::within(here, *known) {
                 *known = if self.is_widening && *known != 0 { types::ANY } else { *known | here };
                 has_grown = true;

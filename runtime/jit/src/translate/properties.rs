@@ -29,7 +29,7 @@ impl Translator<'_> {
     pub(super) fn property_place(&mut self, helper: *const (), object: Operand, site: u32) -> Value {
         let object = self.guard(object, types::OBJ).payload;
         let site = self.address(self.request.property_sites[site as usize]);
-        let programmer = self.load(I64, self.frame, offsets::FRAME_PROGRAMMER);
+        let programmer = self.programmer();
         let place = self.ask(helper, &[self.vm, object, site, programmer]);
         self.require(place, ExitReason::SlowPath);
         place

@@ -1,10 +1,12 @@
 //! Operations that have been failing, where the error is caught close by or is just the result.
 
 use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
-use stampede_value::layout;
+use stampede_value::{Error, layout};
 use stampede_vm::code::Receives;
-use stampede_vm::native::{Parts, Recovery, compute_function};
+use stampede_vm::instruction::Opcode;
+use stampede_vm::native::{NativeLayout, Parts, Recovery, compute_function};
 
 use super::registers::Val;
 use super::{Step, Translator};
@@ -19,6 +21,7 @@ impl Translator<'_> {
             return self.call_operation();
         };
         self.store_temporaries(usize::MAX);
+        self.recover_if_absent(recovery);
         let [tag, payload] = self.call_computation(function);
         let (before, failed, unusual) =
             (self.state.clone(), self.builder.create_block(), self.builder.create_block());
@@ -39,6 +42,32 @@ impl Translator<'_> {
 
         self.state = before;
         self.finish_in_cold_code(unusual, Self::call_operation)
+    }
+
+    /// Deals with a property that the site knows the object to lack, and goes on if it does not know that.
+    fn recover_if_absent(&mut self, recovery: Recovery) {
+        let instruction = self.instruction();
+        let expects_absence = instruction.op == Opcode::GetProperty
+            && recovery.errors & 1 << Error::PropNf as u64 != 0
+            && self.expected_a(types::OBJ) == types::OBJ;
+        let absence = expects_absence.then(|| self.request.property_absences[instruction.aux as usize]);
+        let Some(absence) = absence.flatten() else { return };
+        let (before, otherwise, target) =
+            (self.state.clone(), self.builder.create_block(), self.read(instruction.a));
+        let [tag, id] = self.parts(target);
+        if target.types != types::OBJ {
+            let is_object = self.tag_within(tag, types::OBJ);
+            self.continue_if(is_object, otherwise);
+        }
+        let (object, absence) = (self.object(id, otherwise), self.address(absence));
+        let (layout, lacking) =
+            (self.load(I64, object, NativeLayout::OBJECT_LAYOUT), self.load(I64, absence, 0));
+        let is_absent = self.builder.ins().icmp(IntCC::Equal, layout, lacking);
+        self.continue_if(is_absent, otherwise);
+        let code = self.word(Error::PropNf as i64);
+        self.recover(recovery, code);
+        self.state = before;
+        self.enter_block(otherwise);
     }
 
     fn recover(&mut self, recovery: Recovery, code: Value) {

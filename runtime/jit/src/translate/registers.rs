@@ -8,6 +8,7 @@ use stampede_vm::instruction::Operand;
 use stampede_vm::native::ExitReason;
 
 use super::lookups::Lookups;
+use super::subscripts::Subscripts;
 use super::{Step, Translator};
 use crate::flow;
 use crate::types::{self, TypeSet};
@@ -52,11 +53,20 @@ pub(super) struct State {
     /// The temporaries that have not been written to the frame, by register.
     pub held: Vec<(usize, Val)>,
     pub lookups: Lookups,
+    pub subscripts: Subscripts,
+    /// Whether the frame's header and arguments are in memory. An inlined verb's may not be yet.
+    pub has_header: bool,
 }
 
 impl State {
     pub fn new(types: Vec<TypeSet>) -> State {
-        State { types, held: Vec::new(), lookups: Lookups::default() }
+        State {
+            types,
+            held: Vec::new(),
+            lookups: Lookups::default(),
+            subscripts: Subscripts::default(),
+            has_header: true,
+        }
     }
 
     fn held_mut(&mut self, register: usize) -> Option<&mut Val> {
@@ -178,6 +188,7 @@ impl Translator<'_> {
 
     /// Records what the frame now holds in a register.
     pub(super) fn assume(&mut self, register: usize, types: TypeSet) {
+        self.state.subscripts.forget(Operand::register(register as u32 * 16));
         self.state.types[register] = types;
         if types::is_unboxed(types) {
             let val = self.load_value(types, self.frame, register as i32 * 16);
@@ -334,6 +345,7 @@ impl Translator<'_> {
     pub(super) fn assign(&mut self, operand: Operand, val: Val) {
         let (register, val) = (operand.index(), self.own(val));
         self.state.lookups.forget_variable(operand);
+        self.state.subscripts.forget(operand);
         let old = self.owns_reference(register).then(|| self.read_register(register));
         let has_tag = self.state.take_held(register).is_none()
             && val.types.is_power_of_two()

@@ -228,6 +228,7 @@ impl<'a> Builder<'a> {
             variables: self.variables,
             entry_points: self.entry_points.into(),
             machine_code: RefCell::default(),
+            inlined: RefCell::default(),
             stats: Default::default(),
             program: self.program.clone(),
             statements: NonNull::from(body),

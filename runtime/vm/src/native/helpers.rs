@@ -44,6 +44,13 @@ pub extern "C" fn set_item(vm: &Vm, list: &mut Value, index: i64, item: Parts) -
     fits.into()
 }
 
+/// Gives a variable a list of its own, if it shares one.
+pub extern "C" fn unshare_list(list: &mut Value) {
+    if let Value::List(list) = list {
+        list.reserve(0);
+    }
+}
+
 /// `text = text + more`. Gives 0, having changed nothing, if that would be an error.
 pub extern "C" fn append_text(vm: &Vm, text: &mut Value, more: Parts) -> u64 {
     let more = more.value();

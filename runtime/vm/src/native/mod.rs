@@ -3,6 +3,7 @@
 
 pub mod helpers;
 mod recovery;
+mod request;
 
 use std::mem::{ManuallyDrop, MaybeUninit, offset_of};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -66,6 +67,7 @@ exit_reasons! {
     Arithmetic "arithmetic" "A division by zero, a float overflow or an extreme integer."
     SlowPath "slow_path" "An operation needed more than its inline code does, for the first time here."
     Error "error" "An operation failed, or a handler took over, for the first time here."
+    LoopSubscripts "loop_subscripts" "A subscript that is checked once, before its loop, did not pass."
 }
 
 impl ExitReason {
@@ -89,6 +91,15 @@ impl Exit {
         (reason as u64 + 1) << 8 | u64::from(entry_point) << 16
     }
 
+    /// Added to a side exit of a verb that is inlined this many calls below the one that was compiled.
+    pub fn inlining_bits(depth: usize) -> u64 {
+        (depth as u64) << 48
+    }
+
+    pub(crate) fn inlining_depth(self) -> usize {
+        (self.code >> 48) as usize
+    }
+
     #[inline(always)]
     pub fn status(self) -> Status {
         // SAFETY: the low byte is only ever written from a `Status`.
@@ -97,7 +108,7 @@ impl Exit {
 
     pub(crate) fn side_exit(self) -> Option<(ExitReason, usize)> {
         let reason = usize::from((self.code >> 8) as u8).checked_sub(1)?;
-        Some((ExitReason::ALL[reason], (self.code >> 16) as usize))
+        Some((ExitReason::ALL[reason], (self.code >> 16) as u32 as usize))
     }
 }
 
@@ -198,7 +209,10 @@ pub struct Request {
     pub recoveries: Vec<Option<Recovery>>,
     pub property_sites: Vec<usize>,
     pub property_routes: Vec<Option<PropertyRoute>>,
+    /// For each site of an ordinary property, the address of a layout that is known to lack it.
+    pub property_absences: Vec<Option<usize>>,
     pub call_sites: Vec<usize>,
+    pub inlined: Vec<Inlined>,
     pub variables_end: u32,
     pub frame_size: u32,
     pub debug: bool,
@@ -208,6 +222,15 @@ pub struct Request {
     pub promotes_numbers: bool,
     pub tick_floor_address: usize,
     pub single_byte_table: usize,
+}
+
+/// A verb to compile into its caller, for the calls that turn out to reach it.
+pub struct Inlined {
+    /// The index of the call.
+    pub at: usize,
+    pub code_address: usize,
+    /// Its addresses are good only while a call is reaching that code.
+    pub verb: Request,
 }
 
 /// Byte offsets of the fields that machine code uses.
@@ -251,8 +274,10 @@ pub mod offsets {
         VM_UNREACHED_BRANCH = Vm.jit.unreached_branch;
         VM_UNREACHED_SIDE = Vm.jit.unreached_side;
         VM_UNCHECKED_DEPTH = Vm.unchecked_depth;
+        VM_INLINING_DEPTH = Vm.inlining_depth;
     }
 
+    pub const WAYS: i32 = crate::callee::WAYS as i32;
     pub const WAY_SIZE: i32 = size_of::<Way>() as i32;
 
     pub const FRAME_VARIABLES: i32 = crate::frame::VARIABLES_START as i32;
