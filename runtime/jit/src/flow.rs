@@ -64,7 +64,7 @@ fn may_run_verbs(request: &Request, index: usize) -> bool {
 }
 
 /// Whether its time can grow with the size of its operands.
-fn may_be_slow(instruction: &Instruction) -> bool {
+fn may_be_slow(request: &Request, instruction: &Instruction) -> bool {
     use Opcode::*;
     let (a, b) = (instruction.seen_a.get(), instruction.seen_b.get());
     let has_plain_guards = types::is_unboxed(a) && a == b;
@@ -73,9 +73,8 @@ fn may_be_slow(instruction: &Instruction) -> bool {
         Index => !matches!(a, types::LIST | types::STR),
         SetIndex | Update => instruction.history.get() & history::RESIZED != 0 || a != types::LIST,
         Intrinsic => instruction.intrinsic.is_none_or(|intrinsic| intrinsic.edits() || a & types::STR != 0),
-        In | Slice | SetRange | MakeList | MapInsert | Scatter | GetNamed | SetNamed | CallBuiltin | Fork => {
-            true
-        }
+        Scatter => request.scatters[instruction.aux as usize].has_rest,
+        In | Slice | SetRange | MakeList | MapInsert | GetNamed | SetNamed | CallBuiltin | Fork => true,
         _ => false,
     }
 }
@@ -132,7 +131,7 @@ impl Flow {
             if starts_run[index] {
                 (run, slow_operations) = (index, 0);
             }
-            slow_operations += usize::from(may_be_slow(instruction));
+            slow_operations += usize::from(may_be_slow(request, instruction));
             polls[run] |= slow_operations > 0;
             let has_passed = instruction.history.get() & history::PASSED != 0;
             let runs_on = is_branch(instruction.op) && has_passed && !has_slow_path(instruction);

@@ -80,6 +80,7 @@ impl<'a> Translator<'a> {
         let (returns, before) = (self.inlined_calls.pop().map(|inlined| inlined.returns), self.state.clone());
         for (block, result) in returns.into_iter().flatten() {
             self.enter_block(block);
+            self.reload_unboxed();
             self.produce(result);
             self.go_to(self.at + 1);
             self.state = before.clone();

@@ -91,6 +91,7 @@ impl Translator<'_> {
         let import = || self.builder.import_signature(signature(self.target.isa, args.len(), results));
         let signature = *self.signatures.entry((args.len(), results)).or_insert_with(import);
         let call = self.builder.ins().call_indirect(signature, function, args);
+        self.reload_unboxed();
         self.builder.inst_results(call).to_vec()
     }
 

@@ -5,13 +5,16 @@ use cranelift_codegen::ir::types::{F64, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use stampede_value::layout;
 use stampede_vm::instruction::Operand;
-use stampede_vm::native::ExitReason;
+use stampede_vm::native::{ExitReason, offsets};
 
 use super::lookups::Lookups;
 use super::subscripts::Subscripts;
 use super::{Step, Translator};
 use crate::flow;
 use crate::types::{self, TypeSet};
+
+/// Bounds the work for each call in a verb with very many variables.
+const MOST_RELOADED: usize = 64;
 
 /// A MOO value in SSA form.
 #[derive(Clone, Copy)]
@@ -193,6 +196,19 @@ impl Translator<'_> {
         if types::is_unboxed(types) {
             let val = self.load_value(types, self.frame, register as i32 * 16);
             self.builder.def_var(self.variable(register, types), val.payload);
+        }
+    }
+
+    /// Follows a call. A number that lived across it, however rarely it ran, would be kept on the native stack
+    /// all through its loop, although the frame has it.
+    pub(super) fn reload_unboxed(&mut self) {
+        let first = offsets::FRAME_VARIABLES as usize / 16;
+        for register in first..self.state.types.len().min(MOST_RELOADED) {
+            let types = self.state.types[register];
+            if types::is_unboxed(types) && self.state.held_mut(register).is_none() {
+                let val = self.load_value(types, self.frame, register as i32 * 16);
+                self.note(register, val);
+            }
         }
     }
 

@@ -1,5 +1,6 @@
 //! Copying a verb's instructions and feedback for the compile thread, with those of the verbs to inline.
 
+use std::ptr;
 use std::rc::Rc;
 
 use stampede_value::{Str, Value};
@@ -13,6 +14,8 @@ use crate::{Callee, Vm};
 const LARGEST_INLINED_VERB: usize = 64;
 const INLINING_BUDGET: usize = 192;
 const DEEPEST_INLINING: usize = 4;
+/// A verb with more spends its time in them, not in being called.
+const MOST_INLINED_LOOPS: usize = 1;
 /// In bytes. A short verb can still scatter to hundreds of variables.
 const LARGEST_INLINED_FRAME: u32 = 512;
 
@@ -37,12 +40,15 @@ impl Vm {
     /// Adds the small, warm verbs that `request`'s calls have been reaching, and then those that they call.
     pub(crate) fn add_inlined_verbs(&self, request: &mut Request, root: &Callee, code: &Code) {
         let (mut budget, mut level) = (INLINING_BUDGET, vec![(request, root, code)]);
-        for _ in 0..DEEPEST_INLINING {
+        for depth in 0..DEEPEST_INLINING {
             let mut deeper = Vec::new();
             for (caller, called_as, caller_code) in level {
                 let mut callees = Vec::new();
                 for (at, callee) in self.recent_callees(caller, called_as, caller_code) {
-                    if !self.is_worth_inlining(callee, budget) {
+                    // Unrolling a recursion further gains nothing for its size.
+                    let recurs =
+                        depth > 0 && [code, caller_code].iter().any(|it| ptr::eq(*it, &*callee.code));
+                    if recurs || !self.is_worth_inlining(callee, budget) {
                         continue;
                     }
                     budget -= weight(&callee.code);
@@ -89,6 +95,7 @@ impl Vm {
     fn is_worth_inlining(&self, callee: &Callee, budget: usize) -> bool {
         weight(&callee.code) <= LARGEST_INLINED_VERB.min(budget)
             && callee.code.frame_size <= LARGEST_INLINED_FRAME
+            && callee.code.entry_points.len() <= 1 + MOST_INLINED_LOOPS
             && self.is_warm(&callee.code)
             && self.may_compile(&callee.label())
     }
@@ -122,7 +129,7 @@ impl Vm {
                 Value::Bool(truth) => u64::from(*truth),
                 Value::Unbound => 0,
                 // SAFETY: every other value's second word is initialised.
-                _ => unsafe { *std::ptr::from_ref(value).cast::<u64>().add(1) },
+                _ => unsafe { *ptr::from_ref(value).cast::<u64>().add(1) },
             };
             (value.tag(), payload)
         };
@@ -164,5 +171,5 @@ impl Vm {
 }
 
 fn addresses<T>(items: &[T]) -> Vec<usize> {
-    items.iter().map(|item| std::ptr::from_ref(item) as usize).collect()
+    items.iter().map(|item| ptr::from_ref(item) as usize).collect()
 }
