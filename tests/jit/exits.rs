@@ -104,6 +104,16 @@ fn a_type_that_a_loop_never_gets_to_use() {
 }
 
 #[test]
+fn a_subscript_that_a_loop_never_gets_to_use() {
+    let verb = "{n, l} = args; total = 0; for i in [1..n] total = total + l[2]; endfor return total;";
+    let mut bench = Bench::new();
+    bench.define("f", verb).run("for i in [1..100] #0:f(1, {5, 6}); endfor");
+    assert_eq!(bench.exits(ExitReason::LoopSubscripts), 0);
+    assert_eq!(bench.run("for i in [1..1000] x = #0:f(0, {}); endfor return x;"), "0");
+    assert!((1..100).contains(&bench.exits(ExitReason::LoopSubscripts)));
+}
+
+#[test]
 fn an_overflow_in_the_middle_of_a_chain() {
     let verb = "x = args[1] + 0.0; return 1.0 / (x * x) + 2.0;";
     check_exit(ExitReason::Arithmetic, verb, "2.0", "1e300", "E_FLOAT");

@@ -1,6 +1,7 @@
 //! The JIT's own behaviour. That the tiers agree on MOO's is tested by `tests/scripts`.
 
 mod exits;
+mod inlining;
 mod lifetime;
 mod listings;
 

@@ -46,6 +46,11 @@ fn scripts_pass_compiled() {
 }
 
 #[test]
+fn scripts_pass_when_compiled_midway() {
+    check_tier(Tier::Warm, &[Dialect::ToastStunt]);
+}
+
+#[test]
 fn scripts_pass_when_compiled_midway_and_left_at_every_safepoint() {
     check_tier(Tier::Restless, &[Dialect::ToastStunt]);
 }

@@ -1,0 +1,67 @@
+//! Which verbs are compiled into their callers, and what becomes of that code afterwards.
+
+use stampede_value::live_heap_values;
+use stampede_vm::native::ExitReason;
+
+use crate::{Bench, HOT};
+
+/// `#0:sum(n, x)` adds up `n` results of `#0:f(x)`. It has been run until it is compiled.
+fn warm_caller_of(verb: &str) -> Bench {
+    let mut bench = Bench::new();
+    let sum = "{n, x} = args; total = #0:f(x); for i in [2..n] total = total + #0:f(x); endfor return total;";
+    bench.define("f", verb).define("sum", sum).run("#0:sum(100, 1);");
+    bench
+}
+
+#[test]
+fn only_small_verbs_with_few_loops_are_inlined() {
+    let is_inlined = |verb: &str| warm_caller_of(verb).vm.jit_stats().inlinings > 0;
+    let a_loop = "for i in [1..2] endfor ";
+    assert!(is_inlined("return args[1] + 1;"));
+    assert!(is_inlined(&format!("{a_loop} return 1;")));
+    assert!(!is_inlined(&format!("{} return 1;", a_loop.repeat(2))));
+    assert!(!is_inlined(&format!("x = 1; {} return x;", "x = x + 1; ".repeat(100))));
+}
+
+#[test]
+fn an_exit_from_an_inlined_verb_recompiles_its_caller() {
+    let mut bench = warm_caller_of("return args[1] + args[1];");
+    assert_eq!(bench.run("return #0:sum(5000, 0.5);"), "5000.0");
+    assert!(bench.exits(ExitReason::Type) > 0);
+    bench.run("for i in [1..200] #0:sum(10, 0.5); #0:sum(10, 1); endfor");
+    let before = bench.all_exits();
+    assert_eq!(bench.run("return {#0:sum(5000, 0.5), #0:sum(5000, 1)};"), "{5000.0, 10000}");
+    assert_eq!(bench.all_exits(), before);
+}
+
+#[test]
+fn an_inlined_verb_is_freed_when_it_is_reprogrammed() {
+    let mut bench = warm_caller_of(r#"return length({"one", "two"}[args[1]]);"#);
+    let mut reprogram_often = || {
+        for n in 0..30 {
+            bench.run(&format!(r#"set_verb_code(#0, "f", {{"return {n} + length(\"text\");"}});"#));
+            assert_eq!(bench.run("return #0:sum(100, 1);"), (100 * (n + 4)).to_string());
+        }
+        (live_heap_values(), bench.vm.machine_code_bytes())
+    };
+    assert_eq!(reprogram_often(), reprogram_often());
+}
+
+#[test]
+fn verbs_that_inline_each_other_are_freed() {
+    let mut bench = Bench::new();
+    bench.define("even", "").define("odd", "");
+    let mut heat_and_erase = || {
+        let inlinings = bench.vm.jit_stats().inlinings;
+        bench.run(r#"set_verb_code(#0, "even", {"return !args[1] || #0:odd(args[1] - 1);"});"#);
+        bench.run(r#"set_verb_code(#0, "odd", {"return args[1] && #0:even(args[1] - 1);"});"#);
+        for _ in 0..2 * HOT {
+            assert_eq!(bench.run("return {#0:even(30), #0:odd(30)};"), "{1, 0}");
+        }
+        assert!(bench.vm.jit_stats().inlinings >= inlinings + 2);
+        bench.run(r#"set_verb_code(#0, "even", {}); set_verb_code(#0, "odd", {}); #0:even();"#);
+        assert_eq!(bench.vm.machine_code_bytes(), 0);
+        live_heap_values()
+    };
+    assert_eq!(heat_and_erase(), heat_and_erase());
+}
