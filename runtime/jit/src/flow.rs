@@ -107,6 +107,16 @@ impl Flow {
         self.loop_ends[index].is_some()
     }
 
+    /// Whether a jump from `index` to `target` leaves the innermost loop around it.
+    pub fn leaves_loop(&self, index: usize, target: usize) -> bool {
+        self.loop_ends[..=index]
+            .iter()
+            .rev()
+            .flatten()
+            .find(|end| **end > index)
+            .is_some_and(|end| target >= *end)
+    }
+
     /// An inlined verb needs no safepoint at its start, since its caller has had one.
     fn without_first_poll(request: &Request) -> Flow {
         let (instructions, count) = (&request.instructions, request.instructions.len());

@@ -13,8 +13,11 @@ pub fn remove_unused_loads(function: &mut Function) {
     instructions.iter().flat_map(|inst| function.dfg.inst_values(*inst)).for_each(|value| uses[value] += 1);
     // Backwards, so that removing one use can expose the load before it.
     for &inst in instructions.iter().rev() {
-        let is_removable =
-            matches!(function.dfg.insts[inst].opcode(), Opcode::Load | Opcode::Uextend | Opcode::Bitcast);
+        use Opcode::*;
+        let is_removable = matches!(
+            function.dfg.insts[inst].opcode(),
+            Load | Uload8 | Uload16 | Uload32 | Uextend | Bitcast
+        );
         if is_removable && uses[function.dfg.first_result(inst)] == 0 {
             function.dfg.inst_values(inst).for_each(|value| uses[value] -= 1);
             function.layout.remove_inst(inst);

@@ -161,7 +161,11 @@ impl Translator<'_> {
     /// Ends a side of a branch: at `target` if the interpreter has been that way, and otherwise at an exit.
     pub(super) fn follow(&mut self, side: u8, target: usize) {
         if side == history::TAKEN {
-            let refunded = self.exact_ticks();
+            let (ticks, refund) = (self.builder.use_var(self.ticks), self.flow.ticks_after[self.at]);
+            let refunded = match refund > 0 && self.flow.leaves_loop(self.at, target) {
+                true => self.rare_refund(ticks, refund),
+                false => self.add(ticks, refund),
+            };
             self.builder.def_var(self.ticks, refunded);
         }
         if self.request.everything || self.instruction().history.get() & side != 0 {

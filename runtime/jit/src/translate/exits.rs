@@ -119,6 +119,12 @@ impl Translator<'_> {
         (Exit::side_exit_bits(reason, self.request.entry_point) | inlining) as i64
     }
 
+    /// Cranelift would turn a plain sum into the ticks before the run, and keep those in a second register.
+    pub(super) fn rare_refund(&mut self, ticks: Value, refund: i64) -> Value {
+        let refund = self.word(refund);
+        self.builder.ins().sadd_overflow(ticks, refund).0
+    }
+
     pub(super) fn emit_exits(&mut self) {
         let (was_cold, leave) = (std::mem::replace(&mut self.is_cold, true), self.builder.create_block());
         let outcome = [(); 2].map(|()| self.builder.append_block_param(leave, I64));
@@ -130,9 +136,7 @@ impl Translator<'_> {
             let instruction = self.instruction_address(exit.at);
             self.store(instruction, self.frame, offsets::FRAME_INSTRUCTION);
             let code = self.word(Status::Jump as i64 | self.side_exit_bits(exit.reason));
-            // Cranelift would turn a plain sum into the ticks before the run, and keep those in a second register.
-            let refund = self.word(exit.refund);
-            let (ticks, _) = self.builder.ins().sadd_overflow(exit.ticks, refund);
+            let ticks = self.rare_refund(exit.ticks, exit.refund);
             self.jump_with(leave, &[code, ticks]);
         }
         self.enter_cold(leave);

@@ -1,8 +1,8 @@
 //! Shorthand for the IR that every part of the translation writes.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Type, Value};
+use cranelift_codegen::ir::types::{I8, I16, I32, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, InstructionData, MemFlagsData, Opcode, Type, Value};
 use stampede_value::layout;
 
 use super::{Translator, signature};
@@ -43,8 +43,12 @@ impl Translator<'_> {
 
     /// Loads an unsigned number narrower than a word.
     pub(super) fn load_narrow(&mut self, kind: Type, base: Value, offset: i32) -> Value {
-        let narrow = self.load(kind, base, offset);
-        self.builder.ins().uextend(I64, narrow)
+        let flags = MemFlagsData::trusted();
+        match kind {
+            I8 => self.builder.ins().uload8(I64, flags, base, offset),
+            I16 => self.builder.ins().uload16(I64, flags, base, offset),
+            _ => self.builder.ins().uload32(flags, base, offset),
+        }
     }
 
     pub(super) fn store(&mut self, value: Value, base: Value, offset: i32) {
@@ -68,9 +72,24 @@ impl Translator<'_> {
 
     /// The address of the value `offset` places after `first`.
     pub(super) fn element(&mut self, first: Value, offset: Value) -> Value {
-        let shift = self.word(4);
-        let bytes = self.builder.ins().ishl(offset, shift);
-        self.builder.ins().iadd(first, bytes)
+        // An address can add a constant and scale by 8 at no cost, but not by 16.
+        let (offset, constant) = self.split_sum(offset);
+        let (words, shift) = (self.builder.ins().iadd(offset, offset), self.word(3));
+        let bytes = self.builder.ins().ishl(words, shift);
+        let address = self.builder.ins().iadd(first, bytes);
+        self.add(address, constant.wrapping_mul(layout::VALUE_SIZE.into()))
+    }
+
+    /// Another word, and the constant that was added to it to make this one.
+    fn split_sum(&self, sum: Value) -> (Value, i64) {
+        let dfg = &self.builder.func.dfg;
+        let definition = |value| dfg.value_def(value).inst().map(|inst| dfg.insts[inst]);
+        if let Some(InstructionData::Binary { opcode: Opcode::Iadd, args: [word, added] }) = definition(sum)
+            && let Some(InstructionData::UnaryImm { opcode: Opcode::Iconst, imm }) = definition(added)
+        {
+            return (word, imm.bits());
+        }
+        (sum, 0)
     }
 
     /// Non-zero if the tag is of one of the types.
