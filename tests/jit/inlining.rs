@@ -35,6 +35,15 @@ fn an_exit_from_an_inlined_verb_recompiles_its_caller() {
 }
 
 #[test]
+fn the_profiler_counts_calls_that_were_inlined_before_it_started() {
+    let mut bench = warm_caller_of("return args[1] + 1;");
+    assert!(bench.vm.jit_stats().inlinings > 0);
+    let code = r##"profile_start(); #0:sum(1000, 1); profile_stop();
+        for row in (profile_report()) if (row[1] == "#0:f") return row[4]; endif endfor"##;
+    assert_eq!(bench.run(code), "1000");
+}
+
+#[test]
 fn an_inlined_verb_is_freed_when_it_is_reprogrammed() {
     let mut bench = warm_caller_of(r#"return length({"one", "two"}[args[1]]);"#);
     let mut reprogram_often = || {

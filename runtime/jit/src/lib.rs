@@ -7,6 +7,7 @@
 //! Machine code assumes only this:
 //! - An operand has a type that the interpreter saw there. Each use is guarded.
 //! - A call site's or a property site's cache is right when its check passes. Nothing is patched.
+//! - An inlined verb is the right one when the call's cache gives its code's address.
 //! - The set of protected built-ins is fixed. The VM discards all machine code when it changes.
 
 mod emit;

@@ -48,7 +48,7 @@ impl PropSite {
 
     /// Where an ordinary property's site keeps the number of a layout that lacks it.
     pub fn absence_address(&self) -> Option<usize> {
-        self.builtin.is_none().then(|| self.absent_from.as_ptr() as usize)
+        self.builtin.is_none().then_some(self.absent_from.as_ptr() as usize)
     }
 
     pub(crate) fn for_waifs(&self) -> &PropSite {

@@ -5,7 +5,7 @@
 //! header, and the checks of whatever the caller knows about `this` and the arguments.
 
 use std::collections::{BTreeSet, HashMap};
-use std::mem::replace;
+use std::mem::swap;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -100,7 +100,8 @@ impl<'a> Translator<'a> {
     ) {
         macro_rules! with_fields {
             ($($field:ident: $value:expr,)*) => {
-                $(let $field = replace(&mut self.$field, $value);)*
+                $(let mut $field = $value;)*
+                $(swap(&mut self.$field, &mut $field);)*
                 body(self);
                 $(self.$field = $field;)*
             };
