@@ -63,3 +63,17 @@ fn only_sides_that_cannot_fail_are_both_computed() {
     assert!(!is_chosen("n = n / i;"));
     assert!(!is_chosen("n = {n};"));
 }
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn a_sum_stays_in_a_register_when_a_call_follows_its_loop() {
+    // Storing the sum calls a helper if the list is shared.
+    let code = "a = {0.5, 11.0}; for i in [1..3] l = a; for j in [1..2]
+        sum = 0.0; for k in [1..630] sum = sum + a[1] * a[2]; endfor l[j] = sum;
+        endfor endfor return toint(l[2]);";
+    let assembly = printed("assembly", code);
+    let lines: Vec<_> = assembly.lines().collect();
+    let additions: Vec<_> = lines.windows(2).filter(|pair| pair[1].contains("addsd")).collect();
+    assert!(!additions.is_empty(), "{assembly}");
+    assert!(additions.iter().all(|pair| !pair.concat().contains("%rsp")), "{assembly}");
+}

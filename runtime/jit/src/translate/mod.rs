@@ -321,6 +321,9 @@ impl<'a> Translator<'a> {
         let live = self.request.instructions[target].live_end() / 16;
         self.store_temporaries(live);
         let is_entry = self.blocks.is_empty();
+        if !is_entry && self.flow.leaves_loop(self.at, target) {
+            self.reload_unboxed();
+        }
         if self.flow.is_loop_head(target) && (is_entry || self.instruction().op != Opcode::Loop) {
             if !is_entry {
                 self.check_loop(target);

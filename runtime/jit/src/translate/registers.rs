@@ -199,8 +199,8 @@ impl Translator<'_> {
         }
     }
 
-    /// Follows a call. A number that lived across it, however rarely it ran, would be kept on the native stack
-    /// all through its loop, although the frame has it.
+    /// Follows a call, or a loop. Otherwise one rare call, in a loop or after it, keeps a number on the native
+    /// stack all through that loop, although the frame has it.
     pub(super) fn reload_unboxed(&mut self) {
         let first = offsets::FRAME_VARIABLES as usize / 16;
         for register in first..self.state.types.len().min(MOST_RELOADED) {
