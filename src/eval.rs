@@ -53,6 +53,10 @@ struct Console {
 }
 
 impl Frontend for Console {
+    fn release_memory(&mut self) {
+        crate::allocator::release_freed_memory();
+    }
+
     fn unheard(&mut self, player: ObjId, line: &[u8]) {
         // A reader that has gone, such as `head`, is no reason to stop the task.
         let _ = if player == self.wizard {

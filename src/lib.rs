@@ -1,6 +1,7 @@
 //! The `stampede` program, as a library so that tests and benchmarks can run a world in-process.
 
 mod admin;
+mod allocator;
 mod bench;
 mod check;
 pub mod cli;
@@ -31,6 +32,7 @@ pub fn run(cli: Cli) -> ExitCode {
     // SAFETY: ignoring a signal involves no handler. A write past the limit on file size then fails as on a
     // full disk, and does not end the process.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+    allocator::keep_freed_memory_between_bursts();
     on_vm_thread(move || dispatch(cli)).unwrap_or_else(|error| {
         if log::goes_to_file() {
             tracing::error!("{error:#}");

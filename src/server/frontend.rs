@@ -4,7 +4,6 @@ use std::io;
 use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 use std::path::Path;
 
-use mimalloc as _;
 use stampede_tasks::{
     ConnectRequest, ConnectionId, Endpoints, Frontend, KeepAlive, ListenRequest, ListenerId, Listening,
     Refusal, WhenFull, scheduler,
@@ -104,11 +103,7 @@ impl Frontend for ServerFrontend {
     }
 
     fn release_memory(&mut self) {
-        unsafe extern "C" {
-            fn mi_collect(force: bool);
-        }
-        // SAFETY: mimalloc allows this call at any time, on any thread.
-        unsafe { mi_collect(true) }
+        crate::allocator::release_freed_memory();
     }
 
     fn has_events(&self) -> bool {

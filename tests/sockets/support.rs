@@ -196,8 +196,16 @@ impl Server {
     }
 
     pub fn resident_kilobytes(&self) -> usize {
+        self.kilobytes("VmRSS:")
+    }
+
+    pub fn peak_kilobytes(&self) -> usize {
+        self.kilobytes("VmHWM:")
+    }
+
+    fn kilobytes(&self, field: &str) -> usize {
         let status = read_text(Path::new(&format!("/proc/{}/status", self.process_id())));
-        status.split("VmRSS:").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap()
+        status.split(field).nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap()
     }
 
     pub fn wait_for_exit(&mut self) -> ExitStatus {

@@ -86,9 +86,30 @@ fn a_running_task_that_hoards_runs_out_of_memory() {
 }
 
 #[test]
+fn hoarders_do_not_inherit_each_others_memory() {
+    const HOARDERS: usize = 25;
+    in_both_tiers(|server, wizard| {
+        // The pause bounds what one hoarder can take before the watchdog looks, however fast the machine is.
+        wizard.program(
+            "hoard",
+            r#"big = args[1] + "y"; until = ftime(1) + 0.002; while (ftime(1) < until) endwhile return this:hoard(args[1]) + big;"#,
+        );
+        set_option(wizard, "max_stack_depth", "10 ^ 12");
+        set_option(wizard, "bg_ticks", "10 ^ 12");
+        wizard.begin(&format!("{MEGABYTE} for i in [1..{HOARDERS}] fork (0) #0:hoard(big); endfork endfor"));
+        for _ in 0..HOARDERS {
+            wizard.skip_to("Task ran out of memory");
+            wizard.skip_to("(End of traceback)");
+        }
+        assert!(server.peak_kilobytes() < CEILING_KILOBYTES / 3, "{}", server.peak_kilobytes());
+    });
+}
+
+#[test]
 fn only_wizards_queue_tasks_while_the_server_is_over_its_memory() {
     in_both_tiers(|server, wizard| {
-        wizard.eval(&format!(r#"{MEGABYTE} add_property(#0, "ballast", {{}}, {{player, ""}}); for i in [1..20] $ballast = {{@$ballast, big + "y"}}; endfor"#));
+        // The ballast is more than one turn may take.
+        wizard.eval(&format!(r#"{MEGABYTE} add_property(#0, "ballast", {{}}, {{player, ""}}); for i in [1..20] $ballast = {{@$ballast, big + "y"}}; suspend(0); endfor"#));
         set_option(wizard, "max_server_memory", "1");
         assert_eq!(
             wizard.eval("suspend(0.2); suspend(0.1); set_task_perms(#1); return `suspend(0) ! ANY';"),

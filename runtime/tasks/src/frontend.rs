@@ -106,7 +106,7 @@ pub trait Frontend: Any {
         false
     }
 
-    /// Many tasks have been ended: the allocator should hand what they held back to the system.
+    /// The allocator should hand freed memory back to the system now.
     fn release_memory(&mut self) {}
 
     /// A fault in the server has ended a task. It has been logged already.

@@ -48,6 +48,14 @@ impl MemoryGuard {
         let guard = &mut split(vm).1.memory;
         *guard = MemoryGuard { task_limit, server_limit, low_mark: guard.low_mark, ..MemoryGuard::default() };
     }
+
+    fn has_grown_a_step(&self, resident: u64) -> bool {
+        resident.saturating_sub(self.low_mark) > self.task_limit / STEPS
+    }
+
+    fn is_alarming(&self, resident: u64) -> bool {
+        self.has_grown_a_step(resident) || (resident > self.server_limit && !self.is_exhausted)
+    }
 }
 
 /// Call it between tasks.
@@ -60,7 +68,12 @@ pub fn check_memory(vm: &mut Vm) {
 }
 
 #[cold]
-fn respond_to_change(vm: &mut Vm, resident: u64) {
+fn respond_to_change(vm: &mut Vm, mut resident: u64) {
+    // Freed memory is resident for a while. Each task could fill it unseen, and then add its whole allowance.
+    if split(vm).1.memory.is_alarming(resident) {
+        split(vm).1.frontend.release_memory();
+        resident = vm.signals().measure_resident_bytes();
+    }
     let (world, scheduler) = split(vm);
     let guard = &mut scheduler.memory;
     let (limit, is_exhausted) = (guard.task_limit, resident > guard.server_limit);
@@ -73,7 +86,7 @@ fn respond_to_change(vm: &mut Vm, resident: u64) {
     }
     (guard.resident, guard.is_exhausted, guard.low_mark) =
         (resident, is_exhausted, guard.low_mark.min(resident));
-    if resident - guard.low_mark > limit / STEPS {
+    if guard.has_grown_a_step(resident) {
         guard.low_mark = resident;
         scheduler.shed_tasks(world, limit);
     }

@@ -89,6 +89,13 @@ impl Signals {
         self.resident_bytes.load(Relaxed)
     }
 
+    /// Likewise, but looks now.
+    pub fn measure_resident_bytes(&self) -> u64 {
+        let resident = resident_bytes();
+        self.resident_bytes.store(resident, Relaxed);
+        resident
+    }
+
     /// Whether the task must end. Slow built-ins poll this.
     #[inline]
     pub fn out_of_time(&self) -> bool {
@@ -160,8 +167,7 @@ impl Watchdog {
             while let Some(signals) = watched.upgrade() {
                 let now = signals.turn.load(SeqCst);
                 let idle = now == turn && now % 2 == 0;
-                let resident = resident_bytes();
-                signals.resident_bytes.store(resident, Relaxed);
+                let resident = signals.measure_resident_bytes();
                 if now != turn {
                     (turn, started, resident_before) = (now, clock.milliseconds(), resident);
                 } else if !idle {
