@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use stampede::cli::JitChoice;
 use stampede_tasks::{self as tasks, scheduler};
 use stampede_value::Value;
-use stampede_vm::Vm;
+use stampede_vm::{Vm, resident_bytes};
 use worlds::{add_verb, call, run, starter};
 
 #[global_allocator]
@@ -76,20 +76,14 @@ fn world(count: usize) -> Vm {
     vm
 }
 
-fn resident_bytes() -> f64 {
-    let status = std::fs::read_to_string("/proc/self/status").expect("Linux");
-    let kilobytes =
-        status.split_once("VmRSS:").and_then(|(_, rest)| rest.split_whitespace().next()?.parse::<f64>().ok());
-    kilobytes.expect("a resident size") * 1024.0
-}
-
 fn memory() {
     let mut vm = world(0);
     run(&mut vm, &format!("$count = {MANY};"));
-    let before = resident_bytes();
+    let before = resident_bytes() as f64;
+    assert!(before > 0.0, "the system does not give a resident size");
     call(&mut vm, "fill");
     assert_eq!(scheduler(&mut vm).task_count(), MANY);
-    println!("{MANY} forks take {:.0} resident bytes each", (resident_bytes() - before) / MANY as f64);
+    println!("{MANY} forks take {:.0} resident bytes each", (resident_bytes() as f64 - before) / MANY as f64);
 }
 
 /// As the server's loop does.

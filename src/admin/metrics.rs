@@ -8,7 +8,7 @@ use stampede_vm::native::ExitReason;
 
 use super::errands::Errands;
 use super::monitor::Point;
-use super::observations::{Vitals, resident_bytes};
+use super::observations::Vitals;
 
 const LAG_WINDOW_POINTS: usize = 60;
 const VERBS_LISTED: usize = 20;
@@ -53,7 +53,7 @@ pub fn render(errands: &Errands, vitals: Option<&Vitals>, points: &[Point], prof
         "Time that the VM thread was not asleep.",
         errands.busy_time().as_secs_f64(),
     );
-    page.one("resident_memory_bytes", "The process's resident memory.", resident_bytes() as f64);
+    page.one("resident_memory_bytes", "The process's resident memory.", stampede_vm::resident_bytes() as f64);
     if let Some(vitals) = vitals {
         add_vitals(&mut page, vitals);
     }

@@ -136,7 +136,7 @@ fn point(before: &Vitals, now: &Vitals, lag: Duration) -> Point {
         lag_seconds: lag.as_secs_f64(),
         waiting_tasks: now.waiting_tasks,
         connections: now.connections,
-        memory_bytes: observations::resident_bytes(),
+        memory_bytes: stampede_vm::resident_bytes(),
         compiled_share: (ticks > 0).then(|| ticks.saturating_sub(interpreted) as f64 / ticks as f64),
     }
 }

@@ -135,11 +135,3 @@ pub fn kill(vm: &mut Vm, id: TaskId) -> bool {
     }
     existed
 }
-
-/// The process's resident memory, which needs no errand.
-pub fn resident_bytes() -> u64 {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let kilobytes =
-        status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next()?.parse().ok());
-    kilobytes.unwrap_or(0u64) << 10
-}

@@ -209,7 +209,8 @@ impl Drop for Watchdog {
     }
 }
 
-fn resident_bytes() -> u64 {
+/// The process's memory, or 0 where the system does not tell.
+pub fn resident_bytes() -> u64 {
     let statistics = std::fs::read_to_string("/proc/self/statm").unwrap_or_default();
     let pages: u64 = statistics.split(' ').nth(1).and_then(|field| field.parse().ok()).unwrap_or(0);
     // SAFETY: it only reads a constant of the system.
