@@ -85,14 +85,14 @@ fn what_a_client_encodes_is_what_is_decoded() {
             let mut line = Vec::new();
             for _ in 0..random.usize(..4) {
                 let mut text = noise(random, 30);
-                text.retain(|&byte| !byte.is_ascii_control() && !(240..255).contains(&byte));
+                text.retain(|&byte| !byte.is_ascii_control());
                 let command = match random.u8(..3) {
                     0 => vec![255, random.u8(..250)],
                     1 => vec![255, random.u8(251..255), random.u8(..)],
                     _ => [&[255, 250], &with_iac_doubled(&noise(random, 60))[..], &[255, 240]].concat(),
                 };
                 stream.extend([with_iac_doubled(&text), command.clone()].concat());
-                line.extend(text);
+                line.extend(text.into_iter().filter(|&byte| byte != 255));
                 expected.push(Seen::Command(command));
             }
             stream.extend(*random.choice(&[&b"\r\n"[..], b"\n", b"\r\0"]).unwrap());
@@ -110,7 +110,8 @@ fn noise_gives_the_same_clean_frames_however_it_is_cut() {
         assert_eq!(decode(&stream, || random.usize(1..20)), whole, "FUZZ_SEED={seed}");
         let is_clean = |seen: &Seen| match seen {
             Seen::Line(line) => {
-                line.len() <= LIMIT && line.iter().all(|&byte| byte == b'\t' || !byte.is_ascii_control())
+                let is_text = |&byte: &u8| byte == b'\t' || (byte != 255 && !byte.is_ascii_control());
+                line.len() <= LIMIT && line.iter().all(is_text)
             }
             Seen::Command(command) => (2..=LIMIT).contains(&command.len()) && command[0] == 255,
             Seen::TooLong => true,

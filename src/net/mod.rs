@@ -221,6 +221,11 @@ impl Network {
         }
     }
 
+    pub fn take_partial_line(&mut self, id: ConnectionId) -> Option<Vec<u8>> {
+        let decoder = &mut self.connections.get_mut(&id)?.decoder;
+        decoder.has_partial_line().then(|| decoder.take_partial_line())
+    }
+
     pub fn set_paused(&mut self, id: ConnectionId, paused: bool) {
         if let Some(connection) = self.connections.get_mut(&id)
             && std::mem::replace(&mut connection.paused, paused)

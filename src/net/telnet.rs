@@ -1,6 +1,11 @@
 //! Splits a client's byte stream into lines and telnet commands.
 //!
 //! The decoder keeps its state between calls, so it does not matter where packets are cut.
+//!
+//! No line ever holds the byte 255. Every telnet command starts with it, and output is sent as it is, so that
+//! a world can send commands of its own. Were it let in, no filter on its neighbours would help: the command
+//! parser and MOO code cut and join text, and can put any typed byte after it. So a doubled IAC is dropped, as
+//! on the old servers. UTF-8 never uses the byte, and binary mode spells it `~FF`.
 
 const IAC: u8 = 255;
 const DONT: u8 = 254;
@@ -16,7 +21,7 @@ const KEPT_CAPACITY: usize = 512;
 /// One whole unit of input.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Frame<'a> {
-    /// A line, without its ending or any control character but tab.
+    /// A line, without its ending, the byte 255, or any control character but tab.
     Line(&'a [u8]),
     /// A telnet command as it was sent, from its IAC on.
     Command(&'a [u8]),
@@ -64,6 +69,10 @@ impl Decoder {
         Ok(())
     }
 
+    pub fn has_partial_line(&self) -> bool {
+        !self.line.is_empty()
+    }
+
     /// Gives up the unfinished line, for a connection that has switched to binary mode.
     pub fn take_partial_line(&mut self) -> Vec<u8> {
         self.after_return = false;
@@ -78,8 +87,6 @@ impl Decoder {
                 reset(&mut self.line);
             }
             BACKSPACE | DELETE => self.erase_character(),
-            // Said to other players, the pair would be a command to their clients.
-            SUBNEGOTIATION_END..IAC if self.line.last() == Some(&IAC) => {}
             b'\t' | b' '.. => self.line.push(byte),
             _ => {}
         }
@@ -99,7 +106,6 @@ impl Decoder {
             (State::Text, _) => State::AfterIac,
             (State::AfterIac, IAC) => {
                 self.command.clear();
-                self.text_byte(IAC, receive);
                 State::Text
             }
             (State::AfterIac, SUBNEGOTIATION_BEGIN) => State::Subnegotiation,
@@ -165,14 +171,14 @@ mod tests {
     }
 
     #[test]
-    fn a_doubled_iac_is_data() {
-        assert_eq!(decode(b"a\xff\xffb\n"), [r"a\xffb"]);
+    fn a_doubled_iac_is_dropped_from_a_line_and_kept_in_a_command() {
+        assert_eq!(decode(b"a\xff\xffb\r\xff\xff\n"), ["ab"]);
         assert_eq!(decode(b"\xff\xfa\xff\xff\xf0\n\xff\xf0"), ["[255, 250, 255, 255, 240, 10, 255, 240]"]);
     }
 
     #[test]
     fn a_line_cannot_smuggle_a_command() {
-        assert_eq!(decode(b"\xff\xff\xfb\xfaa\xff\xffb\x08\xfd\n"), [r"\xffa\xff"]);
+        assert_eq!(decode(b"\xff\xff\xfb\xfaa\xff\xffb\x08\xfd\n"), [r"\xfb\xfaa\xfd"]);
     }
 
     #[test]

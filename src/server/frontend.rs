@@ -118,6 +118,10 @@ impl Frontend for ServerFrontend {
         self.network.set_binary(id, binary);
     }
 
+    fn take_partial_line(&mut self, id: ConnectionId) -> Option<Vec<u8>> {
+        self.network.take_partial_line(id)
+    }
+
     fn set_paused(&mut self, id: ConnectionId, paused: bool) {
         self.network.set_paused(id, paused);
     }

@@ -146,3 +146,92 @@ fn a_crowd_comes_and_goes() {
         (wizard.eval("return connected_players(1);") == "{#2}").then_some(())
     });
 }
+
+#[test]
+fn typed_text_never_becomes_a_telnet_command() {
+    let scratch = Scratch::new();
+    let (server, mut wizard) = toast_world(&scratch, "");
+    wizard.program(
+        "do_login_command",
+        r#"if (!argstr) return; endif
+           for text in ({args[1], strsub(argstr, "-", ""), reverse(argstr), argstr[1] + argstr[$], read()})
+             notify(player, text);
+           endfor"#,
+    );
+    let mut client = server.connect();
+    client.send_bytes(b"\xff\xff\"\\\xfa\"\xff\xffx\x08-\xfb\r\n\xff\xff\xff\xff\xfd\r\n");
+    let expected = b"\xfa-\xfb\r\n\"\\\xfa\"\xfb\r\n\xfb-\"\xfa\\\"\r\n\"\xfb\r\n\xfd\r\n";
+    assert_eq!(client.bytes(expected.len()), expected);
+
+    wizard.send_bytes(b".program #0:do_login_command\r\nreturn \"\xff\xff\\\xfa\";\r\n.\r\n");
+    wizard.skip_to("Verb programmed");
+    assert_eq!(wizard.eval("return encode_binary(#0:do_login_command());"), r#""~FA""#);
+}
+
+#[test]
+fn a_world_sends_its_own_telnet_commands() {
+    let scratch = Scratch::new();
+    let (_server, mut wizard) = toast_world(&scratch, "");
+    wizard.begin(
+        r#"set_connection_option(player, "client-echo", 0);
+           notify(player, chr(255, 251, 201), 0, 1);
+           set_connection_option(player, "binary", 1);
+           notify(player, "~FF~FA~C9Hi~FF~F0");
+           set_connection_option(player, "binary", 0);"#,
+    );
+    assert_eq!(wizard.bytes(13), b"\xff\xfb\x01\xff\xfb\xc9\xff\xfa\xc9Hi\xff\xf0");
+}
+
+/// A connection whose input is held, known as `$guest`, of which the server has read the line `HEAD` and `rest`.
+fn guest_in_mid_line(server: &Server, wizard: &mut Client, rest: &str) -> Client {
+    wizard.eval(r#"`add_property(#0, "guest", 0, {player, "r"}) ! ANY'; $guest = 0;"#);
+    wizard.program(
+        "do_login_command",
+        r#"if (argstr) notify(player, argstr + "~0A"); else set_connection_option($guest = player, "hold-input", 1); endif"#,
+    );
+    wizard.program("do_out_of_band_command", r#"notify(player, "heard");"#);
+    let mut guest = server.connect();
+    guest.send_bytes(&[b"HEAD\r\n", rest.as_bytes(), b"\xff\xf1"].concat());
+    assert_eq!(guest.line(), "heard");
+    assert_eq!(wizard.eval("return read($guest, 1);"), r#""HEAD""#);
+    guest
+}
+
+#[test]
+fn half_a_line_is_input_once_binary_mode_starts() {
+    const BINARY: &str = r#"set_connection_option($guest, "binary", 1);"#;
+    let scratch = Scratch::new();
+    let (server, mut wizard) = toast_world(&scratch, "");
+    for reading in ["return read($guest, 1);", "return read($guest);", "suspend(0); return read($guest);"] {
+        let _guest = guest_in_mid_line(&server, &mut wizard, "bo~dy");
+        assert_eq!(wizard.eval(&format!("{BINARY} {reading}")), r#""bo~7Edy""#);
+    }
+
+    let _guest = guest_in_mid_line(&server, &mut wizard, "body");
+    assert_eq!(wizard.eval(&format!("fork (0) {BINARY} endfork return read($guest);")), r#""body""#);
+
+    let mut guest = guest_in_mid_line(&server, &mut wizard, "body");
+    wizard.eval(BINARY);
+    wizard.eval(r#"set_connection_option($guest, "hold-input", 0);"#);
+    assert_eq!(guest.line(), "body");
+
+    let _guest = guest_in_mid_line(&server, &mut wizard, "body");
+    let head = r#"force_input($guest, "PUT / HTTP/1.1~0D~0AContent-Length: 4~0D~0A~0D~0A");"#;
+    assert_eq!(
+        wizard.eval(&format!(r#"{head} {BINARY} return read_http("request", $guest)["body"];"#)),
+        r#""body""#
+    );
+}
+
+#[test]
+fn a_visit_to_binary_mode_leaves_half_a_line_whole() {
+    let scratch = Scratch::new();
+    let (server, mut wizard) = toast_world(&scratch, "");
+    let mut guest = guest_in_mid_line(&server, &mut wizard, "lo");
+    wizard.eval(r#"set_connection_option($guest, "binary", 1);"#);
+    wizard.eval(
+        r#"set_connection_option($guest, "hold-input", 0); set_connection_option($guest, "binary", 0);"#,
+    );
+    guest.send("ok");
+    assert_eq!(guest.line(), "look~0A");
+}

@@ -84,6 +84,7 @@ builtins!(
     /// connection's owner and wizards; with no argument, only for a wizard's verb in the latest command.
     fn read(vm: &mut Vm, who: Option<Obj>, non_blocking: Option<bool>) -> Result<Value, Stop> {
         let who = readable(vm, who)?;
+        scheduler(vm).release_partial_line(who);
         if non_blocking == Some(true) {
             return Ok(scheduler(vm).read_now(who)?.map_or(Value::ZERO, Value::Str));
         }
@@ -101,6 +102,7 @@ builtins!(
             _ => return Err(Error::InvArg.into()),
         };
         let who = readable(vm, who)?;
+        scheduler(vm).release_partial_line(who);
         Err(await_input(vm, who, Some(kind)))
     }
 

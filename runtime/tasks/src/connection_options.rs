@@ -109,6 +109,10 @@ impl Scheduler {
                 self.frontend.set_keep_alive(connection.id, on.then_some(connection.keep_alive));
             }
         }
+        if matches!(option, ConnectionOption::Binary | ConnectionOption::HoldInput) && connection.binary {
+            // An unfinished line may now be input.
+            self.under_review.push_back(connection.id);
+        }
         if terminal.has_work() {
             self.waiting.line_up(who);
         }

@@ -1,6 +1,6 @@
 //! What MOO code can do with connections: find them, write to them, feed them input and boot them.
 
-use stampede_value::{Error, List, ObjId, Str, Value};
+use stampede_value::{Error, List, ObjId, Str, Value, binary};
 use stampede_world::World;
 
 use crate::clock::{Micros, SECOND};
@@ -122,7 +122,7 @@ impl Scheduler {
         }
     }
 
-    /// Closes the connection when the running task stops, if by then there is no such object.
+    /// Looks at the connection when the running task stops, and closes it if by then there is no such object.
     pub fn review_connection(&mut self, who: ObjId) {
         if let Some(&mut Connection { id, .. }) = self.connection_mut(who) {
             self.under_review.push_back(id);
@@ -178,6 +178,18 @@ impl Scheduler {
             self.frontend.set_paused(connection.id, false);
         }
         Some(line)
+    }
+
+    /// Queues the unfinished line of a connection in binary mode, where no line end will come for it.
+    ///
+    /// This waits until somebody wants input, and is not done as the mode is set. Cores switch to binary mode
+    /// and straight back to send telnet commands, which must not cut the line that a player is typing.
+    pub fn release_partial_line(&mut self, who: ObjId) {
+        if let Some(&mut Connection { id, binary: true, .. }) = self.connection_mut(who)
+            && let Some(bytes) = self.frontend.take_partial_line(id)
+        {
+            self.queue_input(who, Kind::InBand, binary::encode(&bytes), false);
+        }
     }
 
     /// A waiting in-band line, for a `read()` that does not block. E_INVARG if none can ever come.

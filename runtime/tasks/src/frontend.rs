@@ -121,6 +121,11 @@ pub trait Frontend: Any {
 
     fn set_binary(&mut self, _: ConnectionId, _binary: bool) {}
 
+    /// Gives up the text that has arrived since the last line ended.
+    fn take_partial_line(&mut self, _: ConnectionId) -> Option<Vec<u8>> {
+        None
+    }
+
     /// Stops or restarts the flow of input.
     fn set_paused(&mut self, _: ConnectionId, _paused: bool) {}
 

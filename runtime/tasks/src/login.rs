@@ -276,6 +276,7 @@ fn client_left(vm: &mut Vm, id: ConnectionId) {
     let (world, scheduler) = split(vm);
     let Some((who, listener, connection)) = scheduler.identify(id) else { return };
     tracing::info!("CLIENT DISCONNECTED: {} on {}", describe(world, who), connection.name(scheduler.dialect));
+    scheduler.release_partial_line(who);
     scheduler.set_leaving(who, true);
     call_notifier(vm, who, listener, "user_client_disconnected");
     let scheduler = self::scheduler(vm);
@@ -284,7 +285,8 @@ fn client_left(vm: &mut Vm, id: ConnectionId) {
     }
 }
 
-/// Does what tasks have asked to be done to connections: closing them, and the hooks of `switch_player()`.
+/// Does what tasks have asked to be done to connections: closing them, starting binary mode, and the hooks of
+/// `switch_player()`.
 pub(crate) fn tidy_connections(vm: &mut Vm) {
     for id in std::mem::take(&mut scheduler(vm).under_review) {
         let (world, scheduler) = split(vm);
@@ -295,6 +297,8 @@ pub(crate) fn tidy_connections(vm: &mut Vm) {
             call_notifier(vm, who, listener, "user_disconnected");
             let (world, scheduler) = split(vm);
             scheduler.dismiss(world, id, "DISCONNECTED", "boot_msg", "*** Disconnected ***");
+        } else if scheduler.terminal(who).is_some_and(Terminal::wants_input) {
+            scheduler.release_partial_line(who);
         }
     }
     for Switch { connection, from } in std::mem::take(&mut scheduler(vm).switches) {

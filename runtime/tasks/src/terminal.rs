@@ -69,6 +69,11 @@ impl Terminal {
         self.connection.is_none() && self.input.is_empty()
     }
 
+    /// Whether an in-band line would be taken, by a reader or as a command.
+    pub(crate) fn wants_input(&self) -> bool {
+        self.reader.is_some() || !self.holds_input
+    }
+
     /// Whether a turn would find something to do here.
     pub(crate) fn has_work(&self) -> bool {
         match self.reader {
