@@ -90,8 +90,10 @@ async fn shake_hands(
         _ => (Box::new(socket), None),
     };
     if protocol.websocket {
-        let Some(upgraded) = web::serve(stream, &options.websocket_origins).await? else { return Ok(None) };
-        stream = Box::new(WebSocket::new(upgraded, options.max_line_bytes).await);
+        let Some((upgraded, framing)) = web::serve(stream, &options.websocket_origins).await? else {
+            return Ok(None);
+        };
+        stream = Box::new(WebSocket::new(upgraded, framing, options.max_line_bytes).await);
     }
     let endpoints = Endpoints { local, remote, remote_name: String::new(), tls };
     Ok(Some((Transport { stream, socket: descriptor }, Box::new(endpoints))))

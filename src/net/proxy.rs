@@ -9,6 +9,7 @@ use tokio::io::{AsyncRead, AsyncReadExt};
 
 const MAX_TEXT_HEADER: usize = 107;
 const BINARY_FIXED_PART: usize = 16;
+const MAPPED_PREFIX_BITS: u32 = 96;
 
 /// An address, or a network written `ADDRESS/BITS`.
 #[derive(Clone, Copy, Debug)]
@@ -35,13 +36,20 @@ impl FromStr for AddressRange {
         let (base, prefix) = text.split_once('/').map_or((text, None), |(base, prefix)| (base, Some(prefix)));
         let base: IpAddr = base.parse()?;
         let width = if base.is_ipv4() { 32 } else { 128 };
-        let prefix_bits = prefix.map_or(Ok(width), str::parse)?;
+        let prefix_bits: u32 = prefix.map_or(Ok(width), str::parse)?;
         anyhow::ensure!(prefix_bits <= width, "the address has only {width} bits");
-        Ok(Self { base, prefix_bits })
+        // Addresses are compared in their canonical form, so `::ffff:192.0.2.0/120` must be `192.0.2.0/24`.
+        Ok(match (base.to_canonical(), prefix_bits.checked_sub(MAPPED_PREFIX_BITS)) {
+            (base @ IpAddr::V4(_), Some(prefix_bits)) => Self { base, prefix_bits },
+            _ => Self { base, prefix_bits },
+        })
     }
 }
 
 /// Reads the header and not a byte more. Gives None where the proxy speaks for itself, as in a health check.
+///
+/// A proxy with one socket for both families reports an IPv4 client as `::ffff:a.b.c.d`. Bans and name look-ups
+/// need the plain address.
 pub async fn read_client_address(stream: &mut (impl AsyncRead + Unpin)) -> io::Result<Option<SocketAddr>> {
     let mut header = vec![0; v1::PROTOCOL_PREFIX.len()];
     stream.read_exact(&mut header).await?;
@@ -51,7 +59,7 @@ pub async fn read_client_address(stream: &mut (impl AsyncRead + Unpin)) -> io::R
         }
         Ok(match v1::Header::try_from(&header[..]).map_err(io::Error::other)?.addresses {
             v1::Addresses::Tcp4(ends) => Some((ends.source_address, ends.source_port).into()),
-            v1::Addresses::Tcp6(ends) => Some((ends.source_address, ends.source_port).into()),
+            v1::Addresses::Tcp6(ends) => Some((ends.source_address.to_canonical(), ends.source_port).into()),
             v1::Addresses::Unknown => None,
         })
     } else if v2::PROTOCOL_PREFIX.starts_with(&header) {
@@ -62,7 +70,7 @@ pub async fn read_client_address(stream: &mut (impl AsyncRead + Unpin)) -> io::R
         Ok(match header.addresses {
             _ if header.command == v2::Command::Local => None,
             v2::Addresses::IPv4(ends) => Some((ends.source_address, ends.source_port).into()),
-            v2::Addresses::IPv6(ends) => Some((ends.source_address, ends.source_port).into()),
+            v2::Addresses::IPv6(ends) => Some((ends.source_address.to_canonical(), ends.source_port).into()),
             v2::Addresses::Unix(_) | v2::Addresses::Unspecified => None,
         })
     } else {
@@ -114,6 +122,8 @@ mod tests {
         assert!(holds("192.0.2.1", "192.0.2.1") && !holds("192.0.2.1", "192.0.2.0"));
         assert!(holds("192.0.2.0/25", "192.0.2.127") && !holds("192.0.2.0/25", "192.0.2.128"));
         assert!(holds("2001:db8::/32", "2001:db8:1::1") && !holds("::/0", "192.0.2.1"));
+        assert!(holds("::ffff:192.0.2.1", "192.0.2.1") && !holds("::ffff:192.0.2.1", "192.0.2.0"));
+        assert!(holds("::ffff:192.0.2.0/120", "192.0.2.9") && !holds("::ffff:192.0.2.0/120", "192.0.3.9"));
         assert!("192.0.2.0/33".parse::<AddressRange>().is_err());
     }
 }

@@ -17,6 +17,7 @@ use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body
 
 use super::link::Stream;
 use super::lock;
+use super::websocket::Framing;
 
 const FILES: [(&str, &str, &str); 4] = [
     ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
@@ -31,26 +32,30 @@ const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src '
 
 const MAX_REQUEST_BYTES: usize = 32 << 10;
 
+/// The names under which browser clients ask for a telnet stream in binary messages.
+const SUBPROTOCOLS: [&str; 3] = ["binary", "telnet", "telnet.mudstandards.org"];
+
 pub type Reply = Response<Full<Bytes>>;
 
 /// Answers requests until the client leaves, or asks for a WebSocket and gets its stream back.
 pub async fn serve(
     stream: Box<dyn Stream>,
     allowed_origins: &[String],
-) -> io::Result<Option<Box<dyn Stream>>> {
-    let upgrade = Mutex::new(None::<OnUpgrade>);
+) -> io::Result<Option<(Box<dyn Stream>, Framing)>> {
+    let upgrade = Mutex::new(None::<(OnUpgrade, Framing)>);
     let service = service_fn(|mut request: Request<Incoming>| {
         let reply = answer(&request, allowed_origins);
         if reply.status() == StatusCode::SWITCHING_PROTOCOLS {
-            *lock(&upgrade) = Some(hyper::upgrade::on(&mut request));
+            let framing = if subprotocol(&request).is_some() { Framing::Binary } else { Framing::ByContent };
+            *lock(&upgrade) = Some((hyper::upgrade::on(&mut request), framing));
         }
         std::future::ready(Ok::<_, Infallible>(reply))
     });
     let connection =
         http1::Builder::new().max_buf_size(MAX_REQUEST_BYTES).serve_connection(TokioIo::new(stream), service);
     connection.with_upgrades().await.map_err(io::Error::other)?;
-    let Some(upgrade) = lock(&upgrade).take() else { return Ok(None) };
-    Ok(Some(Box::new(TokioIo::new(upgrade.await.map_err(io::Error::other)?))))
+    let Some((upgrade, framing)) = lock(&upgrade).take() else { return Ok(None) };
+    Ok(Some((Box::new(TokioIo::new(upgrade.await.map_err(io::Error::other)?)), framing)))
 }
 
 fn answer(request: &Request<Incoming>, allowed_origins: &[String]) -> Reply {
@@ -58,8 +63,7 @@ fn answer(request: &Request<Incoming>, allowed_origins: &[String]) -> Reply {
         if !origin_is_allowed(request, allowed_origins) {
             return refusal(StatusCode::FORBIDDEN, "Pages from that site need --websocket-origin.");
         }
-        return create_response_with_body(request, Full::default)
-            .unwrap_or_else(|error| refusal(StatusCode::BAD_REQUEST, &error.to_string()));
+        return accept_upgrade(request);
     }
     match FILES.iter().find(|(path, ..)| *path == request.uri().path()) {
         None => refusal(StatusCode::NOT_FOUND, "There is no such page."),
@@ -68,6 +72,24 @@ fn answer(request: &Request<Incoming>, allowed_origins: &[String]) -> Reply {
         }
         Some(_) => refusal(StatusCode::METHOD_NOT_ALLOWED, "Only GET and HEAD are served."),
     }
+}
+
+fn accept_upgrade(request: &Request<Incoming>) -> Reply {
+    let mut reply = match create_response_with_body(request, Full::default) {
+        Ok(reply) => reply,
+        Err(error) => return refusal(StatusCode::BAD_REQUEST, &error.to_string()),
+    };
+    if let Some(name) = subprotocol(request) {
+        reply.headers_mut().insert(header::SEC_WEBSOCKET_PROTOCOL, HeaderValue::from_static(name));
+    }
+    reply
+}
+
+/// The first of the client's offers that we speak. A browser that makes offers hangs up unless one is taken.
+fn subprotocol(request: &Request<Incoming>) -> Option<&'static str> {
+    let lists = request.headers().get_all(header::SEC_WEBSOCKET_PROTOCOL).iter();
+    let mut offers = lists.filter_map(|list| list.to_str().ok()).flat_map(|list| list.split(','));
+    offers.find_map(|offer| SUBPROTOCOLS.into_iter().find(|name| *name == offer.trim()))
 }
 
 /// Browsers let any site open a WebSocket to any address, even a private world on the user's own machine.

@@ -103,6 +103,27 @@ fn only_a_trusted_proxy_may_name_the_client() {
 }
 
 #[test]
+fn a_proxy_may_write_ipv4_addresses_as_ipv6_ones() {
+    const TEXT: &[u8] = b"PROXY TCP6 ::ffff:127.0.0.9 ::ffff:127.0.0.1 4000 7777\r\n";
+    let mapped = |last| std::net::Ipv4Addr::new(127, 0, 0, last).to_ipv6_mapped().octets();
+    let binary =
+        [&b"\r\n\r\n\0\r\nQUIT\n\x21\x21\0\x24"[..], &mapped(9), &mapped(1), b"\x0f\xa0\x1e\x61"].concat();
+    let scratch = Scratch::new();
+    let (server, mut wizard) = toast_world(&scratch, "--trusted-proxy ::ffff:127.0.0.2");
+    wizard.eval(r#"add_property($server_options, "trusted_proxies", {"::FFFF:127.0.0.3"}, {player, "r"});"#);
+    wizard.program(
+        "do_login_command",
+        r#"info = connection_info(player);
+           notify(player, tostr(connection_name(player), " ", info["destination_ip"], " ", info["protocol"]));"#,
+    );
+    for (proxy, header) in [("127.0.0.2", TEXT), ("127.0.0.2", &binary), ("127.0.0.3", TEXT)] {
+        let mut client = server.connect_from(proxy);
+        client.send_bytes(header);
+        assert_eq!(client.line(), "127.0.0.9 127.0.0.9 IPv4");
+    }
+}
+
+#[test]
 fn keep_alives_reach_the_socket() {
     let scratch = Scratch::new();
     let (server, mut wizard) = toast_world(&scratch, "");

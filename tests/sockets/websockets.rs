@@ -93,3 +93,47 @@ fn only_the_page_is_served() {
     }
     assert_eq!(wizard.eval("return connected_players(1);"), "{#2}");
 }
+
+#[test]
+fn an_offered_subprotocol_is_answered_and_gets_binary_messages() {
+    let scratch = Scratch::new();
+    let (mut server, _) = toast_world(&scratch, "--websocket-port 0");
+    let port = server.logged_port(ANNOUNCEMENT);
+    for (offers, chosen) in [("binary", "binary"), ("base64, telnet, binary", "telnet")] {
+        let mut request = "ws://moo.test:8080/".into_client_request().unwrap();
+        request.headers_mut().insert("Sec-WebSocket-Protocol", offers.parse().unwrap());
+        let (mut socket, reply) = tungstenite::client(request, socket_to(port)).unwrap();
+        assert_eq!(reply.headers()["Sec-WebSocket-Protocol"], chosen);
+        assert!(exchange(&mut socket, &b"connect wizard\r\n"[..]).is_binary());
+        socket.send(Message::binary(&b";\"a\xff\xff"[..])).unwrap();
+        assert_eq!(exchange(&mut socket, &b"b\"\r\n"[..]), Message::binary(&b"{1, \"ab\"}\r\n"[..]));
+    }
+}
+
+#[test]
+fn a_close_frame_says_why() {
+    let scratch = Scratch::new();
+    let (mut server, _) = toast_world(&scratch, "--websocket-port 0 --max-line-bytes 1000");
+    let port = server.logged_port(ANNOUNCEMENT);
+    let frame = |head: &[u8], payload: &[u8]| [head, &[0; 4], payload].concat();
+    let fragments = [frame(b"\x01\xfe\x02\x58", &[b'x'; 600]), frame(b"\x80\xfe\x02\x58", &[b'x'; 600])];
+    let cases = [
+        (frame(b"\x81\xff\0\0\0\0\0\x10\0\0", &vec![b'x'; 1 << 20]), 1009),
+        (fragments.concat(), 1009),
+        (frame(b"\x81\x81", b"\xff"), 1007),
+        (b"\x81\x01x".to_vec(), 1002),
+        (frame(b"\x83\x80", b""), 1002),
+        ([frame(b"\x81\x81", b"x"), frame(b"\x88\x82", &1001u16.to_be_bytes())].concat(), 1001),
+        (frame(b"\x81\x94", b";boot_player(player)"), 1000),
+    ];
+    for (bytes, code) in cases {
+        let mut socket = open(socket_to(port), None).unwrap();
+        exchange(&mut socket, "connect wizard");
+        socket.get_mut().write_all(&bytes).unwrap();
+        let last = std::iter::repeat_with(|| socket.read().unwrap()).find(Message::is_close);
+        assert!(
+            matches!(&last, Some(Message::Close(Some(frame))) if u16::from(frame.code) == code),
+            "{last:?}"
+        );
+    }
+}

@@ -68,7 +68,13 @@ fn is_trusted(vm: &mut Vm, who: ObjId) -> bool {
     let Some(Value::List(proxies)) = world.listener_option(terminal.listener, "trusted_proxies") else {
         return false;
     };
-    proxies.contains(&connection.endpoints.remote.ip().to_string().into())
+    let mut addresses = proxies.iter().filter_map(|proxy| parse_address(&proxy.as_str()?.to_text()));
+    addresses.any(|address| address == connection.endpoints.remote.ip())
+}
+
+/// A proxy with one socket for both families writes an IPv4 address as `::ffff:a.b.c.d`, which no ban matches.
+fn parse_address(text: &str) -> Option<IpAddr> {
+    text.parse().ok().map(|address: IpAddr| address.to_canonical())
 }
 
 /// The client's end and our port, from `PROXY TCP4 client server client-port server-port`.
@@ -77,7 +83,7 @@ fn parse_header(line: &str) -> Option<(SocketAddr, u16)> {
     else {
         return None;
     };
-    Some((SocketAddr::new(client.parse::<IpAddr>().ok()?, client_port.parse().ok()?), port.parse().ok()?))
+    Some((SocketAddr::new(parse_address(client)?, client_port.parse().ok()?), port.parse().ok()?))
 }
 
 impl Scheduler {
