@@ -63,7 +63,10 @@ pub enum Command {
     #[command(after_help = eval::EXAMPLES)]
     Eval(eval::Eval),
     /// Load a database, compile every verb, and report what is in it and what is wrong
-    #[command(after_help = "Example:\n  stampede check core.db")]
+    #[command(after_help = "Examples:
+  stampede check core.db
+  stampede check core.db --dialect toaststunt   List the verbs that an upgrade would affect
+  stampede check world                          A directory, even while it is being served")]
     Check(check::Check),
     /// Write the world kept in a directory as a database file, even while it is being served
     #[command(after_help = "Example:\n  stampede export world world-today.db")]

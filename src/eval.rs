@@ -26,8 +26,8 @@ const TIME_SLICE: Duration = Duration::from_millis(10);
 
 #[derive(Debug, Args)]
 pub struct Eval {
-    /// Run in this database, which is not changed [default: the starter world]
-    #[arg(long, value_name = "FILE.db")]
+    /// Run in this database or served directory, which is not changed [default: the starter world]
+    #[arg(long, value_name = "FILE.db|DIR")]
     pub db: Option<PathBuf>,
 
     /// MOO statements, or - to read them from standard input
@@ -102,7 +102,7 @@ impl Evaluation {
         }
         let console = Box::new(Console { wizard: NOTHING, shutdown: None });
         let mut vm = match &arguments.db {
-            Some(path) => engine::boot_file(path, &arguments.engine, console)?,
+            Some(path) => engine::boot_copy(path, &arguments.engine, console)?,
             None => engine::boot_starter(None, &arguments.engine, console),
         };
         let wizard =

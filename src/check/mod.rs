@@ -1,5 +1,6 @@
 //! `stampede check`: loads a database, compiles every verb and reports. No MOO code runs.
 
+mod dialect_changes;
 mod unknown_builtins;
 
 use std::collections::BTreeMap;
@@ -7,29 +8,32 @@ use std::fmt::{self, Write as _};
 use std::io::{self, Write as _};
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::rc::Rc;
 
 use anyhow::Context;
 use clap::Args;
+use stampede_lang::ast::Program;
+use stampede_store::Dump;
 use stampede_store::records::{TaskKind, TaskSource};
-use stampede_store::{Dump, LoadError};
 use stampede_tasks::Detached;
-use stampede_value::{ObjId, Str};
+use stampede_value::{Dialect, ObjId, Str};
 use stampede_vm::Vm;
 use stampede_vm::lower::{self, Form};
-use stampede_world::{VerbProgram, World};
+use stampede_world::{Verb, VerbProgram, World};
 pub use unknown_builtins::log_unknown_builtins;
 
+use self::dialect_changes::{DialectChanges, Exposure};
 use crate::engine::{self, DialectChoice, EngineOptions, JitChoice};
 
 const UNKNOWN_BUILTIN: &str = "Unknown built-in function: ";
 
 #[derive(Debug, Args)]
 pub struct Check {
-    /// The database, which is not changed
-    #[arg(value_name = "FILE.db")]
+    /// The database or served directory, which is not changed
+    #[arg(value_name = "FILE.db|DIR")]
     pub file: PathBuf,
 
-    /// Check it for this dialect [default: by the database's format]
+    /// Check it for this dialect, and list the verbs that the change affects [default: by the database's format]
     #[arg(long, value_enum, value_name = "NAME")]
     pub dialect: Option<DialectChoice>,
 
@@ -53,14 +57,13 @@ impl fmt::Display for VerbName<'_> {
     }
 }
 
-fn programs(world: &World) -> impl Iterator<Item = (VerbName<'_>, &VerbProgram)> {
+fn programs(world: &World) -> impl Iterator<Item = (VerbName<'_>, &Verb, &VerbProgram)> {
     let numbered = world.objects().map(|(id, object)| (Some(id), object));
     let objects = numbered.chain(world.anonymous_objects().map(|(_, object)| (None, object)));
     objects.flat_map(|(object, found)| {
-        found
-            .verbs()
-            .iter()
-            .filter_map(move |verb| Some((VerbName { object, names: &verb.names }, verb.program.as_deref()?)))
+        found.verbs().iter().filter_map(move |verb| {
+            Some((VerbName { object, names: &verb.names }, verb, verb.program.as_deref()?))
+        })
     })
 }
 
@@ -68,27 +71,33 @@ fn programs(world: &World) -> impl Iterator<Item = (VerbName<'_>, &VerbProgram)>
 pub fn run(Check { file, dialect, waif_type }: Check) -> anyhow::Result<ExitCode> {
     let options = EngineOptions { dialect, waif_type, jit: JitChoice::Off, ..EngineOptions::default() };
     let mut report = Report::default();
-    let loaded = engine::with_progress(&options, |options| stampede_store::load(&file, options));
-    if let Err(LoadError::Damaged { problems, .. }) = &loaded {
-        report.section("Damage", problems);
+    let loaded = engine::read_world(&file, &options);
+    if loaded.is_err() {
+        report.section("Damage", engine::damage(&loaded));
         report.print()?;
     }
     let dump = loaded?;
     report.line(file.display());
     report.counts(&dump);
+    let changes_dialect = dump.world.dialect() != Dialect::of_format(dump.format);
+    let changes = changes_dialect.then(|| DialectChanges::in_world(&dump.world));
     let mut vm = engine::boot(dump.world, &options, Box::new(Detached));
     let stuck_tasks = stampede_store::restore(&mut vm, dump.waiting);
-    let mut verbs = Findings::of(&vm);
+    let mut verbs = Findings::of(&vm, changes);
     verbs.warnings.extend(engine::omission_warning(dump.omitted_values));
     let unknown: Vec<_> =
         verbs.callers.iter().map(|(name, verbs)| format!("{name}() in {}", verbs.join(", "))).collect();
     report.section("Damage, which loading repairs", &dump.repairs);
     report.section("Unknown built-ins, which become call_function() and raise E_INVARG", &unknown);
+    if let Some(advice) = unknown_builtins::dialect_advice(&vm, verbs.callers.keys()) {
+        report.line(format_args!("\n{advice}"));
+    }
     report.section("Warnings", &verbs.warnings);
+    let changes = verbs.changes.as_ref().map_or(0, |changes| report.dialect_changes(changes, vm.dialect()));
     report.section("Verbs that do not compile", &verbs.failures);
     report.section("Tasks that cannot run", &stuck_tasks);
     let errors = verbs.failures.len() + stuck_tasks.len();
-    match (errors, dump.repairs.len() + unknown.len() + verbs.warnings.len()) {
+    match (errors, dump.repairs.len() + unknown.len() + verbs.warnings.len() + changes) {
         (0, 0) => report.line("\nEvery verb compiles, and no problems were found."),
         (errors, warnings) => report.line(format_args!("\nErrors: {errors}. Warnings: {warnings}.")),
     }
@@ -103,20 +112,24 @@ struct Findings {
     /// The verbs that call each unknown built-in.
     callers: BTreeMap<String, Vec<String>>,
     warnings: Vec<String>,
+    /// None if the world keeps its dialect.
+    changes: Option<DialectChanges>,
 }
 
 impl Findings {
-    fn of(vm: &Vm) -> Self {
-        let mut findings = Self::default();
-        for (name, program) in programs(&vm.world) {
-            if let Err(cause) = findings.compile(vm, &name, program) {
-                findings.failures.push(format!("{name}: {cause}"));
+    fn of(vm: &Vm, changes: Option<DialectChanges>) -> Self {
+        let mut findings = Self { changes, ..Self::default() };
+        for (name, verb, program) in programs(&vm.world) {
+            match (findings.compile(vm, &name, program), &mut findings.changes) {
+                (Ok(syntax), Some(changes)) => changes.add_verb(&name, verb, &syntax),
+                (Ok(_), None) => {}
+                (Err(cause), _) => findings.failures.push(format!("{name}: {cause}")),
             }
         }
         findings
     }
 
-    fn compile(&mut self, vm: &Vm, name: &VerbName, program: &VerbProgram) -> Result<(), String> {
+    fn compile(&mut self, vm: &Vm, name: &VerbName, program: &VerbProgram) -> Result<Rc<Program>, String> {
         let syntax = program.syntax(&|builtin| vm.builtins().find(builtin).is_some());
         let syntax =
             syntax.map_err(|errors| errors.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))?;
@@ -129,9 +142,8 @@ impl Findings {
                 None => self.warnings.push(format!("{name}: {warning}")),
             }
         }
-        lower::lower(&syntax, vm.lowering_options(true, Form::Fast))
-            .map(drop)
-            .map_err(|error| error.to_string())
+        lower::lower(&syntax, vm.lowering_options(true, Form::Fast)).map_err(|error| error.to_string())?;
+        Ok(syntax)
     }
 }
 
@@ -172,14 +184,45 @@ impl Report {
         rows.iter().for_each(|(label, figure)| self.line(format_args!("  {label:<19}{figure}")));
     }
 
-    /// Names come from the world, so their control characters must not reach a terminal.
     fn section(&mut self, heading: &str, lines: &[String]) {
         if !lines.is_empty() {
             self.line(format_args!("\n{heading} ({}):", lines.len()));
-            lines
-                .iter()
-                .for_each(|line| self.line(format_args!("  {}", line.replace(char::is_control, "?"))));
+            self.list("  ", lines);
         }
+    }
+
+    /// Names come from the world, so their control characters must not reach a terminal.
+    fn list(&mut self, indent: &str, lines: &[String]) {
+        for line in lines {
+            self.line(format_args!("{indent}{}", line.replace(char::is_control, "?")));
+        }
+    }
+
+    /// Returns how many differences it listed.
+    fn dialect_changes(&mut self, changes: &DialectChanges, dialect: Dialect) -> usize {
+        let mut count = 0;
+        for (exposure, heading) in [
+            (Exposure::Direct, "that this world uses"),
+            (
+                Exposure::ThroughErrors,
+                "that matter only if these verbs rely on an error that they catch or ignore",
+            ),
+        ] {
+            let entries = changes.entries(exposure);
+            if !entries.is_empty() {
+                self.line(format_args!(
+                    "\nChanges in the {} dialect {heading} ({}):",
+                    dialect.name(),
+                    entries.len()
+                ));
+            }
+            count += entries.len();
+            for (description, places) in entries {
+                self.line(format_args!("  {description}"));
+                self.list("    ", places);
+            }
+        }
+        count
     }
 
     fn print(&self) -> anyhow::Result<()> {

@@ -1,10 +1,14 @@
 //! Finds the verbs that call built-ins we lack, without parsing the rest.
 
+use std::collections::BTreeSet;
 use std::hash::BuildHasher;
 
 use foldhash::fast::FixedState;
 use memchr::memchr2;
-use stampede_vm::Vm;
+use stampede_value::Dialect;
+use stampede_vm::{BuiltinTable, Vm};
+
+use super::UNKNOWN_BUILTIN;
 
 const KEYWORDS: [&[u8]; 7] = [b"if", b"elseif", b"while", b"fork", b"in", b"return", b"except"];
 
@@ -66,14 +70,36 @@ fn end_of_string(source: &[u8], mut position: usize) -> usize {
 /// Logs what the old servers log as they load such a verb.
 pub fn log_unknown_builtins(vm: &Vm) {
     let mut scanner = BuiltinScanner::new(vm);
-    for (name, program) in super::programs(&vm.world) {
+    let mut unknown = BTreeSet::new();
+    for (name, _, program) in super::programs(&vm.world) {
         if program.source().is_some_and(|(source, _)| scanner.may_call_unknown(source))
             && let Ok(syntax) = program.syntax(&|name| vm.builtins().find(name).is_some())
         {
             for warning in &syntax.warnings {
                 tracing::info!("PARSER: Warning in {name}:");
                 tracing::info!("           {warning}");
+                unknown.extend(warning.message.strip_prefix(UNKNOWN_BUILTIN).map(str::to_ascii_lowercase));
             }
         }
     }
+    if let Some(advice) = dialect_advice(vm, &unknown) {
+        tracing::warn!("PARSER: {advice}");
+    }
+}
+
+/// Patched LambdaMOO servers had built-ins that ToastStunt has since taken in, yet they wrote format 4.
+pub fn dialect_advice<'a>(vm: &Vm, unknown: impl IntoIterator<Item = &'a String>) -> Option<String> {
+    let mut unknown = unknown.into_iter().peekable();
+    if vm.dialect() == Dialect::ToastStunt || unknown.peek().is_none() {
+        return None;
+    }
+    let toaststunt = BuiltinTable::new(stampede_builtins::table(Dialect::ToastStunt));
+    let known: Vec<_> =
+        unknown.filter(|name| toaststunt.find(name).is_some()).map(|name| format!("{name}()")).collect();
+    (!known.is_empty()).then(|| {
+        format!(
+            "ToastStunt has {}: try --dialect toaststunt. `stampede check` with it lists what else would change.",
+            known.join(", ")
+        )
+    })
 }

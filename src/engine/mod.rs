@@ -3,12 +3,12 @@
 mod options;
 mod prefault;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use stampede_builtins::Directories;
-use stampede_store::{Dump, LoadError, LoadOptions};
+use stampede_store::{Directory, Dump, LoadError, LoadOptions};
 use stampede_tasks::{self as tasks, Frontend, Scheduler};
 use stampede_value::{Dialect, ObjId};
 use stampede_vm::Vm;
@@ -19,6 +19,9 @@ pub use options::{DialectChoice, EngineOptions, JitChoice};
 
 /// Loads that are over sooner show no progress bar.
 const PATIENCE: Duration = Duration::from_millis(300);
+
+/// A directory with no store is made one from this text dump, if it has it.
+const TEXT_WORLD: &str = "world.db";
 
 /// A VM for `world`, with its built-ins, scheduler and JIT. No MOO code has run.
 pub fn boot(world: World, options: &EngineOptions, frontend: Box<dyn Frontend>) -> Vm {
@@ -35,11 +38,41 @@ pub fn boot(world: World, options: &EngineOptions, frontend: Box<dyn Frontend>) 
 
 /// A VM for the world in a text dump, with its waiting tasks queued.
 pub fn boot_file(path: &Path, options: &EngineOptions, frontend: Box<dyn Frontend>) -> anyhow::Result<Vm> {
-    let loaded = with_progress(options, |options| stampede_store::load(path, options));
-    if let Err(LoadError::Damaged { problems, .. }) = &loaded {
-        log_faults(problems);
-    }
+    let loaded = with_progress(options, |options| Ok(stampede_store::load(path, options)?));
+    log_faults(damage(&loaded));
     Ok(boot_dump(loaded?, options, frontend))
+}
+
+/// A VM for a copy of the world in a text dump or a served directory.
+pub fn boot_copy(path: &Path, options: &EngineOptions, frontend: Box<dyn Frontend>) -> anyhow::Result<Vm> {
+    let loaded = read_world(path, options);
+    log_faults(damage(&loaded));
+    Ok(boot_dump(loaded?, options, frontend))
+}
+
+/// Reads a text dump, or the world that `serve` would find in a directory, even while it is being served.
+pub fn read_world(path: &Path, options: &EngineOptions) -> anyhow::Result<Dump> {
+    with_progress(options, |options| {
+        if !path.is_dir() {
+            return Ok(stampede_store::load(path, options)?);
+        }
+        Ok(match text_world(path).filter(|_| !Directory::store_file(path).exists()) {
+            Some(file) => stampede_store::load(&file, options)?,
+            None => Directory::read(path, options)?,
+        })
+    })
+}
+
+pub fn text_world(directory: &Path) -> Option<PathBuf> {
+    Some(directory.join(TEXT_WORLD)).filter(|file| file.exists())
+}
+
+/// The faults in a world that is beyond repair.
+pub fn damage(loaded: &anyhow::Result<Dump>) -> &[String] {
+    match loaded.as_ref().map_err(anyhow::Error::downcast_ref) {
+        Err(Some(LoadError::Damaged { problems, .. })) => problems,
+        _ => &[],
+    }
 }
 
 pub fn boot_dump(dump: Dump, options: &EngineOptions, frontend: Box<dyn Frontend>) -> Vm {

@@ -11,11 +11,9 @@ use super::frontend::{ServerFrontend, frontend};
 use super::options::{Serve, ServerOptions};
 use super::persistence::Persistence;
 use super::ports::Reach;
+use super::recovery::RunMarker;
 use super::{load, prepare, run};
 use crate::{engine, starter};
-
-/// A directory with no store is made one from this text dump, if it has it.
-const TEXT_WORLD: &str = "world.db";
 
 pub fn serve(Serve { directory: path, import, backups_kept, options }: Serve) -> anyhow::Result<ExitCode> {
     if path.exists() && !path.is_dir() {
@@ -23,14 +21,19 @@ pub fn serve(Serve { directory: path, import, backups_kept, options }: Serve) ->
     }
     let directory = path.exists().then(|| Directory::lock(&path)).transpose()?;
     let has_store = directory.as_ref().is_some_and(Directory::has_world);
-    let text_world = Some(path.join(TEXT_WORLD)).filter(|file| file.exists());
+    let text_world = engine::text_world(&path);
     if import.is_some() && (has_store || text_world.is_some()) {
         bail!(StoreError::Occupied { path });
     }
     if import.is_none() && !has_store && !backups::list(&path).is_empty() {
         bail!(StoreError::OnlyBackups { backups: backups::folder(&path), path });
     }
-    let (outside, opening) = prepare(&options, Reach::ThisMachine, &path)?;
+    let (outside, mut opening) = prepare(&options, Reach::ThisMachine, &path)?;
+    let marker = RunMarker::of(&path);
+    if has_store {
+        marker.report_crash();
+    }
+    opening.marker = Some(marker);
     let file = Directory::store_file(&path);
     let (mut vm, store) = match directory {
         Some(directory) if has_store => reopen(directory, &options, outside)?,

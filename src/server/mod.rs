@@ -10,6 +10,7 @@ mod options;
 mod panics;
 mod persistence;
 mod ports;
+mod recovery;
 mod scripts;
 mod signals;
 
@@ -31,6 +32,7 @@ use emergency::Verdict;
 use frontend::{ServerFrontend, frontend};
 pub use options::{ClassicFiles, EXAMPLES, Serve, ServerOptions};
 use ports::{PortDefaults, Reach};
+use recovery::RunMarker;
 
 /// How long the server waits before it tries a failed shutdown dump again.
 const DUMP_RETRY_DELAY: Duration = Duration::from_secs(60);
@@ -40,6 +42,8 @@ struct Opening {
     ports: Vec<BoundPort>,
     scripts: Vec<List>,
     admin: Option<Admin>,
+    /// Only a served directory has one.
+    marker: Option<RunMarker>,
 }
 
 /// The old servers' way: load IN.db, and write checkpoints to OUT.db.
@@ -48,6 +52,7 @@ pub fn run_classic(files: ClassicFiles, mut options: ServerOptions) -> anyhow::R
     let (outside, opening) =
         prepare(&options, Reach::Everyone, files.output.parent().unwrap_or(Path::new("")))?;
     let checkpoints = Checkpoints::to(files.output)?;
+    recovery::report_panic_dump(checkpoints.path(), &files.input);
     let vm = load(&files.input, checkpoints.path(), &options, outside)?;
     run(vm, opening, checkpoints, &options)
 }
@@ -67,7 +72,7 @@ fn prepare(
     let ports = ports::bind_all(&options.network, &defaults)?;
     let admin = Admin::claim(&options.admin, directory)?;
     let network = Network::start(options.clients.clone()).context("cannot start the network thread")?;
-    Ok((Box::new(ServerFrontend::new(network, defaults)), Opening { ports, scripts, admin }))
+    Ok((Box::new(ServerFrontend::new(network, defaults)), Opening { ports, scripts, admin, marker: None }))
 }
 
 fn load(
@@ -98,13 +103,24 @@ fn run(
         return Ok(ExitCode::FAILURE);
     }
     signals::catch(&frontend(&mut vm).network).context("cannot catch signals")?;
+    let clear_marker = || {
+        if let Some(marker) = &opening.marker {
+            marker.clear();
+        }
+    };
     if verdict == Verdict::Continue {
         opening.admin.map_or(Ok(()), |admin| admin.open(&mut vm))?;
+        if let Some(marker) = &opening.marker {
+            marker.set();
+        }
         scripts::run(&mut vm, opening.scripts);
-        listen(&mut vm, opening.ports, options)?;
+        listen(&mut vm, opening.ports, options).inspect_err(|_| clear_marker())?;
         play(&mut vm, &mut checkpoints);
     }
     let outcome = dump_until_it_works(&mut vm, &mut checkpoints);
+    if outcome.is_ok() {
+        clear_marker();
+    }
     frontend(&mut vm).network.stop();
     engine::abandon(vm);
     outcome.map(|()| ExitCode::SUCCESS)

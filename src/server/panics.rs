@@ -53,6 +53,10 @@ fn save(vm: &mut Vm, path: &Path) -> Option<Result<(), SaveError>> {
     catch_unwind(AssertUnwindSafe(|| store::save(vm, Replacement::of(path)?))).ok()
 }
 
+pub fn dump_path(output: &Path) -> PathBuf {
+    output.with_added_extension("PANIC")
+}
+
 /// Writes the world as it is to `OUTPUT.PANIC`, leaving the last good state alone, and aborts.
 pub fn dump_and_abort(vm: &mut Vm, output: &Path, cause: &str) -> ! {
     crashes::disarm();
@@ -61,7 +65,7 @@ pub fn dump_and_abort(vm: &mut Vm, output: &Path, cause: &str) -> ! {
         announce_shutdown(vm, "server panic");
         frontend(vm).network.close_all();
     }));
-    let path = output.with_added_extension("PANIC");
+    let path = dump_path(output);
     tracing::info!("PANIC-DUMPING on {} ...", path.display());
     match save(vm, &path) {
         Some(Ok(())) => tracing::info!("PANIC-DUMPING on {} finished", path.display()),

@@ -42,7 +42,7 @@ pub enum StoreError {
         backups.display()
     )]
     OnlyBackups { path: PathBuf, backups: PathBuf },
-    #[error("{} holds no world. `stampede serve` makes one", path.display())]
+    #[error("the directory {} holds no world. `stampede serve` makes one", path.display())]
     NoWorld { path: PathBuf },
     #[error(
         "{} has format version {found}, from a newer Stampede; this one reads up to version {known}. Upgrade, \

@@ -36,6 +36,8 @@ pub(crate) mod code {
 }
 
 pub(crate) const NEWEST: u32 = 17;
+/// HellCore and Stunt each numbered on from LambdaMOO's 4, and mean different things by these.
+pub(crate) const HELLCORE_FORMATS: [u32; 2] = [5, 6];
 pub(crate) const HEADER_START: &str = "** LambdaMOO Database, Format Version ";
 pub(crate) const HEADER_END: &str = " **";
 

@@ -66,6 +66,14 @@ impl Database {
         Self::open(path, OpenFlags::SQLITE_OPEN_READ_ONLY)
     }
 
+    /// Takes no lock and makes no log or index beside the file. Only right while nobody writes to it.
+    pub fn open_immutable(path: &Path) -> Result<Self, Trouble> {
+        let escaped: Vec<_> =
+            path.as_os_str().as_encoded_bytes().iter().map(|byte| format!("%{byte:02X}")).collect();
+        let uri = format!("file:{}?immutable=1", escaped.concat());
+        Self::open(Path::new(&uri), OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI)
+    }
+
     pub fn open_to_write(path: &Path) -> Result<Self, Trouble> {
         const KEPT_LOG_BYTES: usize = 16 << 20;
         let database = Self::open(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;

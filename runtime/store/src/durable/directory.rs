@@ -58,7 +58,18 @@ impl Directory {
 
     /// Reads the world as of its last save. A server may be running on it.
     pub fn read(path: &Path, options: &LoadOptions) -> Result<Dump, StoreError> {
-        Ok(Self::load(path, options)?.0)
+        Self::read_at_rest(path, options).map_or_else(|| Ok(Self::load(path, options)?.0), Ok)
+    }
+
+    /// Reads a store that was shut down cleanly without writing to its directory, which an ordinary reader does.
+    /// None if that fails, or if a server may have started on it meanwhile.
+    fn read_at_rest(path: &Path, options: &LoadOptions) -> Option<Dump> {
+        let file = Self::store_file(path);
+        let at_rest_since =
+            || file.metadata().ok()?.modified().ok().filter(|_| !with_suffix(&file, "-wal").exists());
+        let before = at_rest_since()?;
+        let (dump, _) = loading::load(&Database::open_immutable(&file).ok()?, options).ok()?;
+        (at_rest_since() == Some(before)).then_some(dump)
     }
 
     pub fn open(self, options: &LoadOptions) -> Result<(Dump, Opened), StoreError> {

@@ -66,6 +66,13 @@ pub fn load_bytes(bytes: &[u8], path: &Path, options: &LoadOptions) -> Result<Du
 }
 
 fn read_format(cursor: &mut Cursor) -> Result<u32, String> {
+    if cursor.text.starts_with(b"SQLite format 3\0") {
+        return Err(
+            "this is an SQLite file and not a text dump. If it is a world's store, name its directory \
+                    to `stampede serve`, `check`, `eval --db` or `export`"
+                .into(),
+        );
+    }
     let mut first_lines = cursor.text.split_inclusive(|&byte| byte == b'\n').take(3);
     if cursor.text.starts_with(b"**")
         && first_lines.all(|line| line.ends_with(b" \n") || line.ends_with(b"\t\n"))

@@ -6,15 +6,16 @@ use stampede_value::{NOTHING, ObjId, Value};
 use stampede_world::{ObjectKey, ObjectRecord, PackedProperties, Parents, PropertyFlags, Verb, VerbProgram};
 
 use super::chains::Links;
-use super::cursor::{Parsed, parse};
+use super::cursor::{Cause, Parsed, parse};
 use super::{Place, Reader};
-use crate::format::since;
+use crate::format::{HELLCORE_FORMATS, since};
 
 /// The count may lie.
 const MOST_VERBS_RESERVED: usize = 1024;
 
 impl Reader<'_> {
     pub(super) fn numbered_objects(&mut self, count: usize) -> Parsed<()> {
+        let mut is_first = true;
         for id in (0..).take(count) {
             self.enter(Place::Object(id));
             self.report_progress();
@@ -27,7 +28,7 @@ impl Reader<'_> {
                 self.chains.locations.push(None);
                 self.chains.parents.push(None);
             } else {
-                let record = self.object()?;
+                let record = self.object(std::mem::take(&mut is_first))?;
                 self.builder.add(ObjectKey::Numbered(id), record);
             }
         }
@@ -53,7 +54,7 @@ impl Reader<'_> {
                     return Err(self.cursor.unexpected(format!("a second object has the number #{number}")));
                 }
                 if !is_recycled {
-                    let record = self.object()?;
+                    let record = self.object(false)?;
                     self.builder.add(key, record);
                 }
             }
@@ -70,11 +71,13 @@ impl Reader<'_> {
         Ok((number.ok_or_else(|| self.cursor.mismatch(expected, line))?, recycled.is_some()))
     }
 
-    fn object(&mut self) -> Parsed<ObjectRecord> {
+    fn object(&mut self, is_first: bool) -> Parsed<ObjectRecord> {
         let is_chained = self.format < since::LISTED_LINKS;
         let name = self.string("an object's name")?;
         if is_chained {
             self.cursor.line("a blank line")?;
+        } else if is_first {
+            self.refuse_hellcore()?;
         }
         let mut record = ObjectRecord {
             name,
@@ -101,6 +104,19 @@ impl Reader<'_> {
         self.property_values()?;
         record.properties = self.builder.pack(&mut self.properties, record.owner);
         Ok(record)
+    }
+
+    /// Format 4 has a blank line after an object's name, where Stunt's formats have its flags.
+    fn refuse_hellcore(&mut self) -> Parsed<()> {
+        if HELLCORE_FORMATS.contains(&self.format) && self.cursor.rest().starts_with(b"\n") {
+            self.cursor.line("a blank line")?;
+            return Err(self.cursor.fault(Cause::Refused(format!(
+                "this looks like a HellCore database: it says format {} and has format 4's layout. Stampede runs \
+                 the worlds of LambdaMOO, Stunt and ToastStunt, and not HellCore's",
+                self.format
+            ))));
+        }
+        Ok(())
     }
 
     fn property_values(&mut self) -> Parsed<()> {

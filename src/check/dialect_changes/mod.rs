@@ -1,0 +1,63 @@
+//! Finds what in a world depends on a difference between the dialects, for a world that is changing its own.
+
+mod catalogue;
+mod code;
+mod evident;
+mod settings;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use stampede_lang::ast::Program;
+use stampede_value::Dialect;
+use stampede_vm::BuiltinTable;
+use stampede_world::{Verb, VerbFlags, World};
+
+use self::catalogue::Change;
+use super::VerbName;
+
+/// Whether a use is sure to meet the difference, or only when an operation fails.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Exposure {
+    Direct,
+    ThroughErrors,
+}
+
+/// The lines of one verb that depend on each difference.
+type Uses = BTreeMap<(Exposure, Change), BTreeSet<u32>>;
+
+pub struct DialectChanges {
+    target: Dialect,
+    context: code::Context,
+    places: BTreeMap<(Exposure, Change), Vec<String>>,
+}
+
+impl DialectChanges {
+    /// Starts with the world's properties and hooks. The world has been loaded in its new dialect.
+    pub fn in_world(world: &World) -> Self {
+        let table = |dialect| BuiltinTable::new(stampede_builtins::table(dialect));
+        let context = code::Context {
+            lambdamoo: table(Dialect::LambdaMoo),
+            toaststunt: table(Dialect::ToastStunt),
+            has_default_ticks: settings::has_default_ticks(world),
+        };
+        let mut places = BTreeMap::<_, Vec<_>>::new();
+        for (change, place) in settings::find(world) {
+            places.entry((Exposure::Direct, change)).or_default().push(place);
+        }
+        Self { target: world.dialect(), context, places }
+    }
+
+    pub fn add_verb(&mut self, name: &VerbName, verb: &Verb, program: &Program) {
+        for (key, lines) in code::scan(program, verb.flags.has(VerbFlags::DEBUG), &self.context) {
+            let noun = if lines.len() == 1 { "line" } else { "lines" };
+            let lines: Vec<String> = lines.iter().map(u32::to_string).collect();
+            self.places.entry(key).or_default().push(format!("{name}, {noun} {}", lines.join(", ")));
+        }
+    }
+
+    /// Each difference in words, with the places that depend on it.
+    pub fn entries(&self, wanted: Exposure) -> Vec<(String, &[String])> {
+        let found = self.places.iter().filter(|((exposure, _), _)| *exposure == wanted);
+        found.map(|((_, change), places)| (change.describe(self.target), &places[..])).collect()
+    }
+}
