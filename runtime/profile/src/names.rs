@@ -45,7 +45,7 @@ pub(crate) fn command_label(root: Activation<'_>) -> String {
     let is_its_name = verb_name_matches(&callee.names, &callee.name);
     let word = match callee.definer {
         Value::Obj(NOTHING) => "eval".into(),
-        _ if is_its_name => printable(&callee.name).to_lowercase(),
+        _ if is_its_name => printable(&callee.name).to_ascii_lowercase(),
         _ => first_name(&callee.names),
     };
     if is_fork_body(root) { format!("fork in {word}") } else { word }

@@ -12,7 +12,7 @@ impl Value {
         match (self, other) {
             (Value::Int(a), Value::Int(b)) | (Value::Obj(a), Value::Obj(b)) => a == b,
             (Value::Str(a), Value::Str(b)) if case_matters => a == b,
-            (Value::Str(a), Value::Str(b)) => a.ptr_eq(b) || text::eq_ignore_any_case(a, b),
+            (Value::Str(a), Value::Str(b)) => a.ptr_eq(b) || text::eq_ignore_case(a, b),
             _ => self.equals_rare(other, case_matters),
         }
     }

@@ -329,7 +329,7 @@ impl List {
             // Only 0 and 1 can equal a boolean.
             Value::Int(number) if !(0..=1).contains(&number) => self.position_of_word(layout::INT, number),
             Value::Str(ref text) if !case_matters => self.iter().position(
-                |item| matches!(item, Value::Str(other) if crate::text::eq_ignore_any_case(other, text)),
+                |item| matches!(item, Value::Str(other) if crate::text::eq_ignore_case(other, text)),
             ),
             _ => self.iter().position(|item| item.equals(wanted, case_matters)),
         }

@@ -4,18 +4,13 @@ use std::cmp::Ordering;
 use std::hash::{BuildHasher, Hasher};
 use std::sync::LazyLock;
 
-#[inline]
-pub fn eq_ignore_case(left: &[u8], right: &[u8]) -> bool {
-    left.len() == right.len() && left.iter().zip(right).all(|(a, b)| a == b || a.eq_ignore_ascii_case(b))
-}
-
-/// MOO's `==`: besides ASCII, it ignores the case of UTF-8 letters whose two cases are equally long.
+/// MOO's `==`. Only ASCII letters have case.
 #[inline(always)]
-pub fn eq_ignore_any_case(left: &[u8], right: &[u8]) -> bool {
+pub fn eq_ignore_case(left: &[u8], right: &[u8]) -> bool {
     left.len() == right.len() && !ends_differ(left, right) && eq_same_length(left, right)
 }
 
-/// Whether the first or last four bytes of two equally long strings are ASCII and differ in more than case.
+/// Whether the first or last four bytes of two equally long strings differ in more than the bit for case.
 #[inline(always)]
 fn ends_differ(left: &[u8], right: &[u8]) -> bool {
     let ends = |text: &[u8]| match (text.first_chunk(), text.last_chunk()) {
@@ -24,30 +19,18 @@ fn ends_differ(left: &[u8], right: &[u8]) -> bool {
         }
         _ => text.first().map_or(0, |first| u64::from(*first)),
     };
-    let (left, right) = (ends(left), ends(right));
-    (left ^ right) & !0x2020_2020_2020_2020 != 0 && left & 0x8080_8080_8080_8080 == 0
+    (ends(left) ^ ends(right)) & !0x2020_2020_2020_2020 != 0
 }
 
 fn eq_same_length(left: &[u8], right: &[u8]) -> bool {
     let same = common_words(left, right);
-    match left[same..].iter().zip(&right[same..]).find(|(a, b)| a != b && !a.eq_ignore_ascii_case(b)) {
-        None => true,
-        Some((a, b)) => !a.is_ascii() && !b.is_ascii() && same_letters(left, right),
-    }
+    left[same..].iter().zip(&right[same..]).all(|(a, b)| a == b || a.eq_ignore_ascii_case(b))
 }
 
 /// The length of the identical prefix, rounded down to four bytes.
 #[inline(always)]
 fn common_words(left: &[u8], right: &[u8]) -> usize {
     4 * left.as_chunks::<4>().0.iter().zip(right.as_chunks::<4>().0).take_while(|(a, b)| a == b).count()
-}
-
-#[cold]
-fn same_letters(left: &[u8], right: &[u8]) -> bool {
-    let (Ok(left), Ok(right)) = (str::from_utf8(left), str::from_utf8(right)) else { return false };
-    left.chars()
-        .zip(right.chars())
-        .all(|(a, b)| a.len_utf8() == b.len_utf8() && a.to_lowercase().eq(b.to_lowercase()))
 }
 
 #[inline]

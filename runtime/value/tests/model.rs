@@ -107,7 +107,7 @@ proptest! {
     fn searches_agree_with_folding_first(haystack in letters(), mut needle in letters(), length in 1..5usize) {
         let fold = <[u8]>::to_ascii_lowercase;
         let other: Vec<u8> = haystack.iter().zip(needle.iter().chain(&haystack)).map(|(a, b)| if b % 8 == 0 { *b } else { a.to_ascii_uppercase() }).collect();
-        prop_assert_eq!(text::eq_ignore_any_case(&haystack, &other), fold(&haystack) == fold(&other));
+        prop_assert_eq!(text::eq_ignore_case(&haystack, &other), fold(&haystack) == fold(&other));
         prop_assert_eq!(text::cmp_ignore_case(&haystack, &other), fold(&haystack).cmp(&fold(&other)));
         needle.resize(length, b'a');
         let matches = |window: &[u8]| fold(window) == fold(&needle);
@@ -118,11 +118,17 @@ proptest! {
 }
 
 #[test]
-fn utf8_letters_are_equal_whatever_their_case() {
-    assert!(Value::str("ÀРx").equals(&Value::str("àрX"), false));
-    assert!(!Value::str("À").equals(&Value::str("à"), true));
-    assert!(!Value::str("À").equals(&Value::str("á"), false));
-    assert!(!Value::str(b"\xc0").equals(&Value::str(b"\xe0"), false));
+fn only_ascii_letters_have_case() {
+    assert!(Value::str("ÀРx").equals(&Value::str("ÀРX"), false));
+    assert!(!Value::str("ÀРx").equals(&Value::str("àрx"), false));
+    for (a, b) in (0..=255u8).flat_map(|a| (0..=255u8).map(move |b| (a, b))) {
+        let is_same = a == b || a.is_ascii_alphabetic() && a ^ b == 0x20;
+        for at in [0, 4, 8] {
+            let [left, right] = [a, b].map(|byte| [&[0xd0; 8][..at], &[byte], &[0xd0; 8][at..]].concat());
+            assert_eq!(text::eq_ignore_case(&left, &right), is_same);
+            assert_eq!(text::cmp_ignore_case(&left, &right).is_eq(), is_same);
+        }
+    }
 }
 
 #[test]

@@ -125,11 +125,7 @@ impl Translator<'_> {
             this.continue_or_give(length, done, yes);
             let [first, other_first] = [a, b].map(|text| this.load_narrow(I8, text.payload, layout::ITEMS));
             let difference = this.builder.ins().bxor(first, other_first);
-            // Outside ASCII, the cases of a letter can differ in any bit but the top one.
-            let (is_ascii, all_but_case, top) =
-                (this.compare(IntCC::UnsignedLessThan, first, 0x80), this.word(!0x20), this.word(0x80));
-            let telling = this.builder.ins().select(is_ascii, all_but_case, top);
-            let beyond_case = this.builder.ins().band(difference, telling);
+            let beyond_case = this.mask(difference, !0x20);
             let may_match = this.compare(IntCC::Equal, beyond_case, 0);
             this.continue_or_give(may_match, done, no);
             let are_distinct = this.builder.ins().icmp(IntCC::NotEqual, a.payload, b.payload);
