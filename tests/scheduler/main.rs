@@ -5,6 +5,7 @@ mod calls;
 mod cases;
 mod commands;
 mod connections;
+mod counts;
 mod fuzz;
 mod lag;
 mod manual;

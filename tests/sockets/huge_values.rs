@@ -39,6 +39,22 @@ fn lists_nest_a_million_deep_compiled() {
 }
 
 #[test]
+fn comparing_and_freeing_a_deep_list_take_no_stack() {
+    for jit in ["off", "eager"] {
+        let (_scratch, server, mut wizard) = start(&format!("--dialect toaststunt --jit {jit}"), 60);
+        wizard.eval(
+            r#"add_property(#0, "pair", {{}, {}}, {#2, "r"});
+               {a, b} = $pair; for i in [1..1000000] a = {a}; b = {b}; endfor $pair = {a, b};"#,
+        );
+        let before = server.peak_kilobytes();
+        let code = "{a, b} = $pair; $pair = 0; found = {a == b, a in {b}}; a = 0; b = 0; return found;";
+        assert_eq!(wizard.eval(code), "{1, 1}");
+        // Recursion takes at least 160 MB.
+        assert!(server.peak_kilobytes() < before + 40_000, "{before} to {}", server.peak_kilobytes());
+    }
+}
+
+#[test]
 fn maps_nest_until_they_reach_the_size_limit() {
     let (_scratch, _server, mut wizard) = start("--dialect toaststunt", 60);
     let maps =

@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, Hash, Hasher};
 
 use foldhash::HashMap;
-use stampede_value::{Map, Value, with_stack};
+use stampede_value::{Map, Value};
 
 /// Most tasks have nothing here, and pay one word.
 #[derive(Clone, Default)]
@@ -74,21 +74,24 @@ impl Key {
 
 /// Alike for values that differ only in the case of ASCII letters.
 fn digest(value: &Value, hasher: &mut impl Hasher) {
-    value.type_of().hash(hasher);
-    match value {
-        Value::Int(number) | Value::Obj(number) => number.hash(hasher),
-        // Adding zero turns -0.0 into 0.0.
-        Value::Float(number) => (number + 0.0).to_bits().hash(hasher),
-        Value::Err(error) => error.code().hash(hasher),
-        Value::Bool(truth) => truth.hash(hasher),
-        Value::Str(text) => text.folded_hash().hash(hasher),
-        Value::List(list) => with_stack(|| list.iter().for_each(|item| digest(item, hasher))),
-        Value::Map(map) => {
-            with_stack(|| map.keys().chain(map.values()).for_each(|item| digest(item, hasher)))
+    let mut pending = Vec::new();
+    let mut next = Some(value);
+    while let Some(value) = next {
+        value.type_of().hash(hasher);
+        match value {
+            Value::Int(number) | Value::Obj(number) => number.hash(hasher),
+            // Adding zero turns -0.0 into 0.0.
+            Value::Float(number) => (number + 0.0).to_bits().hash(hasher),
+            Value::Err(error) => error.code().hash(hasher),
+            Value::Bool(truth) => truth.hash(hasher),
+            Value::Str(text) => text.folded_hash().hash(hasher),
+            Value::List(list) => pending.extend(list),
+            Value::Map(map) => pending.extend(map.keys().chain(map.values())),
+            Value::Anon(anon) => anon.serial().hash(hasher),
+            Value::Waif(waif) => waif.serial().hash(hasher),
+            Value::Unbound => {}
         }
-        Value::Anon(anon) => anon.serial().hash(hasher),
-        Value::Waif(waif) => waif.serial().hash(hasher),
-        Value::Unbound => {}
+        next = pending.pop();
     }
 }
 

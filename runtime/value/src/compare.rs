@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use crate::list::SHALLOW_BYTES;
-use crate::{List, Map, Value, text, with_stack};
+use crate::{List, Map, Value, text};
 
 impl Value {
     /// MOO's `==`, or its `equal()` when case matters.
@@ -53,24 +53,73 @@ impl Value {
 
 impl List {
     pub fn equals(&self, other: &List, case_matters: bool) -> bool {
-        if self.ptr_eq(other) {
-            return true;
+        if self.item_bytes() <= SHALLOW_BYTES {
+            return same_lists(self, other, |a, b| a.equals(b, case_matters));
         }
-        if self.len() != other.len() || self.item_bytes() != other.item_bytes() {
-            return false;
-        }
-        let same_items = || self.iter().zip(other).all(|(a, b)| a.equals(b, case_matters));
-        if self.item_bytes() > SHALLOW_BYTES { with_stack(same_items) } else { same_items() }
+        let mut comparison = Comparison { case_matters, postponed: Vec::new() };
+        same_lists(self, other, |a, b| comparison.may_be_equal(a, b)) && comparison.finish()
     }
 }
 
 impl Map {
     pub fn equals(&self, other: &Map, case_matters: bool) -> bool {
-        let same = |(a, b): ((&Value, &Value), (&Value, &Value))| {
-            a.0.equals(b.0, case_matters) && a.1.equals(b.1, case_matters)
-        };
-        self.ptr_eq(other)
-            || self.len() == other.len() && with_stack(|| self.iter().zip(other.iter()).all(same))
+        let mut comparison = Comparison { case_matters, postponed: Vec::new() };
+        same_maps(self, other, |a, b| comparison.may_be_equal(a, b)) && comparison.finish()
+    }
+}
+
+#[inline(always)]
+fn same_lists<'a>(
+    left: &'a List,
+    right: &'a List,
+    mut same: impl FnMut(&'a Value, &'a Value) -> bool,
+) -> bool {
+    left.ptr_eq(right)
+        || left.len() == right.len()
+            && left.item_bytes() == right.item_bytes()
+            && left.iter().zip(right).all(|(a, b)| same(a, b))
+}
+
+#[inline(always)]
+fn same_maps<'a>(left: &'a Map, right: &'a Map, mut same: impl FnMut(&'a Value, &'a Value) -> bool) -> bool {
+    left.ptr_eq(right)
+        || left.len() == right.len()
+            && left.iter().zip(right.iter()).all(|(a, b)| same(a.0, b.0) && same(a.1, b.1))
+}
+
+/// Compares large lists and maps from a work list. Machine code calls this where a failure to get more stack
+/// could not be caught.
+struct Comparison<'a> {
+    case_matters: bool,
+    postponed: Vec<(&'a Value, &'a Value)>,
+}
+
+impl<'a> Comparison<'a> {
+    #[inline(always)]
+    fn may_be_equal(&mut self, left: &'a Value, right: &'a Value) -> bool {
+        if matches!(left, Value::List(_) | Value::Map(_)) && left.bytes() > SHALLOW_BYTES {
+            self.postponed.push((left, right));
+            return true;
+        }
+        left.equals(right, self.case_matters)
+    }
+
+    fn finish(mut self) -> bool {
+        while let Some(pair) = self.postponed.pop() {
+            let may_be_equal = match pair {
+                (Value::List(left), Value::List(right)) => {
+                    same_lists(left, right, |a, b| self.may_be_equal(a, b))
+                }
+                (Value::Map(left), Value::Map(right)) => {
+                    same_maps(left, right, |a, b| self.may_be_equal(a, b))
+                }
+                _ => false,
+            };
+            if !may_be_equal {
+                return false;
+            }
+        }
+        true
     }
 }
 

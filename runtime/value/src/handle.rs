@@ -7,11 +7,22 @@ use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
-use crate::{ObjId, Value, with_stack};
+use crate::{ObjId, Value, count, freeing};
 
 thread_local! {
     static UNREFERENCED: RefCell<ManuallyDrop<Vec<Value>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
     static NEXT_SERIAL: Cell<u64> = const { Cell::new(0) };
+    static GENERATION: Cell<u8> = const { Cell::new(0) };
+}
+
+/// How many waifs and anonymous objects this thread has ever made.
+pub fn handles_made() -> u64 {
+    NEXT_SERIAL.get()
+}
+
+/// Sets the [`Handle::generation`] of those that are made from now on.
+pub fn set_generation(generation: u8) {
+    GENERATION.set(generation);
 }
 
 pub fn has_unreferenced() -> bool {
@@ -63,6 +74,7 @@ impl Kind for WaifData {
 struct Block<T> {
     count: Cell<u32>,
     finalized: Cell<bool>,
+    generation: u8,
     serial: u64,
     data: T,
 }
@@ -73,7 +85,13 @@ pub struct Handle<T: Kind>(NonNull<Block<T>>);
 impl<T: Kind> Handle<T> {
     pub fn new(data: T) -> Self {
         let serial = NEXT_SERIAL.replace(NEXT_SERIAL.get() + 1);
-        let block = Block { count: Cell::new(1), finalized: Cell::new(false), serial, data };
+        let block = Block {
+            count: Cell::new(1),
+            finalized: Cell::new(false),
+            generation: GENERATION.get(),
+            serial,
+            data,
+        };
         Handle(NonNull::from(Box::leak(Box::new(block))))
     }
 
@@ -85,6 +103,11 @@ impl<T: Kind> Handle<T> {
     /// Unique on this thread, and in order of creation.
     pub fn serial(&self) -> u64 {
         self.block().serial
+    }
+
+    /// 0, or if a `recycle` verb made it, one more than that of the value being finalised.
+    pub fn generation(&self) -> u8 {
+        self.block().generation
     }
 
     pub fn ref_count(&self) -> u32 {
@@ -111,20 +134,25 @@ impl<T: Kind> std::ops::Deref for Handle<T> {
 
 impl<T: Kind> Clone for Handle<T> {
     fn clone(&self) -> Self {
-        self.block().count.set(self.ref_count() + 1);
+        // SAFETY: the block is live and belongs to this thread.
+        unsafe { count::raise(self.block().count.as_ptr()) };
         Handle(self.0)
     }
 }
 
 impl<T: Kind> Drop for Handle<T> {
     fn drop(&mut self) {
-        if self.ref_count() > 1 {
-            self.block().count.set(self.ref_count() - 1);
-        } else if self.is_finalized() {
-            // SAFETY: the last reference owns the box.
-            with_stack(|| drop(unsafe { Box::from_raw(self.0.as_ptr()) }));
-        } else {
+        // SAFETY: we own one reference.
+        if !unsafe { count::release(self.block().count.as_ptr()) } {
+            return;
+        }
+        if !self.is_finalized() {
             UNREFERENCED.with_borrow_mut(|queue| queue.push(T::wrap(Handle(self.0))));
+        } else if freeing::is_under_way() {
+            freeing::postpone(T::wrap(Handle(self.0)));
+        } else {
+            // SAFETY: the last reference owns the box.
+            freeing::descend(|| drop(unsafe { Box::from_raw(self.0.as_ptr()) }));
         }
     }
 }

@@ -10,6 +10,9 @@ pub const PAYLOAD: i32 = 8;
 /// Set in the tag of every reference-counted value. The bits below it are what `typeof()` returns.
 pub const HEAP_BIT: u64 = 0x10;
 
+/// A 32-bit reference count starts every heap block. Once this bit of it is set, it must not change again.
+pub const PINNED_COUNT_BIT: u32 = 31;
+
 pub const INT: u64 = 0;
 pub const OBJ: u64 = 1;
 pub const ERR: u64 = 3;

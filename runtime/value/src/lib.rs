@@ -7,8 +7,10 @@
 pub mod binary;
 mod blocks;
 mod compare;
+mod count;
 mod dialect;
 mod error;
+mod freeing;
 mod handle;
 pub mod layout;
 mod list;
@@ -22,7 +24,9 @@ mod value;
 pub use blocks::live_heap_values;
 pub use dialect::Dialect;
 pub use error::Error;
-pub use handle::{Anon, AnonData, Handle, Waif, WaifData, has_unreferenced, take_unreferenced};
+pub use handle::{
+    Anon, AnonData, Handle, Waif, WaifData, handles_made, has_unreferenced, set_generation, take_unreferenced,
+};
 pub use list::List;
 pub use literal::{format_float, write_float, write_int, write_string_literal};
 pub use map::Map;
@@ -30,6 +34,7 @@ pub use string::Str;
 pub use value::{AMBIGUOUS, FAILED_MATCH, NOTHING, ObjId, SYSTEM, Type, Value};
 
 /// Runs one level of a recursion over nested values, on a new stack segment if this one is low.
+/// It panics if there is no memory for one, so a function that machine code calls must catch that.
 #[inline]
 pub fn with_stack<R>(level: impl FnOnce() -> R) -> R {
     stacker::maybe_grow(128 << 10, 4 << 20, level)

@@ -4,7 +4,7 @@ use std::cell::UnsafeCell;
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use crate::{Value, blocks, layout, with_stack};
+use crate::{Value, blocks, count, freeing, layout};
 
 #[repr(C, align(8))]
 pub(crate) struct Header {
@@ -17,10 +17,10 @@ pub(crate) struct Header {
 
 thread_local! {
     static EMPTY: UnsafeCell<Header> =
-        const { UnsafeCell::new(Header { count: 1 << 30, len: 0, capacity: 0, bytes: 0 }) };
+        const { UnsafeCell::new(Header { count: count::OF_CONSTANT, len: 0, capacity: 0, bytes: 0 }) };
 }
 
-/// A list this small cannot nest deeply enough to threaten the stack.
+/// A list or map this small cannot nest deeply enough to threaten the stack.
 pub(crate) const SHALLOW_BYTES: usize = 2048;
 
 /// The size of an item with no count to keep. Every heap value is larger.
@@ -47,7 +47,7 @@ impl List {
         let header = EMPTY.with(UnsafeCell::get);
         // SAFETY: a `List` cannot leave the thread that owns this header.
         unsafe {
-            (*header).count += 1;
+            count::raise(&raw mut (*header).count);
             List(NonNull::new_unchecked(header))
         }
     }
@@ -122,10 +122,10 @@ impl List {
         }
     }
 
-    /// Makes the list unshared, with room for `extra` more items.
+    /// Makes the list unshared, with room for `extra` more items. Panics if no list can be that long.
     #[inline]
     pub fn reserve(&mut self, extra: usize) {
-        let needed = self.len() + extra;
+        let needed = self.len().saturating_add(extra);
         if self.ref_count() != 1 || needed > self.header().capacity as usize {
             self.make_room(needed);
         }
@@ -282,12 +282,11 @@ impl List {
     /// Lets `edit` change the item at `index` where it lies.
     #[inline(always)]
     pub fn edit<R>(&mut self, index: usize, edit: impl FnOnce(&mut Value) -> R) -> R {
-        let removed = self[index].bytes();
+        let old_bytes = self[index].bytes();
         self.reserve(0);
+        let editing = Editing { list: self, index, old_bytes };
         // SAFETY: the index was checked above, and the list is unshared.
-        let result = edit(unsafe { &mut *self.items().add(index) });
-        self.account(self.len(), self[index].bytes(), removed);
-        result
+        edit(unsafe { &mut *editing.list.items().add(index) })
     }
 
     pub fn insert(&mut self, index: usize, item: Value) {
@@ -351,18 +350,36 @@ impl List {
         self[start..].iter().position(is_wanted).map(|at| start + at)
     }
 
+    /// # Safety
+    /// This must be the last reference, and must not be used again.
     #[inline(never)]
-    fn free(&mut self) {
+    unsafe fn free(&mut self) {
         let items: *mut [Value] = std::ptr::slice_from_raw_parts_mut(self.items(), self.len());
         // SAFETY: this was the last reference, so the items and the block are ours to drop.
         let release = || unsafe { (*items).iter().for_each(|item| Value::read(item).release()) };
         match self.item_bytes() {
             _ if self.is_flat() => {}
             0..=SHALLOW_BYTES => release(),
-            _ => with_stack(release),
+            _ if freeing::is_too_deep() => return freeing::postpone(Value::List(List(self.0))),
+            _ => freeing::descend(release),
         }
         // SAFETY: as above; the shared empty list never gets here.
         unsafe { blocks::free(self.0.cast(), block_size(self.header().capacity as usize)) }
+    }
+}
+
+/// Brings a list's size up to date when an edit ends, even by a panic. With a stale size, a list that now
+/// holds a counted value could pass for flat, and be copied without counting it.
+struct Editing<'a> {
+    list: &'a mut List,
+    index: usize,
+    old_bytes: usize,
+}
+
+impl Drop for Editing<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.list.account(self.list.len(), self.list[self.index].bytes(), self.old_bytes);
     }
 }
 
@@ -398,7 +415,7 @@ impl Clone for List {
     #[inline]
     fn clone(&self) -> List {
         // SAFETY: the block is live and belongs to this thread.
-        unsafe { (*self.0.as_ptr()).count += 1 };
+        unsafe { count::raise(&raw mut (*self.0.as_ptr()).count) };
         List(self.0)
     }
 }
@@ -406,10 +423,11 @@ impl Clone for List {
 impl Drop for List {
     #[inline]
     fn drop(&mut self) {
-        // SAFETY: we own one reference.
-        unsafe { (*self.0.as_ptr()).count -= 1 };
-        if self.ref_count() == 0 {
-            self.free();
+        // SAFETY: we own one reference, and the last one owns the block.
+        unsafe {
+            if count::release(&raw mut (*self.0.as_ptr()).count) {
+                self.free();
+            }
         }
     }
 }

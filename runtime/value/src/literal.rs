@@ -1,6 +1,7 @@
 //! Values as text: what `tostr()` and `toliteral()` give.
 
-use crate::{Str, Value, with_stack};
+use crate::list::SHALLOW_BYTES;
+use crate::{Str, Value};
 
 #[inline]
 pub fn write_int(out: &mut Vec<u8>, number: i64) {
@@ -74,6 +75,7 @@ impl Value {
             Value::Float(number) => write_float(out, *number),
             Value::Bool(truth) => out.extend_from_slice(if *truth { b"true" } else { b"false" }),
             Value::Str(text) => write_string_literal(out, text),
+            Value::List(_) | Value::Map(_) if self.bytes() > SHALLOW_BYTES => write_large(out, self),
             Value::List(list) => {
                 write_sequence(out, *b"{}", list.iter(), |out, item| item.write_literal(out))
             }
@@ -114,15 +116,62 @@ fn write_sequence<T>(
     write_item: impl Fn(&mut Vec<u8>, T),
 ) {
     out.push(open);
-    with_stack(|| {
-        for (index, item) in items.enumerate() {
-            if index > 0 {
-                out.extend_from_slice(b", ");
-            }
-            write_item(out, item);
+    for (index, item) in items.enumerate() {
+        if index > 0 {
+            out.extend_from_slice(b", ");
         }
-    });
+        write_item(out, item);
+    }
     out.push(close);
+}
+
+/// What is left to write of a list or a map.
+enum Rest<'a> {
+    Items(std::slice::Iter<'a, Value>),
+    Entries(Box<dyn Iterator<Item = (&'a Value, &'a Value)> + 'a>),
+}
+
+impl<'a> Rest<'a> {
+    /// Writes a small value whole, and only the opening bracket of one that may be deep.
+    fn after_starting(out: &mut Vec<u8>, value: &'a Value) -> Option<Self> {
+        let (bracket, rest) = match value {
+            Value::List(list) if value.bytes() > SHALLOW_BYTES => (b'{', Rest::Items(list.iter())),
+            Value::Map(map) if value.bytes() > SHALLOW_BYTES => (b'[', Rest::Entries(Box::new(map.iter()))),
+            _ => {
+                value.write_literal(out);
+                return None;
+            }
+        };
+        out.push(bracket);
+        Some(rest)
+    }
+}
+
+/// Keeps its place in a vector, which costs a tenth of what the stack would.
+fn write_large(out: &mut Vec<u8>, value: &Value) {
+    let mut open = Vec::from_iter(Rest::after_starting(out, value));
+    let mut is_first = true;
+    while let Some(rest) = open.last_mut() {
+        let (next, bracket) = match rest {
+            Rest::Items(items) => (items.next().map(|item| (None, item)), b'}'),
+            Rest::Entries(entries) => (entries.next().map(|(key, item)| (Some(key), item)), b']'),
+        };
+        let Some((key, item)) = next else {
+            out.push(bracket);
+            open.pop();
+            continue;
+        };
+        if !is_first {
+            out.extend_from_slice(b", ");
+        }
+        if let Some(key) = key {
+            key.write_literal(out);
+            out.extend_from_slice(b" -> ");
+        }
+        let inner = Rest::after_starting(out, item);
+        is_first = inner.is_some();
+        open.extend(inner);
+    }
 }
 
 /// Shows the literal.

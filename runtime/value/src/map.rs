@@ -3,12 +3,13 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::ops::Bound;
 use std::ptr::NonNull;
 
 use crate::map_keys::{Key, identity, is_reachable};
-use crate::{Value, with_stack};
+use crate::{Value, count, freeing};
 
 /// What ToastStunt counts for a tree node besides its key and value.
 const ENTRY_BYTES: usize = 24;
@@ -26,19 +27,44 @@ struct Block {
     finds_both_booleans: Cell<Option<bool>>,
 }
 
-impl Block {
-    /// A key to search with, which borrows `value`.
+/// A key to search with, which borrows its value.
+struct Probe<'a>(ManuallyDrop<Key>, PhantomData<&'a Value>);
+
+impl std::ops::Deref for Probe<'_> {
+    type Target = Key;
+
     #[inline]
-    fn probe(&self, value: &Value) -> ManuallyDrop<Key> {
+    fn deref(&self) -> &Key {
+        &self.0
+    }
+}
+
+/// Puts a value's size back into its map's when an edit ends, even by a panic.
+struct Editing<'a> {
+    value: &'a mut Value,
+    map_bytes: &'a mut usize,
+}
+
+impl Drop for Editing<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        *self.map_bytes += self.value.bytes();
+    }
+}
+
+impl Block {
+    #[inline]
+    fn probe<'a>(&self, value: &'a Value) -> Probe<'a> {
         let known = identity(value).and_then(|identity| self.unordered.get(&identity).copied());
-        // SAFETY: the copy is never dropped, and callers use it only while `value` is borrowed.
+        // SAFETY: the copy is never dropped, and lasts only while `value` is borrowed.
         let value = unsafe { std::ptr::read(value) };
-        ManuallyDrop::new(Key { value, arrival: known.unwrap_or(self.arrivals) })
+        Probe(ManuallyDrop::new(Key { value, arrival: known.unwrap_or(self.arrivals) }), PhantomData)
     }
 
     #[cold]
     fn hides(&self, key: &Key, truth: bool) -> bool {
-        let other = self.probe(&Value::Bool(!truth));
+        let opposite = Value::Bool(!truth);
+        let other = self.probe(&opposite);
         if other.arrival < key.arrival || !self.entries.contains_key(&*other) {
             return false;
         }
@@ -139,7 +165,8 @@ impl Map {
     pub fn insert(&mut self, key: Value, value: Value) -> Option<Value> {
         let block = self.block_mut();
         block.bytes += entry_bytes(&key, &value);
-        match block.entries.entry(Key::clone(&block.probe(&key))) {
+        let sought = Key::clone(&block.probe(&key));
+        match block.entries.entry(sought) {
             Entry::Vacant(place) => {
                 block.unordered.extend(identity(&key).map(|identity| (identity, block.arrivals)));
                 block.arrivals += 1;
@@ -166,9 +193,8 @@ impl Map {
         let (_, value) =
             block.entries.range_mut::<Key, _>(&*probe..).next().filter(|(found, _)| found.value == *key)?;
         block.bytes -= value.bytes();
-        let result = edit(value);
-        block.bytes += value.bytes();
-        Some(result)
+        let editing = Editing { value, map_bytes: &mut block.bytes };
+        Some(edit(editing.value))
     }
 
     pub fn remove(&mut self, key: &Value) -> Option<Value> {
@@ -204,21 +230,23 @@ impl Clone for Map {
     #[inline]
     fn clone(&self) -> Map {
         // SAFETY: the block is live and belongs to this thread.
-        unsafe { (*self.0.as_ptr()).count += 1 };
+        unsafe { count::raise(&raw mut (*self.0.as_ptr()).count) };
         Map(self.0)
     }
 }
 
 impl Drop for Map {
     fn drop(&mut self) {
-        // SAFETY: we own one reference, and the last one owns the box.
-        unsafe {
-            (*self.0.as_ptr()).count -= 1;
-            if self.ref_count() == 0 {
-                crate::blocks::count_live(-1);
-                with_stack(|| drop(Box::from_raw(self.0.as_ptr())));
-            }
+        // SAFETY: we own one reference.
+        if !unsafe { count::release(&raw mut (*self.0.as_ptr()).count) } {
+            return;
         }
+        if freeing::is_too_deep() {
+            return freeing::postpone(Value::Map(Map(self.0)));
+        }
+        crate::blocks::count_live(-1);
+        // SAFETY: the last reference owns the box.
+        freeing::descend(|| drop(unsafe { Box::from_raw(self.0.as_ptr()) }));
     }
 }
 

@@ -5,7 +5,7 @@ use std::cell::UnsafeCell;
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use crate::{blocks, text};
+use crate::{blocks, count, text};
 
 #[repr(C, align(8))]
 pub(crate) struct Header {
@@ -25,7 +25,7 @@ const EMPTY: usize = 256;
 thread_local! {
     /// Each starts with a count so high that it is never freed or changed in place.
     static SHORT: UnsafeCell<[Short; 257]> = const {
-        let mut table = [const { Short(Header { count: 1 << 30, len: 1, capacity: 0, folded_hash: 0 }, 0) }; 257];
+        let mut table = [const { Short(Header { count: count::OF_CONSTANT, len: 1, capacity: 0, folded_hash: 0 }, 0) }; 257];
         let mut byte = 0;
         while byte < EMPTY {
             table[byte].1 = byte as u8;
@@ -70,7 +70,7 @@ impl Str {
         // SAFETY: the index is at most EMPTY, and a `Str` cannot leave the table's thread.
         unsafe {
             let header = SHORT.with(UnsafeCell::get).cast::<Short>().add(index).cast::<Header>();
-            (*header).count += 1;
+            count::raise(&raw mut (*header).count);
             Str(NonNull::new_unchecked(header))
         }
     }
@@ -84,7 +84,7 @@ impl Str {
     #[inline(always)]
     pub fn with_capacity(capacity: usize) -> Str {
         // The allocator rounds up anyway, so the slack is free.
-        let capacity = capacity.next_multiple_of(16);
+        let capacity = capacity.saturating_add(15) & !15;
         let header = blocks::allocate(block_size(capacity)).cast::<Header>();
         // SAFETY: the block is new, and starts with room for the header.
         unsafe {
@@ -276,7 +276,7 @@ impl Clone for Str {
     #[inline]
     fn clone(&self) -> Str {
         // SAFETY: the block is live and belongs to this thread.
-        unsafe { (*self.0.as_ptr()).count += 1 };
+        unsafe { count::raise(&raw mut (*self.0.as_ptr()).count) };
         Str(self.0)
     }
 }
@@ -284,11 +284,10 @@ impl Clone for Str {
 impl Drop for Str {
     #[inline]
     fn drop(&mut self) {
-        // SAFETY: we own one reference; preallocated strings never reach zero.
+        // SAFETY: we own one reference; it is never the last of a preallocated string.
         unsafe {
             let header = self.0.as_ptr();
-            (*header).count -= 1;
-            if (*header).count == 0 {
+            if count::release(&raw mut (*header).count) {
                 blocks::free(self.0.cast(), block_size((*header).capacity as usize));
             }
         }

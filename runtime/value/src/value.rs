@@ -2,7 +2,7 @@
 
 use std::mem::{ManuallyDrop, MaybeUninit};
 
-use crate::{Anon, Error, List, Map, Str, Waif, layout};
+use crate::{Anon, Error, List, Map, Str, Waif, count, layout};
 
 pub type ObjId = i64;
 
@@ -188,9 +188,7 @@ impl Value {
             // SAFETY: it is a heap value, and we own one of its references.
             unsafe {
                 let count = value.count();
-                if *count > 1 {
-                    *count -= 1;
-                } else {
+                if !count::lower(count) {
                     drop_last(value.tag(), count);
                 }
             }
@@ -289,7 +287,7 @@ impl Clone for Value {
         unsafe {
             let copy = Value::read(self);
             if copy.is_heap() {
-                *copy.count() += 1;
+                count::raise(copy.count());
             }
             copy
         }

@@ -139,13 +139,6 @@ fn floats_print_as_in_c() {
 }
 
 #[test]
-fn a_million_levels_compare_print_and_drop() {
-    let nest = || (0..1_000_000).fold(Value::ZERO, |inner, _| Value::list([inner]));
-    assert!(nest() == nest());
-    assert_eq!(nest().to_literal().len(), 2_000_001);
-}
-
-#[test]
 fn a_small_part_does_not_keep_a_large_block() {
     let (mut text, mut list) = (Str::new([b'x'; 9000]), List::from(vec![Value::ZERO; 9000]));
     let large = (text.address(), list.address());

@@ -21,8 +21,11 @@ pub struct ArrayLayout {
 impl ArrayLayout {
     /// The standard containers promise no order for their fields, so this looks at a `sample`. Its length
     /// must differ from its capacity, if it has one.
-    pub(crate) fn of<C: AsRef<[T]>, T>(sample: &C, field: usize) -> Self {
-        // SAFETY: a vector, a boxed slice and a counted slice are each a few initialised words.
+    ///
+    /// # Safety
+    /// The container must consist of initialised words, as a vector, a boxed slice and a counted slice do.
+    pub(crate) unsafe fn of<C: AsRef<[T]>, T>(sample: &C, field: usize) -> Self {
+        // SAFETY: passed on to the caller.
         let words = unsafe {
             std::slice::from_raw_parts(std::ptr::from_ref(sample).cast::<usize>(), size_of::<C>() / 8)
         };
@@ -37,7 +40,8 @@ impl ArrayLayout {
     pub(crate) fn of_vector<T: Default>(field: usize) -> Self {
         let mut sample = Vec::with_capacity(2);
         sample.push(T::default());
-        Self::of::<_, T>(&sample, field)
+        // SAFETY: it is a vector.
+        unsafe { Self::of::<_, T>(&sample, field) }
     }
 }
 
@@ -67,10 +71,10 @@ impl NativeLayout {
         static LAYOUT: LazyLock<NativeLayout> = LazyLock::new(|| NativeLayout {
             objects: ArrayLayout::of_vector::<Option<Box<Object>>>(offset_of!(World, objects)),
             slots: Slots::native_layout(offset_of!(Object, slots)),
-            positions: ArrayLayout::of::<Box<[u8]>, u8>(
-                &[0].into(),
-                offset_of!(Object, values) + Values::NARROW,
-            ),
+            // SAFETY: it is a boxed slice.
+            positions: unsafe {
+                ArrayLayout::of::<Box<[u8]>, u8>(&[0].into(), offset_of!(Object, values) + Values::NARROW)
+            },
             values: ArrayLayout::of_vector::<Value>(offset_of!(Object, values) + Values::VALUES),
         });
         &LAYOUT

@@ -133,10 +133,9 @@ pub(crate) struct Slots {
 impl Slots {
     /// The length includes the padding, which matches no inline cache.
     pub fn native_layout(field: usize) -> ArrayLayout {
-        ArrayLayout::of::<Rc<[Slot]>, Slot>(
-            &[Slot::PADDING].into(),
-            field + std::mem::offset_of!(Slots, storage),
-        )
+        let storage = field + std::mem::offset_of!(Slots, storage);
+        // SAFETY: it is a counted slice.
+        unsafe { ArrayLayout::of::<Rc<[Slot]>, Slot>(&[Slot::PADDING].into(), storage) }
     }
 
     /// The slot at `index`, if it is the one an inline cache remembers.

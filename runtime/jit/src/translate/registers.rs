@@ -263,7 +263,9 @@ impl Translator<'_> {
         if !val.is_owned {
             self.if_heap(val, |this| {
                 let count = this.load(I32, val.payload, 0);
-                let count = this.add(count, 1);
+                let (raised, bit) = (this.add(count, 1), this.word(layout::PINNED_COUNT_BIT.into()));
+                let is_pinned = this.builder.ins().ushr(count, bit);
+                let count = this.builder.ins().isub(raised, is_pinned);
                 this.store(count, val.payload, 0);
             });
         }
@@ -275,9 +277,10 @@ impl Translator<'_> {
         self.if_heap(val, |this| {
             let (last, done) = (this.builder.create_block(), this.builder.create_block());
             let count = this.load(I32, val.payload, 0);
-            let count = this.add(count, -1);
-            let is_shared = this.compare(IntCC::NotEqual, count, 0);
+            // A pinned count is negative, and `drop_parts` leaves it alone.
+            let is_shared = this.compare(IntCC::SignedGreaterThan, count, 1);
             this.continue_if(is_shared, last);
+            let count = this.add(count, -1);
             this.store(count, val.payload, 0);
             this.jump(done);
             this.enter_cold(last);
