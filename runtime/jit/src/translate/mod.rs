@@ -66,6 +66,15 @@ enum Step {
     Ended,
 }
 
+/// Names a block from one pass to the next.
+#[derive(PartialEq, Eq, Hash)]
+struct BlockKey {
+    request: *const Request,
+    /// An inlined verb starts afresh when its receiver's type changes. See [`headers`].
+    receiver: Option<TypeSet>,
+    start: usize,
+}
+
 struct Translator<'a> {
     request: &'a Request,
     flow: &'a Flow,
@@ -79,8 +88,8 @@ struct Translator<'a> {
     state: State,
     /// The index of the instruction being translated.
     at: usize,
-    /// What is known at the start of each block of each request, kept from pass to pass.
-    block_states: &'a mut HashMap<(*const Request, usize), State>,
+    /// What is known at the start of each block, kept from pass to pass.
+    block_states: &'a mut HashMap<BlockKey, State>,
     blocks: HashMap<usize, Block>,
     waiting: BTreeSet<usize>,
     is_stale: bool,
@@ -186,10 +195,15 @@ impl<'a> Translator<'a> {
         self.go_to(self.request.start);
         while let Some(start) = self.waiting.pop_first() {
             self.builder.switch_to_block(self.blocks[&start]);
-            self.state = self.block_states[&(self.request as *const _, start)].clone();
+            self.state = self.block_states[&self.block_key(start)].clone();
             self.block(start);
         }
         self.emit_exits();
+    }
+
+    fn block_key(&self, start: usize) -> BlockKey {
+        let receiver = self.inlined_calls.last().map(|inlined| inlined.call.this.types);
+        BlockKey { request: self.request, receiver, start }
     }
 
     /// Credits the code that follows to an instruction, or to the call that it is inlined in.
@@ -359,7 +373,7 @@ impl<'a> Translator<'a> {
     /// The block at `target`, for an edge on which every live register is in the frame.
     fn edge_to(&mut self, target: usize) -> Block {
         let live = self.request.instructions[target].live_end() / 16;
-        let known = self.block_states.entry((self.request, target)).or_insert_with(|| State {
+        let known = self.block_states.entry(self.block_key(target)).or_insert_with(|| State {
             subscripts: self.state.subscripts.clone(),
             ..State::new(vec![0; self.state.types.len()])
         });
