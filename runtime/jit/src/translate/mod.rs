@@ -31,7 +31,9 @@ mod subscripts;
 use std::collections::{BTreeSet, HashMap};
 
 use cranelift_codegen::ir::types::{F64, I64};
-use cranelift_codegen::ir::{AbiParam, Block, Function, InstBuilder, SigRef, Signature, SourceLoc, Value};
+use cranelift_codegen::ir::{
+    AbiParam, Block, Function, InstBuilder, SigRef, Signature, SourceLoc, TrapCode, Value,
+};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use stampede_vm::instruction::{Instruction, Opcode};
@@ -49,6 +51,7 @@ const MAX_INSTRUCTIONS: usize = 1500;
 const MAX_REGISTERS: usize = 1000;
 /// After this many passes, a type that is still changing becomes unknown.
 const PRECISE_PASSES: usize = 8;
+const DEAD_CODE: TrapCode = TrapCode::unwrap_user(1);
 
 #[derive(Clone, Copy)]
 pub struct Target<'a> {
@@ -332,6 +335,10 @@ impl<'a> Translator<'a> {
 
     /// Ends the current block with a jump to the block at `target`.
     fn go_to(&mut self, target: usize) {
+        if self.state.is_dead {
+            self.builder.ins().trap(DEAD_CODE);
+            return;
+        }
         let live = self.request.instructions[target].live_end() / 16;
         self.store_temporaries(live);
         let is_entry = self.blocks.is_empty();

@@ -59,6 +59,8 @@ pub(super) struct State {
     pub subscripts: Subscripts,
     /// Whether the frame's header and arguments are in memory. An inlined verb's may not be yet.
     pub has_header: bool,
+    /// Whether this follows a guard that must fail. Its types are then made up, and must reach no other block.
+    pub is_dead: bool,
 }
 
 impl State {
@@ -69,6 +71,7 @@ impl State {
             lookups: Lookups::default(),
             subscripts: Subscripts::default(),
             has_header: true,
+            is_dead: false,
         }
     }
 
@@ -232,8 +235,10 @@ impl Translator<'_> {
         let tag = self.tag(val);
         let fits = self.tag_within(tag, allowed);
         self.require(fits, reason);
-        // What follows a guard that must fail is never run, but is still translated.
-        let narrowed = if val.types & allowed == 0 { allowed } else { val.types & allowed };
+        // What follows a guard that must fail is never run, but is still translated up to the end of its block.
+        let must_fail = val.types & allowed == 0;
+        self.state.is_dead |= must_fail;
+        let narrowed = if must_fail { allowed } else { val.types & allowed };
         if (narrowed == types::FLOAT) != (val.types == types::FLOAT) {
             let kind = if narrowed == types::FLOAT { F64 } else { I64 };
             val.payload = self.builder.ins().bitcast(kind, MemFlagsData::new(), val.payload);
