@@ -74,3 +74,38 @@ fn verbs_that_inline_each_other_are_freed() {
     };
     assert_eq!(heat_and_erase(), heat_and_erase());
 }
+
+/// Every distinct result of `call`, from cold until some verb is inlined. `n` counts the calls.
+fn results_while_warming(bench: &mut Bench, call: &str) -> String {
+    let results = bench.run(&format!("r = {{}}; for n in [1..500] r = setadd(r, {call}); endfor return r;"));
+    assert!(bench.vm.jit_stats().inlinings > 0);
+    results
+}
+
+// In these two, `tostr()` leaves other objects where the inlined verb's header would be.
+
+#[test]
+fn an_inlined_verb_knows_a_receiver_that_began_as_another_type() {
+    for start in ["0", "\"\"", "{}", "0.0", "E_NONE", "[]"] {
+        let walk = format!(
+            "last = {start};
+             for i in [1..3] if (i > 1) tostr(#1234); found = last:me(); endif last = this; endfor
+             return found;"
+        );
+        let mut bench = Bench::new();
+        bench.define("me", "return this;").define("walk", &walk.replace('\n', " "));
+        assert_eq!(results_while_warming(&mut bench, "#0:walk()"), "{#0}", "from {start}");
+    }
+}
+
+#[test]
+fn a_misuse_on_one_path_leaves_this_and_player_right_on_the_other() {
+    for (variable, right) in [("player", "{#2}"), ("this", "{#0}")] {
+        for misuse in ["{@X}", "X + 1", "X[1]", "-X", "length(X)", "sqrt(X)"] {
+            let who = format!("if (args[1]) `{misuse} ! ANY'; endif return X;").replace('X', variable);
+            let mut bench = Bench::new();
+            bench.define("who", &who).define("ask", "tostr(0, #1234, #5678); return this:who(args[1]);");
+            assert_eq!(results_while_warming(&mut bench, "#0:ask(n % 2)"), right, "{who}");
+        }
+    }
+}

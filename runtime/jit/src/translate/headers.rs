@@ -1,5 +1,11 @@
 //! The headers of frames. An inlined verb's is not written until something needs it in memory.
 //!
+//! Until then `this` and `player` are the only registers that the frame does not hold. `player` is an SSA
+//! variable, and so is `this` if its type is unboxed. A register whose type widens is read from the frame, so
+//! these two must keep their types in every block of the inlined verb. They could lose them in two ways: to what
+//! an earlier pass knew of another receiver, which `BlockKey` keeps apart, or to code after a guard that must
+//! fail, which joins nothing. Each block checks this, and a breach leaves the verb interpreted.
+//!
 //! Only a built-in can change a header, so for a verb that calls none, writing it again does no harm.
 
 use cranelift_codegen::ir::Value;
@@ -36,6 +42,16 @@ pub(super) struct Call {
 impl Translator<'_> {
     fn outermost_frame(&self) -> Value {
         self.inlined_calls.first().map_or(self.frame, |inlined| inlined.call.caller_frame)
+    }
+
+    pub(super) fn check_header_registers(&self) {
+        let Some(inlined) = self.inlined_calls.last() else { return };
+        for (offset, given) in
+            [(offsets::FRAME_THIS, inlined.call.this.types), (offsets::FRAME_PLAYER, types::OBJ)]
+        {
+            let now = self.state.types[offset as usize / 16];
+            assert!(now == given || !types::is_unboxed(given), "a header register has lost its type");
+        }
     }
 
     pub(super) fn depth_at(&mut self, level: usize) -> Value {

@@ -199,6 +199,7 @@ impl<'a> Translator<'a> {
         while let Some(start) = self.waiting.pop_first() {
             self.builder.switch_to_block(self.blocks[&start]);
             self.state = self.block_states[&self.block_key(start)].clone();
+            self.check_header_registers();
             self.block(start);
         }
         self.emit_exits();
