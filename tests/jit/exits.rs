@@ -141,8 +141,8 @@ fn a_verb_with_too_many_variables_is_refused_once() {
     let verb: String = (0..2000).map(|n| format!("v{n} = {n}; ")).collect();
     let mut bench = Bench::new();
     bench.define("f", &(verb + "return v1999;"));
+    bench.expected_refusals = 1;
     assert_eq!(bench.run("for i in [1..500] x = #0:f(); endfor return x;"), "1999");
-    assert_eq!(bench.vm.jit_stats().refusals, 1);
 }
 
 #[test]

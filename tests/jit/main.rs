@@ -16,6 +16,7 @@ const HOT: u32 = 20;
 
 struct Bench {
     vm: Vm,
+    expected_refusals: u64,
 }
 
 impl Bench {
@@ -37,13 +38,15 @@ impl Bench {
         let scheduler = Box::new(Scheduler::new(Box::new(Detached)));
         let mut vm = Vm::new(dump.unwrap().world, stampede_builtins::table(dialect), scheduler);
         stampede_jit::install(&mut vm, jit);
-        Bench { vm }
+        Bench { vm, expected_refusals: 0 }
     }
 
     fn run_with_ticks(&mut self, ticks: i64, code: &str) -> Ending {
         let program = tasks::compile(&self.vm, code.as_bytes()).unwrap();
         let budget = Budget { ticks, seconds: 600, ..Budget::foreground(self.vm.dialect()) };
-        tasks::run_program(&mut self.vm, program, WIZARD, Some(budget))
+        let ending = tasks::run_program(&mut self.vm, program, WIZARD, Some(budget));
+        assert_eq!(self.vm.jit_stats().refusals, self.expected_refusals, "refusals after {code}");
+        ending
     }
 
     /// The result, as a literal.

@@ -212,6 +212,7 @@ impl Trial {
                 "E_PERM"
             );
         }
+        assert!(!self.server.log().contains("will be interpreted"), "{}", self.server.log());
         self.wizard.begin("shutdown();");
         assert!(self.server.wait_for_exit().success());
     }

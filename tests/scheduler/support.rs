@@ -92,7 +92,9 @@ pub fn everywhere(test: impl Fn(&mut Moo) + Sync) {
 fn with(dialect: Dialect, test: &(impl Fn(&mut Moo) + Sync)) {
     for jit in [JitChoice::Off, JitChoice::Eager] {
         let run = || {
-            test(&mut Moo::new(dialect, jit));
+            let mut moo = Moo::new(dialect, jit);
+            test(&mut moo);
+            assert_eq!(moo.vm.jit_stats().refusals, 0);
             Ok(())
         };
         println!("{dialect:?}, JIT {jit:?}");
@@ -119,6 +121,7 @@ impl Moo {
 
     /// Saves the world, and goes on with what loads from the dump. Gives the dump's text.
     pub fn restart(&mut self) -> String {
+        assert_eq!(self.vm.jit_stats().refusals, 0);
         let bytes = stampede_store::dump_to_bytes(&mut self.vm).unwrap();
         let dump = stampede_store::load_bytes(&bytes, "test.db".as_ref(), &Default::default()).unwrap();
         self.vm = stampede::engine::boot_dump(dump, &self.options, Box::new(Recorder::default()));

@@ -90,6 +90,11 @@ impl Stage {
         self.finish(Instant::now() + PATIENCE)
     }
 
+    /// A fault in the compiler only leaves a verb interpreted, which would give the right answers.
+    fn assert_nothing_was_refused(&self) {
+        assert_eq!(self.vm.jit_stats().refusals, 0, "the compiler refused a verb in {:?}", self.tier);
+    }
+
     fn finish(&mut self, deadline: Instant) -> String {
         while !self.system_property("finished").is_true() {
             if Instant::now() > deadline {
@@ -99,6 +104,7 @@ impl Stage {
             std::thread::sleep(tasks::next_wakeup(&self.vm).unwrap_or(Duration::from_millis(1)));
             tasks::run_ready(&mut self.vm, Duration::ZERO);
             if self.reloads {
+                self.assert_nothing_was_refused();
                 self.vm.world.collect_garbage();
                 let (dump, dialect) =
                     (stampede_store::dump_to_bytes(&mut self.vm).unwrap(), self.vm.dialect());
@@ -107,6 +113,7 @@ impl Stage {
                 self.vm = boot(&dump, dialect, self.tier);
             }
         }
+        self.assert_nothing_was_refused();
         let report = self.system_property("report");
         report.as_list().unwrap().iter().map(|line| format!("{}\n", line.to_str())).collect()
     }

@@ -42,6 +42,8 @@ pub struct JitOptions {
     pub stress: Option<u32>,
     /// In place of the mode's own thresholds.
     pub tiering: Option<Tiering>,
+    /// Hand over each compilation at this look for it, waiting if need be, so that a run repeats. For tests.
+    pub latency: Option<u32>,
     /// Name compiled verbs in `/tmp/perf-PID.map`.
     pub perf_map: bool,
 }

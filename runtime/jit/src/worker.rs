@@ -10,6 +10,9 @@ use crate::emit::{Compiled, Emitter};
 
 pub struct Worker {
     only: Vec<String>,
+    latency: Option<u32>,
+    /// Since the last result was handed over.
+    looks: u32,
     requests: Sender<(u64, Request)>,
     results: Receiver<(u64, Option<Compiled>)>,
 }
@@ -18,6 +21,7 @@ impl Worker {
     pub fn start(options: JitOptions) -> Result<Worker, String> {
         let ((requests, inbox), (outbox, results)) = (channel::<(u64, Request)>(), channel());
         let only = options.only.clone();
+        let latency = options.latency;
         let mut emitter = Emitter::new(options)?;
         let work = move || {
             let mut has_complained = false;
@@ -44,11 +48,12 @@ impl Worker {
         };
         let thread = std::thread::Builder::new().name("compiler".into()).stack_size(64 << 20);
         thread.spawn(work).map_err(|error| format!("its thread did not start: {error}"))?;
-        Ok(Worker { only, requests, results })
+        Ok(Worker { only, latency, looks: 0, requests, results })
     }
 }
 
-impl Compiler for Worker {
+// SAFETY: the thread translates each request, and sends the result back with its ticket.
+unsafe impl Compiler for Worker {
     fn accepts(&self, verb: &str) -> bool {
         let (object, names) = verb.split_once(':').unwrap_or_default();
         let is_named = |wanted: &String| {
@@ -66,7 +71,13 @@ impl Compiler for Worker {
     }
 
     fn collect(&mut self, wait: bool) -> Option<(u64, Option<Box<dyn MachineCode>>)> {
-        let (ticket, compiled) = if wait { self.results.recv().ok() } else { self.results.try_recv().ok() }?;
+        self.looks = self.looks.saturating_add(1);
+        let (ticket, compiled) = match self.latency {
+            Some(latency) if !wait && self.looks < latency => None,
+            None if !wait => self.results.try_recv().ok(),
+            _ => self.results.recv().ok(),
+        }?;
+        self.looks = 0;
         Some((ticket, compiled.map(|compiled| Box::new(compiled) as Box<dyn MachineCode>)))
     }
 }
