@@ -13,6 +13,7 @@ mod ports;
 mod profiler;
 mod programs;
 mod saving;
+mod server_memory;
 mod signals;
 mod start_up;
 mod starter;

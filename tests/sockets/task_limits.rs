@@ -1,6 +1,6 @@
 //! Programs that try to use up the server by way of its tasks.
 
-use crate::support::{CLASSIC, Client, Scratch, Server};
+use crate::support::{CLASSIC, Client, Scratch, Server, eventually};
 
 const LIMIT: &str = "$server_options.max_task_memory (16777216 bytes)";
 /// Far above the limit and what the watchdog's delay lets through, and far below what these programs want.
@@ -137,17 +137,86 @@ fn a_huge_stack_depth_is_capped_and_can_suspend() {
     });
 }
 
-#[test]
-fn recycle_verbs_that_breed_are_stopped() {
+/// `#0:make()` gives a waif or an anonymous object, with a property `held`, whose `recycle` verb is `code`.
+fn with_recycle_verb(make: &str, code: &str, test: impl Fn(&mut Server, &mut Client)) {
     let scratch = Scratch::new();
     let mut server = scratch.start(&format!("{CLASSIC} -O --dialect toaststunt"));
     let mut wizard = server.wizard();
-    wizard.program("breed", "for i in [1..3] new_waif(); endfor");
-    wizard.program(":recycle", "#0:breed();");
-    wizard.eval("#0:breed();");
-    assert_eq!(wizard.eval("return 1;"), "1");
-    server.wait_for_log("recycle verbs keep making more values");
-    assert_eq!(wizard.eval(r#"return waif_stats()["total"];"#), "0");
+    wizard.lift_limits();
+    wizard
+        .eval(r#"for name in ({"held", ":held", "count"}) add_property(#0, name, 0, {player, "r"}); endfor"#);
+    wizard.program("make", make);
+    for verb in ["recycle", ":recycle"] {
+        wizard.program(verb, &format!("$count = $count + 1; {code}"));
+    }
+    test(&mut server, &mut wizard);
+    eventually("the queue to empty", || {
+        let left = r#"before = $count; run_gc(); suspend(0); suspend(0);
+            return {waif_stats()["total"], $count - before};"#;
+        (wizard.eval(left) == "{0, 0}").then_some(())
+    });
+    assert!(server.peak_kilobytes() < CEILING_KILOBYTES / 2, "{}", server.peak_kilobytes());
+}
+
+const WAIF: &str = "return new_waif();";
+const ANONYMOUS: &str = "return create(#0, 1);";
+const CYCLE: &str = "made = create(#0, 1); made.held = made; return made;";
+
+#[test]
+fn recycle_verbs_that_breed_are_stopped() {
+    for (make, litter) in [(WAIF, 3), (WAIF, 2000), (ANONYMOUS, 2000), (CYCLE, 2500)] {
+        with_recycle_verb(make, &format!("for i in [1..{litter}] #0:make(); endfor"), |server, wizard| {
+            wizard.eval("#0:make(); run_gc();");
+            assert_eq!(wizard.eval("return 1;"), "1");
+            server.wait_for_log("recycle verbs keep making more values to recycle, of class #0");
+        });
+    }
+}
+
+#[test]
+fn recycle_verbs_that_breed_large_values_are_stopped() {
+    let large = format!("{MEGABYTE} for i in [1..5] #0:make().held = big + tostr(i); endfor");
+    let chained = "chain = 0; for i in [1..2000] link = #0:make(); link.held = chain; chain = link; endfor";
+    for (make, code) in [(WAIF, &large[..]), (ANONYMOUS, &large), (CYCLE, &large), (WAIF, chained)] {
+        with_recycle_verb(make, code, |server, wizard| {
+            set_option(wizard, "max_task_memory", "16 * 1024 * 1024");
+            wizard.eval("#0:make(); run_gc();");
+            server.wait_for_log(&format!("values waiting for their recycle verbs held more than {LIMIT}"));
+        });
+    }
+}
+
+#[test]
+fn a_family_that_would_take_years_to_die_out_is_stopped() {
+    let code = "if (this.held) for i in [1..2000] #0:make().held = this.held - 1; endfor endif";
+    with_recycle_verb(WAIF, code, |server, wizard| {
+        wizard.eval("#0:make().held = 5;");
+        server.wait_for_log("recycle verbs keep making more values to recycle, of class #0");
+    });
+}
+
+#[test]
+fn one_value_of_a_late_generation_is_no_runaway() {
+    // 1 leaves a successor, and more leaves that many children.
+    let code = "if (this.held == 1) $held = #0:make(); $held.held = 1; return; endif
+                for i in [1..this.held] #0:make(); endfor";
+    with_recycle_verb(WAIF, code, |server, wizard| {
+        wizard.eval("#0:make().held = 1; for i in [1..10] suspend(0); $held = 0; endfor suspend(0);");
+        // The successor and the children wait together.
+        wizard.eval("$count = 0; $held.held = 2; $held = 0; #0:make().held = 110000;");
+        eventually("every verb", || (wizard.eval("return $count;") == "110004").then_some(()));
+        assert!(!server.log().contains("LIMIT"));
+    });
+}
+
+#[test]
+fn a_large_family_that_dies_out_has_every_recycle_verb_called() {
+    let code = "if (this.held) for i in [1..400] #0:make().held = this.held - 1; endfor endif";
+    with_recycle_verb(WAIF, code, |server, wizard| {
+        wizard.eval("#0:make().held = 2;");
+        eventually("every verb", || (wizard.eval("return $count;") == "160401").then_some(()));
+        assert!(!server.log().contains("LIMIT"));
+    });
 }
 
 #[test]

@@ -12,6 +12,7 @@ use crate::calls::run_call;
 use crate::clock::SECOND;
 use crate::context::Context;
 use crate::lag;
+use crate::memory::{self, Admission};
 use crate::options::{Allowance, Ground};
 use crate::parser::word_list;
 use crate::scheduler::{NO_TASK, Scheduler, scheduler, split};
@@ -114,6 +115,8 @@ pub(crate) fn call_with_line(vm: &mut Vm, id: TaskId, who: ObjId, verb: &Str, li
 
 /// Starts a foreground task, and gives its result if it returns without suspending.
 pub(crate) fn call(vm: &mut Vm, id: TaskId, start: TaskStart) -> Option<Value> {
+    // Hooks and `recycle` verbs come many in a row, without a pass through the main loop.
+    memory::check_memory(vm);
     run_turn(vm, id, Ground::Foreground, beginning(&start), |vm, budget| vm.call(start, budget))
 }
 
@@ -169,6 +172,14 @@ fn run_turn(
     beginning: Position,
     run: impl FnOnce(&mut Vm, Budget) -> Outcome,
 ) -> Option<Value> {
+    let bill = match memory::admit_turn(vm, id, ground, &beginning) {
+        Admission::Free => None,
+        Admission::Billed(bill) => Some(bill),
+        Admission::Refused => {
+            scheduler(vm).watch.note_end(id, || Ending::Failed(Vec::new()));
+            return None;
+        }
+    };
     let (world, scheduler) = split(vm);
     let allowance = scheduler.allowance(world, ground);
     let (started, is_watched) = (scheduler.clock.now(), scheduler.watch.task == id);
@@ -183,6 +194,9 @@ fn run_turn(
     let result = conclude(vm, outcome);
     let scheduler = self::scheduler(vm);
     (scheduler.task_id, scheduler.context, scheduler.wait) = (NO_TASK, Context::default(), None);
+    if let Some(bill) = bill {
+        memory::charge_turn(vm, id, *bill);
+    }
     if seconds >= allowance.lag_threshold && !is_watched {
         lag::report(vm, beginning, seen, result.is_some(), seconds);
     }
@@ -217,6 +231,8 @@ fn conclude(vm: &mut Vm, outcome: Outcome) -> Option<Value> {
 fn report_failure(vm: &mut Vm, failure: &Failure) {
     let system = Value::Obj(SYSTEM);
     if let Some(callee) = find_hook(vm, &system, &Str::new(failure.handler)) {
+        // What a task that ran out of memory has freed is not the handler's to answer for.
+        memory::check_memory(vm);
         let budget = budget(vm, Ground::Foreground);
         scheduler(vm).context.set_time_sliced(false);
         let outcome =

@@ -12,7 +12,7 @@ use crate::input::{Kind, Line, Wanted};
 use crate::jobs::finish_jobs;
 use crate::launch::{call_with_line, run_hook, run_waiting_task};
 use crate::login::{report_lost_connections, run_login_command, tidy_connections, time_out_logins};
-use crate::memory::check_memory;
+use crate::memory::{check_memory, hold_back};
 use crate::scheduler::{Scheduler, scheduler, scheduler_ref};
 use crate::task::{Body, TaskId};
 use crate::turns::Turn;
@@ -62,6 +62,7 @@ pub fn next_wakeup(vm: &Vm) -> Option<Duration> {
         return Some(Duration::ZERO);
     }
     let deadline = scheduler.waiting.next_deadline().unwrap_or(NEVER).min(scheduler.next_timeout_check);
+    let deadline = deadline.min(scheduler.memory.next_wakeup());
     (deadline != NEVER).then(|| Duration::from_micros(deadline.saturating_sub(scheduler.clock.now())))
 }
 
@@ -86,6 +87,9 @@ pub fn run_ready(vm: &mut Vm, slice: Duration) {
         }
         let started = scheduler(vm).now;
         let Some(turn) = scheduler(vm).next_turn() else { break };
+        if hold_back(vm, turn.owner) {
+            continue;
+        }
         let work = use_turn(vm, turn.owner);
         if scheduler(vm).has_connections_to_tidy() {
             tidy_connections(vm);

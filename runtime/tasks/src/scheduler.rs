@@ -193,7 +193,7 @@ impl Scheduler {
     /// E_QUOTA if `owner` may not have another task waiting.
     pub(crate) fn check_quota(&self, world: &World, owner: ObjId) -> Result<(), Error> {
         match self.options.task_limit(world, owner) {
-            _ if self.memory.is_exhausted && !world.is_wizard(owner) => Err(Error::Quota),
+            _ if self.memory.is_exhausted() && !world.is_wizard(owner) => Err(Error::Quota),
             Some(limit) if self.waiting.queued_count(owner) >= limit => Err(Error::Quota),
             _ => Ok(()),
         }

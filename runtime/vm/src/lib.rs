@@ -34,7 +34,7 @@ pub use limits::Limits;
 pub use machine::{TaskStart, Vm};
 pub use metering::{Gauge, Moment, Observer};
 pub use outcome::{Abort, Budget, Failure, Outcome, Preempted};
-pub use signals::{Signals, resident_bytes};
+pub use signals::{Signals, least_time_to_grow, resident_bytes};
 pub use suspended::SuspendedTask;
 pub use tiering::{CodeStats, JitStats, Tiering};
 pub use traceback::{Activation, StackStyle};

@@ -10,6 +10,10 @@ use std::thread::{self, Thread};
 use std::time::Duration;
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(50);
+/// Close to the ceiling on memory, the watchdog looks up to this often.
+const CLOSE_WATCH_INTERVAL: Duration = Duration::from_millis(2);
+/// About the most that the kernel can supply to one thread.
+const FASTEST_BYTES_PER_MICROSECOND: u64 = 8000;
 /// In `samples_wanted`: the turn is a long one, and the host wants to know where it is.
 pub(crate) const LONG_TURN: u64 = 1 << 63;
 
@@ -29,9 +33,10 @@ pub struct Signals {
     sliced_turn: AtomicU64,
     limit_ms: AtomicI64,
     time_sliced: AtomicBool,
-    /// These two are off while they are zero.
+    /// These three are off while they are zero.
     long_turn_ms: AtomicI64,
     growth_limit: AtomicU64,
+    memory_ceiling: AtomicU64,
     resident_bytes: AtomicU64,
     /// The low half of the turn, above its milliseconds so far.
     used: AtomicU64,
@@ -72,7 +77,7 @@ impl Signals {
         self.interrupt();
     }
 
-    /// From this far into a turn, [`crate::Host::observe_long_turn`] is called twenty times a second.
+    /// From this far into a turn, [`crate::Host::observe_long_turn`] is called at least twenty times a second.
     #[inline]
     pub fn observe_turns_after(&self, milliseconds: i64) {
         self.long_turn_ms.store(milliseconds, Relaxed);
@@ -81,6 +86,19 @@ impl Signals {
     /// A task runs out of memory when the process grows by more than this in one of its turns.
     pub fn limit_growth(&self, bytes: u64) {
         self.growth_limit.store(bytes, Relaxed);
+    }
+
+    /// A task also runs out of memory when the process is larger than this during its turn.
+    pub fn limit_memory(&self, bytes: u64) {
+        self.memory_ceiling.store(bytes, Relaxed);
+    }
+
+    /// Lifts that ceiling for work whose memory is bounded, and is all given back before it returns.
+    pub fn with_scratch_memory<T>(&self, work: impl FnOnce() -> T) -> T {
+        let ceiling = self.memory_ceiling.swap(0, SeqCst);
+        let result = work();
+        self.memory_ceiling.store(ceiling, SeqCst);
+        result
     }
 
     /// The process's memory when the watchdog last looked, or 0 where the system does not tell.
@@ -112,6 +130,21 @@ impl Signals {
 
     pub(crate) fn slice_is_over(&self) -> bool {
         self.is_this_turn(&self.sliced_turn)
+    }
+
+    /// Holds a turn to the ceiling on memory, and says how soon to look again.
+    fn police_memory(&self, turn: u64, resident: u64) -> Duration {
+        let ceiling = self.memory_ceiling.load(Relaxed);
+        if ceiling == 0 {
+            return WATCH_INTERVAL;
+        }
+        // The first reading may have been of scratch memory.
+        if resident > ceiling && turn % 2 == 1 && resident_bytes() > ceiling {
+            self.greedy_turn.store(turn, SeqCst);
+            self.expired_turn.store(turn, SeqCst);
+            self.interrupt();
+        }
+        least_time_to_grow(ceiling.saturating_sub(resident)).clamp(CLOSE_WATCH_INTERVAL, WATCH_INTERVAL)
     }
 
     /// Holds a turn to its limits, given its milliseconds and the bytes by which the process has grown.
@@ -168,6 +201,7 @@ impl Watchdog {
                 let now = signals.turn.load(SeqCst);
                 let idle = now == turn && now % 2 == 0;
                 let resident = signals.measure_resident_bytes();
+                let interval = signals.police_memory(now, resident);
                 if now != turn {
                     (turn, started, resident_before) = (now, clock.milliseconds(), resident);
                 } else if !idle {
@@ -178,7 +212,7 @@ impl Watchdog {
                 signals.watchdog_parked.store(idle, SeqCst);
                 let park = idle && signals.turn.load(SeqCst) == turn;
                 drop(signals);
-                if park { thread::park() } else { thread::sleep(WATCH_INTERVAL) }
+                if park { thread::park() } else { thread::sleep(interval) }
             }
         };
         let handle = thread::Builder::new().name("watchdog".into()).spawn(watch);
@@ -207,6 +241,11 @@ impl Drop for Watchdog {
         self.signals = Arc::default();
         self.thread.unpark();
     }
+}
+
+/// How soon the process could have grown by so much.
+pub fn least_time_to_grow(bytes: u64) -> Duration {
+    Duration::from_micros(bytes / FASTEST_BYTES_PER_MICROSECOND)
 }
 
 /// The process's memory, or 0 where the system does not tell.

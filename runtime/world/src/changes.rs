@@ -85,6 +85,12 @@ impl World {
         }
     }
 
+    /// The waifs that will be due for finalising as soon as their changes have been taken.
+    pub fn waifs_kept_for_saving(&self) -> Vec<Waif> {
+        let changed = self.changes.waifs.borrow();
+        changed.values().filter(|waif| waif.ref_count() == 1 && !waif.is_finalized()).cloned().collect()
+    }
+
     /// Everything that changed since the last call.
     pub fn take_changes(&mut self) -> Changes {
         let mut keys = std::mem::take(&mut self.changes.objects);

@@ -153,6 +153,11 @@ impl World {
         self.collector.requested = true;
     }
 
+    /// The same, if any anonymous object is newer than the last collection.
+    pub fn request_collection_of_new(&mut self) {
+        self.collector.requested |= self.collector.new_count > 0;
+    }
+
     #[inline]
     fn collection_is_due(&self) -> bool {
         let collector = &self.collector;
@@ -179,12 +184,6 @@ impl World {
     #[inline]
     pub fn has_finalization_work(&self) -> bool {
         has_unreferenced() || self.collection_is_due() || !self.collector.pending.borrow().is_empty()
-    }
-
-    pub fn pending_finalization_count(&self) -> usize {
-        let mut pending = self.collector.pending.borrow_mut();
-        pending.extend(take_unreferenced());
-        pending.len()
     }
 
     /// Whether the value is an anonymous object or a waif whose `recycle` verb is yet to be called.
@@ -242,6 +241,18 @@ impl World {
     pub fn finish_finalization(&mut self, value: Value) {
         if let Value::Anon(anon) = &value {
             self.destroy_anonymous(anon);
+        }
+    }
+
+    /// Ends values without their `recycle` verbs, and so too whatever only they held.
+    pub fn discard_unfinalized(&mut self, mut values: Vec<Value>) {
+        self.collector.pending.get_mut().extend(take_unreferenced());
+        while !values.is_empty() {
+            for value in values {
+                self.begin_finalization(&value);
+                self.finish_finalization(value);
+            }
+            values = take_unreferenced();
         }
     }
 
