@@ -13,6 +13,8 @@ use super::persistence::Persistence;
 
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(3600);
 const SHORTEST_INTERVAL_SECONDS: i64 = 60;
+/// Each retry waits twice as long for progress as the last, in case the child was only slow.
+const MOST_DOUBLINGS: u32 = 5;
 
 pub struct Checkpoints {
     /// Under `serve`, checkpoints go to the backups instead.
@@ -21,6 +23,8 @@ pub struct Checkpoints {
     running: Option<Checkpoint>,
     last_started: Instant,
     interval: Duration,
+    /// How many checkpoints in a row have been killed for making no progress.
+    stalls: u32,
 }
 
 impl Checkpoints {
@@ -35,7 +39,14 @@ impl Checkpoints {
     }
 
     fn new(path: PathBuf, persistence: Option<Persistence>) -> Self {
-        Self { path, persistence, running: None, last_started: Instant::now(), interval: DEFAULT_INTERVAL }
+        Self {
+            path,
+            persistence,
+            running: None,
+            last_started: Instant::now(),
+            interval: DEFAULT_INTERVAL,
+            stalls: 0,
+        }
     }
 
     pub fn path(&self) -> &Path {
@@ -66,7 +77,7 @@ impl Checkpoints {
     /// A checkpoint that is asked for during another waits for it, so that the newer one is the one kept.
     fn time_until_due(&self, requested: bool) -> Duration {
         match self.running {
-            Some(_) => DEFAULT_INTERVAL,
+            Some(_) => Checkpoint::POLL_INTERVAL,
             None if requested => Duration::ZERO,
             None => self.interval.saturating_sub(self.last_started.elapsed()),
         }
@@ -82,8 +93,14 @@ impl Checkpoints {
                 frontend(vm).note_disk_size(checkpoint.target_path());
                 self.persistence.iter().for_each(Persistence::remove_old_backups);
             }
+            let has_stalled = outcome.is_err() && checkpoint.has_stalled();
             self.running = None;
+            self.stalls = if has_stalled { self.stalls + 1 } else { 0 };
             report(vm, outcome);
+            if has_stalled {
+                tracing::warn!("CHECKPOINTING is being tried again.");
+                frontend(vm).checkpoint_requested = true;
+            }
         }
         if self.time_until_due(frontend(vm).checkpoint_requested).is_zero() {
             self.start(vm);
@@ -99,6 +116,14 @@ impl Checkpoints {
             .map_or_else(|| Ok(self.path.clone()), |persistence| persistence.next_backup(vm))
     }
 
+    fn patience(&self, vm: &Vm) -> Duration {
+        let usual = match vm.world.server_option("checkpoint_stall_seconds") {
+            Some(Value::Int(seconds @ 1..)) => Duration::from_secs(seconds.unsigned_abs()),
+            _ => Checkpoint::PATIENCE,
+        };
+        usual.saturating_mul(1 << self.stalls.min(MOST_DOUBLINGS))
+    }
+
     fn start(&mut self, vm: &mut Vm) {
         vm.world.collect_garbage();
         run_hook(vm, "checkpoint_started", List::new());
@@ -108,7 +133,7 @@ impl Checkpoints {
         match self.destination(vm).and_then(|path| store::checkpoint(vm, &path)) {
             Ok(checkpoint) => {
                 tracing::info!("CHECKPOINTING on {} ...", checkpoint.temporary_path().display());
-                self.running = Some(checkpoint);
+                self.running = Some(checkpoint.with_patience(self.patience(vm)));
             }
             Err(error) => report(vm, Err(error)),
         }

@@ -111,3 +111,65 @@ fn import_never_overwrites_a_world() {
     scratch.run(IMPORT, "").assert_fails_naming(&["moo", "already"]);
     assert_eq!(scratch.start("serve moo --no-ipv6 -p 0").wizard().eval("return #1.name;"), r#""Lived in""#);
 }
+
+/// The one process whose parent is `parent`.
+#[cfg(target_os = "linux")]
+fn child_of(parent: u32) -> libc::pid_t {
+    let child = |entry: std::fs::DirEntry| {
+        let status = std::fs::read_to_string(entry.path().join("status")).ok()?;
+        status.contains(&format!("\nPPid:\t{parent}\n")).then(|| entry.file_name().to_str()?.parse().ok())?
+    };
+    let children: Vec<_> = std::fs::read_dir("/proc").unwrap().flatten().filter_map(child).collect();
+    assert_eq!(children.len(), 1);
+    children[0]
+}
+
+/// Starts a checkpoint to `out.db`, and stops its child half way.
+#[cfg(target_os = "linux")]
+fn hang_a_checkpoint(
+    scratch: &Scratch,
+    server: &mut crate::support::Server,
+    wizard: &mut crate::support::Client,
+) {
+    // A pipe that is too small for the world keeps the child from finishing before the signal comes.
+    assert!(std::process::Command::new("mkfifo").arg(scratch.path("out.db")).status().unwrap().success());
+    let _pipe = std::fs::File::options().read(true).write(true).open(scratch.path("out.db")).unwrap();
+    wizard
+        .eval(r#"s = "0123456789abcdef"; for i in [1..17] s = s + s; endfor #1.name = s; dump_database();"#);
+    server.wait_for_log("CHECKPOINTING on");
+    std::fs::remove_file(scratch.path("out.db")).unwrap();
+    let child = child_of(server.process_id());
+    // SAFETY: it takes no pointers, and the child is stuck on the pipe, so the number is still its own.
+    assert_eq!(unsafe { libc::kill(child, libc::SIGSTOP) }, 0);
+    crate::support::eventually("the child to stop", || {
+        let status = std::fs::read_to_string(format!("/proc/{child}/status"));
+        status.map_or(true, |status| status.contains("(stopped)")).then_some(())
+    });
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_checkpoint_that_hangs_is_killed_and_tried_again() {
+    let scratch = Scratch::new();
+    let mut server = scratch.start(CLASSIC);
+    let mut wizard = server.wizard();
+    wizard.program("checkpoint_finished", REPORTING_HOOK);
+    wizard.eval(r#"add_property($server_options, "checkpoint_stall_seconds", 3, {player, "r"});"#);
+    hang_a_checkpoint(&scratch, &mut server, &mut wizard);
+    assert_eq!([wizard.line(), wizard.line()], ["checkpoint_finished{0}", "checkpoint_finished{1}"]);
+    server.wait_for_log("the checkpointer made no progress for 3s, and was killed");
+    assert_eq!(scratch.start(RESTART).wizard().eval("return length(#1.name);"), "2097152");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn shutdown_does_not_wait_for_a_checkpoint_that_hangs() {
+    let scratch = Scratch::new();
+    let mut server = scratch.start(CLASSIC);
+    let mut wizard = server.wizard();
+    wizard.eval(r#"add_property($server_options, "checkpoint_stall_seconds", 3600, {player, "r"});"#);
+    hang_a_checkpoint(&scratch, &mut server, &mut wizard);
+    server.signal(libc::SIGTERM);
+    assert!(server.wait_for_exit().success());
+    assert_eq!(scratch.start(RESTART).wizard().eval("return length(#1.name);"), "2097152");
+}

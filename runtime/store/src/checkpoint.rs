@@ -1,12 +1,17 @@
 //! Writes a dump in a child process, which sees the world as it was at the fork while play goes on.
+//!
+//! Only the forking thread exists in the child, so a lock that another thread held at that moment, such as one of
+//! the allocator's, is never released. A child that wants it hangs. The parent therefore watches a heartbeat, and
+//! kills a child that is neither writing nor waiting for the disk. The dump's total time does not matter.
 
-use std::fs::File;
 use std::io::{self, PipeReader, PipeWriter, Read, Write};
 use std::os::fd::{AsRawFd, RawFd};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use crate::error::SaveError;
+use crate::heartbeat::{BeatingWriter, Heartbeat};
 use crate::replacement::Replacement;
 
 /// What the child reports when the file is in place. Anything else is the reason why it is not.
@@ -18,19 +23,57 @@ pub struct Checkpoint {
     child: Option<libc::pid_t>,
     report: PipeReader,
     replacement: Replacement,
+    heartbeat: Heartbeat,
+    last_beats: u64,
+    last_look: Instant,
+    /// How long the child has been seen to make no progress.
+    idle: Duration,
+    patience: Duration,
+    /// A signal has paused the child.
+    is_stopped: bool,
 }
 
 impl Checkpoint {
+    /// How long a child may usually go without progress.
+    pub const PATIENCE: Duration = Duration::from_secs(30);
+    /// How often [`try_finish`](Self::try_finish) should be called.
+    pub const POLL_INTERVAL: Duration = Duration::from_secs(1);
+
     /// `fill` runs in the child, where no other thread exists: it must take no lock, and so not log.
-    pub fn fork(target: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> Result<Self, SaveError> {
+    pub fn fork(
+        target: &Path,
+        fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<Self, SaveError> {
         let replacement = Replacement::of(target)?;
         let (report, reporter) = io::pipe().map_err(|cause| replacement.error(cause))?;
+        let heartbeat = Heartbeat::new().map_err(|cause| replacement.error(cause))?;
         // SAFETY: the child uses only this thread's data, the allocator and system calls, and never returns.
         match unsafe { libc::fork() } {
             -1 => Err(replacement.error(io::Error::last_os_error())),
-            0 => run_child(replacement, reporter, fill),
-            child => Ok(Self { child: Some(child), report, replacement }),
+            0 => run_child(replacement, reporter, &heartbeat, fill),
+            child => Ok(Self {
+                child: Some(child),
+                report,
+                replacement,
+                heartbeat,
+                last_beats: 0,
+                last_look: Instant::now(),
+                idle: Duration::ZERO,
+                patience: Self::PATIENCE,
+                is_stopped: false,
+            }),
         }
+    }
+
+    /// Sets how long the child may go without progress before it is killed.
+    pub fn with_patience(mut self, patience: Duration) -> Self {
+        self.patience = patience;
+        self
+    }
+
+    /// Whether the child has been killed for making no progress.
+    pub fn has_stalled(&self) -> bool {
+        self.idle > self.patience
     }
 
     pub fn target_path(&self) -> &Path {
@@ -43,13 +86,46 @@ impl Checkpoint {
 
     /// The outcome, if the child has ended. It is given once.
     pub fn try_finish(&mut self) -> Option<Result<(), SaveError>> {
-        let status = self.reap(libc::WNOHANG)?;
-        Some(self.outcome(status))
+        match self.reap(libc::WNOHANG | libc::WUNTRACED | libc::WCONTINUED) {
+            Some(status) => Some(self.outcome(status)),
+            None => {
+                self.kill_if_stalled();
+                None
+            }
+        }
     }
 
     pub fn wait(mut self) -> Result<(), SaveError> {
-        let status = self.reap(0).unwrap_or(0);
-        self.outcome(status)
+        while self.child.is_some() {
+            if let Some(outcome) = self.try_finish() {
+                return outcome;
+            }
+            std::thread::sleep(Duration::from_millis(5));
+        }
+        self.outcome(0)
+    }
+
+    fn kill_if_stalled(&mut self) {
+        if self.child.is_none() || self.has_stalled() {
+            return;
+        }
+        // After a longer gap, the child may have been paused along with this process.
+        let watched = self.last_look.elapsed().min(2 * Self::POLL_INTERVAL);
+        self.last_look = Instant::now();
+        let beats = self.heartbeat.beats();
+        let has_moved = std::mem::replace(&mut self.last_beats, beats) != beats;
+        let is_busy = has_moved || self.heartbeat.is_waiting_for_disk() && !self.is_stopped;
+        self.idle = if is_busy { Duration::ZERO } else { self.idle + watched };
+        if self.has_stalled() {
+            self.kill();
+        }
+    }
+
+    fn kill(&self) {
+        if let Some(child) = self.child {
+            // SAFETY: the child has not been reaped, so the number is still its own.
+            unsafe { libc::kill(child, libc::SIGKILL) };
+        }
     }
 
     fn reap(&mut self, options: libc::c_int) -> Option<libc::c_int> {
@@ -59,6 +135,9 @@ impl Checkpoint {
             match unsafe { libc::waitpid(child, &mut status, options) } {
                 0 => return None,
                 -1 if io::Error::last_os_error().kind() == io::ErrorKind::Interrupted => {}
+                1.. if libc::WIFSTOPPED(status) || libc::WIFCONTINUED(status) => {
+                    self.is_stopped = libc::WIFSTOPPED(status);
+                }
                 // If the system has reaped the child for us, its report still says how it went.
                 _ => break,
             }
@@ -71,6 +150,9 @@ impl Checkpoint {
         let mut report = Vec::new();
         let cause = match self.report.read_to_end(&mut report) {
             Ok(_) if report == SUCCESS => return Ok(()),
+            Ok(0) if self.has_stalled() => {
+                format!("the checkpointer made no progress for {:?}, and was killed", self.patience)
+            }
             Ok(0) if libc::WIFSIGNALED(status) => {
                 format!("the checkpointer was killed by signal {}", libc::WTERMSIG(status))
             }
@@ -84,21 +166,23 @@ impl Checkpoint {
 
 impl Drop for Checkpoint {
     fn drop(&mut self) {
-        if let Some(child) = self.child {
-            // SAFETY: the child has not been reaped, so the number is still its own.
-            unsafe { libc::kill(child, libc::SIGKILL) };
-            self.reap(0);
-        }
+        self.kill();
+        self.reap(0);
     }
 }
 
 fn run_child(
-    mut replacement: Replacement,
+    replacement: Replacement,
     mut reporter: PipeWriter,
-    fill: impl FnOnce(&mut File) -> io::Result<()>,
+    heartbeat: &Heartbeat,
+    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> ! {
     leave_parent([replacement.file().as_raw_fd(), reporter.as_raw_fd()]);
-    let report = match catch_unwind(AssertUnwindSafe(|| replacement.fill_and_rename(fill))) {
+    let write = || {
+        fill(&mut BeatingWriter(replacement.file(), heartbeat))?;
+        heartbeat.wait_for_disk(|| replacement.move_into_place())
+    };
+    let report = match catch_unwind(AssertUnwindSafe(write)) {
         Ok(Ok(())) => SUCCESS.to_vec(),
         Ok(Err(error)) => error.to_string().into_bytes(),
         Err(_) => b"the checkpointer panicked".to_vec(),

@@ -10,6 +10,7 @@ mod escapes;
 mod extras;
 mod format;
 mod frames;
+mod heartbeat;
 mod read;
 pub mod records;
 mod replacement;

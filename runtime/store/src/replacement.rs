@@ -58,14 +58,10 @@ impl Replacement {
 
     /// Fills the file, syncs it and moves it into place.
     pub fn commit(mut self, fill: impl FnOnce(&mut File) -> io::Result<()>) -> Result<(), SaveError> {
-        self.fill_and_rename(fill).map_err(|cause| self.error(cause))
+        fill(&mut self.file).and_then(|()| self.move_into_place()).map_err(|cause| self.error(cause))
     }
 
-    pub(crate) fn fill_and_rename(
-        &mut self,
-        fill: impl FnOnce(&mut File) -> io::Result<()>,
-    ) -> io::Result<()> {
-        fill(&mut self.file)?;
+    pub(crate) fn move_into_place(&self) -> io::Result<()> {
         let Some(temporary) = &self.temporary else { return Ok(()) };
         self.file.sync_all()?;
         fs::rename(temporary, &self.target)?;

@@ -1,6 +1,7 @@
 use std::fs;
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::os::unix::fs::PermissionsExt;
+use std::time::Duration;
 
 use stampede_store::{Checkpoint, Replacement};
 
@@ -42,7 +43,7 @@ fn a_checkpoint_that_fails_dies_or_is_stopped_leaves_the_old_file() {
     assert!(killed.wait().unwrap_err().to_string().contains("killed by signal 9"));
     let mut endless = start(|| {
         loop {
-            std::thread::sleep(std::time::Duration::from_secs(1));
+            std::thread::sleep(Duration::from_secs(1));
         }
     });
     assert!(endless.try_finish().is_none());
@@ -71,4 +72,48 @@ fn a_symbolic_link_stays_one() {
     Replacement::of(&link).unwrap().commit(|file| file.write_all(b"new")).unwrap();
     assert!(link.is_symlink());
     assert_eq!(fs::read(&real).unwrap(), b"new");
+}
+
+#[test]
+fn a_child_that_waits_for_a_lock_is_killed_and_leaves_the_old_file() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("out.db");
+    fs::write(&path, "old").unwrap();
+    let lock = std::sync::Mutex::new(());
+    let _held = lock.lock().unwrap();
+    let blocks = Checkpoint::fork(&path, |file| file.write_all(b"half").map(|()| drop(lock.lock())));
+    let spins = Checkpoint::fork(&path, |_| {
+        while lock.try_lock().is_err() {
+            std::thread::yield_now();
+        }
+        Ok(())
+    });
+    for checkpoint in [blocks, spins] {
+        let error =
+            checkpoint.unwrap().with_patience(Duration::from_millis(50)).wait().unwrap_err().to_string();
+        assert!(error.contains("made no progress for 50ms"), "{error}");
+    }
+    assert_eq!(fs::read(&path).unwrap(), b"old");
+    assert_eq!(names_in(directory.path()), ["out.db"]);
+}
+
+#[test]
+fn a_child_that_waits_for_the_disk_may_take_as_long_as_it_needs() {
+    static DUMP: [u8; 4 << 20] = [0; 4 << 20];
+    const PATIENCE: Duration = Duration::from_millis(500);
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("pipe");
+    assert!(std::process::Command::new("mkfifo").arg(&path).status().unwrap().success());
+    let mut disk = fs::File::options().read(true).write(true).open(&path).unwrap();
+    let checkpoint = Checkpoint::fork(&path, |file| file.write_all(&DUMP)).unwrap();
+    // Its one write has begun, and cannot end until the rest is read.
+    disk.read_exact(&mut [0]).unwrap();
+    let mut checkpoint = checkpoint.with_patience(PATIENCE);
+    for _ in 0..3 {
+        assert!(checkpoint.try_finish().is_none() && !checkpoint.has_stalled());
+        std::thread::sleep(PATIENCE);
+    }
+    assert!(checkpoint.try_finish().is_none() && !checkpoint.has_stalled());
+    disk.read_exact(&mut vec![0; DUMP.len() - 1]).unwrap();
+    checkpoint.with_patience(Checkpoint::PATIENCE).wait().unwrap();
 }
