@@ -10,5 +10,6 @@ mod fuzz;
 mod lag;
 mod manual;
 mod restarts;
+mod restored_speed;
 mod support;
 mod tasks;

@@ -92,3 +92,130 @@ fn a_task_in_code_that_an_old_server_would_compile_differently_is_kept_from_it()
         assert_eq!(moo.eval("return length(queued_tasks());"), "2");
     });
 }
+
+/// What `#4:probe(5, "a")` logs when each of its suspensions gives 9, with or without restarts at each.
+fn logged_by(moo: &mut Moo, flags: &str, code: &str, restarts: usize) -> String {
+    moo.verb("#4:probe", code);
+    moo.eval(&format!(
+        r#"set_verb_info(#4, "probe", {{#1, "{flags}", "probe"}}); fork (0) #4:probe(5, "a"); endfork"#
+    ));
+    while moo.eval("return queued_tasks();") != "{}" {
+        (0..restarts).for_each(|_| drop(moo.restart()));
+        moo.eval("for task in (queued_tasks()) `resume(task[1], 9) ! E_INVARG'; endfor");
+        moo.step();
+    }
+    moo.eval(r#"delete_verb(#4, "probe");"#);
+    moo.log()
+}
+
+#[test]
+fn a_list_that_is_part_built_comes_back_whatever_it_was_built_from() {
+    const VALUES: &str = "a = {1, 2}; b = {2, 1, 2}; x = 2; none = {}; bad = 3;";
+    let cases = [
+        ("rxd", "$log = {@a, x, @b, suspend()};", "{1, 2, 2, 2, 1, 2, 9}"),
+        ("rxd", "$log = {@a, x, @b, suspend(), x, a};", "{1, 2, 2, 2, 1, 2, 9, 2, {1, 2}}"),
+        ("rxd", "$log = {@a, @a, @none, @a, suspend()};", "{1, 2, 1, 2, 1, 2, 9}"),
+        ("rxd", "$log = {@b, a, @a, x, x, suspend()};", "{2, 1, 2, {1, 2}, 1, 2, 2, 2, 9}"),
+        ("rxd", "$log = {@a, @b, {@a, suspend()}};", "{1, 2, 2, 1, 2, {1, 2, 9}}"),
+        ("rxd", "$log = {@a, @b, {@b, @a, suspend()}, suspend()};", "{1, 2, 2, 1, 2, {2, 1, 2, 1, 2, 9}, 9}"),
+        ("rxd", "$log = {@args, this, player, INT, args[1 + !suspend()]};", r#"{5, "a", #4, #1, 0, 5}"#),
+        ("rxd", "z = -1.0 * 0.0; $log = {@{x}, 0.0, @{z}, suspend()};", "{2, 0.0, -0.0, 9}"),
+        ("rxd", "$log = {x, x = 7, x, suspend(), x};", "{2, 7, 7, 9, 7}"),
+        ("rxd", "$log = max(x, length(b), suspend());", "9"),
+        ("rx", "$log = {{@a, @bad, x, suspend()}, {@bad, suspend()}};", "{E_TYPE, E_TYPE}"),
+        ("rx", "$log = {{1, @bad, @b, suspend()}, bad, b};", "{E_TYPE, 3, {2, 1, 2}}"),
+    ];
+    everywhere(|moo| {
+        for (flags, code, expected) in cases {
+            for restarts in [0, 2] {
+                assert_eq!(logged_by(moo, flags, &format!("{VALUES} {code}"), restarts), expected, "{code}");
+            }
+        }
+    });
+}
+
+#[test]
+fn predefined_variables_keep_what_was_assigned_before_a_fork() {
+    everywhere(|moo| {
+        moo.verb("#4:inherit", "return {player, caller, argstr, dobj};");
+        let code = r#"this = #3; player = #2; INT = "i"; argstr = "said"; dobj = {1}; verb = 4; caller = 5; args = 6;
+                      fork (0)
+                        suspend();
+                        $log = {this, player, INT, verb, caller, args, #4:inherit(), `unset ! ANY'};
+                      endfork"#;
+        for restarts in [0, 2] {
+            assert_eq!(
+                logged_by(moo, "rxd", code, restarts),
+                r#"{#3, #2, "i", 4, 5, 6, {#2, #4, "said", {1}}, E_VARNF}"#
+            );
+        }
+    });
+}
+
+#[test]
+fn a_variable_with_a_types_name_comes_back_from_the_stack() {
+    let cases = [
+        ("num = 100; fork (0) $log = num + suspend(); endfork", "109"),
+        (r#"str = "no. "; fork (0) $log = str + tostr(suspend()); endfork"#, r#""no. 9""#),
+        ("list = {1}; fork (0) $log = {@list, suspend(), INT}; endfork", "{1, 9, 0}"),
+    ];
+    everywhere(|moo| {
+        for (code, expected) in cases {
+            // The first restart finds the fork unstarted, and so keeps only its body.
+            moo.eval(code);
+            moo.restart();
+            moo.settle();
+            moo.restart();
+            moo.eval("resume(queued_tasks()[1][1], 9);");
+            moo.settle();
+            assert_eq!(moo.log(), expected, "{code}");
+        }
+    });
+}
+
+#[test]
+fn a_finally_block_entered_by_a_break_keeps_what_the_break_saves_from_being_overwritten() {
+    let code = "a = {1}; b = {2}; x = {3};
+                while (1) try break; finally y = {length(x), @a, @b, suspend()}; endtry a = b = x = 2; endwhile
+                $log = {a, b, x, y};";
+    everywhere(|moo| {
+        for restarts in [0, 2] {
+            assert_eq!(logged_by(moo, "rxd", code, restarts), "{{1}, {2}, {3}, {1, 1, 2, 9}}");
+        }
+    });
+}
+
+#[test]
+fn a_stack_that_contradicts_its_variables_is_believed() {
+    everywhere(|moo| {
+        moo.eval(r#"fork (0) x = "old"; l = {x, suspend()}; $log = {l, x}; endfork"#);
+        moo.settle();
+        let bytes = stampede_store::dump_to_bytes(&mut moo.vm).unwrap();
+        let edited = String::from_utf8(bytes).unwrap().replace("\nx\n2\nold\n", "\nx\n2\nnew\n");
+        let dump = stampede_store::load_bytes(edited.as_bytes(), "test.db".as_ref(), &Default::default());
+        moo.vm =
+            stampede::engine::boot_dump(dump.unwrap(), &Default::default(), Box::new(Recorder::default()));
+        moo.restart();
+        moo.eval("resume(queued_tasks()[1][1], 9);");
+        moo.settle();
+        assert_eq!(moo.log(), r#"{{"old", 9}, "new"}"#);
+    });
+}
+
+#[test]
+fn a_task_paused_on_entering_a_verb_can_be_saved_twice() {
+    everywhere(|moo| {
+        moo.verb("#4:sum", "return args[1] ? this:sum(args[1] - 1) + this:sum(args[1] - 1) | 1;");
+        moo.verb("#4:count", "$log = this:sum(13);");
+        moo.eval(r#"spawn(#4, "count", {}, {{"time_sliced", 1}});"#);
+        let mut turns = 0;
+        while moo.eval("return queued_tasks();") != "{}" {
+            moo.restart();
+            moo.restart();
+            moo.step();
+            turns += 1;
+        }
+        assert!(turns > 2);
+        assert_eq!(moo.log(), "8192");
+    });
+}

@@ -3,70 +3,85 @@
 use std::rc::Rc;
 
 use foldhash::HashMap;
+use stampede_lang::ast::Program;
 use stampede_value::{NOTHING, ObjId, Str, Value};
-use stampede_vm::classic::{self, SavedFrame};
-use stampede_vm::code::Code;
-use stampede_vm::lower::{self, Form};
-use stampede_vm::{Callee, Continuation, SuspendedTask, Vm};
+use stampede_vm::classic::{self, SavedActivation, SavedFrame};
+use stampede_vm::{Continuation, Fork, SuspendedTask, Vm};
 
-use crate::records::{Activation, BuiltinRecord, FrameRecord, StackRecord};
+use crate::records::{Activation, BuiltinRecord, ForkRecord, FrameRecord, StackRecord};
 use crate::spelling;
 
 /// A dump holds a fork's body without its verb, and has a place for its first line only until it starts.
 /// After that the line goes among the variables, under a name that no program has and old servers drop.
 const FIRST_LINE: &str = "(first line)";
 
-/// Compiles the code that many tasks share only once.
+/// Parses the code that many tasks share only once.
 #[derive(Default)]
 pub(crate) struct Thawer {
-    compiled: HashMap<(Str, u32, u32, bool), Rc<Code>>,
+    /// By source, language version and first line.
+    programs: HashMap<(Str, u32, u32), Rc<Program>>,
     stacks: classic::Thawer,
 }
 
 impl Thawer {
-    pub fn code(
+    fn program(
         &mut self,
         vm: &Vm,
         source: &Str,
         version: u32,
         first_line: u32,
-        debug: bool,
-    ) -> Result<Rc<Code>, String> {
-        let key = (source.clone(), version, first_line, debug);
-        if let Some(code) = self.compiled.get(&key) {
-            return Ok(code.clone());
+    ) -> Result<Rc<Program>, String> {
+        let key = (source.clone(), version, first_line);
+        if let Some(program) = self.programs.get(&key) {
+            return Ok(program.clone());
         }
         let program = spelling::parse(vm, source, version, first_line)?;
-        let code = lower::lower(&program, vm.lowering_options(debug, Form::Restored));
-        Ok(self.compiled.entry(key).or_insert(code.map_err(|error| error.to_string())?).clone())
+        Ok(self.programs.entry(key).or_insert(program).clone())
+    }
+
+    pub fn thaw_fork(&mut self, vm: &Vm, fork: &ForkRecord) -> Result<Fork, String> {
+        let program = self.program(vm, &fork.source, fork.language_version, fork.first_line)?;
+        self.stacks.thaw_fork(vm, &saved_activation(program, &fork.activation, &fork.variables))
     }
 
     pub fn thaw(&mut self, vm: &Vm, stack: &StackRecord) -> Result<SuspendedTask, String> {
         let mut frames = Vec::new();
         for frame in &stack.frames {
-            let Activation { this, definer, player, programmer, debug, threaded, verb, verb_names, .. } =
-                &frame.activation;
             let first_line =
                 frame.variables.last().filter(|(name, _)| name.as_bytes() == FIRST_LINE.as_bytes());
             let first_line = first_line.and_then(|(_, line)| line.as_int()?.try_into().ok()).unwrap_or(1);
-            let code = self.code(vm, &frame.source, frame.language_version, first_line, *debug)?;
+            let program = self.program(vm, &frame.source, frame.language_version, first_line)?;
             frames.push(SavedFrame {
-                callee: Callee::new(code, verb.clone(), verb_names.clone(), definer.clone(), *programmer),
+                activation: saved_activation(program, &frame.activation, &frame.variables),
                 fork: stack.root_fork.filter(|_| frames.is_empty()),
-                this: this.clone(),
-                player: *player,
-                programmer: *programmer,
-                is_threaded: *threaded,
-                variables: &frame.variables,
+                is_threaded: frame.activation.threaded,
                 progress: &frame.progress,
                 continuation: frame
                     .builtin
                     .as_ref()
-                    .map(|builtin| continuation(vm, builtin, this))
+                    .map(|builtin| continuation(vm, builtin, &frame.activation.this))
                     .transpose()?,
             });
         }
         self.stacks.thaw(vm, frames, stack.encoding, stack.max_depth)
+    }
+}
+
+fn saved_activation<'a>(
+    program: Rc<Program>,
+    record: &'a Activation,
+    variables: &'a [(Str, Value)],
+) -> SavedActivation<'a> {
+    SavedActivation {
+        program,
+        debug: record.debug,
+        name: &record.verb,
+        names: &record.verb_names,
+        definer: &record.definer,
+        this: &record.this,
+        player: record.player,
+        programmer: record.programmer,
+        variables,
     }
 }
 

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use stampede_tasks::{Context, SavedTask, TaskRef, scheduler, scheduler_ref};
 use stampede_value::Str;
 use stampede_vm::code::Code;
-use stampede_vm::{Callee, Fork, SuspendedTask, Vm};
+use stampede_vm::{Fork, SuspendedTask, Vm};
 
 use crate::records::{
     Activation, Connection, ErrorWords, ForkRecord, StackRecord, TaskBody, TaskKind, TaskRecord, TaskSource,
@@ -23,9 +23,9 @@ struct Carried(Rc<Waiting>);
 /// which is also logged. Such a task is kept for the next dump.
 pub fn restore(vm: &mut Vm, waiting: Waiting) -> Vec<String> {
     let mut carried = Waiting { error_words: waiting.error_words, ..Waiting::default() };
-    let (mut thawer, mut problems) = (Thawer::default(), Vec::new());
+    let (mut thawer, mut problems) = (frames::Thawer::default(), Vec::new());
     for task in waiting.tasks {
-        if let Err(cause) = thawer.restore(vm, &task) {
+        if let Err(cause) = restore_task(vm, &mut thawer, &task) {
             problems.push(format!("Task {} cannot run here, and is kept as it is: {cause}", task.id));
             carried.tasks.push(task);
         }
@@ -38,59 +38,26 @@ pub fn restore(vm: &mut Vm, waiting: Waiting) -> Vec<String> {
     problems
 }
 
-#[derive(Default)]
-struct Thawer {
-    frames: frames::Thawer,
-    last_callee: Option<Rc<Callee>>,
-}
-
-impl Thawer {
-    fn restore(&mut self, vm: &mut Vm, task: &TaskRecord) -> Result<(), String> {
-        let context_of = |stack| extras::context(stack, task.extras.as_ref());
-        match &task.body {
-            TaskBody::Fork(fork) if let Some(call) = extras::fork_as_call(vm, fork, task.extras.as_ref()) => {
-                scheduler(vm).restore_call(task.id, task.due, call);
-            }
-            TaskBody::Fork(fork) => {
-                let fork = self.fork(vm, fork)?;
-                scheduler(vm).restore_fork(task.id, task.due, fork);
-            }
-            TaskBody::Suspended { stack, value } => {
-                let frames = self.frames.thaw(vm, stack)?;
-                scheduler(vm).restore_suspended(task.id, task.due, frames, value.clone(), context_of(stack));
-            }
-            TaskBody::Interrupted { stack, .. } => {
-                let frames = self.frames.thaw(vm, stack)?;
-                scheduler(vm).restore_interrupted(task.id, frames, context_of(stack));
-            }
+fn restore_task(vm: &mut Vm, thawer: &mut frames::Thawer, task: &TaskRecord) -> Result<(), String> {
+    let context_of = |stack| extras::context(stack, task.extras.as_ref());
+    match &task.body {
+        TaskBody::Fork(fork) if let Some(call) = extras::fork_as_call(vm, fork, task.extras.as_ref()) => {
+            scheduler(vm).restore_call(task.id, task.due, call);
         }
-        Ok(())
+        TaskBody::Fork(fork) => {
+            let fork = thawer.thaw_fork(vm, fork)?;
+            scheduler(vm).restore_fork(task.id, task.due, fork);
+        }
+        TaskBody::Suspended { stack, value } => {
+            let frames = thawer.thaw(vm, stack)?;
+            scheduler(vm).restore_suspended(task.id, task.due, frames, value.clone(), context_of(stack));
+        }
+        TaskBody::Interrupted { stack, .. } => {
+            let frames = thawer.thaw(vm, stack)?;
+            scheduler(vm).restore_interrupted(task.id, frames, context_of(stack));
+        }
     }
-
-    fn fork(&mut self, vm: &Vm, fork: &ForkRecord) -> Result<Fork, String> {
-        let Activation { this, definer, player, programmer, debug, verb, verb_names, .. } = &fork.activation;
-        let code = self.frames.code(vm, &fork.source, fork.language_version, fork.first_line, *debug)?;
-        let is_same = |last: &Rc<Callee>| {
-            Rc::ptr_eq(&last.code, &code)
-                && (&last.name, &last.names, &last.definer, last.owner)
-                    == (verb, verb_names, definer, *programmer)
-        };
-        let callee = self.last_callee.take().filter(is_same).unwrap_or_else(|| {
-            Callee::new(code, verb.clone(), verb_names.clone(), definer.clone(), *programmer)
-        });
-        self.last_callee = Some(callee.clone());
-        // The variables are in the program's order unless the body names only some, so most need no search.
-        let (mut in_order, mut by_name) = (fork.variables.iter().peekable(), None);
-        Ok(Fork::restore(callee, this.clone(), *player, |name| {
-            if let Some((_, value)) = in_order.next_if(|(next, _)| next.eq_ignore_case(name)) {
-                return Some(value.clone());
-            }
-            let by_name: &HashMap<_, _> = by_name.get_or_insert_with(|| {
-                in_order.clone().map(|(name, value)| (name.to_ascii_lowercase(), value)).collect()
-            });
-            by_name.get(&name.to_ascii_lowercase()).copied().cloned()
-        }))
-    }
+    Ok(())
 }
 
 /// Makes records of the scheduler's tasks, between two tasks.

@@ -152,8 +152,7 @@ impl Task {
                 [&call.object, &origin.this].into_iter().chain(&call.args).for_each(visit);
             }
             Body::Suspended { frames, value, context } => {
-                let in_frames = frames.stack().flat_map(Activation::held_values);
-                in_frames.chain([value]).chain(context.held_values()).for_each(visit);
+                frames.held_values().chain([value]).chain(context.held_values()).for_each(visit);
             }
         }
     }

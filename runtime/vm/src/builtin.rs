@@ -51,6 +51,8 @@ impl ArgType {
     }
 }
 
+/// The VM trusts a built-in as it does its own instructions. The function must not replace the [`Vm`] that it is
+/// given, and `is_pure` must be true to its word, since machine code keeps borrowed values across such a call.
 #[derive(Clone, Copy)]
 pub struct Builtin {
     pub name: &'static str,

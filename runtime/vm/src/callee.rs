@@ -170,11 +170,11 @@ impl Vm {
             });
             code.inspect_err(|cause| tracing::error!("A verb does not compile: {cause}")).ok()
         });
-        code.clone().ok_or(Error::InvArg)
+        code.clone().inspect(|code| self.require_own(code)).ok_or(Error::InvArg)
     }
 
     pub fn lowering_options(&self, debug: bool, form: Form) -> lower::Options<'_> {
-        lower::Options { dialect: self.dialect(), debug, form, builtins: &self.builtins }
+        lower::Options { dialect: self.dialect(), debug, form, builtins: &self.builtins, vm: self.id }
     }
 
     /// The callee for a command, whose `verb` is the word as typed even if it looks like a waif's.

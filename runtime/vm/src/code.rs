@@ -12,7 +12,8 @@ use stampede_world::PropSite;
 use crate::callee::CallSite;
 use crate::classic::Translation;
 use crate::instruction::{Instruction, Operand, TypeSet};
-use crate::lower::Form;
+use crate::lower::{Form, Preset};
+use crate::machine::VmId;
 use crate::native::{MachineCode, NativeFn};
 use crate::tiering::{CodeStats, EntryPoint};
 
@@ -29,6 +30,8 @@ pub struct Code {
     /// The verb's `d` bit.
     pub debug: bool,
     pub(crate) form: Form,
+    /// Its caches and machine code point into this VM, and no other may run it.
+    pub(crate) vm: VmId,
     /// Made when a task that waits in this verb is first saved.
     pub(crate) translation: OnceCell<Box<Translation>>,
     /// The register of `player`, if the verb assigns it.
@@ -65,6 +68,7 @@ pub struct Variables {
     pub end: u32,
     /// Whether any of `argstr` and its kin, which callees inherit, is assigned.
     pub(crate) assigns_command: bool,
+    pub(crate) preset: Preset,
 }
 
 impl Variables {
@@ -151,9 +155,17 @@ pub struct Step {
 }
 
 impl Code {
+    /// Unsafe code trusts the public fields. Its own weak pointer rules out `Rc::get_mut`, so to change them
+    /// one must move the code out of its `Rc`, which this notices.
+    #[inline]
+    pub(crate) fn require_unchanged(&self) {
+        assert!(std::ptr::eq(self.this.as_ptr(), self), "code must stay where lowering put it");
+    }
+
     /// The statements this was lowered from: the program's, or one fork's.
     pub fn statements(&self) -> &[Stmt] {
-        // SAFETY: they are part of `self.program`, which is never changed.
+        self.require_unchanged();
+        // SAFETY: they are part of `self.program`, which is unchanged.
         unsafe { self.statements.as_ref() }
     }
 
@@ -175,6 +187,7 @@ impl Code {
 
     /// The instructions as text, for `--jit-print bytecode`.
     pub fn listing(&self) -> String {
+        self.require_unchanged();
         let mut text = String::new();
         for (index, (instruction, place)) in self.instructions.iter().zip(&self.places).enumerate() {
             let Instruction { op, ticks, dst, a, b, c, target, .. } = instruction;

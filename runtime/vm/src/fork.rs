@@ -51,21 +51,17 @@ impl Fork {
     }
 
     /// A fork from a dump. The callee's code is the fork's body in [`crate::lower::Form::Restored`], and
-    /// its owner is the programmer. `variable` gives each saved variable by name.
-    pub fn restore(
+    /// its owner is the programmer.
+    pub(crate) fn restore(
         callee: Rc<Callee>,
         this: Value,
         player: ObjId,
-        mut variable: impl FnMut(&Str) -> Option<Value>,
+        command: Rc<Command>,
+        variables: Box<[Value]>,
     ) -> Fork {
         let code = callee.code.clone();
-        let variables = code.program.variables.iter().zip(0..).map(|(name, id)| {
-            let constant = || crate::lower::type_constant(code.program.predefined_variable(id)?);
-            variable(name).or_else(constant).unwrap_or(Value::Unbound)
-        });
-        let variables: Box<[Value]> = variables.collect();
         assert_eq!(code.variables.end as usize, VARIABLES_START as usize + size_of_val(&*variables));
-        Fork { this, player, programmer: callee.owner, command: Rc::default(), variables, callee, code }
+        Fork { this, player, programmer: callee.owner, command, variables, callee, code }
     }
 
     /// The verb that forked.

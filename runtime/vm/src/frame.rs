@@ -284,6 +284,13 @@ impl Frame {
         unsafe { std::slice::from_raw_parts(self.at(VARIABLES_START as usize), count) }
     }
 
+    /// For a frame that has ended and may yet be looked at: its registers were released, but not emptied.
+    pub(crate) fn forget_registers(self) {
+        for offset in (VARIABLES_START as usize..self.instruction().live_end()).step_by(size_of::<Value>()) {
+            self.initialize(offset, Value::Unbound);
+        }
+    }
+
     pub(crate) fn has_entered(self) -> bool {
         self.instruction().op != Opcode::Enter
     }

@@ -4,13 +4,16 @@ use std::any::{Any, TypeId};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use foldhash::HashMap;
 use stampede_value::{Dialect, Error, List, NOTHING, ObjId, Value};
 use stampede_world::World;
 
 use crate::callee::CallCache;
+use crate::code::Code;
 use crate::frame::{Extra, Frame};
+use crate::instruction::Opcode;
 use crate::metering::Meter;
 use crate::native::Status;
 use crate::ops::NamedSites;
@@ -31,7 +34,19 @@ const STACK_MARGIN: usize = 2 << 20;
 /// Enough native stack for [`UNCHECKED_DEPTH`] calls in an unoptimised build.
 const NATIVE_STACK: usize = 8 << 20;
 
+/// Differs for each VM that the process has made.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct VmId(u64);
+
+impl VmId {
+    fn next() -> VmId {
+        static MADE: AtomicU64 = AtomicU64::new(0);
+        VmId(MADE.fetch_add(1, Ordering::Relaxed))
+    }
+}
+
 pub struct Vm {
+    pub(crate) id: VmId,
     pub world: World,
     pub limits: Limits,
     /// Arithmetic on an integer and a float converts the integer, as in some forks of ToastStunt.
@@ -110,6 +125,7 @@ impl Drop for Stack {
 impl Vm {
     pub fn new(world: World, builtins: Vec<Builtin>, host: Box<dyn Host>) -> Vm {
         let mut vm = Vm {
+            id: VmId::next(),
             limits: Limits::load(&world),
             budget: Budget::foreground(world.dialect()),
             world,
@@ -187,16 +203,37 @@ impl Vm {
         extension.downcast_mut().expect("extensions are keyed by type")
     }
 
+    /// Panics if another VM lowered `code`.
+    #[inline]
+    pub(crate) fn require_own(&self, code: &Code) {
+        code.require_unchanged();
+        assert!(code.vm == self.id, "code runs only in the VM that lowered it");
+    }
+
+    /// Where the first frame of a task in `code` goes. Panics if that would overwrite a running task.
+    #[inline]
+    fn free_stack_for(&self, code: &Code) -> *mut Value {
+        assert!(self.top.is_none(), "tasks run one at a time");
+        self.require_own(code);
+        self.stack.0
+    }
+
+    /// Like the other ways to give a task a turn, it panics if one is running.
     pub fn call(&mut self, start: TaskStart, budget: Budget) -> Outcome {
+        let code = &start.callee.code;
+        let stack = self.free_stack_for(code);
+        // Without a prologue, its variables would be whatever the stack last held.
+        assert!(code.instructions[0].op == Opcode::Enter, "only a whole verb can be called");
         let mut extra = Extra::new(start.callee, start.this, start.args);
         extra.caller = start.caller;
         extra.command = Some(start.command.map_or_else(|| self.no_command.clone(), Rc::new));
-        let frame = Frame::push_owning(self.stack.0, None, start.player, extra);
+        let frame = Frame::push_owning(stack, None, start.player, extra);
         self.take_turn(frame, budget, |vm| (frame, vm.enter(frame)))
     }
 
     pub fn run_fork(&mut self, fork: Fork, budget: Budget) -> Outcome {
-        let frame = fork.into_frame(self.stack.0);
+        let stack = self.free_stack_for(fork.code());
+        let frame = fork.into_frame(stack);
         self.take_turn(frame, budget, |vm| (frame, vm.enter(frame)))
     }
 
@@ -214,7 +251,8 @@ impl Vm {
         budget: Budget,
     ) -> Outcome {
         let (budget, preempted) = (Budget { max_depth: task.max_depth(), ..budget }, task.is_preempted());
-        let frame = task.into_frames(self.stack.0, &mut self.calls.pinned);
+        let stack = self.free_stack_for(task.innermost_code());
+        let frame = task.into_frames(stack, &mut self.calls.pinned);
         self.take_turn(frame, budget, |vm| {
             let status = if preempted { Status::Jump } else { vm.conclude(frame, result) };
             (frame, vm.carry_on(frame, status))
@@ -227,7 +265,6 @@ impl Vm {
         budget: Budget,
         start: impl FnOnce(&mut Vm) -> (Frame, Status),
     ) -> Outcome {
-        assert!(self.top.is_none(), "tasks run one at a time");
         self.budget = Budget { max_depth: budget.max_depth.min(Budget::MAX_DEPTH), ..budget };
         self.unchecked_depth = self.budget.max_depth.min(UNCHECKED_DEPTH);
         self.inlining_depth = self.unchecked_depth;

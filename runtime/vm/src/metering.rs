@@ -189,6 +189,7 @@ impl Vm {
         if status != Status::Halted && self.signals().wants_sample() {
             // Machine code need not have stored a position at all.
             frame.go_to(0);
+            frame.forget_registers();
             self.sample_in(frame, Moment::Ended);
         }
     }

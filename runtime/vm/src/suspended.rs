@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use stampede_value::Value;
 
+use crate::code::Code;
 use crate::frame::Frame;
 use crate::{Activation, Callee, Preempted};
 
@@ -61,6 +62,10 @@ impl SuspendedTask {
         top
     }
 
+    pub(crate) fn innermost_code(&self) -> &Code {
+        self.top.code()
+    }
+
     pub fn max_depth(&self) -> u32 {
         self.max_depth
     }
@@ -73,6 +78,11 @@ impl SuspendedTask {
     /// The frames, innermost first.
     pub fn stack(&self) -> impl Iterator<Item = Activation<'_>> + Clone {
         self.top.chain().map(Activation::new)
+    }
+
+    /// The values that its frames hold references to, each once.
+    pub fn held_values(&self) -> impl Iterator<Item = &Value> {
+        self.stack().flat_map(Activation::held_values)
     }
 
     /// The memory that its frames take, without the values they refer to.

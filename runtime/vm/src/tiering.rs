@@ -125,12 +125,12 @@ impl Default for Jit {
 
 /// What [`Code::entry`] is until there is machine code.
 pub(crate) extern "C" fn interpreted_entry(vm: &mut Vm, frame: Frame, ticks: i64) -> Exit {
+    // Machine code leaves this to the few callees that need it.
+    frame.go_to(0);
     if vm.meter.is_on && !frame.code().is_metered() {
         return meet_and_enter(vm, frame, ticks);
     }
     guarded(vm, ticks, |vm| {
-        // Machine code leaves this to the few callees that need it.
-        frame.go_to(0);
         let Some(native) = vm.visit(frame, 0) else { return vm.interpret(frame) };
         // SAFETY: this is the machine code for the start of the frame's code.
         let exit = unsafe { native(vm, frame, ticks) };

@@ -75,8 +75,8 @@ impl<'a> Activation<'a> {
         })
     }
 
-    /// The values that it holds references to, each once.
-    pub fn held_values(self) -> impl Iterator<Item = &'a Value> {
+    /// Only for a frame at rest: machine code keeps a running one's temporaries elsewhere.
+    pub(crate) fn held_values(self) -> impl Iterator<Item = &'a Value> {
         let extra = self.frame.header().extra.as_deref();
         let owned =
             extra.into_iter().flat_map(|extra| [&extra.this, &extra.caller].into_iter().chain(&extra.args));

@@ -170,10 +170,19 @@ pub(super) fn mark_last_uses(instructions: &mut [Instruction]) {
 
 /// For each instruction, the variables whose last use is behind it, as bits. Inherited ones are left
 /// out, since a built-in may yet call a verb.
+///
+/// So are those last read in a `finally` block's closing run. ToastStunt takes that block to fall through to
+/// what overwrites them, but it may have been entered by a `break` or `continue`, which goes elsewhere.
 pub(super) fn cleared_variables(instructions: &[Instruction]) -> Vec<u32> {
-    let step = |cleared: &mut u32, instruction: &Instruction| {
+    let mut closes_a_finally = vec![false; instructions.len() + 1];
+    for (index, instruction) in instructions.iter().enumerate().rev() {
+        closes_a_finally[index] = instruction.operation == Operation::Continue
+            || closes_a_finally[index + 1] && !instruction.ends_straight_run();
+    }
+    let step = |cleared: &mut u32, (instruction, closes_a_finally): (&Instruction, bool)| {
         let before = *cleared & !inherited_variables();
         match (instruction.operation, &instruction.operands[..]) {
+            (Operation::PushLastUse, _) if closes_a_finally => {}
             (Operation::PushLastUse, &[Operand::ShortVariable(variable)]) => *cleared |= 1 << variable,
             (Operation::Put, &[Operand::ShortVariable(variable)]) => *cleared &= !(1 << variable),
             (Operation::Return | Operation::ReturnZero, _) => *cleared = 0,
@@ -182,5 +191,5 @@ pub(super) fn cleared_variables(instructions: &[Instruction]) -> Vec<u32> {
         }
         Some(before)
     };
-    instructions.iter().scan(0, step).collect()
+    instructions.iter().zip(closes_a_finally).scan(0, step).collect()
 }

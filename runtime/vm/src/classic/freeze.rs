@@ -35,7 +35,7 @@ impl Activation<'_> {
                 }
             }
             None => {
-                assert!(!self.frame.has_entered(), "a frame waits where lowering did not expect it");
+                assert!(self.position() == 0, "a frame waits where lowering did not expect it");
                 Progress { operands: Vec::new(), temp: Value::Unbound, pc: 0, error_pc: 0 }
             }
         };

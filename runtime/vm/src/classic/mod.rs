@@ -1,10 +1,13 @@
 //! Waiting frames in the old servers' terms: a byte offset into the classic code, and an operand stack.
 //!
 //! Lowering a verb again tells which registers stand for that stack at each place where it can wait.
-//! Any frame can be read out so. The way back needs [`Form::Restored`], in which nothing is left implicit.
+//! Any frame can be read out so, and put back into code that is as fast.
 
+mod environment;
 mod freeze;
+mod registers;
 mod thaw;
+mod versions;
 
 use std::rc::Rc;
 
@@ -17,7 +20,7 @@ use crate::Vm;
 use crate::code::Code;
 use crate::instruction::Opcode;
 use crate::lower::{self, WaitPoint, WaitPoints};
-pub use thaw::{SavedFrame, Thawer};
+pub use thaw::{SavedActivation, SavedFrame, Thawer};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum StackEntry {
@@ -84,8 +87,7 @@ fn vectors_of(code: &Rc<Code>) -> Vec<&Rc<Code>> {
 
 impl Translation {
     fn new(vm: &Vm, verb: &Code, encoding: Encoding) -> Self {
-        let waits = lower::wait_points(&verb.program, vm.lowering_options(verb.debug, verb.form));
-        let waits = waits.expect("it has been lowered before");
+        let waits = lower::wait_points(vm, verb);
         let compiled = classic::compile(&verb.program, encoding);
         let is_classic = |name| vm.builtins.find(name).is_some_and(|id| vm.builtins.get(id).is_classic);
         let has_classic_offsets =

@@ -1,44 +1,62 @@
 //! From the classic form to a task that can be resumed. A dump may lie, so everything is checked.
 
+use std::collections::hash_map::Entry;
 use std::rc::Rc;
 
 use foldhash::HashMap;
-use stampede_lang::ast::VarId;
+use stampede_lang::ast::Program;
 use stampede_lang::classic::{Encoding, Site};
 use stampede_value::{Dialect, List, ObjId, Str, Value};
 
-use super::{Progress, StackEntry, Translation, Vector, vectors_of};
+use super::environment::Environment;
+use super::registers::Registers;
+use super::versions::{Version, Versions};
+use super::{Progress, Vector, vectors_of};
 use crate::code::Code;
 use crate::frame::{Extra, Frame, VARIABLES_START};
-use crate::instruction::Operand;
-use crate::lower::{Form, Slot, reason, type_constant};
+use crate::lower::{Preset, WaitPoint};
 use crate::machine::fits_on_stack;
-use crate::{Budget, Callee, Continuation, Preempted, SuspendedTask, Vm};
+use crate::{Budget, Callee, Command, Continuation, Fork, Preempted, SuspendedTask, Vm};
 
 const REGISTER: usize = size_of::<Value>();
 
-pub struct SavedFrame<'a> {
-    /// Its code is the whole verb, in [`Form::Restored`].
-    pub callee: Rc<Callee>,
-    pub fork: Option<u32>,
-    pub this: Value,
+/// What a frame and a fork that has not started have in common.
+pub struct SavedActivation<'a> {
+    /// A frame's whole verb, or a fork's body. Tasks share code only if they share this.
+    pub program: Rc<Program>,
+    pub debug: bool,
+    /// The name that it was called by.
+    pub name: &'a Str,
+    /// All the verb's names.
+    pub names: &'a Str,
+    pub definer: &'a Value,
+    pub this: &'a Value,
     pub player: ObjId,
     pub programmer: ObjId,
-    pub is_threaded: bool,
     pub variables: &'a [(Str, Value)],
+}
+
+pub struct SavedFrame<'a> {
+    pub activation: SavedActivation<'a>,
+    pub fork: Option<u32>,
+    pub is_threaded: bool,
     pub progress: &'a Progress,
     pub continuation: Option<Continuation>,
 }
 
-/// Translates each verb once, however many tasks wait in it.
+/// Lowers and translates each program only a few times, however many tasks wait in it.
 #[derive(Default)]
 pub struct Thawer {
-    translations: HashMap<(*const Code, Encoding), (Rc<Code>, Translation)>,
+    /// By program and `d` bit. The code keeps the program's address its own.
+    versions: HashMap<(*const Program, bool), Versions>,
+    last_command: Rc<Command>,
 }
 
 /// A frame that has been checked, and is ready to be laid out.
 struct Placed {
+    callee: Rc<Callee>,
     code: Rc<Code>,
+    command: Rc<Command>,
     instruction: usize,
     registers: Vec<Value>,
     /// It paused between instructions.
@@ -46,6 +64,21 @@ struct Placed {
 }
 
 impl Thawer {
+    pub fn thaw_fork(&mut self, vm: &Vm, saved: &SavedActivation) -> Result<Fork, String> {
+        let environment = Environment::of(saved, &mut self.last_command);
+        let versions = self.versions_of(vm, saved)?;
+        let preset = versions.preset_for(&environment, &[]);
+        let version = versions.serving(vm, saved, &preset)?;
+        let variables = Registers::new(&version.code, saved, &environment.values).into_values().into();
+        Ok(Fork::restore(
+            version.callee(saved),
+            saved.this.clone(),
+            saved.player,
+            environment.command,
+            variables,
+        ))
+    }
+
     /// `frames` are the outermost first, with offsets as `dialect`'s server counts them.
     pub fn thaw(
         &mut self,
@@ -72,111 +105,97 @@ impl Thawer {
         let mut block = Box::<[u128]>::new_uninit_slice(bytes / REGISTER);
         let start = block.as_mut_ptr().cast();
         let top = frames.into_iter().zip(placed).fold(None, |caller: Option<Frame>, (saved, placed)| {
-            Some(lay_out(vm, caller.map_or(start, Frame::end), caller, saved, placed))
+            Some(lay_out(caller.map_or(start, Frame::end), caller, saved, placed))
         });
         let request: &dyn std::any::Any = if is_preempted { &Preempted } else { &() };
         Ok(SuspendedTask::capture(start, top.expect("there is a frame"), max_depth, request))
     }
 
+    fn versions_of(&mut self, vm: &Vm, saved: &SavedActivation) -> Result<&mut Versions, String> {
+        let versions = match self.versions.entry((Rc::as_ptr(&saved.program), saved.debug)) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(Versions::new(vm, saved)?),
+        };
+        vm.require_own(&versions.plain.code);
+        Ok(versions)
+    }
+
     fn place(&mut self, vm: &Vm, saved: &SavedFrame, encoding: Encoding) -> Result<Placed, String> {
-        let verb = &saved.callee.code;
-        assert_eq!(verb.form, Form::Restored);
-        let (_, translation) = self
-            .translations
-            .entry((Rc::as_ptr(verb), encoding))
-            .or_insert_with(|| (verb.clone(), Translation::new(vm, verb, encoding)));
-        let main = translation.vectors.len() - 1;
+        let activation = &saved.activation;
+        let environment = Environment::of(activation, &mut self.last_command);
+        let versions = self.versions_of(vm, activation)?;
+        let Position { code, vector, point } = Position::find(vm, &mut versions.plain, saved, encoding)?;
+        let emptied: Vec<_> = point.iter().flat_map(|point| vector.offsets.cleared(point.site)).collect();
+        let line = code.places[point.map_or(0, |point| point.instruction)].line;
+        let fast = versions.preset_for(&environment, &emptied);
+        // For a stack that contradicts the variables, or whose lists are too hard to take apart.
+        let explicit = Preset { explicit_lines: line..line.saturating_add(1), ..fast.clone() };
+        for preset in [fast, explicit] {
+            let version = versions.serving(vm, activation, &preset)?;
+            let callee = version.callee(activation);
+            let Position { code, vector, point } = Position::find(vm, version, saved, encoding)?;
+            let registers = Registers::new(&code, activation, &environment.values);
+            let registers = match point {
+                Some(point) => registers.with_stack(vector, point, saved.progress),
+                None => Some(registers),
+            };
+            if let Some(registers) = registers.map(Registers::into_values) {
+                return Ok(Placed {
+                    callee,
+                    code,
+                    command: environment.command,
+                    instruction: point.map_or(0, |point| point.instruction),
+                    registers,
+                    is_preempted: point.is_none_or(|point| matches!(point.site, Site::Loop(_))),
+                });
+            }
+        }
+        Err(format!("the stack of verb \"{}\" does not fit its code", activation.names))
+    }
+}
+
+/// Where a saved frame is in one version of its code.
+struct Position<'a> {
+    code: Rc<Code>,
+    vector: &'a Vector,
+    /// None if it has not begun.
+    point: Option<&'a WaitPoint>,
+}
+
+impl<'a> Position<'a> {
+    fn find(
+        vm: &Vm,
+        version: &'a mut Version,
+        saved: &SavedFrame,
+        encoding: Encoding,
+    ) -> Result<Self, String> {
+        let pieces = vectors_of(&version.code);
+        let main = pieces.len() - 1;
         let number = saved.fork.map_or(Some(main), |fork| Some(fork as usize).filter(|&fork| fork < main));
         let number = number.ok_or("it is in a fork that its verb does not have")?;
-        let (vector, code) = (&translation.vectors[number], vectors_of(verb)[number].clone());
-        let Progress { operands, temp, pc, .. } = saved.progress;
-        let mut registers = variables(&code, saved.variables);
+        let code = pieces[number].clone();
+        let vector = &version.translation(vm, encoding).vectors[number];
+        let Progress { operands, pc, .. } = saved.progress;
         if *pc == 0 && operands.is_empty() {
-            return Ok(Placed { code, instruction: 0, registers, is_preempted: true });
+            return Ok(Position { code, vector, point: None });
         }
-        let name = &saved.callee.names;
+        let name = saved.activation.names;
         let point =
             vector.by_pc.get(pc).ok_or_else(|| format!("verb \"{name}\" has no call that ends at {pc}"))?;
-        let live_end = code.instructions[point.instruction].live_end();
-        registers.resize((live_end - VARIABLES_START as usize) / REGISTER, Value::ZERO);
-        fill_temporaries(&mut registers, vector, &code, &vector.waits.stack(point), operands)
-            .ok_or_else(|| format!("the stack of verb \"{name}\" does not fit its code"))?;
-        if let Some(kept) = point.kept {
-            store(&mut registers, kept, temp);
-        }
-        Ok(Placed {
-            code,
-            instruction: point.instruction,
-            registers,
-            is_preempted: matches!(point.site, Site::Loop(_)),
-        })
+        Ok(Position { code, vector, point: Some(point) })
     }
 }
 
-/// The saved variables are matched by name, since formats differ in which are predefined.
-fn variables(code: &Code, saved: &[(Str, Value)]) -> Vec<Value> {
-    let by_name: std::cell::LazyCell<HashMap<_, _>, _> = std::cell::LazyCell::new(|| {
-        saved.iter().map(|(name, value)| (name.to_ascii_lowercase(), value)).collect()
-    });
-    let variable = |(number, name): (usize, &Str)| match saved.get(number) {
-        Some((saved_name, value)) if saved_name.eq_ignore_case(name) => value.clone(),
-        _ if let Some(value) = by_name.get(&name.to_ascii_lowercase()) => (*value).clone(),
-        _ => code
-            .program
-            .predefined_variable(number as VarId)
-            .and_then(type_constant)
-            .unwrap_or(Value::Unbound),
-    };
-    code.program.variables.iter().enumerate().map(variable).collect()
-}
-
-/// A constant is in the code already.
-fn store(registers: &mut [Value], operand: Operand, value: &Value) {
-    if operand.is_register() {
-        registers[(operand.offset() - VARIABLES_START as usize) / REGISTER] = value.clone();
-    }
-}
-
-/// None if `entries` is not what the classic code would have had.
-fn fill_temporaries(
-    registers: &mut [Value],
-    vector: &Vector,
-    code: &Code,
-    stack: &[&Slot],
-    entries: &[StackEntry],
-) -> Option<()> {
-    let mut is_exit = false;
-    for (slot, entry) in stack.iter().zip(entries) {
-        match (slot, entry) {
-            (Slot::Catch(handlers), StackEntry::Catch(count)) if *handlers as i64 == *count => {}
-            (Slot::Finally(id), StackEntry::Finally(offset)) if vector.handler(*id) == *offset => {}
-            (Slot::Handler(id), StackEntry::Value(Value::Int(offset))) if vector.handler(*id) == *offset => {}
-            (Slot::Cursor(cursor), StackEntry::Clear) => store(registers, *cursor, &Value::Unbound),
-            (Slot::List(items), StackEntry::Value(list)) => store(registers, items[0], list),
-            (Slot::Reason(why), StackEntry::Value(value)) => {
-                is_exit = value.as_int() == Some(reason::EXIT);
-                store(registers, *why, value);
-            }
-            (Slot::Value(exit), StackEntry::Value(value)) if std::mem::take(&mut is_exit) => {
-                store(registers, *exit, &vector.exits(code).find(|(_, classic)| classic == value)?.0);
-            }
-            (Slot::Value(operand) | Slot::Cursor(operand), StackEntry::Value(value)) => {
-                store(registers, *operand, value)
-            }
-            _ => return None,
-        }
-    }
-    (stack.len() == entries.len()).then_some(())
-}
-
-fn lay_out(vm: &Vm, place: *mut Value, caller: Option<Frame>, saved: SavedFrame, placed: Placed) -> Frame {
-    // `args` and the command's variables have registers, so the frame needs neither.
-    let mut extra = Extra::new(saved.callee, saved.this, List::new());
-    (extra.command, extra.continuation) = (Some(vm.no_command.clone()), saved.continuation);
-    let frame = Frame::push_owning(place, caller, saved.player, extra);
+fn lay_out(place: *mut Value, caller: Option<Frame>, saved: SavedFrame, placed: Placed) -> Frame {
+    let SavedActivation { this, player, programmer, .. } = saved.activation;
+    // `args` has a register, so the frame needs no other copy.
+    let mut extra = Extra::new(placed.callee, this.clone(), List::new());
+    extra.command = Some(placed.command);
+    extra.continuation = saved.continuation;
+    let frame = Frame::push_owning(place, caller, player, extra);
     let header = frame.header();
     (header.code, header.programmer, header.unthreaded) =
-        (Rc::as_ptr(&placed.code), saved.programmer, !saved.is_threaded);
+        (Rc::as_ptr(&placed.code), programmer, !saved.is_threaded);
     frame.go_to(placed.instruction);
     for (index, value) in placed.registers.into_iter().enumerate() {
         frame.initialize(VARIABLES_START as usize + index * REGISTER, value);

@@ -10,7 +10,7 @@ use stampede_lang::classic::Site;
 use stampede_value::Value;
 use stampede_world::PropSite;
 
-use super::{Form, LowerError, Lowered, MAX_REGISTERS, Options, Slot, WaitPoints};
+use super::{LowerError, Lowered, MAX_REGISTERS, Options, Slot, WaitPoints};
 use crate::code::{Code, Handlers, Place, Scatter, Scope, ScopeId, Update, Variables};
 use crate::frame::VARIABLES_START;
 use crate::instruction::{Instruction, Opcode, Operand};
@@ -165,8 +165,9 @@ impl<'a> Builder<'a> {
         builder
     }
 
-    pub fn is_restored(&self) -> bool {
-        self.options.form == Form::Restored
+    /// See [`super::Preset::explicit_lines`].
+    pub fn is_explicit(&self) -> bool {
+        self.variables.preset.explicit_lines.contains(&self.place.line)
     }
 
     pub fn home(&self, variable: VarId) -> Operand {
@@ -175,9 +176,6 @@ impl<'a> Builder<'a> {
 
     /// Sets up the variables of a new frame.
     pub fn prologue(&mut self) {
-        if self.is_restored() {
-            return;
-        }
         let enter =
             Instruction { aux: self.end, first_consumed: VARIABLES_START, ..Instruction::new(Opcode::Enter) };
         self.instructions.push(enter);
@@ -188,6 +186,16 @@ impl<'a> Builder<'a> {
             if dst != Operand::NONE && dst.offset() >= VARIABLES_START as usize {
                 self.emit(Instruction { dst, aux: variable, ..Instruction::new(Opcode::Predefined) });
             }
+        }
+    }
+
+    /// Takes the place of the prologue in a frame whose variables are filled from outside.
+    pub fn assume_preset(&mut self) {
+        // Like `Enter`, it gives a frame that has not begun a position that is no wait point.
+        self.emit(Instruction::new(Opcode::Nop));
+        let predefined = 0..self.program.predefined as VarId;
+        for variable in predefined.chain(self.variables.preset.bound.iter().copied()) {
+            self.bound.insert(variable);
         }
     }
 
@@ -216,6 +224,7 @@ impl<'a> Builder<'a> {
             frame_size: self.frame_size,
             debug: self.options.debug,
             form: self.options.form,
+            vm: self.options.vm,
             translation: Default::default(),
             assigned_player: self.variables.assigned_home(Predefined::Player).unwrap_or(Operand::NONE),
             places: self.places.into(),

@@ -45,7 +45,7 @@ impl Builder<'_> {
         let mark = self.mark();
         let mut operands: Vec<Operand> = Vec::new();
         for (index, item) in items.iter().enumerate() {
-            if operands.len() >= if self.is_restored() { 1 } else { MAX_OPERANDS } {
+            if operands.len() >= if self.is_explicit() { 1 } else { MAX_OPERANDS } {
                 self.make_list(&operands, mark, Dest::Temporary);
                 operands = vec![self.top_temporary().spliced()];
             }
@@ -155,7 +155,7 @@ impl Builder<'_> {
                 dest,
             );
         }
-        let is_plain = !self.is_restored() && args.iter().all(|arg| !arg.splice);
+        let is_plain = !self.is_explicit() && args.iter().all(|arg| !arg.splice);
         if let intrinsic @ Some(_) = intrinsic(name, args.len()).filter(|_| is_plain) {
             let operands = self.items(args);
             return self.call(

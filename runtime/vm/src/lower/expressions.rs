@@ -50,7 +50,7 @@ impl Builder<'_> {
     }
 
     fn can_hold(&self, variable: VarId) -> bool {
-        !self.is_restored() && self.changing.as_ref().is_none_or(|changing| !changing.contains(&variable))
+        !self.is_explicit() && self.changing.as_ref().is_none_or(|changing| !changing.contains(&variable))
     }
 
     /// Evaluates an expression, and keeps it on the stack until an instruction consumes it.

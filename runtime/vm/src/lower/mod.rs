@@ -8,6 +8,7 @@ mod builder;
 mod calls;
 mod conditions;
 mod expressions;
+mod preset;
 mod statements;
 mod survey;
 mod waits;
@@ -17,10 +18,12 @@ use std::rc::Rc;
 use stampede_lang::ast::{Predefined, Program};
 use stampede_value::{Dialect, Type, Value};
 
-use crate::BuiltinTable;
-use crate::code::Code;
+use crate::code::{Code, Variables};
+use crate::machine::VmId;
 pub use crate::unwind::reason;
+use crate::{BuiltinTable, Vm};
 use builder::Builder;
+pub(crate) use preset::Preset;
 pub(crate) use waits::{Slot, WaitPoint, WaitPoints};
 
 /// Variables and temporaries together. It bounds a frame's size.
@@ -29,8 +32,7 @@ pub const MAX_REGISTERS: usize = 60_000;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
     Fast,
-    /// For frames read from a dump. Every variable has a register, in order, which is filled from outside,
-    /// and each value on the classic stack is a constant or has a temporary of its own.
+    /// For frames read from a dump. It is as fast, but has no prologue: its variables are filled from outside.
     Restored,
 }
 
@@ -40,6 +42,7 @@ pub struct Options<'a> {
     pub debug: bool,
     pub form: Form,
     pub builtins: &'a BuiltinTable,
+    pub(crate) vm: VmId,
 }
 
 #[derive(Debug)]
@@ -60,24 +63,39 @@ impl std::fmt::Display for LowerError {
 }
 
 pub fn lower(program: &Rc<Program>, options: Options<'_>) -> Result<Rc<Code>, LowerError> {
-    Ok(lower_verb(program, options, false)?.0)
+    lower_with(program, options, Preset::default())
 }
 
-/// The places where each piece of code that [`lower`] makes can wait: those of the fork bodies, each
-/// after any nested in it, and last the verb's own.
-pub(crate) fn wait_points(
+pub(crate) fn lower_with(
     program: &Rc<Program>,
     options: Options<'_>,
-) -> Result<Vec<WaitPoints>, LowerError> {
-    Ok(lower_verb(program, options, true)?.1)
+    preset: Preset,
+) -> Result<Rc<Code>, LowerError> {
+    let variables = Rc::new(survey::place_variables(program, options.form, preset));
+    Ok(lower_verb(program, options, variables, false)?.0)
+}
+
+/// The places where each piece of a verb's code can wait: those of the fork bodies, each after any nested
+/// in it, and last the verb's own.
+pub(crate) fn wait_points(vm: &Vm, verb: &Code) -> Vec<WaitPoints> {
+    vm.require_own(verb);
+    let options = vm.lowering_options(verb.debug, verb.form);
+    lower_verb(&verb.program, options, verb.variables.clone(), true).expect("it has been lowered before").1
 }
 
 type Lowered = (Rc<Code>, Vec<WaitPoints>);
 
-fn lower_verb(program: &Rc<Program>, options: Options<'_>, record: bool) -> Result<Lowered, LowerError> {
-    let variables = Rc::new(survey::place_variables(program, options.form));
+fn lower_verb(
+    program: &Rc<Program>,
+    options: Options<'_>,
+    variables: Rc<Variables>,
+    record: bool,
+) -> Result<Lowered, LowerError> {
     let mut builder = Builder::new(program, options, variables, record);
-    builder.prologue();
+    match options.form {
+        Form::Fast => builder.prologue(),
+        Form::Restored => builder.assume_preset(),
+    }
     let first_line = program.body.first().map_or(1, |first| first.line);
     builder.finish(&program.body, first_line)
 }

@@ -3,7 +3,7 @@
 use stampede_lang::ast::{Arg, Expr, Predefined, Program, ScatterKind, Stmt, StmtKind, VarId};
 use stampede_value::with_stack;
 
-use super::{Form, type_constant};
+use super::{Form, Preset, type_constant};
 use crate::Command;
 use crate::code::Variables;
 use crate::frame::{PLAYER, THIS, VARIABLES_START};
@@ -185,9 +185,16 @@ impl Survey {
 }
 
 /// Gives a register to each variable that needs one.
-pub(super) fn place_variables(program: &Program, form: Form) -> Variables {
+pub(super) fn place_variables(program: &Program, form: Form, preset: Preset) -> Variables {
     let count = program.variables.len();
-    let mut survey = Survey { read: vec![false; count], assigned: vec![form == Form::Restored; count] };
+    let assigned = (0..count).map(|variable| preset.has_changed(variable)).collect();
+    let mut survey = Survey { read: vec![false; count], assigned };
+    if form == Form::Restored {
+        // A restored frame has no call behind it to find these in.
+        for variable in [Predefined::Args, Predefined::Caller, Predefined::Verb] {
+            survey.read[variable as usize] = true;
+        }
+    }
     survey.block(&program.body);
     let mut end = VARIABLES_START;
     let homes = (0..count).map(|variable| match program.predefined_variable(variable as VarId) {
@@ -207,7 +214,7 @@ pub(super) fn place_variables(program: &Program, form: Form) -> Variables {
     });
     let homes = homes.collect();
     let assigns_command = Command::VARIABLES.iter().any(|variable| survey.assigned[*variable as usize]);
-    Variables { homes, end, assigns_command, assigned: survey.assigned.into() }
+    Variables { homes, end, assigns_command, assigned: survey.assigned.into(), preset }
 }
 
 fn needs_register(unassigned: Predefined, is_read: bool) -> bool {

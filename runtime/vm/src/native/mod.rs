@@ -100,10 +100,17 @@ impl Exit {
         (self.code >> 48) as usize
     }
 
+    /// A byte that is no status counts as [`Status::Halted`].
     #[inline(always)]
     pub fn status(self) -> Status {
-        // SAFETY: the low byte is only ever written from a `Status`.
-        unsafe { std::mem::transmute::<u8, Status>(self.code as u8) }
+        match self.code as u8 {
+            code if code == Status::Next as u8 => Status::Next,
+            code if code == Status::Taken as u8 => Status::Taken,
+            code if code == Status::Jump as u8 => Status::Jump,
+            code if code == Status::Returned as u8 => Status::Returned,
+            code if code == Status::Unwinding as u8 => Status::Unwinding,
+            _ => Status::Halted,
+        }
     }
 
     pub(crate) fn side_exit(self) -> Option<(ExitReason, usize)> {
@@ -161,7 +168,10 @@ pub(crate) fn guarded(vm: &mut Vm, ticks: i64, run: impl FnOnce(&mut Vm) -> Stat
     Exit { code: status as u64, ticks: vm.ticks }
 }
 
-pub trait Compiler {
+/// # Safety
+/// The VM runs what [`collect`](Self::collect) gives without a check. It must be a faithful translation of the
+/// request that was submitted with that ticket.
+pub unsafe trait Compiler {
     /// Whether `--jit-only` lets this verb be compiled.
     fn accepts(&self, verb: &str) -> bool;
 

@@ -1,0 +1,177 @@
+//! Safe code that misuses the VM gets a panic, and harms nothing.
+
+use std::cell::RefCell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::Rc;
+
+use stampede_value::{Dialect, Error, List, NOTHING, ObjId, Str, Value};
+use stampede_vm::code::Code;
+use stampede_vm::lower::{Form, lower};
+use stampede_vm::native::{Exit, Status};
+use stampede_vm::{
+    Activation, Budget, Builtin, BuiltinResult, Callee, Fork, Host, Moment, Observer, Outcome, Stop,
+    SuspendedTask, TaskStart, Vm,
+};
+use stampede_world::World;
+
+#[derive(Default)]
+struct Queue {
+    forks: Vec<Fork>,
+    suspended: Vec<SuspendedTask>,
+}
+
+impl Host for Queue {
+    fn admit_fork(&mut self, _: &World, _: ObjId) -> Result<i64, Error> {
+        Ok(1)
+    }
+
+    fn enqueue_fork(&mut self, _: i64, _: f64, fork: Fork) {
+        self.forks.push(fork);
+    }
+}
+
+fn budget() -> Budget {
+    Budget::foreground(Dialect::ToastStunt)
+}
+
+fn new_vm() -> Vm {
+    let builtin = |name, function| Builtin {
+        name,
+        min_args: 0,
+        max_args: None,
+        types: &[],
+        function,
+        is_pure: false,
+        is_classic: false,
+        resume: None,
+    };
+    let builtins = vec![builtin("intrude", intrude as _), builtin("pause", |_, _| Err(Stop::suspend(())))];
+    Vm::new(World::new(Dialect::ToastStunt), builtins, Box::new(Queue::default()))
+}
+
+fn code(vm: &Vm, source: &str, form: Form) -> Rc<Code> {
+    lower(&Rc::new(vm.parse(source.as_bytes()).unwrap()), vm.lowering_options(true, form)).unwrap()
+}
+
+fn call(vm: &mut Vm, code: Rc<Code>) -> Outcome {
+    let callee = Callee::new(code, Str::empty(), Str::empty(), Value::Obj(NOTHING), NOTHING);
+    let nothing = || Value::Obj(NOTHING);
+    let start = TaskStart {
+        callee,
+        this: nothing(),
+        args: List::new(),
+        player: NOTHING,
+        caller: nothing(),
+        command: None,
+    };
+    vm.call(start, budget())
+}
+
+fn run(vm: &mut Vm, source: &str) -> Outcome {
+    call(vm, code(vm, source, Form::Fast))
+}
+
+fn panic_of<T>(misuse: impl FnOnce() -> T) -> &'static str {
+    let panic = catch_unwind(AssertUnwindSafe(misuse)).err().expect("a panic");
+    panic.downcast_ref::<&str>().expect("a fixed message")
+}
+
+/// Tries each way to start a turn in the middle of one.
+fn intrude(vm: &mut Vm, _: &[Value]) -> BuiltinResult {
+    let fork = vm.host::<Queue>().forks.pop().unwrap();
+    let task = vm.host::<Queue>().suspended.pop().unwrap();
+    let panics = [
+        panic_of(|| run(vm, "return 1;")),
+        panic_of(|| vm.run_fork(fork, budget())),
+        panic_of(|| vm.resume(task, Value::ZERO, budget())),
+    ];
+    Ok(Value::flag(panics == ["tasks run one at a time"; 3]))
+}
+
+#[test]
+fn a_turn_within_a_turn_leaves_the_running_task_alone() {
+    let mut vm = new_vm();
+    let Outcome::Suspended(task, _) = run(&mut vm, "x = 2; fork (0) endfork pause();") else { panic!() };
+    vm.host::<Queue>().suspended.push(task);
+    let Outcome::Returned(result) = run(&mut vm, r#"x = {"kept"}; return {intrude(), x};"#) else { panic!() };
+    assert_eq!(format!("{result:?}"), r#"{1, {"kept"}}"#);
+}
+
+#[test]
+fn code_without_a_prologue_cannot_be_called() {
+    let mut vm = new_vm();
+    let body = code(&vm, "x = 1; fork (0) return x; endfork", Form::Fast).forks[0].clone();
+    for code in [body, code(&vm, "return args;", Form::Restored)] {
+        assert_eq!(panic_of(|| call(&mut vm, code)), "only a whole verb can be called");
+    }
+}
+
+#[test]
+fn code_and_tasks_run_only_in_their_own_vm() {
+    let mut own = new_vm();
+    let mut other = new_vm();
+    let code = code(&own, "fork (0) endfork pause();", Form::Fast);
+    let Outcome::Suspended(task, _) = call(&mut own, code.clone()) else { panic!() };
+    let fork = own.host::<Queue>().forks.pop().unwrap();
+    let panics = [
+        panic_of(|| call(&mut other, code)),
+        panic_of(|| other.run_fork(fork, budget())),
+        panic_of(|| other.resume(task, Value::ZERO, budget())),
+    ];
+    assert_eq!(panics, ["code runs only in the VM that lowered it"; 3]);
+}
+
+#[test]
+fn code_that_has_been_changed_is_refused() {
+    let mut vm = new_vm();
+    let mut changed = Rc::into_inner(code(&vm, r#"return {args, "constant"};"#, Form::Fast)).unwrap();
+    changed.constants = Box::default();
+    changed.operands = Box::default();
+    let changed = Rc::new(changed);
+    let panics = [
+        panic_of(|| changed.listing()),
+        panic_of(|| changed.statements().len()),
+        panic_of(|| call(&mut vm, changed)),
+    ];
+    assert_eq!(panics, ["code must stay where lowering put it"; 3]);
+}
+
+#[test]
+fn every_exit_code_has_a_status() {
+    use Status::*;
+    let status = |code| Exit { code, ticks: 0 }.status();
+    for known in [Next, Taken, Jump, Returned, Unwinding, Halted] {
+        assert_eq!(status(known as u64 | 0x700), known);
+    }
+    assert!((Halted as u64..256).all(|code| status(code) == Halted));
+}
+
+/// Samples at every chance, and counts the strings that each ended frame claims to hold.
+struct Inspector(Rc<RefCell<Vec<usize>>>);
+
+impl Observer for Inspector {
+    fn meet(&mut self, vm: &Vm, _: Activation<'_>, _: Rc<Code>) {
+        vm.signals().request_sample();
+    }
+
+    fn sample(&mut self, vm: &Vm, moment: Moment) {
+        if moment == Moment::Ended {
+            let variables = vm.stack().next().unwrap().variables();
+            let is_our_string =
+                |(name, value): &(&Str, Value)| **name == Str::from("x") && value.as_str().is_some();
+            self.0.borrow_mut().push(variables.filter(is_our_string).count());
+        }
+        vm.signals().request_sample();
+    }
+}
+
+#[test]
+fn an_observer_sees_no_freed_value_in_a_fork_that_has_ended() {
+    let mut vm = new_vm();
+    run(&mut vm, r#"fork (0) x = "two" + "parts"; endfork"#);
+    let counts = Rc::new(RefCell::default());
+    vm.start_metering(Box::new(Inspector(counts.clone())));
+    let fork = vm.host::<Queue>().forks.pop().unwrap();
+    vm.run_fork(fork, budget());
+    assert_eq!(counts.borrow().first(), Some(&0));
+}
