@@ -12,6 +12,7 @@ mod huge_values;
 mod ports;
 mod profiler;
 mod programs;
+mod released;
 mod saving;
 mod server_memory;
 mod signals;
