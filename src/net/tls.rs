@@ -3,25 +3,21 @@
 use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{Arc, Mutex};
 
 use anyhow::Context;
-use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
 use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
-use rustls::{ClientConfig, CommonState, RootCertStore, ServerConfig};
+use rustls::{CommonState, ServerConfig};
+use stampede_builtins::tls::{PROVIDER, client_config};
 use stampede_tasks::TlsSession;
 use tokio::net::TcpStream;
 use tokio_rustls::{TlsAcceptor, TlsConnector, client};
 
 use super::lock;
 use crate::source;
-
-#[allow(deprecated, reason = "the other provider adds post-quantum key exchange, but is far slower to build")]
-static PROVIDER: LazyLock<Arc<CryptoProvider>> =
-    LazyLock::new(|| Arc::new(rustls::crypto::ring::default_provider()));
 
 /// What was agreed in a handshake, in OpenSSL's names, which are the ones that worlds know.
 pub fn describe(state: &CommonState) -> TlsSession {
@@ -104,18 +100,9 @@ fn load([certificate, key]: &[PathBuf; 2]) -> anyhow::Result<Arc<CertifiedKey>> 
 
 /// Starts TLS as a client, trusting the authorities that the system does.
 pub async fn connect(host: &str, stream: TcpStream) -> io::Result<client::TlsStream<TcpStream>> {
-    static ROOTS: LazyLock<Arc<RootCertStore>> = LazyLock::new(|| {
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-        Arc::new(roots)
-    });
-    let config = ClientConfig::builder_with_provider(PROVIDER.clone())
-        .with_safe_default_protocol_versions()
-        .map_err(io::Error::other)?
-        .with_root_certificates(tokio::task::spawn_blocking(|| ROOTS.clone()).await?)
-        .with_no_client_auth();
+    let config = tokio::task::spawn_blocking(client_config).await?.map_err(io::Error::other)?;
     let name = ServerName::try_from(host.to_owned()).map_err(io::Error::other)?;
-    TlsConnector::from(Arc::new(config)).connect(name, stream).await
+    TlsConnector::from(config).connect(name, stream).await
 }
 
 #[cfg(test)]

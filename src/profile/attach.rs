@@ -6,8 +6,10 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 use indicatif::ProgressBar;
+use stampede_builtins::tls;
 use stampede_profile::{Report, Settings, printable};
 use ureq::http::{StatusCode, Uri};
+use ureq::tls::TlsConfig;
 
 use crate::admin::token;
 
@@ -60,7 +62,9 @@ pub fn sample(
 ) -> anyhow::Result<Report> {
     let (base, token) = split_address(address);
     let token = token.map_or_else(|| find_token(&base, token_file), |token| Ok(token.into()))?;
+    let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(tls::PROVIDER.clone());
     let agent = ureq::Agent::config_builder()
+        .tls_config(tls.build())
         .proxy(None)
         .max_redirects(0)
         .http_status_as_error(false)

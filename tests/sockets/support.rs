@@ -89,19 +89,23 @@ impl Scratch {
         self.start_command(self.command(arguments))
     }
 
-    /// Starts the old server whose command line is in `$LAMBDAMOO` or `$TOASTSTUNT`, with `{db}`, `{out}` and
-    /// `{port}` to fill in.
-    #[allow(dead_code, reason = "only comparisons with the old servers use it")]
-    pub fn start_old_server(&self, dialect: Dialect) -> Server {
+    /// The old server whose command line is in `$LAMBDAMOO` or `$TOASTSTUNT`, with `{db}`, `{out}` and `{port}`
+    /// to fill in.
+    pub fn old_server_command(&self, dialect: Dialect, port: u16) -> Command {
         let variable = dialect.name().to_uppercase();
         let line = std::env::var(&variable).unwrap_or_else(|_| panic!("{variable} is not set"));
-        let port = free_port();
         let line =
             line.replace("{db}", "in.db").replace("{out}", "out.db").replace("{port}", &port.to_string());
         let words = shlex::split(&line).unwrap();
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]).current_dir(self.0.path()).stdin(Stdio::null());
-        let mut server = self.start_command(command);
+        command
+    }
+
+    #[allow(dead_code, reason = "only comparisons with the old servers use it")]
+    pub fn start_old_server(&self, dialect: Dialect) -> Server {
+        let port = free_port();
+        let mut server = self.start_command(self.old_server_command(dialect, port));
         server.port = port;
         server
     }

@@ -111,7 +111,7 @@ fn the_world_can_listen_with_tls_and_connect_to_whom_the_system_trusts() {
     let (_their_server, mut their_wizard) = toast_world(&theirs, "");
     their_wizard.program("do_login_command", r#"notify(player, "hello over TLS");"#);
     let mut command = ours.command(&format!("{CLASSIC} --dialect toaststunt"));
-    command.env("SSL_CERT_FILE", theirs.path("known.crt"));
+    command.env_clear().env("SSL_CERT_FILE", theirs.path("known.crt"));
     let our_server = ours.start_command(command);
     let mut our_wizard = our_server.wizard();
     for (name, expected) in [("known", "\"hello over TLS\""), ("unknown", "E_INVARG")] {
@@ -121,5 +121,9 @@ fn the_world_can_listen_with_tls_and_connect_to_whom_the_system_trusts() {
         let call =
             format!(r#"return `read(open_network_connection("127.0.0.1", {port}, ["TLS" -> 1])) ! ANY';"#);
         assert_eq!(our_wizard.eval(&call), expected);
+        // Past the handshake, a MOO's greeting is no HTTP.
+        let message = our_wizard.eval(&format!(r#"return curl("https://127.0.0.1:{port}")["message"];"#));
+        let refusal = if name == "known" { "Unsupported protocol" } else { "SSL peer certificate" };
+        assert!(message.contains(refusal), "{message}");
     }
 }

@@ -57,7 +57,7 @@ fn json_goes_both_ways() {
         r#"["body" -> ["k" -> {2}], "headers" -> ["X-A" -> {"1", "2"}], "status" -> 404]"#
     );
     let request = requests.join().unwrap();
-    for part in ["PUT / ", "x-key: v\r\n", "content-type: application/json\r\n"] {
+    for part in ["PUT / ", "X-Key: v\r\n", "Content-Type: application/json\r\n"] {
         assert!(request.contains(part), "no {part:?} in {request:?}");
     }
 }
@@ -100,8 +100,9 @@ fn bad_requests_and_silent_servers_give_errors() {
 }
 
 #[test]
-fn no_outbound_means_no_curl() {
+fn no_outbound_means_no_curl_but_escapes_work() {
     let (_scratch, _server, mut wizard) = start("-O");
+    assert_eq!(wizard.eval(r#"return {url_encode("a b"), url_decode("a%20b")};"#), r#"{"a%20b", "a b"}"#);
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = listener.local_addr().unwrap();
     assert_eq!(wizard.eval(&format!(r#"return `curl("{address}", 0, 1) ! ANY';"#)), "E_PERM");

@@ -38,6 +38,7 @@ mod strings;
 mod table;
 mod tasks;
 mod timers;
+pub mod tls;
 mod values;
 mod web;
 

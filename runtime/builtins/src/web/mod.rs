@@ -1,7 +1,19 @@
-//! Fetching URLs. As in ToastStunt, `-O` turns the whole family off.
+//! `curl()`, which must do what ToastStunt has libcurl do, and the URL escapes.
+//!
+//! The client is written here. Rust's HTTP crates respell header names, and refuse URLs and replies that
+//! libcurl takes. The `curl` crate's own libcurl has no DICT, and needs OpenSSL or AWS-LC beside `ring`.
 
+mod connection;
+mod dict;
+mod encodings;
+mod failure;
+mod http;
 mod options;
+mod proxy;
+mod reply;
+mod socks;
 mod transfer;
+mod url;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
 use stampede_tasks::{background, scheduler};
@@ -10,56 +22,49 @@ use crate::binary::{before_nul, to_binary_string};
 use crate::jobs::Patience;
 use crate::json::Reader;
 use crate::prelude::*;
+use failure::Failure;
 use options::{Options, Shape};
-use transfer::{Failure, Response};
+use transfer::Response;
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 
-fn require_outbound(vm: &mut Vm) -> Result<(), Stop> {
-    if scheduler(vm).allows_outbound() {
-        return Ok(());
+fn binary(vm: &Vm, bytes: &[u8]) -> Result<Value, Failure> {
+    to_binary_string(vm, bytes).map(Value::Str).map_err(|_| Failure::TooBig)
+}
+
+/// A name that comes again, in any case, keeps its first spelling and gets a list.
+fn header_map(vm: &Vm, response: &Response) -> Result<Map, Failure> {
+    let mut fields: Vec<_> = response.fields.iter().collect();
+    fields.sort_by_cached_key(|(name, _)| name.to_ascii_lowercase());
+    let mut headers = Map::new();
+    for group in fields.chunk_by(|left, right| left.0.eq_ignore_ascii_case(&right.0)) {
+        let values = group.iter().map(|(_, value)| binary(vm, value)).collect::<Result<List, _>>()?;
+        let value = if let [only] = &values[..] { only.clone() } else { values.into() };
+        headers.insert(binary(vm, &group[0].0)?, value);
     }
-    Err(raise(Error::Perm, "Outbound network connections are disabled.", 0_i64))
+    Ok(headers)
 }
 
-/// `content-type` as `Content-Type`. The HTTP client does not keep the server's own spelling.
-fn capitalised(name: &str) -> Vec<u8> {
-    let before = std::iter::once(b'-').chain(name.bytes());
-    name.bytes()
-        .zip(before)
-        .map(|(byte, before)| if before == b'-' { byte.to_ascii_uppercase() } else { byte })
-        .collect()
-}
-
-fn with_head(response: &Response) -> Vec<u8> {
-    let mut text = format!("{}\r\n", response.status_line).into_bytes();
-    for (name, value) in &response.headers {
-        text.extend([&capitalised(name.as_str())[..], b": ", value.as_bytes(), b"\r\n"].concat());
-    }
-    [&text[..], b"\r\n", &response.body].concat()
-}
-
-fn shaped(vm: &Vm, response: &Response, shape: Shape) -> Result<Value, Failure> {
-    let binary = |bytes: &[u8]| to_binary_string(vm, bytes).map(Value::Str).map_err(|_| Failure::TooBig);
+fn shaped(vm: &Vm, response: &Response, shape: Shape, max_bytes: usize) -> Result<Value, Failure> {
     let body = if shape.parse {
         Reader::strict(vm, &response.body).map_err(|_| Failure::Message("Response body is not valid JSON"))?
-    } else if shape.include_headers && response.status != 0 {
-        binary(&with_head(response))?
+    } else if !shape.include_headers {
+        binary(vm, &response.body)?
+    } else if response.heads.len() + response.body.len() <= max_bytes {
+        binary(vm, &[&response.heads[..], &response.body].concat())?
     } else {
-        binary(&response.body)?
+        return Err(Failure::TooBig);
     };
     if !shape.full {
         return Ok(body);
     }
-    let mut headers = Map::new();
-    for name in response.headers.keys() {
-        let values = response.headers.get_all(name).iter().map(|value| binary(value.as_bytes()));
-        let values = values.collect::<Result<List, _>>()?;
-        let value = if let [only] = &values[..] { only.clone() } else { values.into() };
-        headers.insert(Value::str(capitalised(name.as_str())), value);
-    }
-    let (status, url) = (i64::from(response.status).into(), response.url.as_str().into());
-    Ok(Map::from_iter([("status", status), ("headers", headers.into()), ("body", body), ("url", url)]).into())
+    let full = Map::from_iter([
+        ("status", i64::from(response.status).into()),
+        ("headers", header_map(vm, response)?.into()),
+        ("body", body),
+        ("url", Value::str(&response.url)),
+    ]);
+    Ok(full.into())
 }
 
 builtins!(
@@ -71,25 +76,30 @@ builtins!(
     #[builtin(toaststunt)]
     fn curl(vm: &mut Vm, url: &Str, options: Option<&Value>, timeout: Option<i64>) -> Result<Value, Stop> {
         require_wizard(vm)?;
-        require_outbound(vm)?;
+        if !scheduler(vm).allows_outbound() {
+            return Err(raise(Error::Perm, "Outbound network connections are disabled.", 0_i64));
+        }
         let Options { request, shape, .. } = Options::read(vm, url, options, timeout)?;
-        let (patience, method, url) = (Patience::new(vm), request.method.clone(), url.clone());
+        let patience = Patience::new(vm);
+        let method = request.method;
+        let max_bytes = request.max_bytes;
+        let url = url.clone();
         let finish = move |vm: &mut Vm, result: Result<Response, Failure>| {
             let result = result.inspect(|response| {
                 tracing::info!("CURL: {method} {} bytes retrieved from: {url}", response.body.len());
             });
-            result.and_then(|response| shaped(vm, &response, shape)).unwrap_or_else(|failure| match failure {
+            let result = result.and_then(|response| shaped(vm, &response, shape, max_bytes));
+            result.unwrap_or_else(|failure| match failure {
                 Failure::TooBig => error_map(Error::Quota, "Response exceeded the maximum allowed size"),
                 Failure::Message(message) => error_map(Error::InvArg, message),
             })
         };
-        background(vm, move |cancelled| request.perform(&*patience.watch(cancelled)), finish)
+        background(vm, move |cancelled| request.perform(patience.watch(cancelled)), finish)
     }
 
     /// The text with `%XX` for every byte but letters, digits and `-._~`.
     #[builtin(toaststunt)]
-    fn url_encode(vm: &mut Vm, text: &Str) -> Result<Str, Stop> {
-        require_outbound(vm)?;
+    fn url_encode(vm: &Vm, text: &Str) -> Result<Str, Stop> {
         let mut encoded = Str::with_capacity(text.len());
         percent_encode(text, RESERVED).try_for_each(|piece| append(vm, &mut encoded, piece.as_bytes()))?;
         Ok(encoded)
@@ -97,8 +107,7 @@ builtins!(
 
     /// The text with a raw byte for each `%XX`. `%00` ends it.
     #[builtin(toaststunt)]
-    fn url_decode(vm: &mut Vm, text: &Str) -> Result<Str, Stop> {
-        require_outbound(vm)?;
-        Ok(Str::new(before_nul(&percent_decode(text).collect::<Vec<u8>>())))
+    fn url_decode(_: &Vm, text: &Str) -> Str {
+        Str::new(before_nul(&percent_decode(text).collect::<Vec<u8>>()))
     }
 );

@@ -2,8 +2,6 @@
 
 use std::time::Duration;
 
-use ureq::http::{HeaderName, HeaderValue, Method, header};
-
 use super::transfer::Request;
 use crate::binary::from_binary_string;
 use crate::json::Writer;
@@ -15,8 +13,7 @@ const DEFAULT_MAX_BYTES: i64 = 10 << 20;
 const MAX_BYTES_CEILING: i64 = 256 << 20;
 const DEFAULT_REDIRECTS: u32 = 5;
 const MAX_REDIRECTS: i64 = 20;
-const METHODS: [Method; 7] =
-    [Method::GET, Method::HEAD, Method::POST, Method::PUT, Method::PATCH, Method::DELETE, Method::OPTIONS];
+const METHODS: [&str; 7] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
 
 /// What to make of the response.
 #[derive(Clone, Copy, Default)]
@@ -31,7 +28,7 @@ pub struct Options<'a> {
     pub request: Request,
     pub shape: Shape,
     max_seconds: i64,
-    method: Option<Method>,
+    method: Option<&'static str>,
     json: Option<Vec<u8>>,
 }
 
@@ -41,6 +38,15 @@ fn refuse(message: &str) -> Stop {
 
 fn refuse_value(message: &str, value: impl Into<Value>) -> Stop {
     raise(Error::InvArg, message, value)
+}
+
+fn is_header_name(name: &[u8]) -> bool {
+    let is_token = |byte: &u8| byte.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(byte);
+    !name.is_empty() && name.iter().all(is_token)
+}
+
+fn is_header_value(value: &[u8]) -> bool {
+    value.iter().all(|byte| !byte.is_ascii_control() || *byte == b'\t')
 }
 
 impl<'a> Options<'a> {
@@ -53,7 +59,8 @@ impl<'a> Options<'a> {
             ..=0 => DEFAULT_MAX_BYTES,
             bytes => bytes.min(MAX_BYTES_CEILING),
         };
-        let request = Request::get(url.to_vec(), Duration::from_secs(usual_seconds as u64), max_bytes as u64);
+        let request =
+            Request::get(url.to_vec(), Duration::from_secs(usual_seconds as u64), max_bytes as usize);
         let mut read =
             Options { vm, request, shape: Shape::default(), max_seconds, method: None, json: None };
         match (options, seconds) {
@@ -81,8 +88,7 @@ impl<'a> Options<'a> {
         match &lowercase[..] {
             b"method" => {
                 let given = value.as_str().ok_or_else(|| must_be("a string"))?;
-                let method =
-                    METHODS.into_iter().find(|known| given.eq_ignore_ascii_case(known.as_str().as_bytes()));
+                let method = METHODS.into_iter().find(|known| given.eq_ignore_ascii_case(known.as_bytes()));
                 self.method =
                     Some(method.ok_or_else(|| refuse_value("Unsupported request method", given.clone()))?);
             }
@@ -105,7 +111,7 @@ impl<'a> Options<'a> {
             b"max_size" => {
                 let bytes =
                     value.as_int().filter(|bytes| *bytes > 0).ok_or_else(|| must_be("a positive integer"))?;
-                self.request.max_bytes = self.request.max_bytes.min(bytes as u64);
+                self.request.max_bytes = self.request.max_bytes.min(bytes as usize);
             }
             b"follow_redirects" => {
                 self.request.redirects = match *value {
@@ -119,8 +125,8 @@ impl<'a> Options<'a> {
                 };
             }
             b"user_agent" => {
-                let agent = value.as_str().and_then(|agent| HeaderValue::from_bytes(agent).ok());
-                self.request.user_agent = agent.ok_or_else(|| must_be("a plain string"))?;
+                let agent = value.as_str().filter(|agent| is_header_value(agent));
+                self.request.user_agent = agent.ok_or_else(|| must_be("a plain string"))?.to_vec();
             }
             b"parse" => self.shape.parse = value.is_true(),
             b"full" => self.shape.full = value.is_true(),
@@ -149,9 +155,13 @@ impl<'a> Options<'a> {
         };
         for value in values {
             let value = value.as_str().ok_or_else(|| fault("Header values must be strings"))?;
-            let name = HeaderName::from_bytes(name).map_err(|_| fault("Invalid header name"))?;
-            let value = HeaderValue::from_bytes(value).map_err(|_| fault("Invalid header value"))?;
-            self.request.headers.push((name, value));
+            if !is_header_name(name) {
+                return Err(fault("Invalid header name"));
+            }
+            if !is_header_value(value) {
+                return Err(fault("Invalid header value"));
+            }
+            self.request.headers.push((name.to_vec(), value.to_vec()));
         }
         Ok(())
     }
@@ -162,19 +172,13 @@ impl<'a> Options<'a> {
         if self.json.is_some() && request.body.is_some() {
             return Err(refuse("\"body\" and \"json\" cannot both be given"));
         }
-        let content_type =
-            if self.json.is_some() { "application/json" } else { "application/x-www-form-urlencoded" };
+        if self.json.is_some() && request.header("Content-Type").is_none() {
+            request.headers.push((b"Content-Type".into(), b"application/json".into()));
+        }
         request.body = self.json.take().or(request.body.take());
-        request.method =
-            self.method.take().unwrap_or(if request.body.is_some() { Method::POST } else { Method::GET });
-        if request.body.is_some() {
-            if request.method.is_safe() {
-                return Err(refuse_value(
-                    "This request method does not accept a body",
-                    request.method.as_str(),
-                ));
-            }
-            request.default_header(header::CONTENT_TYPE, HeaderValue::from_static(content_type));
+        request.method = self.method.unwrap_or(if request.body.is_some() { "POST" } else { "GET" });
+        if request.body.is_some() && matches!(request.method, "GET" | "HEAD" | "OPTIONS") {
+            return Err(refuse_value("This request method does not accept a body", request.method));
         }
         if self.shape.include_headers && (self.shape.full || self.shape.parse) {
             return Err(refuse("\"include_headers\" cannot be combined with \"full\" or \"parse\""));
