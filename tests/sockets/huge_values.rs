@@ -130,6 +130,9 @@ fn endless_matches_end_their_task() {
         r#"pcre_match(text[1..64] + "b", "^(a+)+$")"#,
         // Each start is within PCRE's own limit, but there are a million of them.
         r#"pcre_match(text, "a?(?=a*+$)a*+[bc]")"#,
+        // Too large to look at the time before each item.
+        r#"pcre_match(text + "c", "^(?:a(?=[ab]*+c))*?[de]|^x" + text[1..16000])"#,
+        r#"pcre_match(text, "(*F)|a?(?=a*+$)a*+[bc]|^x" + text[1..16000])"#,
         r#"pcre_replace(text, "s/a?(?=a*+$)a*+[bc]//")"#,
     ] {
         wizard.begin(&format!(r#"text = "a"; for i in [1..20] text = text + text; endfor {call};"#));

@@ -23,6 +23,10 @@ fn version_text(vm: &Vm) -> Value {
 fn version_tree(vm: &Vm) -> Value {
     let pair = |name: &str, value: Value| Value::list([name.into(), value]);
     let [major, minor, release] = version_numbers(vm);
+    let options = Value::list([
+        pair("DIALECT", vm.dialect().name().into()),
+        pair("INT_TYPE_BITSIZE", i64::from(i64::BITS).into()),
+    ]);
     Value::list([
         pair("major", major.into()),
         pair("minor", minor.into()),
@@ -31,7 +35,7 @@ fn version_tree(vm: &Vm) -> Value {
         pair("string", version_text(vm)),
         pair("os", std::env::consts::OS.into()),
         pair("features", Value::list(["stampede".into()])),
-        pair("options", Value::list([pair("DIALECT", vm.dialect().name().into())])),
+        pair("options", options),
         pair(
             "source",
             Value::list([pair("name", "Stampede".into()), pair("version", env!("CARGO_PKG_VERSION").into())]),

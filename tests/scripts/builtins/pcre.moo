@@ -8,3 +8,8 @@ pcre_match("a", "x*");  // => raises E_MAXREC
 pcre_replace("ab", "s/x*/-/g");  // => "-a-b-"
 pcre_replace("a", "s/a/$1/");  // => raises E_INVARG
 pcre_replace("a", "s/a/b");  // => raises E_INVARG
+words = "zzzzzzz";
+for i in [1000000..1002999]
+  words = tostr(words, "|", i);
+endfor
+{pcre_match("x 1002500", words), pcre_replace("1000001 1003000 1000002", "s/" + words + "/-/g")};  // => {{["0" -> ["match" -> "1002500", "position" -> {3, 9}]]}, "- 1003000 -"}

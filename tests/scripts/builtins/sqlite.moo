@@ -16,3 +16,9 @@ sqlite_query(plain, "select 1, 2.0, 1e20, null, 'a' || char(10) || 'b'") == {{"1
 sqlite_info(plain);  // => ["locks" -> 0, "parse_objects" -> 0, "parse_types" -> 0, "path" -> ":memory:", "sanitize_strings" -> 1]
 {sqlite_close(db), sqlite_handles(), sqlite_query(db, "select 1")};  // => {0, {2}, E_INVARG}
 sqlite_close(db);  // => raises E_INVARG
+db = sqlite_open(":memory:");
+sqlite_query(db, "select sqrt(16), pow(2, 10), log(100), log(2, 8), ln(1), mod(7, 4), ceil(1.5), floor(7), trunc(-1.5)");  // => {{4.0, 1024.0, 2.0, 3.0, 0.0, 3.0, 2.0, 7, -1.0}}
+sqlite_query(db, "select sqrt(-1), ln(0), sqrt('9'), sqrt('x'), sqrt(null), degrees(pi()), atan2(0, 1), acosh(1)");  // => {{"NULL", "NULL", 3.0, "NULL", "NULL", 180.0, 0.0, 0.0}}
+sqlite_query(db, "create table g(a, b as (sqrt(a)) stored); create index i on g(exp(a)); create view v as select log2(b) from g");  // => {}
+sqlite_query(db, "insert into g values (16); pragma trusted_schema = off; select * from v");  // => {{2.0}}
+sqlite_query(db, "select sqrt(1, 2)");  // => "wrong number of arguments to function sqrt()"

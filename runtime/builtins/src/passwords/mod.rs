@@ -1,7 +1,10 @@
 //! Password hashes. They run on the VM's thread, as a login verb may not suspend, so their cost is capped.
 
 mod argon;
+mod digest_crypt;
+mod memory_cost;
 mod setting;
+mod system_crypt;
 pub(crate) mod unix_crypt;
 
 use crate::binary::from_binary_string;
@@ -20,14 +23,21 @@ fn check_strength(vm: &Vm, salt: &Str) -> Result<Scheme, Stop> {
 
 builtins!(
     /// Hashes a password as Unix does. The salt chooses the scheme: two characters for DES, or a prefix of
-    /// `$1$` (MD5), `$5$` or `$6$` (SHA-2), or `$2a$`, `$2x$` or `$2y$` (bcrypt). The default is DES with a
-    /// random salt. In ToastStunt only wizards may choose a strength.
+    /// `$1$` (MD5), `$5$` or `$6$` (SHA-2), `$2a$`, `$2b$`, `$2x$` or `$2y$` (bcrypt), or another of the system's,
+    /// such as `$y$`. The default is DES with a random salt. In ToastStunt only wizards may choose a
+    /// strength.
     fn crypt(vm: &Vm, password: &Str, salt: Option<&Str>) -> Result<Str, Stop> {
         let random_salt = || Str::new([(); 2].map(|()| ALPHABET[fastrand::usize(..ALPHABET.len())]));
         let salt = salt.filter(|salt| salt.len() >= 2).cloned().unwrap_or_else(random_salt);
         let scheme =
             vm.world.dialect().checks_crypt_strength().then(|| check_strength(vm, &salt)).transpose()?;
-        match unix_crypt::hash(password, &salt) {
+        let hash = match scheme {
+            // ToastStunt has a bcrypt of its own, which lacks the C library's checks.
+            Some(Scheme::Bcrypt) => unix_crypt::bcrypt(password, &salt),
+            _ if password.len() > unix_crypt::MAX_PASSWORD_BYTES => Ok(None),
+            _ => vm.signals().with_scratch_memory(|| unix_crypt::hash(password, &salt)),
+        };
+        match hash {
             Ok(Some(hash)) => Ok(hash.into()),
             Ok(None) if scheme == Some(Scheme::Bcrypt) => Err(Error::InvArg.into()),
             // The C library's failure tokens, which never equal the salt.
@@ -61,8 +71,9 @@ builtins!(
         lanes: Option<i64>,
     ) -> Result<Value, Stop> {
         require_wizard(vm)?;
-        let hash =
-            argon::hash(password, salt, passes.unwrap_or(3), kilobytes.unwrap_or(4096), lanes.unwrap_or(1));
+        let hash = vm.signals().with_scratch_memory(|| {
+            argon::hash(password, salt, passes.unwrap_or(3), kilobytes.unwrap_or(4096), lanes.unwrap_or(1))
+        });
         Ok(hash.map_or_else(|fault| error_map(Error::InvInd, fault), Value::from))
     }
 
@@ -70,6 +81,6 @@ builtins!(
     #[builtin(toaststunt)]
     fn argon2_verify(vm: &mut Vm, hash: &Str, password: &Str) -> Result<bool, Stop> {
         require_wizard(vm)?;
-        Ok(argon::verify(&hash.to_text(), password) == Some(true))
+        Ok(vm.signals().with_scratch_memory(|| argon::verify(&hash.to_text(), password)) == Some(true))
     }
 );

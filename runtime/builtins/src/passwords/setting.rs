@@ -11,6 +11,16 @@ pub const ALPHABET: &[u8; 64] = b"./0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefgh
 pub const DEFAULT_BCRYPT_COST: u32 = 5;
 const BCRYPT_BASE64: GeneralPurpose = GeneralPurpose::new(&base64::alphabet::BCRYPT, NO_PAD);
 
+/// The value of a letter of the alphabet.
+pub fn digit(letter: u8) -> Option<u64> {
+    memchr::memchr(letter, ALPHABET).map(|value| value as u64)
+}
+
+/// The number that a few letters spell, least significant first.
+pub fn little_endian(letters: &[u8]) -> Option<u64> {
+    letters.iter().try_rfold(0, |number, letter| Some(number << 6 | digit(*letter)?))
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Scheme {
     Md5,

@@ -2,6 +2,7 @@
 
 mod command;
 mod regex;
+mod search;
 
 use std::cell::RefCell;
 
@@ -12,6 +13,7 @@ use crate::prelude::*;
 use command::{Command, Piece};
 pub(crate) use regex::Regex;
 use regex::{Fault, Groups};
+pub(crate) use search::{Wanted, search};
 
 const CACHED_PATTERNS: usize = 64;
 const DEFAULT_MAX_MATCHES: i64 = 1000;
@@ -29,7 +31,7 @@ thread_local! {
     static CACHE: RefCell<Vec<Cached>> = const { RefCell::new(Vec::new()) };
 }
 
-fn with_compiled<R>(pattern: &[u8], options: u32, action: impl FnOnce(&mut Cached) -> R) -> Result<R, Fault> {
+fn with_compiled<R>(pattern: &[u8], options: u32, action: impl FnOnce(&Cached) -> R) -> Result<R, Fault> {
     CACHE.with_borrow_mut(|cache| {
         if let Some(place) =
             cache.iter().rposition(|entry| entry.options == options && *entry.pattern == *pattern)
@@ -43,7 +45,7 @@ fn with_compiled<R>(pattern: &[u8], options: u32, action: impl FnOnce(&mut Cache
             cache.push(Cached { pattern: Str::new(pattern), options, hits: 0, regex, names });
         }
         let newest = cache.len() - 1;
-        Ok(action(&mut cache[newest]))
+        Ok(action(&cache[newest]))
     })
 }
 
@@ -73,16 +75,15 @@ fn describe(vm: &Vm, subject: &[u8], groups: &Groups, names: &[(Str, usize)]) ->
     Ok(described.into())
 }
 
-fn find_matches(vm: &Vm, subject: &[u8], compiled: &mut Cached, all: bool) -> Result<List, Stop> {
+fn find_matches(vm: &Vm, subject: &[u8], compiled: &Cached, all: bool) -> Result<List, Stop> {
     let too_many =
         vm.world.integer_option("pcre_match_max_iterations", DEFAULT_MAX_MATCHES).clamp(100, 100_000_000);
-    let (mut matches, mut from) = (List::new(), 0);
-    while from < subject.len() && (all || matches.is_empty()) {
-        let found = compiled.regex.find(subject, from, &|| vm.signals().out_of_time());
-        let Some(groups) = found.map_err(|fault| match_failed(vm, "pcre2_match returned error:", fault))?
-        else {
-            break;
-        };
+    let mut matches = List::new();
+    if subject.is_empty() {
+        return Ok(matches);
+    }
+    let wanted = if all { Wanted::AllStalling } else { Wanted::First };
+    let searched = search(&compiled.regex, subject, wanted, &|| vm.signals().out_of_time(), |groups| {
         // An empty match is found again and again until this stops it, as in ToastStunt.
         if matches.len() as i64 + 1 >= too_many {
             return Err(raise(
@@ -92,21 +93,21 @@ fn find_matches(vm: &Vm, subject: &[u8], compiled: &mut Cached, all: bool) -> Re
             ));
         }
         push(vm, &mut matches, describe(vm, subject, &groups, &compiled.names)?)?;
-        from = groups.get(0).map_or(subject.len(), |whole| whole.end);
-    }
+        Ok(())
+    });
+    searched.map_err(|fault| match_failed(vm, "pcre2_match returned error:", fault))??;
     Ok(matches)
 }
 
-fn replace(vm: &Vm, subject: &[u8], command: &Command, regex: &mut Regex) -> Result<Str, Stop> {
+fn replace(vm: &Vm, subject: &[u8], command: &Command, regex: &Regex) -> Result<Str, Stop> {
     let pieces = command.pieces(regex.last_group());
     let pieces =
         pieces.ok_or_else(|| invalid("Compile error:  (pcrs:) Backreference out of range (-304)".into()))?;
     let mut replaced = Str::with_capacity(subject.len());
-    let (mut from, mut copied) = (0, 0);
-    while from <= subject.len() {
-        let found = regex.find(subject, from, &|| vm.signals().out_of_time());
-        let Some(groups) = found.map_err(|fault| match_failed(vm, "Exec error: ", fault))? else { break };
-        let Some(whole) = groups.get(0) else { break };
+    let mut copied = 0;
+    let wanted = if command.is_global() { Wanted::AllAdvancing } else { Wanted::First };
+    let searched = search(regex, subject, wanted, &|| vm.signals().out_of_time(), |groups| {
+        let whole = groups.get(0).unwrap_or(copied..copied);
         append(vm, &mut replaced, subject.get(copied..whole.start).unwrap_or_default())?;
         for piece in &pieces {
             match piece {
@@ -117,8 +118,9 @@ fn replace(vm: &Vm, subject: &[u8], command: &Command, regex: &mut Regex) -> Res
             }
         }
         copied = whole.end;
-        from = if command.is_global() { whole.end.max(from + 1) } else { usize::MAX };
-    }
+        Ok::<(), Stop>(())
+    });
+    searched.map_err(|fault| match_failed(vm, "Exec error: ", fault))??;
     append(vm, &mut replaced, &subject[copied..])?;
     let mut replaced = Str::new(before_nul(&replaced));
     replaced.bytes_mut().iter_mut().filter(|byte| byte.is_ascii_control()).for_each(|byte| *byte = b' ');
@@ -155,7 +157,7 @@ builtins!(
             invalid("Compile error:  (pcrs:) Syntax error while parsing command (-301)".into())
         })?;
         with_compiled(&command.pattern, command.options(), |compiled| {
-            replace(vm, subject, &command, &mut compiled.regex)
+            replace(vm, subject, &command, &compiled.regex)
         })
         .map_err(|fault| invalid(format!("Compile error:  {fault} ({})", fault.code)))?
     }

@@ -1,4 +1,9 @@
 //! PCRE2, called directly: the `pcre2` crate takes only UTF-8 patterns, and cannot stop a running match.
+//!
+//! PCRE2's own limit counts steps from one starting point only, and one step may scan the whole subject. So a
+//! pattern is compiled with a callout before every item, which looks at the time. That makes it four times as
+//! large, and compiled patterns end at 64 KiB. One that is too large for that has a single callout, at each
+//! starting point, and only as many steps as would fit in [`MOST_UNWATCHED_BYTES`] if each were the worst.
 
 use std::ffi::{c_int, c_void};
 use std::ops::Range;
@@ -15,9 +20,14 @@ unsafe extern "C" {
 }
 
 /// Compiling takes many times the pattern's size in memory.
-const MAX_PATTERN_BYTES: usize = 1 << 16;
-const MATCH_LIMIT: u32 = 10_000_000;
-const HEAP_LIMIT_KILOBYTES: u32 = 64 << 10;
+const MAX_PATTERN_BYTES: usize = 1 << 20;
+const MATCH_LIMIT: usize = 10_000_000;
+/// A few seconds of scanning.
+const MOST_UNWATCHED_BYTES: usize = 1 << 32;
+/// Spelt like settings, but they are items.
+const VERBS: [&[u8]; 7] = [b"ACCEPT", b"COMMIT", b"F", b"FAIL", b"PRUNE", b"SKIP", b"THEN"];
+/// For backtracking: on the machine code's stack, or on the interpreter's heap.
+const MATCH_BYTES: usize = 64 << 20;
 
 /// One of PCRE2's error codes.
 #[derive(Clone, Copy, Debug)]
@@ -28,6 +38,9 @@ pub struct Fault {
 }
 
 impl Fault {
+    const NO_MEMORY: Fault = Fault { code: PCRE2_ERROR_NOMEMORY, offset: 0 };
+    const TOO_MANY_STEPS: Fault = Fault { code: PCRE2_ERROR_MATCHLIMIT, offset: 0 };
+
     /// The message for a compile error.
     pub fn in_pattern(self) -> String {
         format!("PCRE2 compile error at offset {}: {self}", self.offset)
@@ -43,15 +56,17 @@ impl std::fmt::Display for Fault {
     }
 }
 
-/// A compiled pattern, with room for one match.
+/// A compiled pattern.
 pub struct Regex {
     code: *mut pcre2_code_8,
-    data: *mut pcre2_match_data_8,
-    context: *mut pcre2_match_context_8,
+    pattern_bytes: usize,
+    polls_at_every_item: bool,
 }
 
-// SAFETY: the three blocks belong to this value alone, and matching needs `&mut`.
+// SAFETY: the code belongs to this value alone.
 unsafe impl Send for Regex {}
+// SAFETY: PCRE2 only reads the code while it matches.
+unsafe impl Sync for Regex {}
 
 /// Where each group of a match is. Group 0 is the whole.
 pub struct Groups<'a>(&'a [[usize; 2]]);
@@ -68,38 +83,73 @@ impl Groups<'_> {
     }
 }
 
-/// PCRE2's limits count backtracking from one starting point only, so it calls this before every item.
+/// What each callout calls.
 unsafe extern "C" fn poll(_: *mut c_void, should_stop: *mut c_void) -> c_int {
     // SAFETY: `find` passes the address of a closure reference that outlives the match.
     if unsafe { (*should_stop.cast::<&dyn Fn() -> bool>())() } { PCRE2_ERROR_MATCHLIMIT } else { 0 }
 }
 
+/// The pattern with a callout that runs at each starting point. Settings such as `(*UTF)` must stay first.
+fn with_first_callout(pattern: &[u8]) -> Vec<u8> {
+    let mut rest = pattern;
+    while let Some(inside) = rest.strip_prefix(b"(*") {
+        let is_name = |byte: &&u8| byte.is_ascii_uppercase() || byte.is_ascii_digit() || b"_=".contains(byte);
+        match inside.split_at(inside.iter().take_while(is_name).count()) {
+            (name, [b')', after @ ..]) if !VERBS.contains(&name) => rest = after,
+            _ => break,
+        }
+    }
+    [&pattern[..pattern.len() - rest.len()], b"(?C)", rest].concat()
+}
+
 impl Regex {
+    /// Has as many callouts as there is room for.
     pub fn new(pattern: &[u8], options: u32) -> Result<Regex, Fault> {
         if pattern.len() > MAX_PATTERN_BYTES {
             return Err(Fault { code: PCRE2_ERROR_PATTERN_STRING_TOO_LONG as c_int, offset: 0 });
         }
-        let mut fault = Fault { code: PCRE2_ERROR_NOMEMORY, offset: 0 };
+        let regex = Regex::compile(pattern, options | PCRE2_AUTO_CALLOUT).or_else(|_| {
+            // This gives a mistake's true offset.
+            Regex::compile(pattern, options)?;
+            Regex::compile(&with_first_callout(pattern), options)
+        })?;
+        // SAFETY: the code is live, and not yet shared. If machine code is refused, PCRE2 interprets.
+        unsafe { pcre2_jit_compile_8(regex.code, PCRE2_JIT_COMPLETE) };
+        Ok(regex)
+    }
+
+    fn compile(pattern: &[u8], options: u32) -> Result<Regex, Fault> {
+        let mut fault = Fault::NO_MEMORY;
         // `\C` can leave a UTF match inside a character, which PCRE2 leaves undefined.
-        let options = options | PCRE2_AUTO_CALLOUT | PCRE2_NEVER_BACKSLASH_C;
-        // SAFETY: the pattern has the stated length, and each block is checked before it is used.
-        unsafe {
-            let Fault { code, offset } = &mut fault;
-            let code = pcre2_compile_8(pattern.as_ptr(), pattern.len(), options, code, offset, null_mut());
-            if code.is_null() {
-                return Err(fault);
-            }
-            let data = pcre2_match_data_create_from_pattern_8(code, null_mut());
-            let regex = Regex { code, data, context: pcre2_match_context_create_8(null_mut()) };
-            if regex.data.is_null() || regex.context.is_null() {
-                return Err(Fault { code: PCRE2_ERROR_NOMEMORY, offset: 0 });
-            }
-            // If machine code is refused, PCRE2 interprets.
-            pcre2_jit_compile_8(code, PCRE2_JIT_COMPLETE);
-            pcre2_set_match_limit_8(regex.context, MATCH_LIMIT);
-            pcre2_set_heap_limit_8(regex.context, HEAP_LIMIT_KILOBYTES);
-            Ok(regex)
+        let options = options | PCRE2_NEVER_BACKSLASH_C;
+        // SAFETY: the pattern has the stated length.
+        let code = unsafe {
+            pcre2_compile_8(
+                pattern.as_ptr(),
+                pattern.len(),
+                options,
+                &mut fault.code,
+                &mut fault.offset,
+                null_mut(),
+            )
+        };
+        if code.is_null() {
+            return Err(fault);
         }
+        Ok(Regex {
+            code,
+            pattern_bytes: pattern.len(),
+            polls_at_every_item: options & PCRE2_AUTO_CALLOUT != 0,
+        })
+    }
+
+    fn most_steps(&self, subject: &[u8]) -> usize {
+        if self.polls_at_every_item {
+            return MATCH_LIMIT;
+        }
+        // Backreferences are not counted as steps, and each may scan the subject.
+        let scans = if self.number(PCRE2_INFO_BACKREFMAX) == 0 { 1 } else { self.pattern_bytes / 2 };
+        MATCH_LIMIT.min(MOST_UNWATCHED_BYTES / (self.pattern_bytes + scans * subject.len()))
     }
 
     /// `what` must be one of the questions that PCRE2 answers with 32 bits.
@@ -132,37 +182,91 @@ impl Regex {
         };
         table.chunks(width).map(entry).collect()
     }
+}
+
+impl Drop for Regex {
+    fn drop(&mut self) {
+        // SAFETY: the code is ours.
+        unsafe { pcre2_code_free_8(self.code) }
+    }
+}
+
+/// The memory for matching. It lasts for one search, so that cached patterns hold none.
+pub struct Matcher<'a> {
+    regex: &'a Regex,
+    subject: &'a [u8],
+    data: *mut pcre2_match_data_8,
+    context: *mut pcre2_match_context_8,
+    /// Null until a match outgrows the 32 KiB that machine code starts with.
+    stack: *mut pcre2_jit_stack_8,
+}
+
+impl<'a> Matcher<'a> {
+    pub fn new(regex: &'a Regex, subject: &'a [u8]) -> Result<Self, Fault> {
+        let steps =
+            Some(regex.most_steps(subject)).filter(|steps| *steps > 0).ok_or(Fault::TOO_MANY_STEPS)?;
+        // SAFETY: the code is live, and each block is checked before it is used.
+        unsafe {
+            let matcher = Matcher {
+                regex,
+                subject,
+                data: pcre2_match_data_create_from_pattern_8(regex.code, null_mut()),
+                context: pcre2_match_context_create_8(null_mut()),
+                stack: null_mut(),
+            };
+            if matcher.data.is_null() || matcher.context.is_null() {
+                return Err(Fault::NO_MEMORY);
+            }
+            pcre2_set_match_limit_8(matcher.context, steps as u32);
+            pcre2_set_heap_limit_8(matcher.context, (MATCH_BYTES >> 10) as u32);
+            Ok(matcher)
+        }
+    }
+
+    /// The stack is only address space until a match uses it.
+    fn add_stack(&mut self) -> Result<(), Fault> {
+        // SAFETY: the context is live, and the stack is freed with it. A null stack means the default one.
+        unsafe {
+            self.stack = pcre2_jit_stack_create_8(MATCH_BYTES, MATCH_BYTES, null_mut());
+            pcre2_jit_stack_assign_8(self.context, None, self.stack.cast());
+        }
+        if self.stack.is_null() { Err(Fault::NO_MEMORY) } else { Ok(()) }
+    }
 
     pub fn find(
         &mut self,
-        subject: &[u8],
         from: usize,
         mut should_stop: &dyn Fn() -> bool,
     ) -> Result<Option<Groups<'_>>, Fault> {
-        // SAFETY: the blocks are live, the subject has the stated length, and a positive result is the
-        // number of pairs that PCRE2 filled in.
-        unsafe {
+        let subject = self.subject;
+        // SAFETY: the blocks are live, and the subject has the stated length.
+        let result = unsafe {
             pcre2_set_callout_8(self.context, poll, (&raw mut should_stop).cast());
-            match pcre2_match_8(self.code, subject.as_ptr(), subject.len(), from, 0, self.data, self.context)
-            {
-                PCRE2_ERROR_NOMATCH => Ok(None),
-                code @ ..=0 => Err(Fault { code, offset: 0 }),
-                pairs => {
-                    let first = pcre2_get_ovector_pointer_8(self.data).cast();
-                    Ok(Some(Groups(std::slice::from_raw_parts(first, pairs as usize))))
-                }
+            pcre2_match_8(self.regex.code, subject.as_ptr(), subject.len(), from, 0, self.data, self.context)
+        };
+        match result {
+            PCRE2_ERROR_NOMATCH => Ok(None),
+            PCRE2_ERROR_JIT_STACKLIMIT if self.stack.is_null() => {
+                self.add_stack()?;
+                self.find(from, should_stop)
             }
+            code @ ..=0 => Err(Fault { code, offset: 0 }),
+            // SAFETY: a positive result is the number of pairs that PCRE2 filled in.
+            pairs => unsafe {
+                let first = pcre2_get_ovector_pointer_8(self.data).cast();
+                Ok(Some(Groups(std::slice::from_raw_parts(first, pairs as usize))))
+            },
         }
     }
 }
 
-impl Drop for Regex {
+impl Drop for Matcher<'_> {
     fn drop(&mut self) {
         // SAFETY: each block is ours, and these functions accept null.
         unsafe {
             pcre2_match_context_free_8(self.context);
             pcre2_match_data_free_8(self.data);
-            pcre2_code_free_8(self.code);
+            pcre2_jit_stack_free_8(self.stack);
         }
     }
 }

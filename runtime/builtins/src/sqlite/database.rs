@@ -12,8 +12,9 @@ use rusqlite::types::ValueRef;
 use rusqlite::{Batch, Connection, Error, InterruptHandle, Statement};
 use stampede_value::format_float;
 
+use super::mathematics;
 use crate::directories::is_inside;
-use crate::pcre::Regex;
+use crate::pcre::{Regex, Wanted, search};
 
 const STEPS_BETWEEN_POLLS: i32 = 10_000;
 /// What MOO counts for a list, and for each item besides its text.
@@ -103,15 +104,16 @@ fn regexp(call: &Context, should_stop: &dyn Fn() -> bool) -> rusqlite::Result<bo
     let invalid = |what| refuse(format!("SQLite REGEXP called with invalid {what}."));
     let compile = |pattern: ValueRef| {
         let pattern = text(pattern).ok_or_else(|| invalid("pattern"))?;
-        Regex::new(&pattern, 0).map(Mutex::new).map_err(|fault| refuse(fault.in_pattern()))
+        Regex::new(&pattern, 0).map_err(|fault| refuse(fault.in_pattern()))
     };
     let regex = call.get_or_create_aux(0, compile)?;
     let subject = text(call.get_raw(1)).ok_or_else(|| invalid("string"))?;
-    let mut regex = regex.lock().unwrap_or_else(PoisonError::into_inner);
-    regex
-        .find(&subject, 0, should_stop)
-        .map(|found| found.is_some())
-        .map_err(|fault| refuse(fault.to_string()))
+    let mut found = false;
+    let searched = search(&regex, &subject, Wanted::First, should_stop, |_| {
+        found = true;
+        Ok(())
+    });
+    searched.map_err(|fault| refuse(fault.to_string()))?.map(|()| found)
 }
 
 impl Database {
@@ -119,6 +121,9 @@ impl Database {
         let mut connection = Connection::open(path)?;
         // SQLite's own default, which the bundled build changes.
         connection.pragma_update(None, "foreign_keys", false)?;
+        // Debian's default, so that what a world deletes does not stay in the file.
+        connection.pragma_update(None, "secure_delete", true)?;
+        mathematics::register(&connection)?;
         connection.authorizer(Some(move |request: rusqlite::hooks::AuthContext| {
             if stays_inside(&root, request.action) { Authorization::Allow } else { Authorization::Deny }
         }))?;

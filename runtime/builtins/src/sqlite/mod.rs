@@ -1,6 +1,7 @@
 //! SQLite databases in the file directory, for wizards.
 
 mod database;
+mod mathematics;
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;

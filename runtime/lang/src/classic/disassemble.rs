@@ -85,20 +85,18 @@ impl Lister<'_> {
             }
             Operand::Number(number) => (0, number.to_string().into()),
             Operand::Builtin(name) => ((self.builtin_number)(name).into(), name.into()),
-            Operand::Literal(index) => (index, self.literal(&self.compiled.literals[index as usize])),
+            Operand::Literal(index) => (index, literal(&self.compiled.literals[index as usize])),
             Operand::Label(label) => plain(vector.offset_of(label)),
             Operand::Count(count) => plain(count as u32),
             Operand::Fork(number) | Operand::Stack(number) | Operand::NoDefault(number) => plain(number),
         }
     }
+}
 
-    fn literal(&self, value: &Value) -> Str {
-        match value {
-            Value::Unbound => "<literal type = 6>".into(),
-            Value::Float(_) if !self.compiled.encoding.dialect.has_extended_syntax() => {
-                "<literal type = 137>".into()
-            }
-            _ => value.to_literal(),
-        }
+/// LambdaMOO shows a float as `<literal type = 137>`, but its value is of more use.
+fn literal(value: &Value) -> Str {
+    match value {
+        Value::Unbound => "<literal type = 6>".into(),
+        _ => value.to_literal(),
     }
 }
