@@ -122,7 +122,7 @@ impl Scheduler {
             wait: None,
             watch: Watch::default(),
             lag: LagWatch::default(),
-            memory: MemoryGuard::default(),
+            memory: MemoryGuard::new(),
             finalizing: Finalizing::default(),
             interrupted: false,
             shutting_down: false,

@@ -23,7 +23,6 @@ const LEAST_LIMIT: u64 = 16 << 20;
 /// Tasks are weighed each time the process grows by this fraction of their limit.
 const STEPS: u64 = 8;
 
-#[derive(Default)]
 pub struct MemoryGuard {
     pub task_limit: u64,
     server_limit: u64,
@@ -39,6 +38,19 @@ pub struct MemoryGuard {
 }
 
 impl MemoryGuard {
+    /// It limits nothing until its options are loaded.
+    pub fn new() -> Self {
+        Self {
+            task_limit: u64::MAX,
+            server_limit: u64::MAX,
+            resident: 0,
+            low_mark: 0,
+            next_look: 0,
+            released_at: 0,
+            rationing: None,
+        }
+    }
+
     pub fn load_options(vm: &mut Vm) {
         let machine = machine_memory().unwrap_or(u64::MAX);
         let limit = |name, default| match vm.world.integer_option(name, 0) {
