@@ -29,10 +29,15 @@ fn sits() {
         announce(&Verdict::Fails(panic.to_string()));
         std::process::exit(1);
     }));
-    for line in std::io::stdin().lines() {
-        let text: String = serde_json::from_str(&line.unwrap()).unwrap();
-        announce(&verdict(&World::parse(&text)));
-    }
+    let judge_all = || {
+        for line in std::io::stdin().lines() {
+            let text: String = serde_json::from_str(&line?)?;
+            announce(&verdict(&World::parse(&text)));
+        }
+        Ok(())
+    };
+    // On a test's small stack, each task would map one of its own.
+    stampede::on_vm_thread(judge_all).unwrap();
 }
 
 fn announce(verdict: &Verdict) {

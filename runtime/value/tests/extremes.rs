@@ -5,6 +5,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use stampede_value::{List, Map, Str, Value, Waif, WaifData, layout, live_heap_values, take_unreferenced};
 
+type Wrapping = fn(Value) -> Value;
+
 const DEPTH: usize = 200_000;
 
 fn in_list(inner: Value) -> Value {
@@ -42,7 +44,7 @@ fn on_a_small_stack(test: impl FnOnce() + Send + 'static) {
 #[test]
 fn deep_values_are_freed_whole_on_a_small_stack() {
     on_a_small_stack(|| {
-        let kinds: [&[fn(Value) -> Value]; 5] = [
+        let kinds: [&[Wrapping]; 5] = [
             &[in_list],
             &[in_map],
             &[in_finalized_waif],
