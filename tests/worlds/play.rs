@@ -17,6 +17,7 @@ const SERVER_OPTIONS: ObjId = 3;
 const PROGRAMMER: ObjId = 10;
 /// A task can suspend in a loop that never ends.
 const MOST_RESUMPTIONS: usize = 200;
+const MOST_BYTES_SHOWN: usize = 1 << 20;
 
 thread_local! {
     static SEEN: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
@@ -24,6 +25,14 @@ thread_local! {
 
 fn record(line: String) {
     SEEN.with_borrow_mut(|seen| seen.push(line));
+}
+
+/// A list that doubles each turn can reach hundreds of megabytes in the LambdaMOO dialect, too many to print.
+fn shown(values: &[Value]) -> String {
+    match values.iter().map(Value::bytes).sum() {
+        ..=MOST_BYTES_SHOWN => format!("{values:?}"),
+        bytes => format!("{bytes} bytes"),
+    }
 }
 
 /// `see(...)` writes its arguments down and returns the first. Being pure to the compiler, and keeping no
@@ -40,7 +49,7 @@ const SEE: Builtin = Builtin {
 };
 
 fn see(_: &mut Vm, args: &[Value]) -> BuiltinResult {
-    record(format!("saw {args:?}"));
+    record(format!("saw {}", shown(args)));
     Ok(args[0].clone())
 }
 
@@ -120,7 +129,7 @@ fn start_turn(vm: &mut Vm, turn: usize) {
     } else {
         tasks::run_server_verb(vm, player, thing, "a", List::from([turn.into(), value]))
     };
-    record(format!("turn {turn} gives {result:?}"));
+    record(format!("turn {turn} gives {}", shown(result.as_slice())));
 }
 
 fn set_property(vm: &mut Vm, object: ObjId, name: &str, number: i64) {
