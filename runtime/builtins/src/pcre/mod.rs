@@ -2,7 +2,6 @@
 
 mod command;
 mod regex;
-mod search;
 
 use std::cell::RefCell;
 
@@ -11,9 +10,8 @@ use pcre2_sys::PCRE2_CASELESS;
 use crate::binary::before_nul;
 use crate::prelude::*;
 use command::{Command, Piece};
-pub(crate) use regex::Regex;
-use regex::{Fault, Groups};
-pub(crate) use search::{Wanted, search};
+use regex::Groups;
+pub(crate) use regex::{Fault, Matcher, Regex};
 
 const CACHED_PATTERNS: usize = 64;
 const DEFAULT_MAX_MATCHES: i64 = 1000;
@@ -82,8 +80,11 @@ fn find_matches(vm: &Vm, subject: &[u8], compiled: &Cached, all: bool) -> Result
     if subject.is_empty() {
         return Ok(matches);
     }
-    let wanted = if all { Wanted::AllStalling } else { Wanted::First };
-    let searched = search(&compiled.regex, subject, wanted, &|| vm.signals().out_of_time(), |groups| {
+    let failed = |fault| match_failed(vm, "pcre2_match returned error:", fault);
+    let mut matcher = Matcher::new(&compiled.regex, subject).map_err(failed)?;
+    let mut from = 0;
+    while from < subject.len() && (all || matches.is_empty()) {
+        let Some(groups) = matcher.find(from, &|| vm.signals().out_of_time()).map_err(failed)? else { break };
         // An empty match is found again and again until this stops it, as in ToastStunt.
         if matches.len() as i64 + 1 >= too_many {
             return Err(raise(
@@ -93,9 +94,8 @@ fn find_matches(vm: &Vm, subject: &[u8], compiled: &Cached, all: bool) -> Result
             ));
         }
         push(vm, &mut matches, describe(vm, subject, &groups, &compiled.names)?)?;
-        Ok(())
-    });
-    searched.map_err(|fault| match_failed(vm, "pcre2_match returned error:", fault))??;
+        from = groups.get(0).map_or(subject.len(), |whole| whole.end);
+    }
     Ok(matches)
 }
 
@@ -105,9 +105,12 @@ fn replace(vm: &Vm, subject: &[u8], command: &Command, regex: &Regex) -> Result<
         pieces.ok_or_else(|| invalid("Compile error:  (pcrs:) Backreference out of range (-304)".into()))?;
     let mut replaced = Str::with_capacity(subject.len());
     let mut copied = 0;
-    let wanted = if command.is_global() { Wanted::AllAdvancing } else { Wanted::First };
-    let searched = search(regex, subject, wanted, &|| vm.signals().out_of_time(), |groups| {
-        let whole = groups.get(0).unwrap_or(copied..copied);
+    let failed = |fault| match_failed(vm, "Exec error: ", fault);
+    let mut matcher = Matcher::new(regex, subject).map_err(failed)?;
+    let mut from = 0;
+    while from <= subject.len() {
+        let Some(groups) = matcher.find(from, &|| vm.signals().out_of_time()).map_err(failed)? else { break };
+        let Some(whole) = groups.get(0) else { break };
         append(vm, &mut replaced, subject.get(copied..whole.start).unwrap_or_default())?;
         for piece in &pieces {
             match piece {
@@ -118,9 +121,8 @@ fn replace(vm: &Vm, subject: &[u8], command: &Command, regex: &Regex) -> Result<
             }
         }
         copied = whole.end;
-        Ok::<(), Stop>(())
-    });
-    searched.map_err(|fault| match_failed(vm, "Exec error: ", fault))??;
+        from = if command.is_global() { whole.end.max(from + 1) } else { usize::MAX };
+    }
     append(vm, &mut replaced, &subject[copied..])?;
     let mut replaced = Str::new(before_nul(&replaced));
     replaced.bytes_mut().iter_mut().filter(|byte| byte.is_ascii_control()).for_each(|byte| *byte = b' ');

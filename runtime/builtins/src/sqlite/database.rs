@@ -14,7 +14,7 @@ use stampede_value::format_float;
 
 use super::mathematics;
 use crate::directories::is_inside;
-use crate::pcre::{Regex, Wanted, search};
+use crate::pcre::{Fault, Matcher, Regex};
 
 const STEPS_BETWEEN_POLLS: i32 = 10_000;
 /// What MOO counts for a list, and for each item besides its text.
@@ -108,12 +108,9 @@ fn regexp(call: &Context, should_stop: &dyn Fn() -> bool) -> rusqlite::Result<bo
     };
     let regex = call.get_or_create_aux(0, compile)?;
     let subject = text(call.get_raw(1)).ok_or_else(|| invalid("string"))?;
-    let mut found = false;
-    let searched = search(&regex, &subject, Wanted::First, should_stop, |_| {
-        found = true;
-        Ok(())
-    });
-    searched.map_err(|fault| refuse(fault.to_string()))?.map(|()| found)
+    let failed = |fault: Fault| refuse(fault.to_string());
+    let mut matcher = Matcher::new(&regex, &subject).map_err(failed)?;
+    Ok(matcher.find(0, should_stop).map_err(failed)?.is_some())
 }
 
 impl Database {
