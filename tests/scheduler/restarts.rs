@@ -185,16 +185,45 @@ fn a_finally_block_entered_by_a_break_keeps_what_the_break_saves_from_being_over
     });
 }
 
+/// Restarts from a dump in which each `from` has been changed to its `to`.
+fn restart_edited(moo: &mut Moo, edits: &[(&str, &str)]) {
+    let mut text = String::from_utf8(stampede_store::dump_to_bytes(&mut moo.vm).unwrap()).unwrap();
+    for (from, to) in edits {
+        assert!(text.contains(from), "no {from:?} in the dump");
+        text = text.replace(from, to);
+    }
+    let dump = stampede_store::load_bytes(text.as_bytes(), "test.db".as_ref(), &Default::default());
+    moo.vm = stampede::engine::boot_dump(dump.unwrap(), &Default::default(), Box::new(Recorder::default()));
+}
+
+#[test]
+fn a_predefined_variable_that_was_saved_unset_stays_unset() {
+    let edits = [
+        ("\nargstr\n2\n\n", "\nargstr\n6\n"),
+        ("\ndobj\n1\n-1\n", "\ndobj\n6\n"),
+        ("\nverb\n2\n\n", "\nverb\n6\n"),
+        ("\nOBJ\n0\n1\n", "\nOBJ\n6\n"),
+    ];
+    everywhere(|moo| {
+        moo.eval("fork (0) suspend(); $log = {`argstr ! ANY', `verb ! ANY', `OBJ ! ANY', iobj}; endfork");
+        restart_edited(moo, &edits);
+        for _ in 0..2 {
+            let saved = moo.restart();
+            assert!(edits.iter().all(|(_, unset)| saved.contains(unset)), "{saved}");
+            moo.settle();
+        }
+        moo.eval("resume(queued_tasks()[1][1]);");
+        moo.settle();
+        assert_eq!(moo.log(), "{E_VARNF, E_VARNF, E_VARNF, #-1}");
+    });
+}
+
 #[test]
 fn a_stack_that_contradicts_its_variables_is_believed() {
     everywhere(|moo| {
         moo.eval(r#"fork (0) x = "old"; l = {x, suspend()}; $log = {l, x}; endfork"#);
         moo.settle();
-        let bytes = stampede_store::dump_to_bytes(&mut moo.vm).unwrap();
-        let edited = String::from_utf8(bytes).unwrap().replace("\nx\n2\nold\n", "\nx\n2\nnew\n");
-        let dump = stampede_store::load_bytes(edited.as_bytes(), "test.db".as_ref(), &Default::default());
-        moo.vm =
-            stampede::engine::boot_dump(dump.unwrap(), &Default::default(), Box::new(Recorder::default()));
+        restart_edited(moo, &[("\nx\n2\nold\n", "\nx\n2\nnew\n")]);
         moo.restart();
         moo.eval("resume(queued_tasks()[1][1], 9);");
         moo.settle();

@@ -171,9 +171,13 @@ pub(super) fn mark_last_uses(instructions: &mut [Instruction]) {
 /// For each instruction, the variables whose last use is behind it, as bits. Inherited ones are left
 /// out, since a built-in may yet call a verb.
 ///
-/// So are those last read in a `finally` block's closing run. ToastStunt takes that block to fall through to
-/// what overwrites them, but it may have been entered by a `break` or `continue`, which goes elsewhere.
+/// So are those last read in a `finally` block's closing run, if a `break` or `continue` may have entered it.
+/// ToastStunt takes that block to fall through to what overwrites them, but it would go elsewhere.
 pub(super) fn cleared_variables(instructions: &[Instruction]) -> Vec<u32> {
+    let leaves_a_try = |instruction: &Instruction| {
+        instruction.is_guarded && matches!(instruction.operation, Operation::Exit | Operation::ExitNamed)
+    };
+    let may_go_elsewhere = instructions.iter().any(leaves_a_try);
     let mut closes_a_finally = vec![false; instructions.len() + 1];
     for (index, instruction) in instructions.iter().enumerate().rev() {
         closes_a_finally[index] = instruction.operation == Operation::Continue
@@ -182,7 +186,7 @@ pub(super) fn cleared_variables(instructions: &[Instruction]) -> Vec<u32> {
     let step = |cleared: &mut u32, (instruction, closes_a_finally): (&Instruction, bool)| {
         let before = *cleared & !inherited_variables();
         match (instruction.operation, &instruction.operands[..]) {
-            (Operation::PushLastUse, _) if closes_a_finally => {}
+            (Operation::PushLastUse, _) if closes_a_finally && may_go_elsewhere => {}
             (Operation::PushLastUse, &[Operand::ShortVariable(variable)]) => *cleared |= 1 << variable,
             (Operation::Put, &[Operand::ShortVariable(variable)]) => *cleared &= !(1 << variable),
             (Operation::Return | Operation::ReturnZero, _) => *cleared = 0,

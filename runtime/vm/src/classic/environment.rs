@@ -39,12 +39,9 @@ impl Environment {
                 _ if Command::VARIABLES.contains(&variable) => Some(last_command.get(variable).clone()),
                 _ => type_constant(variable),
             };
-            let has_changed = match value {
-                // What it held before it was emptied may be on the stack, where a constant would be ignored.
-                Value::Unbound => type_constant(variable).is_some(),
-                _ => usual.is_some_and(|usual| !are_identical(&usual, value)),
-            };
-            if has_changed {
+            // An unset one needs a register too: to be saved as it came, and because what it held before it was
+            // emptied may be on the stack, where a constant would be ignored.
+            if usual.is_some_and(|usual| !are_identical(&usual, value)) {
                 changed |= 1 << variable as u32;
             }
         }

@@ -79,7 +79,9 @@ impl Versions {
         };
         let assigned = self.plain.code.variables.assigned.iter().zip(0..u32::BITS);
         let assigned_anyway: u32 = assigned.map(|(&is_assigned, bit)| u32::from(is_assigned) << bit).sum();
+        let unset = (0..self.plain.code.program.predefined as VarId).filter(|variable| !is_bound(variable));
         Preset {
+            unset: unset.map(|variable| 1 << variable).sum(),
             bound: self.checked.iter().copied().filter(is_bound).collect(),
             changed: environment.changed & !assigned_anyway,
             explicit_lines: 0..0,

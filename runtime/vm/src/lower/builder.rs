@@ -193,7 +193,8 @@ impl<'a> Builder<'a> {
     pub fn assume_preset(&mut self) {
         // Like `Enter`, it gives a frame that has not begun a position that is no wait point.
         self.emit(Instruction::new(Opcode::Nop));
-        let predefined = 0..self.program.predefined as VarId;
+        let unset = self.variables.preset.unset;
+        let predefined = (0..self.program.predefined as VarId).filter(|variable| unset >> variable & 1 == 0);
         for variable in predefined.chain(self.variables.preset.bound.iter().copied()) {
             self.bound.insert(variable);
         }

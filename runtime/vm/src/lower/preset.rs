@@ -12,6 +12,8 @@ pub(crate) struct Preset {
     pub bound: Vec<VarId>,
     /// A bit for each predefined variable that lacks its usual value, and so counts as assigned.
     pub changed: u32,
+    /// A bit for each predefined variable that may have no value, and so is checked when it is read.
+    pub unset: u32,
     /// On these lines each value on the classic stack is a constant or has a temporary of its own. That
     /// costs copies, but fits any stack of the right shape.
     pub explicit_lines: Range<u32>,
@@ -32,6 +34,7 @@ impl Preset {
         Preset {
             bound: self.bound.iter().copied().filter(is_shared).collect(),
             changed: self.changed | other.changed,
+            unset: self.unset | other.unset,
             explicit_lines: self.explicit_lines.start.min(other.explicit_lines.start)
                 ..self.explicit_lines.end.max(other.explicit_lines.end),
         }
@@ -40,6 +43,6 @@ impl Preset {
     /// What holds for every frame that is as explicit as this one.
     pub fn weakest(&self) -> Preset {
         let explicit_lines = if self.is_explicit() { 0..u32::MAX } else { 0..0 };
-        Preset { bound: Vec::new(), changed: u32::MAX, explicit_lines }
+        Preset { bound: Vec::new(), changed: u32::MAX, unset: u32::MAX, explicit_lines }
     }
 }
