@@ -3,62 +3,35 @@
 //! A [`World`] keeps the hierarchies consistent and checks permissions on property access. Every other
 //! permission check belongs to the built-in that needs it. Methods that take an [`ObjectKey`] expect a
 //! valid object, which [`World::key_of`] and [`World::valid`] establish.
+//!
+//! `state` holds the data. The operations on it are in `objects`, `verbs`, `waifs`, `offsets`,
+//! `properties`, `lifecycle`, `collector` and `loading`, and each of those uses only the ones before it.
+//!
+//! This crate is internal to Stampede, and its interface may change in any release.
 
-#[path = "properties/access.rs"]
-mod access;
-#[path = "properties/builtin.rs"]
-mod builtin_properties;
-#[path = "state/change_log.rs"]
-mod changes;
-#[path = "collector/finalization.rs"]
 mod collector;
-#[path = "properties/defining.rs"]
-mod definitions;
-#[path = "objects/effort.rs"]
-mod effort;
-#[path = "objects/hierarchy.rs"]
-mod hierarchy;
-#[path = "properties/layout.rs"]
-mod layout;
 mod lifecycle;
-#[path = "loading/builder.rs"]
 mod loading;
-#[path = "state/names.rs"]
-mod names;
-#[path = "offsets.rs"]
-mod native;
-#[path = "state/object.rs"]
-mod object;
-#[path = "state/prepositions.rs"]
-mod prepositions;
-#[path = "state/program.rs"]
-mod program;
-#[path = "state/slots.rs"]
-mod slots;
-#[path = "loading/validation.rs"]
-mod validation;
-#[path = "state/values.rs"]
-mod values;
-#[path = "verbs/lookup.rs"]
-mod verb_lookup;
-#[path = "state/verb.rs"]
+mod objects;
+mod offsets;
+mod properties;
+mod state;
 mod verbs;
-#[path = "waifs/classes.rs"]
 mod waifs;
-#[path = "state/world.rs"]
-mod world;
 
-pub use access::PropSite;
-pub use changes::{Changes, Part};
-pub use collector::CollectorStats;
-pub use definitions::{Property, SavedProperty};
-pub use loading::{LoadError, ObjectRecord, PackedProperties, PropertyBuffer, WorldBuilder};
-pub use native::{ArrayLayout, NativeLayout, PropertyRoute};
-pub use object::{Flag, Object, ObjectKey, Parents};
-pub use prepositions::Preposition;
-pub use program::VerbProgram;
-pub use slots::PropertyFlags;
-pub use verb_lookup::{FoundVerb, VerbCacheStats};
-pub use verbs::{ArgSpec, Verb, VerbArgs, VerbFlags, verb_name_matches};
-pub use waifs::SavedWaif;
-pub use world::World;
+pub use collector::finalization::CollectorStats;
+pub use loading::builder::{BuildError, WorldBuilder};
+pub use loading::records::{ObjectRecord, PackedProperties, PropertyBuffer};
+pub use offsets::{ArrayLayout, NativeLayout, PropertyRoute};
+pub use properties::access::PropSite;
+pub use properties::defining::{Property, SavedProperty};
+pub use state::change_log::{Changes, Part};
+pub use state::object::{Flag, Object, ObjectKey, Parents};
+pub use state::prepositions::Preposition;
+pub use state::program::{Attachment, VerbProgram};
+pub use state::slots::PropertyFlags;
+pub use state::verb::{ArgSpec, Verb, VerbArgs, VerbFlags, verb_name_matches};
+pub use state::verb_cache::VerbCacheStats;
+pub use state::world::World;
+pub use verbs::lookup::FoundVerb;
+pub use waifs::classes::SavedWaif;

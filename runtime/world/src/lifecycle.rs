@@ -1,26 +1,19 @@
-//! Creating, moving, re-parenting, renumbering and destroying objects.
+//! Creating, re-parenting, renumbering and destroying objects, which touch their properties and verbs too.
 
 use std::cell::Cell;
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use foldhash::{HashMap, HashSet};
 use stampede_value::{Anon, AnonData, Error, NOTHING, ObjId, Value};
 
-use crate::changes::Part;
-use crate::effort::Effort;
-use crate::hierarchy::heirs;
-use crate::object::{Flag, LastMove, Object, ObjectKey, Parents};
-use crate::slots::{Permissions, Slots};
-use crate::world::World;
+use crate::objects::effort::Effort;
+use crate::objects::hierarchy::heirs;
+use crate::state::change_log::Part;
+use crate::state::object::{Flag, LastMove, Object, ObjectKey, Parents};
+use crate::state::slots::{Permissions, Slots};
+use crate::state::world::World;
 
 /// The slot of an anonymous object that has been destroyed.
 const NO_SLOT: u32 = u32::MAX;
-
-/// Searches from both ends, since it is mostly the oldest or the newest member that leaves.
-fn position_near_an_end(len: usize, is_wanted: impl Fn(usize) -> bool) -> Option<usize> {
-    (0..len.div_ceil(2))
-        .find_map(|front| [front, len - 1 - front].into_iter().find(|&index| is_wanted(index)))
-}
 
 impl World {
     /// Makes an object with the next number. An owner of `#-1` means itself. E_INVARG if a parent is
@@ -73,12 +66,6 @@ impl World {
         *self.entry(key).expect("the table has room") = Some(object);
     }
 
-    pub(crate) fn note_owner(&mut self, key: ObjectKey, owner: ObjId) {
-        if key != ObjectKey::Numbered(owner) {
-            self.owners.insert(owner);
-        }
-    }
-
     /// `below` is the object that is to have these parents, and its heirs.
     fn check_parents(
         &self,
@@ -98,35 +85,6 @@ impl World {
             }
         }
         Ok(())
-    }
-
-    pub(crate) fn link(&mut self, key: ObjectKey, parents: &[ObjId]) {
-        for &parent in parents {
-            match key {
-                ObjectKey::Numbered(id) => self.edit(parent.into(), Part::Children).children.push_back(id),
-                ObjectKey::Anonymous(slot) => {
-                    self.unrecorded(parent.into()).anonymous_children.get_or_insert_default().0.insert(slot);
-                }
-            }
-        }
-    }
-
-    fn unlink(&mut self, key: ObjectKey, parents: &[ObjId]) {
-        for &parent in parents {
-            match key {
-                ObjectKey::Numbered(id) => {
-                    let children = &mut self.edit(parent.into(), Part::Children).children;
-                    if let Some(position) =
-                        position_near_an_end(children.len(), |index| children[index] == id)
-                    {
-                        children.remove(position);
-                    }
-                }
-                ObjectKey::Anonymous(slot) => {
-                    self.unrecorded(parent.into()).anonymous_children.get_or_insert_default().0.remove(&slot);
-                }
-            }
-        }
     }
 
     /// E_RECMOVE if the object would be its own ancestor; E_INVARG if a parent is invalid or repeated,
@@ -167,60 +125,6 @@ impl World {
         self.assign_verb_classes(affected.iter().copied());
         self.lay_out(affected);
         Ok(())
-    }
-
-    /// The object's `c` properties keep the owners they have.
-    pub fn set_owner(&mut self, key: impl Into<ObjectKey>, owner: ObjId) {
-        let key = key.into();
-        let object = self.edit_parts(key, Part::Header as u8);
-        let old_owner = object.owner();
-        if owner != old_owner {
-            object.owner = Value::Obj(owner);
-            let pin = |old: Permissions| Permissions::new(old.owner(old_owner), old.flags(), owner);
-            *object.slots_mut() = object.slots.map_permissions(pin);
-            self.owners.insert(old_owner);
-            self.note_owner(key, owner);
-        }
-    }
-
-    /// Whether `inner` is `outer` or is somewhere inside it.
-    pub fn is_within(&self, inner: ObjId, outer: ObjId) -> bool {
-        if self.object(outer).is_none_or(|outer| outer.contents().is_empty()) {
-            return inner == outer;
-        }
-        std::iter::successors(Some(inner), |&id| Some(self.object(id)?.location())).any(|id| id == outer)
-    }
-
-    /// Moves an object, calling no verbs, to an index of the destination's contents or else to their
-    /// end. The destination is `#-1`, or valid and not [within](Self::is_within) the object.
-    pub fn set_location(&mut self, id: ObjId, destination: ObjId, index: Option<usize>) {
-        let source = self[id].location();
-        if source != NOTHING {
-            let contents = self.edit(source.into(), Part::Contents).contents_mut();
-            if let Some(position) =
-                position_near_an_end(contents.len(), |at| contents[at].as_obj() == Some(id))
-            {
-                contents.remove(position);
-            }
-        }
-        if destination != NOTHING {
-            let contents = self.edit(destination.into(), Part::Contents).contents_mut();
-            contents.insert(index.unwrap_or(usize::MAX).min(contents.len()), Value::Obj(id));
-        }
-        let records_moves = self.records_moves;
-        let object = self.edit(id.into(), Part::Header);
-        object.location = Value::Obj(destination);
-        if records_moves {
-            let time = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs() as i64);
-            object.last_move = LastMove::Moved { time, source };
-        }
-    }
-
-    /// Moves the object's contents to `#-1`, calling no verbs.
-    pub fn empty(&mut self, id: ObjId) {
-        while let Some(inside) = self[id].contents().last().and_then(Value::as_obj) {
-            self.set_location(inside, NOTHING, None);
-        }
     }
 
     /// Destroys an object, calling no verbs. Its children go to its parents, with the errors of

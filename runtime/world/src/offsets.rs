@@ -1,14 +1,15 @@
 //! Where things are in memory, for machine code that reads the world without Rust's help.
 
 use std::mem::offset_of;
+use std::rc::Rc;
 use std::sync::LazyLock;
 
 use stampede_value::Value;
 
-use crate::object::Object;
-use crate::slots::{Slot, Slots};
-use crate::values::Values;
-use crate::world::World;
+use crate::state::object::Object;
+use crate::state::slots::{Slot, Slots};
+use crate::state::values::Values;
+use crate::state::world::World;
 
 /// The byte offsets of a container's pointer and length, and how far past that pointer its items start.
 #[derive(Clone, Copy)]
@@ -24,7 +25,7 @@ impl ArrayLayout {
     ///
     /// # Safety
     /// The container must consist of initialised words, as a vector, a boxed slice and a counted slice do.
-    pub(crate) unsafe fn of<C: AsRef<[T]>, T>(sample: &C, field: usize) -> Self {
+    unsafe fn of<C: AsRef<[T]>, T>(sample: &C, field: usize) -> Self {
         // SAFETY: passed on to the caller.
         let words = unsafe {
             std::slice::from_raw_parts(std::ptr::from_ref(sample).cast::<usize>(), size_of::<C>() / 8)
@@ -37,7 +38,7 @@ impl ArrayLayout {
         Self { pointer: offset(pointer), length: offset(find(&|word| word == length)), items }
     }
 
-    pub(crate) fn of_vector<T: Default>(field: usize) -> Self {
+    fn of_vector<T: Default>(field: usize) -> Self {
         let mut sample = Vec::with_capacity(2);
         sample.push(T::default());
         // SAFETY: it is a vector.
@@ -70,7 +71,14 @@ impl NativeLayout {
     pub fn get() -> &'static NativeLayout {
         static LAYOUT: LazyLock<NativeLayout> = LazyLock::new(|| NativeLayout {
             objects: ArrayLayout::of_vector::<Option<Box<Object>>>(offset_of!(World, objects)),
-            slots: Slots::native_layout(offset_of!(Object, slots)),
+            // The length includes the padding, which matches no inline cache.
+            // SAFETY: it is a counted slice.
+            slots: unsafe {
+                ArrayLayout::of::<Rc<[Slot]>, Slot>(
+                    &[Slot::PADDING].into(),
+                    offset_of!(Object, slots) + Slots::STORAGE,
+                )
+            },
             // SAFETY: it is a boxed slice.
             positions: unsafe {
                 ArrayLayout::of::<Box<[u8]>, u8>(&[0].into(), offset_of!(Object, values) + Values::NARROW)

@@ -4,84 +4,32 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
-use stampede_value::{Anon, AnonData, Dialect, NOTHING, ObjId, Str, Value, Waif};
+use stampede_value::{Anon, AnonData, Dialect, NOTHING, ObjId, Value, Waif};
 
-use crate::definitions::Definitions;
-use crate::object::{LastMove, Object, ObjectKey, Parents};
-use crate::slots::{Permissions, PropertyFlags, Slot, Slots};
-use crate::values::{NOWHERE, Values};
-use crate::verbs::Verb;
-use crate::world::World;
-use crate::{validation, waifs};
-
-/// Collects one object's properties in the order of a dump. Use it again for the next object.
-#[derive(Default)]
-pub struct PropertyBuffer {
-    permissions: Vec<Permissions>,
-    positions: Vec<u32>,
-    values: Vec<Value>,
-}
-
-impl PropertyBuffer {
-    /// A value of None is clear.
-    #[inline]
-    pub fn push(&mut self, value: Option<Value>, owner: ObjId, flags: PropertyFlags) {
-        self.permissions.push(Permissions::fixed(owner, flags));
-        self.positions.push(if value.is_some() { self.values.len() as u32 } else { NOWHERE });
-        if let Some(value) = value {
-            self.values.push(value);
-        }
-    }
-
-    /// Adds so many clear properties with the same owner and flags.
-    #[inline]
-    pub fn push_clear(&mut self, count: usize, owner: ObjId, flags: PropertyFlags) {
-        self.permissions.extend(std::iter::repeat_n(Permissions::fixed(owner, flags), count));
-        self.positions.extend(std::iter::repeat_n(NOWHERE, count));
-    }
-}
-
-/// An object's properties, as small as they will be in the world.
-#[derive(Default)]
-pub struct PackedProperties {
-    permissions: Rc<[Permissions]>,
-    values: Values,
-}
-
-/// An object as a dump holds it.
-pub struct ObjectRecord {
-    pub name: Str,
-    pub flags: u32,
-    pub owner: ObjId,
-    pub location: ObjId,
-    /// None in formats that have no such property.
-    pub last_move: Option<Value>,
-    pub contents: Vec<ObjId>,
-    pub parents: Parents,
-    pub children: Vec<ObjId>,
-    pub verbs: Vec<Verb>,
-    pub property_names: Vec<Str>,
-    pub properties: PackedProperties,
-}
+use crate::loading::records::{ObjectRecord, PackedProperties, PropertyBuffer, Records};
+use crate::loading::validation;
+use crate::state::definitions::Definitions;
+use crate::state::object::{LastMove, Object, ObjectKey};
+use crate::state::slots::{Permissions, PropertyFlags, Slot, Slots};
+use crate::state::values::{NOWHERE, Values};
+use crate::state::world::World;
+use crate::waifs::classes::blank;
 
 /// Damage to the hierarchies that cannot be repaired.
 #[derive(Debug)]
-pub struct LoadError {
+pub struct BuildError {
     /// A line for the log about each fault, after those about the repairs that were made.
     pub problems: Vec<String>,
 }
 
-impl std::fmt::Display for LoadError {
+impl std::fmt::Display for BuildError {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let last = self.problems.last().map_or("", String::as_str);
         write!(formatter, "the object hierarchies are damaged beyond repair: {last}")
     }
 }
 
-impl std::error::Error for LoadError {}
-
-/// Not boxed: freeing a box for each object would leave holes all over the heap.
-pub(crate) type Records = Vec<Option<ObjectRecord>>;
+impl std::error::Error for BuildError {}
 
 pub struct WorldBuilder {
     world: World,
@@ -169,7 +117,7 @@ impl WorldBuilder {
 
     /// A waif with no values yet, since they may refer to it. Pass it to [`add_waif`](Self::add_waif).
     pub fn waif_handle(class: ObjId, owner: ObjId) -> Waif {
-        waifs::blank(class, owner)
+        blank(class, owner)
     }
 
     /// Each value comes with its place among the class's waif properties.
@@ -179,10 +127,10 @@ impl WorldBuilder {
 
     /// Checks the hierarchies and removes links to objects that do not exist. Returns the world and a
     /// line for the log about each repair.
-    pub fn finish(mut self) -> Result<(World, Vec<String>), LoadError> {
+    pub fn finish(mut self) -> Result<(World, Vec<String>), BuildError> {
         let mut log = Vec::new();
         let Some(order) = validation::check(&mut self.numbered, &mut log) else {
-            return Err(LoadError { problems: log });
+            return Err(BuildError { problems: log });
         };
         let mut world = self.world;
         world.objects.resize_with(self.numbered.len(), || None);
@@ -220,13 +168,13 @@ struct Restorer {
 
 impl Restorer {
     /// Each repair takes memory that the file has not paid for, so a small one could ask for any amount.
-    fn check_missing_values(&mut self) -> Result<(), LoadError> {
+    fn check_missing_values(&mut self) -> Result<(), BuildError> {
         const MOST: usize = 1_000_000;
         if self.missing_values <= MOST {
             return Ok(());
         }
         self.log.push(format!("More than {MOST} property values are missing."));
-        Err(LoadError { problems: std::mem::take(&mut self.log) })
+        Err(BuildError { problems: std::mem::take(&mut self.log) })
     }
 
     fn restore_anonymous(&mut self, slot: u32, mut record: ObjectRecord) {

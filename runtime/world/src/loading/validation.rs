@@ -5,10 +5,10 @@
 use foldhash::{HashMap, HashSet};
 use stampede_value::{NOTHING, ObjId, Waif};
 
-use crate::loading::{ObjectRecord, Records};
-use crate::object::Parents;
-use crate::waifs::for_each_outer_waif;
-use crate::world::World;
+use crate::loading::records::{ObjectRecord, Records};
+use crate::state::object::Parents;
+use crate::state::world::World;
+use crate::waifs::nesting::for_each_outer_waif;
 
 /// The objects at the far end of one kind of link.
 type Links = fn(&ObjectRecord) -> &[ObjId];
@@ -26,7 +26,7 @@ fn each(records: &Records) -> impl Iterator<Item = (ObjId, &ObjectRecord)> {
 }
 
 /// Repairs what it can. Returns the object numbers, parents first, or None if damage remains.
-pub(crate) fn check(records: &mut Records, log: &mut Vec<String>) -> Option<Vec<ObjId>> {
+pub(super) fn check(records: &mut Records, log: &mut Vec<String>) -> Option<Vec<ObjId>> {
     remove_invalid_links(records, log);
     let repairs = log.len();
     let order = order_by(records, PARENTS, "parent", log);
@@ -156,7 +156,7 @@ fn check_mirrored(
 
 /// Invalidates the waifs that contain themselves, and returns how many. Also tells the others that are
 /// inside a waif that they are.
-pub(crate) fn break_waif_cycles(world: &World, waifs: &[Waif]) -> usize {
+pub(super) fn break_waif_cycles(world: &World, waifs: &[Waif]) -> usize {
     let indexes: HashMap<u64, usize> =
         waifs.iter().enumerate().map(|(index, waif)| (waif.serial(), index)).collect();
     let inner_waifs = |outer: usize| {

@@ -6,9 +6,9 @@
 use foldhash::HashSet;
 use stampede_value::{Error, ObjId};
 
-use crate::object::ObjectKey;
-use crate::slots::Slot;
-use crate::world::World;
+use crate::state::object::ObjectKey;
+use crate::state::slots::Slot;
+use crate::state::world::World;
 
 /// A unit is about a byte of new memory, or a nanosecond.
 const MOST_EFFORT: usize = 1 << 30;

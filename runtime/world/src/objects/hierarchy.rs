@@ -3,8 +3,8 @@
 use foldhash::HashSet;
 use stampede_value::{NOTHING, ObjId};
 
-use crate::object::{Object, ObjectKey};
-use crate::world::World;
+use crate::state::object::{Object, ObjectKey};
+use crate::state::world::World;
 
 /// Ancestors, depth first. A line of single parents allocates nothing. `DEFINERS` lets it skip those that
 /// define no properties.
@@ -88,6 +88,18 @@ impl World {
     pub(crate) fn definers<'a>(&'a self, object: &'a Object) -> impl Iterator<Item = &'a Object> {
         let above = Ancestors::<true>::of_object(self, object).map(|(_, ancestor)| ancestor);
         std::iter::once(object).chain(above).filter(|definer| !definer.definitions().is_empty())
+    }
+
+    /// The layout or verb class of an object that adds nothing to its parents.
+    pub(crate) fn inherited_class(&self, parents: &[ObjId], class_of: impl Fn(&Object) -> u64) -> u64 {
+        match parents {
+            [] => 0,
+            &[parent] => class_of(&self[parent]),
+            _ => {
+                let classes: Vec<u64> = parents.iter().map(|&parent| class_of(&self[parent])).collect();
+                self.layouts.mixed_class(&classes)
+            }
+        }
     }
 
     /// Whether the object is `ancestor` or descends from it.

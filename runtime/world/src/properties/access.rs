@@ -4,13 +4,13 @@ use std::cell::{Cell, OnceCell};
 
 use stampede_value::{Error, ObjId, Str, Value};
 
-use crate::builtin_properties::BuiltinProperty;
-use crate::changes::Part;
-use crate::native::PropertyRoute;
-use crate::object::{Object, ObjectKey};
-use crate::slots::{Permissions, PropertyFlags, SlotId};
-use crate::waifs;
-use crate::world::World;
+use crate::offsets::PropertyRoute;
+use crate::properties::builtin::BuiltinProperty;
+use crate::state::change_log::Part;
+use crate::state::object::{Object, ObjectKey};
+use crate::state::slots::{Permissions, PropertyFlags, SlotId};
+use crate::state::world::World;
+use crate::waifs::classes::PREFIX;
 
 /// The inline cache of one place in a program that names a property.
 ///
@@ -52,7 +52,7 @@ impl PropSite {
     }
 
     pub(crate) fn for_waifs(&self) -> &PropSite {
-        self.for_waifs.get_or_init(|| Box::new(Self::new(Str::concat(waifs::PREFIX, &self.name))))
+        self.for_waifs.get_or_init(|| Box::new(Self::new(Str::concat(PREFIX, &self.name))))
     }
 }
 

@@ -4,9 +4,9 @@ use std::mem::offset_of;
 
 use stampede_value::{Error, ObjId, Value, layout};
 
-use crate::native::PropertyRoute;
-use crate::object::{Flag, Object, ObjectKey};
-use crate::world::World;
+use crate::offsets::PropertyRoute;
+use crate::state::object::{Flag, Object, ObjectKey};
+use crate::state::world::World;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum BuiltinProperty {

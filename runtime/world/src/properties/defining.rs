@@ -1,68 +1,14 @@
 //! Defining, renaming and deleting properties, and their owners and flags.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 use stampede_value::{Error, ObjId, Str, Value};
 
-use crate::changes::Part;
-use crate::effort::Effort;
-use crate::names::Folded;
-use crate::object::{Object, ObjectKey};
-use crate::slots::{Permissions, PropertyFlags, Slot, SlotId, unique_number};
-use crate::world::World;
-
-pub(crate) struct Definition {
-    pub name: Str,
-    pub id: SlotId,
-}
-
-/// The properties that one object defines.
-#[derive(Default)]
-pub(crate) struct Definitions {
-    list: Vec<Definition>,
-    positions: HashMap<Folded, u32>,
-}
-
-impl Definitions {
-    pub fn as_slice(&self) -> &[Definition] {
-        &self.list
-    }
-
-    pub fn position(&self, name: &Str) -> Option<usize> {
-        self.positions.get(&Folded(name.clone())).map(|&position| position as usize)
-    }
-
-    pub fn push(&mut self, name: Str) -> SlotId {
-        let id = SlotId::new();
-        self.positions.entry(Folded(name.clone())).or_insert(self.list.len() as u32);
-        self.list.push(Definition { name, id });
-        id
-    }
-
-    fn remove(&mut self, removed: usize) {
-        let name = self.list.remove(removed).name;
-        for position in self.positions.values_mut().filter(|position| **position as usize > removed) {
-            *position -= 1;
-        }
-        self.forget(name);
-    }
-
-    fn rename(&mut self, position: usize, name: Str) {
-        let definition = &mut self.list[position];
-        definition.id = definition.id.renamed();
-        let old_name = std::mem::replace(&mut definition.name, name.clone());
-        self.forget(old_name);
-        self.positions.insert(Folded(name), position as u32);
-    }
-
-    /// A damaged dump may define a name twice, and then the second definition takes over.
-    fn forget(&mut self, name: Str) {
-        let twin = self.list.iter().position(|definition| definition.name.eq_ignore_case(&name));
-        match twin {
-            Some(position) => self.positions.insert(Folded(name), position as u32),
-            None => self.positions.remove(&Folded(name)),
-        };
-    }
-}
+use crate::objects::effort::Effort;
+use crate::state::change_log::Part;
+use crate::state::names::Folded;
+use crate::state::object::{Object, ObjectKey};
+use crate::state::slots::{Permissions, PropertyFlags, Slot, unique_number};
+use crate::state::world::World;
 
 /// An ordinary property as one object has it. It is good until the world next changes.
 #[derive(Clone, Copy, Debug)]
@@ -71,7 +17,7 @@ pub struct Property {
     pub flags: PropertyFlags,
     pub is_clear: bool,
     /// False if it is inherited.
-    pub is_defined_here: bool,
+    is_defined_here: bool,
     key: ObjectKey,
     index: usize,
 }

@@ -1,55 +1,18 @@
 //! Which slot each property is in, and moving slots when the hierarchy or the definitions change.
 
-use std::cell::{OnceCell, RefCell};
-use std::hash::BuildHasher;
+use std::cell::OnceCell;
 use std::ops::Range;
 use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
 use stampede_value::{ObjId, Str};
 
-use crate::changes::Part;
-use crate::names::{Folded, NameCache};
-use crate::object::{Object, ObjectKey};
-use crate::slots::{Slot, Slots, unique_number};
-use crate::values::NOWHERE;
-use crate::world::World;
-
-pub(crate) struct LayoutCaches {
-    indexes: NameCache<Option<u32>>,
-    /// The order in which dumps hold the slots of the layout last asked about.
-    dump_order: RefCell<Option<(u64, Rc<[u32]>)>>,
-    mixtures: RefCell<Mixtures>,
-    mixer: std::hash::RandomState,
-}
-
-impl LayoutCaches {
-    pub fn new() -> Self {
-        Self {
-            indexes: NameCache::new(),
-            dump_order: RefCell::new(None),
-            mixtures: RefCell::default(),
-            mixer: std::hash::RandomState::new(),
-        }
-    }
-}
-
-/// Each parent's layout, and the address of its slots.
-type ParentArrays = Vec<(u64, usize)>;
-
-/// The slots made for lists of several parents, so that siblings share them.
-#[derive(Default)]
-struct Mixtures {
-    /// The parents' slots are kept too, so that their addresses stay theirs.
-    made: HashMap<ParentArrays, (Slots, Vec<Slots>)>,
-    slots_kept: usize,
-}
-
-impl Mixtures {
-    const MOST_SLOTS_KEPT: usize = 1 << 20;
-    /// What an entry costs for each parent, in slots.
-    const OVERHEAD: usize = 8;
-}
+use crate::state::change_log::Part;
+use crate::state::names::Folded;
+use crate::state::object::{Object, ObjectKey};
+use crate::state::slots::{Slot, Slots, unique_number};
+use crate::state::values::NOWHERE;
+use crate::state::world::World;
 
 /// How to get from one array of slots to another.
 struct Move {
@@ -137,18 +100,14 @@ impl World {
 
     /// The object's slots in the order of a dump: its own definitions, then each ancestor's.
     pub(crate) fn dump_order(&self, object: &Object) -> Rc<[u32]> {
-        let mut cached = self.layouts.dump_order.borrow_mut();
-        if let Some((layout, order)) = &*cached
-            && *layout == object.layout
-        {
-            return order.clone();
-        }
-        let mut order = Vec::with_capacity(object.slots.len());
-        let blocks = Blocks::of(object);
-        for block in self.definers(object).filter_map(|definer| blocks.find(definer)) {
-            order.extend(block.start as u32..block.end as u32);
-        }
-        cached.insert((object.layout, order.into())).1.clone()
+        self.layouts.dump_order(object.layout, || {
+            let mut order = Vec::with_capacity(object.slots.len());
+            let blocks = Blocks::of(object);
+            for block in self.definers(object).filter_map(|definer| blocks.find(definer)) {
+                order.extend(block.start as u32..block.end as u32);
+            }
+            order.into()
+        })
     }
 
     /// The slots that a new child of these parents gets.
@@ -160,19 +119,7 @@ impl World {
                 let sources: Vec<Slots> =
                     parents.iter().map(|&parent| self[parent].heir_slots().clone()).collect();
                 let layouts = parents.iter().map(|&parent| self[parent].layout);
-                let key: Vec<_> = layouts.zip(sources.iter().map(Slots::address)).collect();
-                let mut mixtures = self.layouts.mixtures.borrow_mut();
-                if let Some((slots, _)) = mixtures.made.get(&key) {
-                    return slots.clone();
-                }
-                if mixtures.slots_kept > Mixtures::MOST_SLOTS_KEPT {
-                    *mixtures = Mixtures::default();
-                }
-                let slots = self.mix(parents);
-                mixtures.slots_kept +=
-                    sources.iter().map(|slots| slots.len() + Mixtures::OVERHEAD).sum::<usize>();
-                mixtures.made.insert(key, (slots.clone(), sources));
-                slots
+                self.layouts.mixture(layouts, sources, || self.mix(parents))
             }
         }
     }
@@ -199,19 +146,6 @@ impl World {
             }
         }
         slots.into_iter().collect()
-    }
-
-    /// The layout or verb class of an object that adds nothing to its parents.
-    pub(crate) fn inherited_class(&self, parents: &[ObjId], class_of: impl Fn(&Object) -> u64) -> u64 {
-        match parents {
-            [] => 0,
-            &[parent] => class_of(&self[parent]),
-            // A keyed hash lets siblings agree without a table that would have to be pruned.
-            _ => {
-                let classes: Vec<u64> = parents.iter().map(|&parent| class_of(&self[parent])).collect();
-                self.layouts.mixer.hash_one(classes) >> 2 | 1 << 62
-            }
-        }
     }
 
     /// What the object's `layout` and `next_definer` should be, given that its parents' are right.

@@ -3,8 +3,7 @@
 use foldhash::{HashMap, HashSet};
 use stampede_value::Waif;
 
-use crate::object::{Object, ObjectKey};
-use crate::world::World;
+use crate::state::object::{Object, ObjectKey};
 
 /// The parts of an object that change separately.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,6 +47,11 @@ pub(crate) struct ChangeLog {
 }
 
 impl ChangeLog {
+    /// An empty log that records. The default one does not.
+    pub fn enabled() -> Self {
+        Self { enabled: true, ..Self::default() }
+    }
+
     #[inline(always)]
     pub fn record(&mut self, key: ObjectKey, object: &mut Object, parts: u8) {
         if object.changed & parts != parts {
@@ -74,53 +78,23 @@ impl ChangeLog {
             self.waifs.borrow_mut().entry(waif.serial()).or_insert_with(|| waif.clone());
         }
     }
-}
 
-impl World {
-    /// Starts recording changes, from a clean slate.
-    pub fn track_changes(&mut self) {
-        self.changes = ChangeLog { enabled: true, ..ChangeLog::default() };
-        for object in self.objects.iter_mut().chain(&mut self.anonymous).flatten() {
-            object.changed = 0;
-        }
-    }
-
-    /// The waifs that will be due for finalising as soon as their changes have been taken.
-    pub fn waifs_kept_for_saving(&self) -> Vec<Waif> {
-        let changed = self.changes.waifs.borrow();
+    /// The unfinalised waifs that nothing but this log refers to.
+    pub fn waifs_held_only_here(&self) -> Vec<Waif> {
+        let changed = self.waifs.borrow();
         changed.values().filter(|waif| waif.ref_count() == 1 && !waif.is_finalized()).cloned().collect()
     }
 
-    /// Everything that changed since the last call.
-    pub fn take_changes(&mut self) -> Changes {
-        let mut keys = std::mem::take(&mut self.changes.objects);
+    /// Empties the log. Each object comes with all its parts, since only it knows which of them changed.
+    pub fn take(&mut self) -> Changes {
+        let mut keys = std::mem::take(&mut self.objects);
         keys.sort_unstable();
         keys.dedup();
-        let with_parts = |key| match self.entry(key) {
-            Some(Some(object)) => (key, std::mem::take(&mut object.changed)),
-            _ => (key, Part::ALL),
-        };
         Changes {
-            objects: keys.into_iter().map(with_parts).collect(),
-            waifs: self.changes.waifs.take().into_values().collect(),
-            freed_slots: std::mem::take(&mut self.changes.freed_slots).into_iter().collect(),
-            players: std::mem::take(&mut self.changes.players),
+            objects: keys.into_iter().map(|key| (key, Part::ALL)).collect(),
+            waifs: self.waifs.take().into_values().collect(),
+            freed_slots: std::mem::take(&mut self.freed_slots).into_iter().collect(),
+            players: std::mem::take(&mut self.players),
         }
-    }
-
-    #[inline]
-    pub(crate) fn edit(&mut self, key: ObjectKey, part: Part) -> &mut Object {
-        self.edit_parts(key, part as u8)
-    }
-
-    #[inline]
-    pub(crate) fn edit_parts(&mut self, key: ObjectKey, parts: u8) -> &mut Object {
-        let entry = match key {
-            ObjectKey::Numbered(id) => &mut self.objects[id as usize],
-            ObjectKey::Anonymous(slot) => &mut self.anonymous[slot as usize],
-        };
-        let object = entry.as_deref_mut().expect("the object is valid");
-        self.changes.record(key, object, parts);
-        object
     }
 }

@@ -5,10 +5,10 @@ use std::collections::{BTreeSet, VecDeque};
 
 use stampede_value::{List, Map, NOTHING, ObjId, Str, Value};
 
-use crate::definitions::{Definition, Definitions};
-use crate::slots::{Permissions, Slots};
-use crate::values::Values;
-use crate::verbs::Verb;
+use crate::state::definitions::{Definition, Definitions};
+use crate::state::slots::{Permissions, Slots};
+use crate::state::values::Values;
+use crate::state::verb::Verb;
 
 /// Where the world keeps an object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -87,7 +87,7 @@ impl Parents {
         }
     }
 
-    pub fn first(&self) -> ObjId {
+    pub(crate) fn first(&self) -> ObjId {
         self.as_slice().first().copied().unwrap_or(NOTHING)
     }
 }
@@ -138,7 +138,7 @@ pub struct Object {
     pub(crate) values: Values,
     pub(crate) first_parent: ObjId,
     pub(crate) flags: u32,
-    /// The [`Part`](crate::Part)s that changed since the store last asked.
+    /// The `Part`s that changed since the store last asked.
     pub(crate) changed: u8,
     /// Equal for objects whose calls all resolve alike.
     pub(crate) verb_class: u64,

@@ -24,7 +24,7 @@ const PHRASES: [&str; 15] = [
 pub struct Preposition(pub i16);
 
 impl Preposition {
-    pub const ANY: Self = Self(-2);
+    pub(crate) const ANY: Self = Self(-2);
     pub const NONE: Self = Self(-1);
 
     /// What `verb_args()` shows.

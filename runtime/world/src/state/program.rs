@@ -1,6 +1,5 @@
 //! A verb's code. Parsing waits for its first use, which is most of a fast start.
 
-use std::any::Any;
 use std::cell::{OnceCell, RefCell};
 use std::rc::{Rc, Weak};
 
@@ -8,11 +7,14 @@ use stampede_lang::ast::Program;
 use stampede_lang::{CompileError, ParseOptions, parse};
 use stampede_value::Dialect;
 
+/// Something that a higher crate hangs on a program, and that this crate only keeps and drops.
+pub trait Attachment {}
+
 /// It never changes: programming a verb makes a new one.
 pub struct VerbProgram {
     code: Code,
-    /// Where the vm keeps what it runs.
-    pub executable: OnceCell<Box<dyn Any>>,
+    /// Keeps what the VM runs alive for as long as the program. The VM finds it again by its address.
+    pub executable: OnceCell<Rc<dyn Attachment>>,
     /// What it adds to `object_bytes()`.
     pub bytes: OnceCell<usize>,
 }

@@ -9,8 +9,6 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use stampede_value::ObjId;
 
-use crate::native::ArrayLayout;
-
 /// The `r`, `w` and `c` bits, as dumps number them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PropertyFlags(pub u8);
@@ -120,7 +118,7 @@ pub(crate) struct Slot {
 }
 
 impl Slot {
-    const PADDING: Self = Self { id: SlotId::PADDING, permissions: Permissions(0) };
+    pub const PADDING: Self = Self { id: SlotId::PADDING, permissions: Permissions(0) };
 }
 
 /// A copy-on-write array of slots, with room to grow.
@@ -131,12 +129,7 @@ pub(crate) struct Slots {
 }
 
 impl Slots {
-    /// The length includes the padding, which matches no inline cache.
-    pub fn native_layout(field: usize) -> ArrayLayout {
-        let storage = field + std::mem::offset_of!(Slots, storage);
-        // SAFETY: it is a counted slice.
-        unsafe { ArrayLayout::of::<Rc<[Slot]>, Slot>(&[Slot::PADDING].into(), storage) }
-    }
+    pub const STORAGE: usize = std::mem::offset_of!(Slots, storage);
 
     /// The slot at `index`, if it is the one an inline cache remembers.
     #[inline(always)]

@@ -1,14 +1,11 @@
-//! Verb definitions, and changes to them.
+//! A verb's definition: its names, flags and argument specifiers.
 
 use std::rc::Rc;
 
 use stampede_value::{ObjId, Str};
 
-use crate::changes::Part;
-use crate::object::ObjectKey;
-use crate::prepositions::Preposition;
-use crate::program::VerbProgram;
-use crate::world::World;
+use crate::state::prepositions::Preposition;
+use crate::state::program::VerbProgram;
 
 /// The `r`, `w`, `x` and `d` bits, as dumps number them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -155,50 +152,4 @@ fn first_name_matches(names: &[u8], word: &[u8]) -> bool {
         }
     }
     takes_any_ending || letters.next().is_none()
-}
-
-impl World {
-    /// Adds the verb last, and returns its index.
-    pub fn add_verb(&mut self, key: impl Into<ObjectKey>, verb: Verb) -> usize {
-        let key = key.into();
-        self.owners.insert(verb.owner);
-        let verbs = &mut self.edit(key, Part::Verbs).verbs;
-        verbs.push(verb);
-        let index = verbs.len() - 1;
-        self.verb_cache.forget_lookups();
-        if index == 0 {
-            let heirs = self.heirs_in_order(key);
-            self.assign_verb_classes(std::iter::once(key).chain(heirs));
-        }
-        index
-    }
-
-    pub fn delete_verb(&mut self, key: impl Into<ObjectKey>, index: usize) {
-        self.edit(key.into(), Part::Verbs).verbs.remove(index);
-        self.verb_cache.forget_lookups();
-    }
-
-    pub fn set_verb_info(
-        &mut self,
-        key: impl Into<ObjectKey>,
-        index: usize,
-        owner: ObjId,
-        flags: VerbFlags,
-        names: Str,
-    ) {
-        self.owners.insert(owner);
-        let verb = &mut self.edit(key.into(), Part::Verbs).verbs[index];
-        (verb.owner, verb.flags, verb.names) = (owner, flags, names);
-        self.verb_cache.forget_lookups();
-    }
-
-    pub fn set_verb_args(&mut self, key: impl Into<ObjectKey>, index: usize, args: VerbArgs) {
-        self.edit(key.into(), Part::Verbs).verbs[index].args = args;
-        self.verb_cache.forget_lookups();
-    }
-
-    pub fn set_verb_program(&mut self, key: impl Into<ObjectKey>, index: usize, program: Rc<VerbProgram>) {
-        self.edit(key.into(), Part::Verbs).verbs[index].program = Some(program);
-        self.verb_cache.advance_epoch();
-    }
 }

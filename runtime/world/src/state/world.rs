@@ -1,17 +1,16 @@
 //! The table of objects, and the questions about them that every part of the server asks.
 
-use std::cell::RefCell;
 use std::ops::Index;
 
-use foldhash::{HashMap, HashSet};
-use stampede_value::{Dialect, List, ObjId, SYSTEM, Str, Value};
+use foldhash::HashSet;
+use stampede_value::{Dialect, List, ObjId, Value};
 
-use crate::changes::{ChangeLog, Part};
-use crate::collector::Collector;
-use crate::layout::LayoutCaches;
-use crate::object::{Flag, LastMove, Object, ObjectKey};
-use crate::verb_lookup::VerbCache;
-use crate::waifs::{Places, WaifCensus};
+use crate::state::change_log::{ChangeLog, Part};
+use crate::state::collector::Collector;
+use crate::state::layout_caches::LayoutCaches;
+use crate::state::object::{Flag, Object, ObjectKey};
+use crate::state::verb_cache::VerbCache;
+use crate::state::waif_tables::{PlacesCache, WaifCensus};
 
 pub struct World {
     pub(crate) objects: Vec<Option<Box<Object>>>,
@@ -30,8 +29,7 @@ pub struct World {
     pub(crate) layouts: LayoutCaches,
     pub(crate) verb_cache: VerbCache,
     pub(crate) waifs: WaifCensus,
-    /// By the class's layout.
-    pub(crate) waif_places: RefCell<HashMap<u64, Places>>,
+    pub(crate) waif_places: PlacesCache,
     pub(crate) collector: Collector,
     pub(crate) changes: ChangeLog,
 }
@@ -53,7 +51,7 @@ impl World {
             layouts: LayoutCaches::new(),
             verb_cache: VerbCache::new(),
             waifs: WaifCensus::default(),
-            waif_places: RefCell::default(),
+            waif_places: PlacesCache::default(),
             collector: Collector::new(),
             changes: ChangeLog::default(),
         }
@@ -83,6 +81,22 @@ impl World {
             ObjectKey::Numbered(id) => self.objects.get_mut(usize::try_from(id).ok()?),
             ObjectKey::Anonymous(slot) => self.anonymous.get_mut(slot as usize),
         }
+    }
+
+    #[inline]
+    pub(crate) fn edit(&mut self, key: ObjectKey, part: Part) -> &mut Object {
+        self.edit_parts(key, part as u8)
+    }
+
+    #[inline]
+    pub(crate) fn edit_parts(&mut self, key: ObjectKey, parts: u8) -> &mut Object {
+        let entry = match key {
+            ObjectKey::Numbered(id) => &mut self.objects[id as usize],
+            ObjectKey::Anonymous(slot) => &mut self.anonymous[slot as usize],
+        };
+        let object = entry.as_deref_mut().expect("the object is valid");
+        self.changes.record(key, object, parts);
+        object
     }
 
     /// For changes to what is derived from the rest and never saved. Others go through `edit`.
@@ -154,7 +168,7 @@ impl World {
     }
 
     /// The keys of all objects, the numbered ones first.
-    pub fn keys(&self) -> Vec<ObjectKey> {
+    pub(crate) fn keys(&self) -> Vec<ObjectKey> {
         let numbered = self.objects().map(|(id, _)| ObjectKey::Numbered(id));
         numbered.chain(self.anonymous_objects().map(|(slot, _)| ObjectKey::Anonymous(slot))).collect()
     }
@@ -162,50 +176,6 @@ impl World {
     /// What `players()` returns.
     pub fn players(&self) -> &List {
         &self.players
-    }
-
-    pub fn set_name(&mut self, key: impl Into<ObjectKey>, name: Str) {
-        self.edit(key.into(), Part::Header).name = Value::Str(name);
-    }
-
-    pub fn set_flag(&mut self, key: impl Into<ObjectKey>, flag: Flag, on: bool) {
-        let key = key.into();
-        let object = self.edit(key, Part::Header);
-        object.flags = if on { object.flags | flag as u32 } else { object.flags & !(flag as u32) };
-        if let (Flag::Player, ObjectKey::Numbered(id)) = (flag, key) {
-            match (self.players.position(&Value::Obj(id), true), on) {
-                (None, true) => self.players.push(Value::Obj(id)),
-                (Some(position), false) => drop(self.players.remove(position)),
-                _ => {}
-            }
-            self.changes.players = true;
-        }
-    }
-
-    /// Sets every `last_move` to 0 and keeps it so, as ToastStunt's `--clear-move` does.
-    pub fn stop_recording_moves(&mut self) {
-        self.records_moves = false;
-        for key in self.keys() {
-            self.edit(key, Part::Header).last_move = LastMove::Other(Value::ZERO);
-        }
-    }
-
-    /// A property of `$server_options`.
-    pub fn server_option(&self, name: &str) -> Option<Value> {
-        self.listener_option(SYSTEM, name)
-    }
-
-    /// An integer from `$server_options`, for the options that are seldom read.
-    pub fn integer_option(&self, name: &str, default: i64) -> i64 {
-        self.server_option(name).and_then(|value| value.as_int()).unwrap_or(default)
-    }
-
-    /// A property of the listener's own `server_options` if it has one, else of `$server_options`.
-    pub fn listener_option(&self, listener: ObjId, name: &str) -> Option<Value> {
-        let options_name = Str::new("server_options");
-        let options =
-            self.property(listener, &options_name).or_else(|| self.property(SYSTEM, &options_name))?;
-        self.property(options.as_obj()?, &Str::new(name))
     }
 }
 

@@ -1,16 +1,15 @@
 //! Finding the verb that a call or a command means.
 
-use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
 use stampede_value::{Error, NOTHING, ObjId, Str, Value};
 
-use crate::names::{CACHE_ENTRIES, NameCache};
-use crate::object::{Object, ObjectKey};
-use crate::program::VerbProgram;
-use crate::slots::unique_number;
-use crate::verbs::{Verb, VerbArgs, VerbFlags, verb_name_matches};
-use crate::world::World;
+use crate::state::object::{Object, ObjectKey};
+use crate::state::program::VerbProgram;
+use crate::state::slots::unique_number;
+use crate::state::verb::{Verb, VerbArgs, VerbFlags, verb_name_matches};
+use crate::state::verb_cache::{Place, VerbCacheStats};
+use crate::state::world::World;
 
 #[derive(Clone)]
 pub struct FoundVerb {
@@ -19,76 +18,6 @@ pub struct FoundVerb {
     pub owner: ObjId,
     pub debug: bool,
     pub program: Rc<VerbProgram>,
-}
-
-/// Where a verb is defined: on a numbered object, at an index.
-type Place = (ObjId, u32);
-
-#[derive(Clone, Copy)]
-struct Answer<T> {
-    generation: u64,
-    found: T,
-}
-
-pub(crate) struct VerbCache {
-    calls: NameCache<Answer<Option<Place>>>,
-    /// The first verb of each name, callable or not. Most commands name none on most objects.
-    commands: NameCache<Answer<Option<Place>>>,
-    /// The index of an object's own first verb of each name. Objects with verbs never share a class.
-    definitions: NameCache<Answer<Option<u32>>>,
-    /// Answers from earlier generations are stale.
-    generation: u64,
-    epoch: u64,
-    hits: Cell<u64>,
-    negative_hits: Cell<u64>,
-    misses: Cell<u64>,
-    empty_program: OnceCell<Rc<VerbProgram>>,
-}
-
-pub struct VerbCacheStats {
-    pub hits: u64,
-    /// Hits that said there is no such verb.
-    pub negative_hits: u64,
-    pub misses: u64,
-    /// How many times the cache has been emptied.
-    pub generation: u64,
-    pub entries: usize,
-    pub capacity: usize,
-}
-
-impl VerbCache {
-    pub fn new() -> Self {
-        Self {
-            calls: NameCache::new(),
-            commands: NameCache::new(),
-            definitions: NameCache::new(),
-            generation: 0,
-            epoch: 1,
-            hits: Cell::new(0),
-            negative_hits: Cell::new(0),
-            misses: Cell::new(0),
-            empty_program: OnceCell::new(),
-        }
-    }
-
-    /// For changes that leave every name meaning the same verb.
-    pub fn advance_epoch(&mut self) {
-        self.epoch += 1;
-    }
-
-    pub fn forget_lookups(&mut self) {
-        self.generation += 1;
-        self.advance_epoch();
-    }
-
-    pub fn renumber(&mut self, old: ObjId, new: ObjId) {
-        let answers = self.calls.answers_mut().chain(self.commands.answers_mut());
-        for (definer, _) in answers.filter_map(|answer| answer.found.as_mut()).filter(|place| place.0 == old)
-        {
-            *definer = new;
-        }
-        self.advance_epoch();
-    }
 }
 
 fn is_callable_as(verb: &Verb, name: &Str) -> bool {
@@ -100,7 +29,7 @@ impl World {
     /// verb's code, owner or flags change.
     #[inline]
     pub fn verb_epoch(&self) -> u64 {
-        self.verb_cache.epoch
+        self.verb_cache.epoch()
     }
 
     /// Equal for objects that resolve all calls alike in one epoch. An object's class can change
@@ -140,21 +69,15 @@ impl World {
 
     /// The index of the object's own first verb with that name, callable or not.
     pub fn find_defined_verb(&self, key: impl Into<ObjectKey>, name: &Str) -> Option<usize> {
-        let (object, cache) = (&self[key.into()], &self.verb_cache);
+        let object = &self[key.into()];
         let search = || object.verbs.iter().position(|verb| verb.is_named(name));
         // A string that is not one plain name matches by its identity, which the cache does not know.
         if object.verbs.len() < 4 || name.is_empty() || name.iter().any(|byte| matches!(byte, b' ' | b'*')) {
             return search();
         }
-        match cache.definitions.get(object.verb_class, name) {
-            Some(answer) if answer.generation == cache.generation => answer.found.map(|index| index as usize),
-            _ => {
-                let index = search();
-                let answer = Answer { generation: cache.generation, found: index.map(|index| index as u32) };
-                cache.definitions.insert(object.verb_class, name, answer);
-                index
-            }
-        }
+        let index =
+            self.verb_cache.definition(object.verb_class, name, || search().map(|index| index as u32));
+        index.map(|index| index as usize)
     }
 
     /// The verb that `pass()` runs from a verb on `definer`.
@@ -165,19 +88,12 @@ impl World {
     }
 
     /// The first verb on the object or above it that takes a command with this verb word and these
-    /// arguments (see [`ArgSpec::describing`](crate::ArgSpec::describing)). It need not be callable.
+    /// arguments (see [`ArgSpec::describing`](crate::state::verb::ArgSpec::describing)). It need not be
+    /// callable.
     pub fn find_command_verb(&self, id: ObjId, word: &Str, command: VerbArgs) -> Option<FoundVerb> {
         let class = self.verb_class(id)?;
-        let cache = &self.verb_cache;
         let is_named = |verb: &Verb| verb_name_matches(&verb.names, word);
-        let first = match cache.commands.get(class, word) {
-            Some(answer) if answer.generation == cache.generation => answer.found,
-            _ => {
-                let found = self.search_verbs(id, is_named);
-                cache.commands.insert(class, word, Answer { generation: cache.generation, found });
-                found
-            }
-        }?;
+        let first = self.verb_cache.command(class, word, || self.search_verbs(id, is_named))?;
         let place = if self[first.0].verbs[first.1 as usize].args.accept(command) {
             first
         } else {
@@ -188,20 +104,11 @@ impl World {
 
     /// A verb's program; an empty one if it has none.
     pub fn program_of(&self, verb: &Verb) -> Rc<VerbProgram> {
-        let empty = || Rc::new(VerbProgram::from_source(b"".as_slice(), self.dialect, self.dialect.format()));
-        verb.program.as_ref().unwrap_or_else(|| self.verb_cache.empty_program.get_or_init(empty)).clone()
+        verb.program.as_ref().unwrap_or_else(|| self.verb_cache.empty_program(self.dialect)).clone()
     }
 
     pub fn verb_cache_stats(&self) -> VerbCacheStats {
-        let cache = &self.verb_cache;
-        VerbCacheStats {
-            hits: cache.hits.get(),
-            negative_hits: cache.negative_hits.get(),
-            misses: cache.misses.get(),
-            generation: cache.generation,
-            entries: cache.calls.count(|answer| answer.generation == cache.generation),
-            capacity: CACHE_ENTRIES,
-        }
+        self.verb_cache.stats()
     }
 
     fn inherited_place(&self, object: &Object, name: &Str) -> Option<Place> {
@@ -211,18 +118,7 @@ impl World {
     #[inline]
     fn callable_place(&self, id: ObjId, name: &Str) -> Option<Place> {
         let class = self.verb_class(id)?;
-        let cache = &self.verb_cache;
-        if let Some(answer) = cache.calls.get(class, name)
-            && answer.generation == cache.generation
-        {
-            let counter = if answer.found.is_some() { &cache.hits } else { &cache.negative_hits };
-            counter.set(counter.get() + 1);
-            return answer.found;
-        }
-        cache.misses.set(cache.misses.get() + 1);
-        let found = self.search_verbs(id, |verb| is_callable_as(verb, name));
-        cache.calls.insert(class, name, Answer { generation: cache.generation, found });
-        found
+        self.verb_cache.call(class, name, || self.search_verbs(id, |verb| is_callable_as(verb, name)))
     }
 
     fn search_verbs(&self, id: ObjId, wanted: impl Fn(&Verb) -> bool) -> Option<Place> {

@@ -1,44 +1,16 @@
-//! Waifs: light objects whose properties are the ones their class defines with a leading colon.
-//!
-//! A waif holds only its own values, each under the identity of its definition. The world cannot reach
-//! its waifs, so each catches up with changes to its class when it is next used.
+//! Making waifs, and keeping each in step with its class.
 
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use foldhash::{HashMap, HashSet};
-use stampede_value::{Error, NOTHING, ObjId, Value, Waif, WaifData};
+use stampede_value::{NOTHING, ObjId, Value, Waif, WaifData};
 
-use crate::access::PropSite;
-use crate::object::Object;
-use crate::slots::PropertyFlags;
-use crate::world::World;
+use crate::state::object::Object;
+use crate::state::waif_tables::Places;
+use crate::state::world::World;
 
+/// What the names of a class's waif properties start with.
 pub(crate) const PREFIX: &[u8] = b":";
-
-const MOST_CLASSES_REMEMBERED: usize = 256;
-
-/// Where a dump holds each of a class's waif properties, by its identity.
-pub(crate) type Places = Rc<HashMap<u64, usize>>;
-
-/// How many waifs each class has.
-#[derive(Default)]
-pub(crate) struct WaifCensus(RefCell<BTreeMap<ObjId, usize>>);
-
-impl WaifCensus {
-    pub fn add(&self, class: ObjId) {
-        *self.0.borrow_mut().entry(class).or_default() += 1;
-    }
-
-    pub fn remove(&self, class: ObjId) {
-        let mut counts = self.0.borrow_mut();
-        match counts.get_mut(&class) {
-            Some(count) if *count > 1 => *count -= 1,
-            _ => drop(counts.remove(&class)),
-        }
-    }
-}
 
 /// A waif as a dump holds it.
 pub struct SavedWaif {
@@ -84,7 +56,7 @@ impl World {
 
     /// The number of waifs of each class.
     pub fn waif_counts(&self) -> Vec<(ObjId, usize)> {
-        self.waifs.0.borrow().iter().map(|(&class, &count)| (class, count)).collect()
+        self.waifs.counts()
     }
 
     /// The waif's class, or None once that has been recycled.
@@ -129,12 +101,8 @@ impl World {
 
     /// The place of each of those identities.
     fn waif_places(&self, class: &Object) -> Places {
-        let mut known = self.waif_places.borrow_mut();
-        if known.len() >= MOST_CLASSES_REMEMBERED && !known.contains_key(&class.layout) {
-            known.clear();
-        }
         let find = || Rc::new(self.waif_property_keys(class).into_iter().zip(0..).collect());
-        known.entry(class.layout).or_insert_with(find).clone()
+        self.waif_places.get_or_find(class.layout, find)
     }
 
     pub fn saved_waif(&self, waif: &Waif) -> SavedWaif {
@@ -145,120 +113,4 @@ impl World {
         values.sort_unstable_by_key(|&(place, _)| place);
         SavedWaif { class: waif.class.get(), owner: waif.owner.get(), property_count: places.len(), values }
     }
-
-    /// The class and its slot for the property, if `programmer` may use it.
-    fn waif_slot(
-        &self,
-        waif: &Waif,
-        site: &PropSite,
-        programmer: ObjId,
-        flag: PropertyFlags,
-    ) -> Result<(&Object, usize), Error> {
-        let class = self.waif_class(waif).ok_or(Error::InvInd)?;
-        let index = self.resolve(class, site.for_waifs()).ok_or(Error::PropNf)?;
-        let permissions = class.slots[index].permissions;
-        let owner = permissions.inherited().owner(waif.owner.get());
-        let allowed = permissions.flags().has(flag) || self.acts_for(programmer, owner);
-        allowed.then_some((class, index)).ok_or(Error::Perm)
-    }
-
-    fn builtin_waif_property(&self, waif: &Waif, name: &[u8]) -> Option<Value> {
-        let is = |known: &str| name.eq_ignore_ascii_case(known.as_bytes());
-        if is("owner") {
-            Some(Value::Obj(waif.owner.get()))
-        } else if is("class") {
-            Some(Value::Obj(self.waif_class(waif).map_or(NOTHING, |_| waif.class.get())))
-        } else {
-            (is("wizard") || is("programmer")).then_some(Value::ZERO)
-        }
-    }
-
-    pub(crate) fn read_waif_property(
-        &self,
-        waif: &Waif,
-        site: &PropSite,
-        programmer: ObjId,
-    ) -> Result<Value, Error> {
-        if let Some(value) = self.builtin_waif_property(waif, site.name()) {
-            return Ok(value);
-        }
-        let (class, index) = self.waif_slot(waif, site, programmer, PropertyFlags::READ)?;
-        let own = own_value(waif, class.slots[index].id.identity());
-        Ok(own.unwrap_or_else(|| self.slot_value(class, index).clone()))
-    }
-
-    pub(crate) fn write_waif_property(
-        &self,
-        waif: &Waif,
-        site: &PropSite,
-        value: Value,
-        programmer: ObjId,
-    ) -> Result<(), Error> {
-        if self.builtin_waif_property(waif, site.name()).is_some() {
-            return Err(Error::Perm);
-        }
-        let (class, index) = self.waif_slot(waif, site, programmer, PropertyFlags::WRITE)?;
-        if would_contain_itself(waif, &value) {
-            return Err(Error::RecMove);
-        }
-        let key = class.slots[index].id.identity();
-        let mut properties = waif.properties.borrow_mut();
-        match properties.iter_mut().find(|(known, _)| *known == key) {
-            Some((_, place)) => place.set(value),
-            None => properties.push((key, value)),
-        }
-        self.changes.record_waif(waif);
-        Ok(())
-    }
-}
-
-fn own_value(waif: &Waif, key: u64) -> Option<Value> {
-    waif.properties.borrow().iter().find(|(known, _)| *known == key).map(|(_, value)| value.clone())
-}
-
-/// Calls `found` with each waif that is in the value but not inside another waif. `seen` holds the
-/// addresses of shared lists and maps that have been searched already.
-pub(crate) fn for_each_outer_waif(value: &Value, seen: &mut HashSet<usize>, mut found: impl FnMut(&Waif)) {
-    let is_container = |value: &&Value| matches!(value, Value::List(_) | Value::Map(_) | Value::Waif(_));
-    let mut pending = Vec::new();
-    let mut next = Some(value);
-    while let Some(value) = next {
-        match value {
-            Value::Waif(waif) => found(waif),
-            Value::List(list) if list.ref_count() == 1 || seen.insert(list.address()) => {
-                pending.extend(list.iter().filter(is_container));
-            }
-            Value::Map(map) if map.ref_count() == 1 || seen.insert(map.address()) => {
-                pending.extend(map.keys().chain(map.values()).filter(is_container));
-            }
-            _ => {}
-        }
-        next = pending.pop();
-    }
-}
-
-/// Only a waif that was once put inside another can be found deep in a nest. So building a linked
-/// list of waifs takes constant time a link, from either end.
-fn would_contain_itself(waif: &Waif, value: &Value) -> bool {
-    if !matches!(value, Value::List(_) | Value::Map(_) | Value::Waif(_)) {
-        return false;
-    }
-    let search_deeply = waif.is_nested.get();
-    let (mut containers, mut visited) = (HashSet::default(), HashSet::default());
-    let mut pending = Vec::new();
-    for_each_outer_waif(value, &mut containers, |inner| {
-        inner.is_nested.set(true);
-        pending.push(inner.clone());
-    });
-    while let Some(inner) = pending.pop() {
-        if inner == *waif {
-            return true;
-        }
-        if search_deeply && visited.insert(inner.serial()) {
-            for (_, value) in inner.properties.borrow().iter() {
-                for_each_outer_waif(value, &mut containers, |deeper| pending.push(deeper.clone()));
-            }
-        }
-    }
-    false
 }

@@ -1,0 +1,18 @@
+//! The data of a world: the `World` struct and everything that it holds.
+//!
+//! Nothing here imports from the rest of the crate. Operations that span objects are in the other folders.
+
+pub(crate) mod change_log;
+pub(crate) mod collector;
+pub(crate) mod definitions;
+pub(crate) mod layout_caches;
+pub(crate) mod names;
+pub(crate) mod object;
+pub(crate) mod prepositions;
+pub(crate) mod program;
+pub(crate) mod slots;
+pub(crate) mod values;
+pub(crate) mod verb;
+pub(crate) mod verb_cache;
+pub(crate) mod waif_tables;
+pub(crate) mod world;

@@ -1,0 +1,4 @@
+//! Changing verbs, and finding them.
+
+mod editing;
+pub(crate) mod lookup;
