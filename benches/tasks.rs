@@ -8,9 +8,10 @@ mod worlds;
 use std::time::{Duration, Instant};
 
 use stampede::cli::JitChoice;
-use stampede_tasks::{self as tasks, scheduler};
+use stampede_engine::Engine;
 use stampede_value::Value;
-use stampede_vm::{Vm, resident_bytes};
+use stampede_vm::resident_bytes;
+
 use worlds::{add_verb, call, run, starter};
 
 #[global_allocator]
@@ -62,35 +63,35 @@ fn main() -> anyhow::Result<()> {
     })
 }
 
-fn world(count: usize) -> Vm {
-    let mut vm = starter(JitChoice::Auto);
+fn world(count: usize) -> Engine {
+    let mut engine = starter(JitChoice::Auto);
     run(
-        &mut vm,
+        &mut engine,
         r#"for name in ({"count", "ids", "fired"}) add_property(#0, name, 0, {player, "r"}); endfor"#,
     );
     run(
-        &mut vm,
+        &mut engine,
         &format!("$count = {count}; ids = {{}}; for i in [1..$count] ids = {{@ids, 0}}; endfor $ids = ids;"),
     );
-    VERBS.iter().for_each(|(name, code)| add_verb(&mut vm, name, code));
-    vm
+    VERBS.iter().for_each(|(name, code)| add_verb(&mut engine, name, code));
+    engine
 }
 
 fn memory() {
-    let mut vm = world(0);
-    run(&mut vm, &format!("$count = {MANY};"));
+    let mut engine = world(0);
+    run(&mut engine, &format!("$count = {MANY};"));
     let before = resident_bytes() as f64;
     assert!(before > 0.0, "the system does not give a resident size");
-    call(&mut vm, "fill");
-    assert_eq!(scheduler(&mut vm).task_count(), MANY);
+    call(&mut engine, "fill");
+    assert_eq!(engine.host.tasks.count(), MANY);
     println!("{MANY} forks take {:.0} resident bytes each", (resident_bytes() as f64 - before) / MANY as f64);
 }
 
 /// As the server's loop does.
-fn run_all(vm: &mut Vm) {
-    while let Some(wait) = tasks::next_wakeup(vm) {
+fn run_all(engine: &mut Engine) {
+    while let Some(wait) = engine.next_wakeup() {
         std::thread::park_timeout(wait);
-        tasks::run_ready(vm, SLICE);
+        engine.run_ready(SLICE);
     }
 }
 
@@ -106,50 +107,50 @@ fn median(mut samples: Vec<f64>) -> f64 {
 }
 
 fn costs(count: usize, rounds: usize) -> [f64; 4] {
-    let vm = &mut world(count);
+    let engine = &mut world(count);
     let mut round = || {
-        let mut time = |verb| nanoseconds_each(count, || drop(call(vm, verb)));
+        let mut time = |verb| nanoseconds_each(count, || drop(call(engine, verb)));
         let [insert, cancel, _, _, scrambled, _] =
             ["insert", "cancel", "insert", "scramble", "cancel", "arm"].map(&mut time);
         std::thread::sleep(Duration::from_millis(101));
-        [insert, cancel, scrambled, nanoseconds_each(count, || run_all(vm))]
+        [insert, cancel, scrambled, nanoseconds_each(count, || run_all(engine))]
     };
     let samples: Vec<[f64; 4]> = (0..rounds).map(|_| round()).collect();
     assert_eq!(
-        run(vm, "return {$fired, queued_tasks()};"),
+        run(engine, "return {$fired, queued_tasks()};"),
         Value::list([(count * rounds).into(), Value::list([])])
     );
     std::array::from_fn(|index| median(samples.iter().map(|sample| sample[index]).collect()))
 }
 
 fn switching() {
-    let vm = &mut world(0);
-    call(vm, "switch");
-    let cost = nanoseconds_each(MANY, || run_all(vm));
-    assert_eq!(run(vm, "return $fired;"), MANY.into());
+    let engine = &mut world(0);
+    call(engine, "switch");
+    let cost = nanoseconds_each(MANY, || run_all(engine));
+    assert_eq!(run(engine, "return $fired;"), MANY.into());
     println!("a switch among 200 tasks takes {cost:.0} ns");
 }
 
-fn processor_seconds(vm: &mut Vm) -> f64 {
-    run(vm, "return usage()[2] + usage()[3];").as_float().expect("seconds")
+fn processor_seconds(engine: &mut Engine) -> f64 {
+    run(engine, "return usage()[2] + usage()[3];").as_float().expect("seconds")
 }
 
 fn lateness() {
-    let vm = &mut world(0);
-    run(vm, "#0:tick(ftime(1), 1000);");
-    run_all(vm);
-    let sorted = run(vm, "set_thread_mode(0); return sort($ids[2..$]);");
+    let engine = &mut world(0);
+    run(engine, "#0:tick(ftime(1), 1000);");
+    run_all(engine);
+    let sorted = run(engine, "set_thread_mode(0); return sort($ids[2..$]);");
     let late: Vec<f64> = sorted.as_list().into_iter().flatten().filter_map(Value::as_float).collect();
     let [least, middle, p99] = [0, 500, 990].map(|rank| late[rank] * 1000.0);
     println!(
         "1,000 timers are late by {least:.3} ms at least, {middle:.3} ms at the median and {p99:.3} ms at p99"
     );
 
-    let before = processor_seconds(vm);
-    run(vm, "fork (5) endfork");
-    run_all(vm);
+    let before = processor_seconds(engine);
+    run(engine, "fork (5) endfork");
+    run_all(engine);
     println!(
         "waiting 5 s for a timer takes {:.2} ms of processor time",
-        (processor_seconds(vm) - before) * 1000.0
+        (processor_seconds(engine) - before) * 1000.0
     );
 }

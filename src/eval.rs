@@ -1,18 +1,21 @@
 //! `stampede eval`: runs statements as a wizard, with no network and nothing saved.
 
+use std::cell::RefCell;
 use std::ffi::OsString;
 use std::io::{self, Read, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::rc::Rc;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
 use clap::{Args, value_parser};
+use stampede_connections::Frontend;
+use stampede_engine::{Ending, Engine, Ground};
 use stampede_lang::ast::Program;
-use stampede_tasks::{self as tasks, Ending, Frontend, Ground, scheduler};
 use stampede_value::{NOTHING, ObjId, Value};
-use stampede_vm::{Budget, Vm};
+use stampede_vm::Budget;
 
 use crate::engine::{self, EngineOptions};
 use crate::{log, source};
@@ -73,7 +76,8 @@ impl Frontend for Console {
 
 /// A world, and a program that is ready to run in it.
 pub struct Evaluation {
-    pub vm: Vm,
+    pub engine: Engine,
+    console: Rc<RefCell<Console>>,
     wizard: ObjId,
     program: Option<Program>,
     budget: Budget,
@@ -100,30 +104,32 @@ impl Evaluation {
         } else {
             code.extend(arguments.code.as_bytes());
         }
-        let console = Box::new(Console { wizard: NOTHING, shutdown: None });
-        let mut vm = match &arguments.db {
-            Some(path) => engine::boot_copy(path, &arguments.engine, console)?,
-            None => engine::boot_starter(None, &arguments.engine, console),
+        let console = Rc::new(RefCell::new(Console { wizard: NOTHING, shutdown: None }));
+        let frontend = Box::new(console.clone());
+        let engine = match &arguments.db {
+            Some(path) => engine::boot_copy(path, &arguments.engine, frontend)?,
+            None => engine::boot_starter(None, &arguments.engine, frontend),
         };
-        let wizard =
-            engine::first_wizard(&vm.world).context("the database has no wizard to run the code as")?;
-        scheduler(&mut vm).frontend::<Console>().wizard = wizard;
-        let program = Some(source::compile(&vm, &code)?);
-        let mut budget = tasks::budget(&mut vm, Ground::Foreground);
+        let wizard = engine::first_wizard(&engine.vm.world)
+            .context("the database has no wizard to run the code as")?;
+        console.borrow_mut().wizard = wizard;
+        let program = Some(source::compile(&engine.vm, &code)?);
+        let mut budget = engine.host.allowance(&engine.vm.world, Ground::Foreground).budget();
         budget.ticks = arguments.ticks.unwrap_or(budget.ticks);
         budget.seconds = arguments.seconds.unwrap_or(budget.seconds);
-        Ok(Self { vm, wizard, program, budget })
+        Ok(Self { engine, console, wizard, program, budget })
     }
 
     /// Sends what the wizard is told to standard error, as for other players.
     pub fn keep_off_standard_output(&mut self) {
-        scheduler(&mut self.vm).frontend::<Console>().wizard = NOTHING;
+        self.console.borrow_mut().wizard = NOTHING;
     }
 
     /// Runs the program, and the world's other tasks for as long as it waits.
     pub fn finish(&mut self) -> anyhow::Result<Value> {
-        let (vm, program) = (&mut self.vm, self.program.take().context("the program has run already")?);
-        let mut ending = tasks::run_program(vm, program, self.wizard, Some(self.budget));
+        let engine = &mut self.engine;
+        let program = self.program.take().context("the program has run already")?;
+        let mut ending = engine.run_program(program, self.wizard, Some(self.budget));
         loop {
             match ending {
                 Ending::Returned(value) => return Ok(value),
@@ -133,16 +139,16 @@ impl Evaluation {
                 }
                 Ending::Suspended => {}
             }
-            if let Some(message) = scheduler(vm).frontend::<Console>().shutdown.take() {
+            if let Some(message) = self.console.borrow_mut().shutdown.take() {
                 bail!("the task was still waiting at {message}");
             }
-            match tasks::next_wakeup(vm) {
+            match engine.next_wakeup() {
                 Some(wait) => std::thread::park_timeout(wait),
-                None if scheduler(vm).has_jobs() => std::thread::park(),
+                None if !engine.host.jobs.is_empty() => std::thread::park(),
                 None => bail!("the task is suspended, and nothing is left to resume it"),
             }
-            tasks::run_ready(vm, TIME_SLICE);
-            ending = scheduler(vm).take_ending().unwrap_or(Ending::Suspended);
+            engine.run_ready(TIME_SLICE);
+            ending = engine.take_ending().unwrap_or(Ending::Suspended);
         }
     }
 }

@@ -16,6 +16,7 @@ mod profile;
 mod server;
 mod source;
 pub mod starter;
+mod vm_thread;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -23,9 +24,7 @@ use std::process::ExitCode;
 use anyhow::{Context, bail};
 use clap::CommandFactory;
 use cli::{Cli, Command};
-
-/// Compiled verbs call each other on the native stack. Only the pages that are touched cost memory.
-const VM_STACK_BYTES: usize = 256 << 20;
+pub use vm_thread::on_vm_thread;
 
 /// Carries out a command line.
 pub fn run(cli: Cli) -> ExitCode {
@@ -39,15 +38,6 @@ pub fn run(cli: Cli) -> ExitCode {
         }
         eprintln!("stampede: {error:#}");
         ExitCode::FAILURE
-    })
-}
-
-/// Runs `work` on a thread whose stack is large enough for MOO code.
-pub fn on_vm_thread<T: Send>(work: impl FnOnce() -> anyhow::Result<T> + Send) -> anyhow::Result<T> {
-    std::thread::scope(|scope| {
-        let builder = std::thread::Builder::new().name("vm".into()).stack_size(VM_STACK_BYTES);
-        let thread = builder.spawn_scoped(scope, work).context("cannot start the VM thread")?;
-        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })
 }
 

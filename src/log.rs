@@ -5,11 +5,13 @@
 use std::fmt::{self, Write as _};
 use std::fs::File;
 use std::io::{self, IsTerminal, Write as _};
-use std::os::fd::{AsFd, AsRawFd};
+use std::mem::ManuallyDrop;
+use std::os::fd::{AsFd, AsRawFd, FromRawFd, OwnedFd};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use anyhow::Context as _;
+use rustix::io::{DupFlags, dup3};
 use tracing::field::{Field, Visit};
 use tracing::level_filters::LevelFilter;
 use tracing::{Event, Level, Metadata, Subscriber};
@@ -47,11 +49,10 @@ pub fn reopen() {
     let Some(Destination { file, path: Some(path), .. }) = DESTINATION.get() else { return };
     tracing::info!("LOGFILE: Closing due to remote request signal.");
     let replaced = open(path).and_then(|fresh| {
-        // SAFETY: both descriptors are open, and dup3 swaps what the second refers to in one step.
-        match unsafe { libc::dup3(fresh.as_raw_fd(), file.as_raw_fd(), libc::O_CLOEXEC) } {
-            -1 => Err(io::Error::last_os_error()),
-            _ => Ok(()),
-        }
+        // SAFETY: the descriptor is open for good, and this second owner of it is never dropped.
+        let mut current = ManuallyDrop::new(unsafe { OwnedFd::from_raw_fd(file.as_raw_fd()) });
+        // It swaps what the descriptor refers to in one step, so no line from another thread is lost.
+        Ok(dup3(fresh, &mut current, DupFlags::CLOEXEC)?)
     });
     match replaced {
         Ok(()) => tracing::info!("LOGFILE: Reopening due to remote request signal."),

@@ -71,3 +71,8 @@ pub fn seconds_up_to(most: f64) -> impl Fn(&str) -> Result<f64, String> + Clone 
         seconds.ok_or(format!("it must be a number of seconds above 0, and at most {most}"))
     }
 }
+
+/// Prints a line. Work goes on even if nobody is reading.
+pub fn say(line: impl AsRef<[u8]>) {
+    let _ = io::stdout().write_all(&[line.as_ref(), b"\n"].concat());
+}

@@ -20,16 +20,16 @@ const POPULATE: &str = r#"
     endfor"#;
 
 pub fn measure(criterion: &mut Criterion) {
-    let mut vm = starter(JitChoice::Off);
-    run(&mut vm, POPULATE);
+    let mut engine = starter(JitChoice::Off);
+    run(&mut engine, POPULATE);
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("world.db");
-    let mut save = || store::save(&mut vm, Replacement::of(&path).unwrap()).unwrap();
+    let save = || store::save(&engine, Replacement::of(&path).unwrap()).unwrap();
     save();
 
     let mut group = criterion.benchmark_group("dump");
     group.throughput(Throughput::Bytes(path.metadata().unwrap().len())).sample_size(20);
-    group.bench_function("save", |bencher| bencher.iter(&mut save));
+    group.bench_function("save", |bencher| bencher.iter(save));
     group.bench_function("load", |bencher| {
         bencher.iter_with_large_drop(|| store::load(&path, &LoadOptions::default()).unwrap());
     });

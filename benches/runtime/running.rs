@@ -30,17 +30,17 @@ pub fn measure(criterion: &mut Criterion) {
         let mut group = criterion.benchmark_group(name);
         group.throughput(Throughput::Elements(TURNS as u64));
         for (tier, jit) in [("interpreted", JitChoice::Off), ("compiled", JitChoice::Auto)] {
-            let mut vm = starter(jit);
-            run(&mut vm, SETUP);
-            add_verb(&mut vm, "add", "{left, right} = args; return left + right;");
+            let mut engine = starter(jit);
+            run(&mut engine, SETUP);
+            add_verb(&mut engine, "add", "{left, right} = args; return left + right;");
             let start = r#"{total, items, text, heir} = {0, {}, "a", $heir};"#;
             add_verb(
-                &mut vm,
+                &mut engine,
                 "measured",
                 &format!("{start} for i in [1..{TURNS}] {body} endfor return total;"),
             );
             group.bench_function(tier, |bencher| {
-                bencher.iter(|| assert_eq!(call(&mut vm, "measured"), Value::Int(TURNS)));
+                bencher.iter(|| assert_eq!(call(&mut engine, "measured"), Value::Int(TURNS)));
             });
         }
     }

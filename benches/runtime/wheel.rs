@@ -1,18 +1,18 @@
 //! The timer wheel alone, with few timers waiting and with many.
 
 use criterion::{BenchmarkId, Criterion};
-use stampede_tasks::wheel::{Key, Wheel};
+use stampede_tasks::wheel::{TimerKey, Wheel};
 
 const MILLISECOND: u64 = 1000;
 
 /// In scrambled order, over as many milliseconds as there are timers.
-fn filled(count: Key) -> Wheel {
+fn filled(count: TimerKey) -> Wheel {
     let mut wheel = Wheel::new(0);
     (0..count).for_each(|key| wheel.insert(key, delay(key, count)));
     wheel
 }
 
-fn delay(key: Key, count: Key) -> u64 {
+fn delay(key: TimerKey, count: TimerKey) -> u64 {
     (u64::from(key) * 7919 % u64::from(count) + 1) * MILLISECOND
 }
 

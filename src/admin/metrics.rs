@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use stampede_profile::Report;
-use stampede_vm::native::ExitReason;
+use stampede_vm::tier::ExitReason;
 
-use super::errands::Errands;
+use super::channel::VmChannel;
 use super::monitor::Point;
 use super::observations::Vitals;
 
@@ -40,18 +40,18 @@ fn escaped(label: &str) -> String {
     label.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n")
 }
 
-pub fn render(errands: &Errands, vitals: Option<&Vitals>, points: &[Point], profile: &Report) -> String {
+pub fn render(channel: &VmChannel, vitals: Option<&Vitals>, points: &[Point], profile: &Report) -> String {
     let mut page = Page::default();
-    let held = errands.current_stretch().as_secs_f64();
+    let held = channel.current_stretch().as_secs_f64();
     let lag = points.iter().rev().take(LAG_WINDOW_POINTS).map(|point| point.lag_seconds).fold(held, f64::max);
     page.many("build_info", "The server's version.", [(vec![("version", env!("CARGO_PKG_VERSION"))], 1.0)]);
-    page.one("uptime_seconds", "Time since the world was loaded.", errands.uptime().as_secs_f64());
+    page.one("uptime_seconds", "Time since the world was loaded.", channel.uptime().as_secs_f64());
     page.one("lag_seconds", "The longest that input could not be looked at, in the last minute.", lag);
     page.one("held_seconds", "How long input has not been looked at, right now.", held);
     page.one(
         "busy_seconds_total",
         "Time that the VM thread was not asleep.",
-        errands.busy_time().as_secs_f64(),
+        channel.busy_time().as_secs_f64(),
     );
     page.one("resident_memory_bytes", "The process's resident memory.", stampede_vm::resident_bytes() as f64);
     if let Some(vitals) = vitals {

@@ -1,9 +1,9 @@
 //! The admin pages: a dashboard, metrics, a health check and live profiles.
 //!
 //! They have a thread of their own, so that they answer whatever the world is doing. What they need from
-//! the VM they ask for as [`errands`], which run between tasks or at a running task's next safepoint.
+//! the VM they get through a [`channel`] of callbacks, which run between tasks or at a running task's next safepoint.
 
-mod errands;
+mod channel;
 mod metrics;
 mod monitor;
 mod observations;
@@ -22,13 +22,13 @@ use clap::Args;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
-use stampede_vm::Vm;
+use stampede_engine::Engine;
 use tokio::sync::Semaphore;
 
-use errands::Errands;
-pub use errands::rest;
 use monitor::Monitor;
-use routes::Site;
+use routes::Pages;
+
+pub use channel::VmChannel;
 
 pub const MAX_PROFILE_SECONDS: f64 = 3600.0;
 const MAX_CONNECTIONS: usize = 128;
@@ -82,8 +82,8 @@ impl Admin {
         Ok(Some(Admin { listener, token_file, token }))
     }
 
-    /// Starts serving. From now on the main loop must sleep by calling [`rest`].
-    pub fn open(self, vm: &mut Vm) -> anyhow::Result<()> {
+    /// Starts serving. From now on the main loop must sleep by calling [`VmChannel::rest`].
+    pub fn open(self, engine: &mut Engine) -> anyhow::Result<Arc<VmChannel>> {
         let address = self.listener.local_addr()?;
         let (token, source) = match self.token {
             Some(token) => (token, format!("${}", token::VARIABLE)),
@@ -94,8 +94,9 @@ impl Admin {
                 (token::read(&self.token_file)?, self.token_file.display().to_string())
             }
         };
-        let errands = Errands::install(vm);
-        let site = Arc::new(Site { token, monitor: Monitor::new(errands.clone()), errands });
+        let channel = VmChannel::install(engine);
+        let site =
+            Arc::new(Pages { token, monitor: Monitor::new(channel.clone()), channel: channel.clone() });
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         self.listener.set_nonblocking(true)?;
         let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(self.listener) })?;
@@ -110,11 +111,11 @@ impl Admin {
             tracing::warn!("ADMIN: The pages are plain HTTP, so the token crosses the network unencrypted.");
         }
         tracing::info!(target: "notice", "ADMIN: The dashboard is at http://{address}/");
-        Ok(())
+        Ok(channel)
     }
 }
 
-async fn serve(listener: tokio::net::TcpListener, site: &Arc<Site>) {
+async fn serve(listener: tokio::net::TcpListener, site: &Arc<Pages>) {
     let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     while let Ok(place) = places.clone().acquire_owned().await {
         let Ok((stream, _)) = listener.accept().await else {

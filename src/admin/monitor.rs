@@ -5,11 +5,13 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
+use stampede_engine::Host;
 use stampede_profile::{Report, Settings, Tally};
+use stampede_vm::Vm;
 use tokio::time::MissedTickBehavior;
 
-use super::errands::Errands;
-use super::observations::{self, Tasks, Vitals};
+use super::channel::VmChannel;
+use super::observations::{self, TaskListing, Vitals};
 use super::recordings::RemoteRecording;
 use crate::net::lock;
 
@@ -19,7 +21,7 @@ const PROFILE_WINDOW: Duration = Duration::from_secs(30);
 /// The rolling profile stops when no dashboard has asked for it for this long.
 const WATCH_TIMEOUT: Duration = Duration::from_secs(10);
 /// After this long, a request is answered with what was last seen.
-const PATIENCE: Duration = Duration::from_millis(300);
+const TIMEOUT: Duration = Duration::from_millis(300);
 
 /// One second of the plots.
 #[derive(Clone, Debug, Serialize)]
@@ -36,20 +38,20 @@ pub struct Point {
 #[derive(Default)]
 struct Memory {
     vitals: Option<Vitals>,
-    tasks: Tasks,
+    tasks: TaskListing,
     points: VecDeque<Point>,
     tallies: VecDeque<Tally>,
     watched_at: Option<Instant>,
 }
 
 pub struct Monitor {
-    errands: Arc<Errands>,
+    channel: Arc<VmChannel>,
     memory: Mutex<Memory>,
 }
 
 impl Monitor {
-    pub fn new(errands: Arc<Errands>) -> Monitor {
-        Monitor { errands, memory: Mutex::default() }
+    pub fn new(channel: Arc<VmChannel>) -> Monitor {
+        Monitor { channel, memory: Mutex::default() }
     }
 
     pub async fn run(&self) {
@@ -62,7 +64,7 @@ impl Monitor {
         loop {
             seconds.tick().await;
             let Some(now) = self.vitals().await else { continue };
-            let point = point(before.as_ref().unwrap_or(&now), &now, self.errands.take_longest_stretch());
+            let point = point(before.as_ref().unwrap_or(&now), &now, self.channel.take_longest_stretch());
             before = Some(now);
             let points = &mut lock(&self.memory).points;
             points.drain(..points.len().saturating_sub(POINTS_KEPT - 1));
@@ -79,7 +81,7 @@ impl Monitor {
                 lock(&self.memory).tallies.clear();
                 continue;
             }
-            let start = || RemoteRecording::start(&self.errands, Settings::default()).0;
+            let start = || RemoteRecording::start(&self.channel, Settings::default()).0;
             let Ok(tally) = recording.get_or_insert_with(start).take().await else { continue };
             let tallies = &mut lock(&self.memory).tallies;
             tallies.push_back(tally);
@@ -90,9 +92,13 @@ impl Monitor {
     }
 
     /// A fresh look if the VM gives one soon. Looks do not pile up behind a VM that is not stopping.
-    async fn look<T: Send + 'static>(&self, observe: fn(&mut stampede_vm::Vm) -> T) -> Option<T> {
-        let is_stuck = self.errands.longest_wait() > Some(PATIENCE);
-        if is_stuck { None } else { self.errands.ask(PATIENCE, observe).await }
+    async fn look<T: Send + 'static>(&self, observe: fn(&Vm, &Host) -> T) -> Option<T> {
+        let is_stuck = self.channel.longest_wait() > Some(TIMEOUT);
+        if is_stuck {
+            None
+        } else {
+            self.channel.call(TIMEOUT, move |side| observe(side.vm, side.host)).await
+        }
     }
 
     pub async fn vitals(&self) -> Option<Vitals> {
@@ -102,7 +108,7 @@ impl Monitor {
         known.clone()
     }
 
-    pub async fn tasks(&self) -> Tasks {
+    pub async fn tasks(&self) -> TaskListing {
         let fresh = self.look(observations::tasks).await;
         let known = &mut lock(&self.memory).tasks;
         *known = fresh.unwrap_or_else(|| std::mem::take(known));

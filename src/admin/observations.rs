@@ -1,10 +1,11 @@
-//! What errands read off the VM, as plain data for the admin thread.
+//! What callbacks read off the VM, as plain data for the admin thread.
 
 use std::time::{Instant, SystemTime};
 
 use serde::Serialize;
-use stampede_profile::{is_profiling, printable, verb_label};
-use stampede_tasks::{State, Task, TaskId, scheduler, scheduler_ref};
+use stampede_engine::Host;
+use stampede_profile::{printable, verb_label};
+use stampede_tasks::{State, Task, TaskId};
 use stampede_value::ObjId;
 use stampede_vm::{JitStats, Vm};
 
@@ -39,31 +40,30 @@ pub struct Vitals {
     pub is_profiling: bool,
 }
 
-pub fn vitals(vm: &mut Vm) -> Vitals {
-    let (is_profiling, scheduler) = (is_profiling(vm), scheduler_ref(vm));
-    let counts = scheduler.queue_owners().into_iter().map(|id| (id, scheduler.queued_count(id)));
+pub fn vitals(vm: &Vm, host: &Host) -> Vitals {
+    let counts = host.queue_owners().into_iter().map(|id| (id, host.tasks.queued_count(id)));
     let mut counts: Vec<_> = counts.filter(|&(_, count)| count > 0).collect();
     counts.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
     Vitals {
         taken_at: Instant::now(),
-        commands: scheduler.lines_run(),
-        waiting_tasks: scheduler.task_count(),
+        commands: host.connections().lines_taken(),
+        waiting_tasks: host.tasks.count(),
         task_owners: counts
             .into_iter()
             .take(OWNERS_LISTED)
             .map(|(id, count)| (owner(vm, id), count))
             .collect(),
-        connections: scheduler.connected_players(true).len(),
-        players: scheduler.connected_players(false).len(),
+        connections: host.connections().connected_players(true).len(),
+        players: host.connections().connected_players(false).len(),
         max_object: vm.world.max_object(),
         jit: JitStats { ticks: vm.total_ticks(), ..vm.jit_stats().clone() },
         machine_code_bytes: vm.machine_code_bytes(),
-        is_profiling,
+        is_profiling: host.profiler.is_running(),
     }
 }
 
 #[derive(Clone, Debug, Serialize)]
-pub struct Place {
+pub struct SourceLine {
     verb: String,
     line: u32,
 }
@@ -75,7 +75,7 @@ pub struct RunningTask {
     id: TaskId,
     player: Owner,
     /// Innermost first.
-    stack: Vec<Place>,
+    stack: Vec<SourceLine>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -83,28 +83,27 @@ pub struct WaitingTask {
     id: TaskId,
     owner: Owner,
     #[serde(flatten)]
-    place: Place,
+    place: SourceLine,
     state: &'static str,
     due_in_seconds: Option<f64>,
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Tasks {
+pub struct TaskListing {
     pub running: Option<RunningTask>,
     pub waiting: Vec<WaitingTask>,
     pub waiting_count: usize,
 }
 
-pub fn tasks(vm: &mut Vm) -> Tasks {
-    let (vm, now) = (&*vm, SystemTime::now());
-    let scheduler = scheduler_ref(vm);
-    let due = scheduler.due_times();
+pub fn tasks(vm: &Vm, host: &Host) -> TaskListing {
+    let now = SystemTime::now();
+    let due = host.tasks.due_times();
     let describe = |task: &Task| {
         let position = task.position();
         WaitingTask {
             id: task.id,
             owner: owner(vm, task.owner),
-            place: Place { verb: verb_label(&position.callee), line: position.line },
+            place: SourceLine { verb: verb_label(&position.callee), line: position.line },
             state: match task.state {
                 State::Ready => "ready",
                 State::Idle => "idle",
@@ -119,17 +118,17 @@ pub fn tasks(vm: &mut Vm) -> Tasks {
     let running = vm.signals().running_turn().map(|turn| {
         let frames = vm.stack().take(FRAMES_LISTED);
         let stack =
-            frames.map(|frame| Place { verb: verb_label(frame.callee()), line: frame.line() }).collect();
-        RunningTask { turn, id: scheduler.task_id(), player: owner(vm, vm.player()), stack }
+            frames.map(|frame| SourceLine { verb: verb_label(frame.callee()), line: frame.line() }).collect();
+        RunningTask { turn, id: host.tasks.running(), player: owner(vm, vm.player()), stack }
     });
-    let waiting = scheduler.some_tasks(TASKS_LISTED).into_iter().map(describe).collect();
-    Tasks { running, waiting, waiting_count: scheduler.task_count() }
+    let waiting = host.tasks.soonest(TASKS_LISTED).into_iter().map(describe).collect();
+    TaskListing { running, waiting, waiting_count: host.tasks.count() }
 }
 
 /// Ends a task, running or waiting. Returns false if there is none.
-pub fn kill(vm: &mut Vm, id: TaskId) -> bool {
-    let turn = vm.signals().running_turn().filter(|_| scheduler_ref(vm).task_id() == id);
-    let existed = turn.inspect(|&turn| vm.signals().kill(turn)).is_some() || scheduler(vm).kill(id);
+pub fn kill(vm: &Vm, host: &mut Host, id: TaskId) -> bool {
+    let turn = vm.signals().running_turn().filter(|_| host.tasks.running() == id);
+    let existed = turn.inspect(|&turn| vm.signals().kill(turn)).is_some() || host.kill(id);
     if existed {
         tracing::warn!("ADMIN: Task {id} was killed from the admin pages");
     }

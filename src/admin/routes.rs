@@ -16,7 +16,7 @@ use serde_json::json;
 use stampede_profile::{DEFAULT_RATE, MAX_RATE, Settings};
 use subtle::ConstantTimeEq;
 
-use super::errands::Errands;
+use super::channel::VmChannel;
 use super::monitor::Monitor;
 use super::recordings::RemoteRecording;
 use super::{MAX_PROFILE_SECONDS, metrics, observations};
@@ -38,11 +38,11 @@ const FILES: [(&str, &str, &str); 7] = [
 
 /// Twice the longest that a task may run by default.
 const UNHEALTHY_AFTER: Duration = Duration::from_secs(10);
-const KILL_PATIENCE: Duration = Duration::from_secs(1);
+const KILL_TIMEOUT: Duration = Duration::from_secs(1);
 
-pub struct Site {
+pub struct Pages {
     pub token: String,
-    pub errands: Arc<Errands>,
+    pub channel: Arc<VmChannel>,
     pub monitor: Monitor,
 }
 
@@ -71,7 +71,7 @@ fn json_reply(value: &impl Serialize) -> Reply {
     reply(StatusCode::OK, "application/json", serde_json::to_vec(value).unwrap_or_default().into())
 }
 
-impl Site {
+impl Pages {
     pub async fn answer(&self, request: Request<Incoming>) -> Reply {
         let mut reply = self.route(&request.into_parts().0).await;
         if reply.status() == StatusCode::UNAUTHORIZED {
@@ -126,7 +126,7 @@ impl Site {
     }
 
     fn health(&self) -> Reply {
-        match self.errands.current_stretch() > UNHEALTHY_AFTER {
+        match self.channel.current_stretch() > UNHEALTHY_AFTER {
             true => refusal(StatusCode::SERVICE_UNAVAILABLE, "The world is not taking input."),
             false => reply(StatusCode::OK, "text/plain; charset=utf-8", "ok\n".into()),
         }
@@ -135,17 +135,17 @@ impl Site {
     async fn metrics(&self) -> Reply {
         let vitals = self.monitor.vitals().await;
         let (points, profile) = (self.monitor.points(), self.monitor.recent_profile());
-        let page = metrics::render(&self.errands, vitals.as_ref(), &points, &profile);
+        let page = metrics::render(&self.channel, vitals.as_ref(), &points, &profile);
         reply(StatusCode::OK, "text/plain; version=0.0.4; charset=utf-8", page.into())
     }
 
     async fn status(&self) -> Reply {
         let tasks = self.monitor.tasks().await;
-        let turn = self.errands.signals.running_turn();
+        let turn = self.channel.signals.running_turn();
         json_reply(&json!({
             "version": env!("CARGO_PKG_VERSION"),
-            "uptime_seconds": self.errands.uptime().as_secs(),
-            "held_seconds": self.errands.current_stretch().as_secs_f64(),
+            "uptime_seconds": self.channel.uptime().as_secs(),
+            "held_seconds": self.channel.current_stretch().as_secs_f64(),
             "turn": turn,
             "running": tasks.running.filter(|task| Some(task.turn) == turn),
             "waiting": tasks.waiting,
@@ -171,7 +171,7 @@ impl Site {
                 format!("seconds is 0 to {MAX_PROFILE_SECONDS}, rate 1 to {MAX_RATE}, native true or false.");
             return refusal(StatusCode::BAD_REQUEST, &usage);
         };
-        let (recording, started) = RemoteRecording::start(&self.errands, Settings { rate, native });
+        let (recording, started) = RemoteRecording::start(&self.channel, Settings { rate, native });
         if let Ok(Err(error)) = started.await {
             return refusal(StatusCode::CONFLICT, &format!("Cannot profile: {error}."));
         }
@@ -187,7 +187,7 @@ impl Site {
     async fn kill_task(&self, id: &str) -> Reply {
         let missing = || refusal(StatusCode::NOT_FOUND, "There is no such task.");
         let Ok(id) = id.parse() else { return missing() };
-        match self.errands.ask(KILL_PATIENCE, move |vm| observations::kill(vm, id)).await {
+        match self.channel.call(KILL_TIMEOUT, move |side| observations::kill(side.vm, side.host, id)).await {
             Some(true) => json_reply(&json!({"killed": true})),
             Some(false) => missing(),
             None => refusal(StatusCode::ACCEPTED, "It will be killed when the running built-in returns."),
@@ -196,11 +196,11 @@ impl Site {
 
     /// For a task that is inside one slow built-in, and so has not said who it is.
     fn kill_turn(&self, turn: &str) -> Reply {
-        let Some(turn) = self.errands.signals.running_turn().filter(|running| turn.parse() == Ok(*running))
+        let Some(turn) = self.channel.signals.running_turn().filter(|running| turn.parse() == Ok(*running))
         else {
             return refusal(StatusCode::NOT_FOUND, "That turn is over.");
         };
-        self.errands.signals.kill(turn);
+        self.channel.signals.kill(turn);
         tracing::warn!("ADMIN: The running task was killed from the admin pages");
         json_reply(&json!({"killed": true}))
     }

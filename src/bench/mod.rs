@@ -15,7 +15,7 @@ use clap::{Args, value_parser};
 
 use crate::output::{self, Destination};
 use process::{Contender, Process};
-use results::{Outcome, Results, Row, Timing};
+use results::{Measurement, Results, Row, Timing};
 use wizard::Wizard;
 use workloads::Workload;
 
@@ -172,8 +172,8 @@ fn measure(
     }
     process::check_interrupt()?;
     let outcome = |trial: anyhow::Result<Trial>| match trial {
-        Ok(trial) => Outcome::Timed(Timing::of(trial.times)),
-        Err(error) => Outcome::Failed { error: format!("{error:#}") },
+        Ok(trial) => Measurement::Timed(Timing::of(trial.times)),
+        Err(error) => Measurement::Failed { error: format!("{error:#}") },
     };
     Ok(Row::new(workload.name, trials.into_iter().map(outcome).collect()))
 }

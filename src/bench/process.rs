@@ -7,10 +7,14 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::str::FromStr;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail, ensure};
+use rustix::process::{
+    Pid, Signal, WaitId, WaitIdOptions, kill_process_group, set_parent_process_death_signal, waitid,
+};
 use stampede_profile::printable;
 use tempfile::TempDir;
 
@@ -86,11 +90,7 @@ impl Contender {
             .stdin(Stdio::null())
             .stdout(log.try_clone()?)
             .stderr(log);
-        let die_with_parent = || {
-            // SAFETY: it takes no pointers.
-            unsafe { libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL) };
-            Ok(())
-        };
+        let die_with_parent = || Ok(set_parent_process_death_signal(Some(Signal::KILL))?);
         // SAFETY: the closure makes one system call, and allocates nothing.
         let child = unsafe { command.process_group(0).pre_exec(die_with_parent) }.spawn();
         let child = child.with_context(|| format!("cannot run {} for {}", self.words[0], self.name))?;
@@ -124,24 +124,15 @@ impl Process {
 
     /// It is left unreaped, so that its number still names its group.
     fn has_exited(&self) -> bool {
-        // SAFETY: `siginfo_t` is plain data, which the call fills in only if the child has exited.
-        unsafe {
-            let mut info: libc::siginfo_t = std::mem::zeroed();
-            libc::waitid(
-                libc::P_PID,
-                self.child.id(),
-                &mut info,
-                libc::WEXITED | libc::WNOHANG | libc::WNOWAIT,
-            );
-            info.si_pid() != 0
-        }
+        let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+        waitid(WaitId::Pid(Pid::from_child(&self.child)), options).is_ok_and(|status| status.is_some())
     }
 }
 
 impl Drop for Process {
     fn drop(&mut self) {
-        // SAFETY: kill takes no pointers, and the group is the one made for this unreaped child.
-        unsafe { libc::kill(-(self.child.id() as libc::pid_t), libc::SIGKILL) };
+        // The group is the one made for this unreaped child.
+        let _ = kill_process_group(Pid::from_child(&self.child), Signal::KILL);
         let _ = self.child.wait();
     }
 }

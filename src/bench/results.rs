@@ -8,7 +8,7 @@ const CELL_WIDTH: usize = 24;
 
 #[derive(Debug, Serialize)]
 #[serde(untagged)]
-pub enum Outcome {
+pub enum Measurement {
     Timed(Timing),
     Failed { error: String },
 }
@@ -35,9 +35,9 @@ impl Timing {
     }
 }
 
-impl Outcome {
+impl Measurement {
     pub fn timing(&self) -> Option<&Timing> {
-        if let Outcome::Timed(timing) = self { Some(timing) } else { None }
+        if let Measurement::Timed(timing) = self { Some(timing) } else { None }
     }
 }
 
@@ -45,13 +45,13 @@ impl Outcome {
 pub struct Row {
     pub workload: &'static str,
     /// In the order of [`Results::servers`].
-    pub results: Vec<Outcome>,
+    pub results: Vec<Measurement>,
     /// The fastest other server's median, divided by the first server's.
     pub ratio: Option<f64>,
 }
 
 impl Row {
-    pub fn new(workload: &'static str, results: Vec<Outcome>) -> Row {
+    pub fn new(workload: &'static str, results: Vec<Measurement>) -> Row {
         let mut medians = results.iter().map(|outcome| Some(outcome.timing()?.median_ms));
         let ratio =
             medians.next().flatten().zip(medians.flatten().reduce(f64::min)).map(|(ours, best)| best / ours);
@@ -143,7 +143,7 @@ impl Results {
     }
 
     pub fn text_of(&self, row: &Row) -> String {
-        let cell = |outcome: &Outcome| match outcome.timing() {
+        let cell = |outcome: &Measurement| match outcome.timing() {
             Some(it) => {
                 format!("{} ±{:.0}% ({})", figure(it.median_ms), 100.0 * it.spread, figure(it.cold_ms))
             }
@@ -152,7 +152,7 @@ impl Results {
         let ratio = row.ratio.map_or("-".into(), |ratio| format!("{}x", figure(ratio)));
         let mut text = line(row.workload, row.results.iter().map(cell), &ratio);
         for (server, outcome) in self.servers.iter().zip(&row.results) {
-            if let Outcome::Failed { error } = outcome {
+            if let Measurement::Failed { error } = outcome {
                 text += &format!("\n    {server}: {error}");
             }
         }
@@ -171,8 +171,8 @@ pub mod tests {
     use super::*;
 
     pub fn example() -> Results {
-        let timed = |ms| Outcome::Timed(Timing::of(vec![99.0, ms]));
-        let failed = || Outcome::Failed { error: "no maps".into() };
+        let timed = |ms| Measurement::Timed(Timing::of(vec![99.0, ms]));
+        let failed = || Measurement::Failed { error: "no maps".into() };
         let mut results = Results::new(["stampede", "<old>", "newer"].map(String::from).into());
         results.add(Row::new("data/a", vec![timed(10.0), timed(30.0), timed(20.0)]));
         results.add(Row::new("data/b", vec![timed(10.0), failed(), timed(80.0)]));

@@ -2,6 +2,7 @@
 
 mod dialect_changes;
 mod unknown_builtins;
+mod verb_name;
 
 use std::collections::BTreeMap;
 use std::fmt::{self, Write as _};
@@ -12,18 +13,20 @@ use std::rc::Rc;
 
 use anyhow::Context;
 use clap::Args;
+use stampede_connections::Detached;
 use stampede_lang::ast::Program;
-use stampede_store::Dump;
-use stampede_store::records::{TaskKind, TaskSource};
-use stampede_tasks::Detached;
-use stampede_value::{Dialect, ObjId, Str};
+use stampede_store::{Dump, TaskSource};
+use stampede_tasks::records::TaskKind;
+use stampede_value::Dialect;
 use stampede_vm::Vm;
-use stampede_vm::lower::{self, Form};
+use stampede_vm::bytecode::Form;
 use stampede_world::{Verb, VerbProgram, World};
-pub use unknown_builtins::log_unknown_builtins;
 
 use self::dialect_changes::{DialectChanges, Exposure};
 use crate::engine::{self, DialectChoice, EngineOptions, JitChoice};
+use verb_name::VerbName;
+
+pub use unknown_builtins::log_unknown_builtins;
 
 const UNKNOWN_BUILTIN: &str = "Unknown built-in function: ";
 
@@ -40,21 +43,6 @@ pub struct Check {
     /// Read values of this type number as waifs
     #[arg(short, long, value_name = "TYPE")]
     pub waif_type: Option<i64>,
-}
-
-struct VerbName<'a> {
-    /// None for an anonymous object.
-    object: Option<ObjId>,
-    names: &'a Str,
-}
-
-impl fmt::Display for VerbName<'_> {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.object {
-            Some(id) => write!(formatter, "#{id}:{}", self.names),
-            None => write!(formatter, "*anonymous*:{}", self.names),
-        }
-    }
 }
 
 fn programs(world: &World) -> impl Iterator<Item = (VerbName<'_>, &Verb, &VerbProgram)> {
@@ -81,15 +69,16 @@ pub fn run(Check { file, dialect, waif_type }: Check) -> anyhow::Result<ExitCode
     report.counts(&dump);
     let changes_dialect = dump.world.dialect() != Dialect::of_format(dump.format);
     let changes = changes_dialect.then(|| DialectChanges::in_world(&dump.world));
-    let mut vm = engine::boot(dump.world, &options, Box::new(Detached));
-    let stuck_tasks = stampede_store::restore(&mut vm, dump.waiting);
-    let mut verbs = Findings::of(&vm, changes);
+    let mut engine = engine::boot(dump.world, &options, Box::new(Detached));
+    let stuck_tasks = stampede_store::restore(&mut engine, dump.waiting);
+    let vm = &engine.vm;
+    let mut verbs = Findings::of(vm, changes);
     verbs.warnings.extend(engine::omission_warning(dump.omitted_values));
     let unknown: Vec<_> =
         verbs.callers.iter().map(|(name, verbs)| format!("{name}() in {}", verbs.join(", "))).collect();
     report.section("Damage, which loading repairs", &dump.repairs);
     report.section("Unknown built-ins, which become call_function() and raise E_INVARG", &unknown);
-    if let Some(advice) = unknown_builtins::dialect_advice(&vm, verbs.callers.keys()) {
+    if let Some(advice) = unknown_builtins::dialect_advice(vm, verbs.callers.keys()) {
         report.line(format_args!("\n{advice}"));
     }
     report.section("Warnings", &verbs.warnings);
@@ -102,7 +91,7 @@ pub fn run(Check { file, dialect, waif_type }: Check) -> anyhow::Result<ExitCode
         (errors, warnings) => report.line(format_args!("\nErrors: {errors}. Warnings: {warnings}.")),
     }
     report.print()?;
-    engine::abandon(vm);
+    engine::abandon(engine);
     Ok(if errors == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
@@ -142,7 +131,7 @@ impl Findings {
                 None => self.warnings.push(format!("{name}: {warning}")),
             }
         }
-        lower::lower(&syntax, vm.lowering_options(true, Form::Fast)).map_err(|error| error.to_string())?;
+        vm.lower(&syntax, true, Form::Fast).map_err(|error| error.to_string())?;
         Ok(syntax)
     }
 }

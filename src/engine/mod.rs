@@ -1,4 +1,4 @@
-//! Puts the runtime's crates together into a VM that is ready to run a world.
+//! Puts the runtime's crates together into an engine that is ready to run a world.
 
 mod options;
 mod prefault;
@@ -7,44 +7,56 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use stampede_builtins::Directories;
+use stampede_engine::Confinement;
 use stampede_store::{Directory, Dump, LoadError, LoadOptions};
-use stampede_tasks::{self as tasks, Frontend, Scheduler};
+use stampede_tasks::Clock;
 use stampede_value::{Dialect, ObjId};
-use stampede_vm::Vm;
 use stampede_world::World;
 
 use crate::starter;
+
 pub use options::{DialectChoice, EngineOptions, JitChoice};
+pub use stampede_connections::{Detached, Frontend};
+pub use stampede_engine::Engine;
 
 /// Loads that are over sooner show no progress bar.
-const PATIENCE: Duration = Duration::from_millis(300);
+const PROGRESS_DELAY: Duration = Duration::from_millis(300);
 
 /// A directory with no store is made one from this text dump, if it has it.
 const TEXT_WORLD: &str = "world.db";
 
-/// A VM for `world`, with its built-ins, scheduler and JIT. No MOO code has run.
-pub fn boot(world: World, options: &EngineOptions, frontend: Box<dyn Frontend>) -> Vm {
+/// An engine for `world`, with its built-ins and JIT. No MOO code has run.
+pub fn boot(world: World, options: &EngineOptions, frontend: Box<dyn Frontend>) -> Engine {
     let builtins = stampede_builtins::table(world.dialect());
-    let mut vm = Vm::new(world, builtins, Box::new(Scheduler::new(frontend)));
-    vm.promote_numbers = options.promote_numbers;
-    stampede_jit::install(&mut vm, options.for_jit());
-    let Directories { files, executables } = vm.extension();
-    options.file_dir.iter().for_each(|given| files.clone_from(given));
-    options.exec_dir.iter().for_each(|given| executables.clone_from(given));
-    tasks::load_server_options(&mut vm);
-    vm
+    let mut engine = Engine::new(world, builtins, frontend, Clock::system());
+    engine.vm.promote_numbers = options.promote_numbers;
+    stampede_jit::install(&mut engine.vm, options.for_jit());
+    if let Some(directory) = &options.file_dir {
+        engine.host.directories.files = Confinement::to(directory);
+    }
+    if let Some(directory) = &options.exec_dir {
+        engine.host.directories.executables = Confinement::to(directory);
+    }
+    engine
 }
 
-/// A VM for the world in a text dump, with its waiting tasks queued.
-pub fn boot_file(path: &Path, options: &EngineOptions, frontend: Box<dyn Frontend>) -> anyhow::Result<Vm> {
+/// An engine for the world in a text dump, with its waiting tasks queued.
+pub fn boot_file(
+    path: &Path,
+    options: &EngineOptions,
+    frontend: Box<dyn Frontend>,
+) -> anyhow::Result<Engine> {
     let loaded = with_progress(options, |options| Ok(stampede_store::load(path, options)?));
     log_faults(damage(&loaded));
     Ok(boot_dump(loaded?, options, frontend))
 }
 
-/// A VM for a copy of the world in a text dump or a served directory.
-pub fn boot_copy(path: &Path, options: &EngineOptions, frontend: Box<dyn Frontend>) -> anyhow::Result<Vm> {
+/// An engine for a copy of the world in a text dump or a served directory.
+pub fn boot_copy(
+    path: &Path,
+    options: &EngineOptions,
+    frontend: Box<dyn Frontend>,
+) -> anyhow::Result<Engine> {
     let loaded = read_world(path, options);
     log_faults(damage(&loaded));
     Ok(boot_dump(loaded?, options, frontend))
@@ -75,12 +87,12 @@ pub fn damage(loaded: &anyhow::Result<Dump>) -> &[String] {
     }
 }
 
-pub fn boot_dump(dump: Dump, options: &EngineOptions, frontend: Box<dyn Frontend>) -> Vm {
+pub fn boot_dump(dump: Dump, options: &EngineOptions, frontend: Box<dyn Frontend>) -> Engine {
     log_faults(&dump.repairs);
     omission_warning(dump.omitted_values).inspect(|warning| tracing::warn!("LOADING: {warning}"));
-    let mut vm = boot(dump.world, options, frontend);
-    stampede_store::restore(&mut vm, dump.waiting);
-    vm
+    let mut engine = boot(dump.world, options, frontend);
+    stampede_store::restore(&mut engine, dump.waiting);
+    engine
 }
 
 pub fn omission_warning(count: usize) -> Option<String> {
@@ -93,8 +105,8 @@ fn log_faults(faults: &[String]) {
     faults.iter().for_each(|fault| tracing::error!("VALIDATE: {fault}"));
 }
 
-/// A VM for a new starter world. With no `password`, nobody can log in as its wizard.
-pub fn boot_starter(password: Option<&str>, options: &EngineOptions, frontend: Box<dyn Frontend>) -> Vm {
+/// An engine for a new starter world. With no `password`, nobody can log in as its wizard.
+pub fn boot_starter(password: Option<&str>, options: &EngineOptions, frontend: Box<dyn Frontend>) -> Engine {
     let dialect = options.dialect.map_or(Dialect::ToastStunt, Dialect::from);
     boot(starter::build(dialect, password), options, frontend)
 }
@@ -107,7 +119,7 @@ pub fn with_progress<T>(options: &EngineOptions, load: impl FnOnce(&LoadOptions)
     let prefaulter = prefault::Prefaulter::default();
     let show_progress = |done: u64, total: u64| {
         prefaulter.advance(total.saturating_sub(done) as usize);
-        if started.elapsed() > PATIENCE {
+        if started.elapsed() > PROGRESS_DELAY {
             bar.set_length(total);
             bar.set_position(done);
         }

@@ -4,6 +4,8 @@ use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::sync::Mutex;
 
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
 use super::{ClientOptions, lock};
 
 /// Descriptors that clients cannot have, so that checkpoints and the world's own files still open.
@@ -80,16 +82,13 @@ impl Drop for Ticket<'_> {
 
 /// Lifts the soft limit on open files, often only 1,024, to the hard one. Returns the limit in force.
 pub fn raise_descriptor_limit() -> usize {
-    let mut limit = libc::rlimit { rlim_cur: 1024, rlim_max: 1024 };
-    // SAFETY: both calls take a pointer to a live `rlimit` and keep nothing.
-    unsafe {
-        libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit);
-        let raised = libc::rlimit { rlim_cur: limit.rlim_max.min(1 << 20).max(limit.rlim_cur), ..limit };
-        if libc::setrlimit(libc::RLIMIT_NOFILE, &raised) == 0 {
-            limit = raised;
-        }
-    }
-    usize::try_from(limit.rlim_cur).unwrap_or(usize::MAX)
+    const MOST: u64 = 1 << 20;
+    let limit = getrlimit(Resource::Nofile);
+    let current = limit.current.unwrap_or(u64::MAX);
+    let raised = limit.maximum.unwrap_or(MOST).min(MOST).max(current);
+    let in_force =
+        setrlimit(Resource::Nofile, Rlimit { current: Some(raised), ..limit }).map_or(current, |()| raised);
+    usize::try_from(in_force).unwrap_or(usize::MAX)
 }
 
 #[cfg(test)]

@@ -7,12 +7,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use socket2::SockRef;
-use stampede_tasks::{Endpoints, KeepAlive, ListenerId};
+use stampede_connections::{Endpoints, KeepAlive, ListenerId};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
 
 use super::admission::Ticket;
-use super::inbox::Notice;
+use super::inbox::Wakeup;
 use super::link::{Stream, Transport};
 use super::thread::Shared;
 use super::websocket::WebSocket;
@@ -60,7 +60,7 @@ pub async fn welcome(
         link.state().new_keep_alive =
             Some(Some(KeepAlive { idle, interval: idle, count: KEEP_ALIVE_PROBES }));
     }
-    shared.inbox.post(Notice::Accepted(id, listener, endpoints, link.clone()));
+    shared.inbox.post(Wakeup::Accepted(id, listener, endpoints, link.clone()));
     shared.pump(id, &link, transport).await;
 }
 

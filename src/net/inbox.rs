@@ -7,12 +7,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread::Thread;
 
-use stampede_tasks::{ConnectionId, Endpoints, ListenerId};
+use stampede_connections::{ConnectionId, Endpoints, ListenerId};
 
 use super::link::Link;
 use super::lock;
 
-pub enum Notice {
+pub enum Wakeup {
     Accepted(ConnectionId, ListenerId, Box<Endpoints>, Arc<Link>),
     /// The connection has input, or has ended.
     Readable(ConnectionId),
@@ -20,7 +20,7 @@ pub enum Notice {
 }
 
 pub struct Inbox {
-    notices: Mutex<Vec<Notice>>,
+    notices: Mutex<Vec<Wakeup>>,
     /// Mirrors `notices`, and changes only under its lock.
     has_notices: AtomicBool,
     reader: Thread,
@@ -36,7 +36,7 @@ impl Inbox {
         }
     }
 
-    pub fn post(&self, notice: Notice) {
+    pub fn post(&self, notice: Wakeup) {
         let mut notices = lock(&self.notices);
         notices.push(notice);
         self.has_notices.store(true, Ordering::Relaxed);
@@ -49,7 +49,7 @@ impl Inbox {
     }
 
     /// Moves every notice to the end of `batch`.
-    pub fn take(&self, batch: &mut Vec<Notice>) {
+    pub fn take(&self, batch: &mut Vec<Wakeup>) {
         let mut notices = lock(&self.notices);
         batch.append(&mut notices);
         self.has_notices.store(false, Ordering::Relaxed);

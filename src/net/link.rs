@@ -10,10 +10,10 @@ use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
 use socket2::{SockRef, TcpKeepalive};
-use stampede_tasks::{ConnectionId, KeepAlive};
+use stampede_connections::{ConnectionId, KeepAlive};
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 
-use super::inbox::{Inbox, Notice};
+use super::inbox::{Inbox, Wakeup};
 use super::lock;
 use super::outbox::Outbox;
 
@@ -165,7 +165,7 @@ impl<'a> Pump<'a> {
         let broken = state.broken;
         drop(state);
         if broken || !was_announced {
-            self.inbox.post(Notice::Readable(self.id));
+            self.inbox.post(Wakeup::Readable(self.id));
         }
     }
 

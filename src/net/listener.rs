@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use socket2::{Domain, SockRef, Socket, Type};
-use stampede_tasks::ListenerId;
+use stampede_connections::ListenerId;
 use tokio::net::TcpListener;
 use tokio::task::AbortHandle;
 
@@ -45,12 +45,12 @@ impl BoundPort {
 }
 
 /// Accepts clients until dropped.
-pub struct Listener {
+pub struct OpenPort {
     socket: Arc<TcpListener>,
     acceptor: AbortHandle,
 }
 
-impl Listener {
+impl OpenPort {
     pub fn start(id: ListenerId, port: BoundPort, thread: &NetworkThread) -> io::Result<Self> {
         port.socket.listen(BACKLOG)?;
         let _context = thread.runtime().enter();
@@ -61,7 +61,7 @@ impl Listener {
     }
 }
 
-impl Drop for Listener {
+impl Drop for OpenPort {
     fn drop(&mut self) {
         self.acceptor.abort();
         // The acceptor, and perhaps a checkpointer, hold the descriptor a little longer. This frees the port now.

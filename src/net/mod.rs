@@ -27,18 +27,19 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::Waker;
 use std::time::Duration;
 
-use stampede_tasks::{ConnectRequest, ConnectionId, Endpoints, Event, KeepAlive, ListenerId, WhenFull};
+use stampede_connections::{ConnectRequest, ConnectionId, Endpoints, Event, KeepAlive, ListenerId, WhenFull};
+
+use inbox::Wakeup;
+use link::{INPUT_WINDOW, Link};
+use listener::OpenPort;
+use telnet::{Decoder, Frame};
+use thread::NetworkThread;
 
 pub(crate) use admission::raise_descriptor_limit;
 pub use handshake::Protocol;
-use inbox::Notice;
-use link::{INPUT_WINDOW, Link};
 pub use listener::BoundPort;
-use listener::Listener;
 pub use names::confirmed_name;
 pub use options::ClientOptions;
-use telnet::{Decoder, Frame};
-use thread::NetworkThread;
 
 /// What [`Network::collect`] found.
 #[derive(Default)]
@@ -66,10 +67,10 @@ struct Connection {
 pub struct Network {
     thread: NetworkThread,
     connections: HashMap<ConnectionId, Connection, foldhash::fast::RandomState>,
-    listeners: HashMap<ListenerId, Listener>,
+    listeners: HashMap<ListenerId, OpenPort>,
     last_listener: ListenerId,
     /// Work for the next round that the network thread will not announce again.
-    postponed: Vec<Notice>,
+    postponed: Vec<Wakeup>,
     /// Connections whose pumps have something to do at the next flush.
     touched: Vec<Arc<Link>>,
 }
@@ -98,7 +99,7 @@ impl Network {
 
     pub fn listen(&mut self, port: BoundPort) -> io::Result<ListenerId> {
         self.last_listener += 1;
-        self.listeners.insert(self.last_listener, Listener::start(self.last_listener, port, &self.thread)?);
+        self.listeners.insert(self.last_listener, OpenPort::start(self.last_listener, port, &self.thread)?);
         Ok(self.last_listener)
     }
 
@@ -138,12 +139,12 @@ impl Network {
         self.thread.shared().inbox.take(&mut notices);
         for notice in notices {
             match notice {
-                Notice::Accepted(id, listener, endpoints, link) => {
+                Wakeup::Accepted(id, listener, endpoints, link) => {
                     self.adopt(id, link, true);
                     arrivals.events.push(Event::Accepted(id, listener, endpoints));
                 }
-                Notice::Readable(id) => self.read(id, &mut arrivals.events),
-                Notice::Signal(number) => arrivals.signals.push(number),
+                Wakeup::Readable(id) => self.read(id, &mut arrivals.events),
+                Wakeup::Signal(number) => arrivals.signals.push(number),
             }
         }
     }
@@ -183,7 +184,7 @@ impl Network {
             connection.ended = true;
         } else if at_end {
             // Its last commands get their turn before the world hears that it has gone.
-            self.postponed.push(Notice::Readable(id));
+            self.postponed.push(Wakeup::Readable(id));
         }
         if connection.ended {
             events.push(Event::Ended(id));
@@ -231,7 +232,7 @@ impl Network {
             && std::mem::replace(&mut connection.paused, paused)
             && !paused
         {
-            self.postponed.push(Notice::Readable(id));
+            self.postponed.push(Wakeup::Readable(id));
         }
     }
 

@@ -4,7 +4,7 @@ use std::io;
 use std::os::fd::AsRawFd;
 use std::sync::Arc;
 
-use stampede_tasks::{ConnectRequest, Endpoints};
+use stampede_connections::{ConnectRequest, Endpoints};
 use tokio::net::{TcpStream, lookup_host};
 
 use super::link::{Stream, Transport};
@@ -14,7 +14,7 @@ use super::tls;
 pub async fn open(request: ConnectRequest, shared: Arc<Shared>) -> io::Result<(Transport, Endpoints)> {
     let (transport, mut endpoints) = tokio::time::timeout(request.timeout, dial(&request))
         .await
-        .map_err(|_| io::Error::from_raw_os_error(libc::ETIMEDOUT))??;
+        .map_err(|_| rustix::io::Errno::TIMEDOUT)??;
     endpoints.remote_name = shared.name_of(endpoints.remote.ip()).await;
     Ok((transport, endpoints))
 }

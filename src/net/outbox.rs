@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use stampede_tasks::WhenFull;
+use stampede_connections::WhenFull;
 
 /// The old servers write to the socket in mid-task when their queue fills, so the kernel's buffer adds to
 /// their limit. Our writes happen on another thread; this stands in for that buffer until one is refused.

@@ -1,20 +1,19 @@
 //! The network thread, and what its tasks share.
 
-use std::fmt;
-use std::io;
 use std::net::IpAddr;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, mpsc};
 use std::task::Waker;
 use std::time::{Duration, Instant};
+use std::{fmt, io};
 
-use stampede_tasks::ConnectionId;
+use stampede_connections::ConnectionId;
 use tokio::runtime::{Builder, Handle};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 use super::admission::Admission;
-use super::inbox::{Inbox, Notice};
+use super::inbox::{Inbox, Wakeup};
 use super::link::{Link, Pump, Transport};
 use super::names::Names;
 use super::{ClientOptions, WorldSettings, lock};
@@ -140,7 +139,7 @@ impl NetworkThread {
         let (mut arrivals, shared) = (signal(SignalKind::from_raw(number))?, self.shared.clone());
         self.runtime.spawn(async move {
             while arrivals.recv().await.is_some() {
-                shared.inbox.post(Notice::Signal(number));
+                shared.inbox.post(Wakeup::Signal(number));
             }
         });
         Ok(())

@@ -12,7 +12,7 @@ use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use rustls::{CommonState, ServerConfig};
 use stampede_builtins::tls::{PROVIDER, client_config};
-use stampede_tasks::TlsSession;
+use stampede_connections::TlsSession;
 use tokio::net::TcpStream;
 use tokio_rustls::{TlsAcceptor, TlsConnector, client};
 

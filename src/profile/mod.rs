@@ -9,7 +9,8 @@ use std::process::ExitCode;
 
 use anyhow::Context;
 use clap::{ArgGroup, Args, value_parser};
-use stampede_profile::{DEFAULT_RATE, MAX_RATE, Recording, Report, Settings};
+use stampede_engine::Engine;
+use stampede_profile::{DEFAULT_RATE, MAX_RATE, Report, Settings};
 
 use crate::admin::MAX_PROFILE_SECONDS;
 use crate::engine::{self, EngineOptions};
@@ -121,10 +122,12 @@ fn run_offline(arguments: &Profile) -> anyhow::Result<(Report, anyhow::Result<()
         engine: arguments.engine.clone(),
     })?;
     evaluation.keep_off_standard_output();
-    let recording = Recording::start(&mut evaluation.vm, arguments.settings(OFFLINE_RATE));
+    let Engine { vm, host, .. } = &mut evaluation.engine;
+    let recording = host.profiler.start(vm, arguments.settings(OFFLINE_RATE));
     let recording = recording.context("cannot start the profiler")?;
     let outcome = evaluation.finish().map(drop);
-    let report = recording.stop(&mut evaluation.vm).report();
+    let Engine { vm, host, .. } = &mut evaluation.engine;
+    let report = host.profiler.stop(vm, recording).report();
     engine::abandon(evaluation);
     Ok((report, outcome))
 }

@@ -4,12 +4,10 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use stampede_store::{self as store, Checkpoint, Replacement, SaveError};
-use stampede_tasks::run_hook;
 use stampede_value::{List, SYSTEM, Str, Value};
-use stampede_vm::Vm;
 
-use super::frontend::frontend;
 use super::persistence::Persistence;
+use super::state::Server;
 
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(3600);
 const SHORTEST_INTERVAL_SECONDS: i64 = 60;
@@ -53,11 +51,11 @@ impl Checkpoints {
         &self.path
     }
 
-    pub fn restart_timer(&mut self, vm: &Vm) {
-        let option = if vm.dialect().keeps_dump_interval_in_server_options() {
-            vm.world.server_option("dump_interval")
+    pub fn restart_timer(&mut self, server: &Server) {
+        let option = if server.engine.vm.dialect().keeps_dump_interval_in_server_options() {
+            server.engine.vm.world.server_option("dump_interval")
         } else {
-            vm.world.property(SYSTEM, &Str::new("dump_interval"))
+            server.engine.vm.world.property(SYSTEM, &Str::new("dump_interval"))
         };
         self.last_started = Instant::now();
         self.interval = match option {
@@ -84,68 +82,69 @@ impl Checkpoints {
     }
 
     /// Reports a checkpoint that has ended, starts one that is due, and saves to the store.
-    pub fn tend(&mut self, vm: &mut Vm) {
+    pub fn tend(&mut self, server: &mut Server) {
         if let Some(checkpoint) = &mut self.running
             && let Some(outcome) = checkpoint.try_finish()
         {
             if outcome.is_ok() {
                 tracing::info!("CHECKPOINTING on {} finished", checkpoint.temporary_path().display());
-                frontend(vm).note_disk_size(checkpoint.target_path());
+                server.frontend().note_disk_size(checkpoint.target_path());
                 self.persistence.iter().for_each(Persistence::remove_old_backups);
             }
             let has_stalled = outcome.is_err() && checkpoint.has_stalled();
             self.running = None;
             self.stalls = if has_stalled { self.stalls + 1 } else { 0 };
-            report(vm, outcome);
+            report(server, outcome);
             if has_stalled {
                 tracing::warn!("CHECKPOINTING is being tried again.");
-                frontend(vm).checkpoint_requested = true;
+                server.frontend().checkpoint_requested = true;
             }
         }
-        if self.time_until_due(frontend(vm).checkpoint_requested).is_zero() {
-            self.start(vm);
+        let is_requested = server.frontend().checkpoint_requested;
+        if self.time_until_due(is_requested).is_zero() {
+            self.start(server);
         }
         if let Some(persistence) = &mut self.persistence {
-            persistence.tend(vm);
+            persistence.tend(&mut server.engine);
         }
     }
 
-    fn destination(&mut self, vm: &mut Vm) -> Result<PathBuf, SaveError> {
+    fn destination(&mut self, server: &mut Server) -> Result<PathBuf, SaveError> {
         self.persistence
             .as_mut()
-            .map_or_else(|| Ok(self.path.clone()), |persistence| persistence.next_backup(vm))
+            .map_or_else(|| Ok(self.path.clone()), |persistence| persistence.next_backup(&mut server.engine))
     }
 
-    fn patience(&self, vm: &Vm) -> Duration {
-        let usual = match vm.world.server_option("checkpoint_stall_seconds") {
+    fn stall_limit(&self, server: &Server) -> Duration {
+        let usual = match server.engine.vm.world.server_option("checkpoint_stall_seconds") {
             Some(Value::Int(seconds @ 1..)) => Duration::from_secs(seconds.unsigned_abs()),
-            _ => Checkpoint::PATIENCE,
+            _ => Checkpoint::STALL_LIMIT,
         };
         usual.saturating_mul(1 << self.stalls.min(MOST_DOUBLINGS))
     }
 
-    fn start(&mut self, vm: &mut Vm) {
-        vm.world.collect_garbage();
-        run_hook(vm, "checkpoint_started", List::new());
+    fn start(&mut self, server: &mut Server) {
+        server.engine.vm.world.collect_garbage();
+        server.engine.run_hook("checkpoint_started", List::new());
         // Cleared after the hook, or one that calls dump_database() would never let the disk rest.
-        frontend(vm).checkpoint_requested = false;
-        frontend(vm).network.flush();
-        match self.destination(vm).and_then(|path| store::checkpoint(vm, &path)) {
+        server.frontend().checkpoint_requested = false;
+        server.frontend().network.flush();
+        match self.destination(server).and_then(|path| store::checkpoint(&server.engine, &path)) {
             Ok(checkpoint) => {
                 tracing::info!("CHECKPOINTING on {} ...", checkpoint.temporary_path().display());
-                self.running = Some(checkpoint.with_patience(self.patience(vm)));
+                self.running = Some(checkpoint.with_stall_limit(self.stall_limit(server)));
             }
-            Err(error) => report(vm, Err(error)),
+            Err(error) => report(server, Err(error)),
         }
-        self.restart_timer(vm);
+        self.restart_timer(server);
     }
 
     /// Writes the world out in this process, in place of any checkpoint that is under way.
-    pub fn dump(&mut self, vm: &mut Vm) -> anyhow::Result<()> {
+    pub fn dump(&mut self, server: &mut Server) -> anyhow::Result<()> {
         self.running = None;
-        vm.world.collect_garbage();
-        let stored = self.persistence.as_mut().map(|persistence| persistence.flush(vm));
-        match (stored, self.write_text(vm)) {
+        server.engine.vm.world.collect_garbage();
+        let stored = self.persistence.as_mut().map(|persistence| persistence.flush(&mut server.engine));
+        match (stored, self.write_text(server)) {
             (None, written) => Ok(written?),
             // The next start reads the store, so that is the one that must succeed.
             (Some(stored), written) => {
@@ -155,20 +154,20 @@ impl Checkpoints {
         }
     }
 
-    fn write_text(&mut self, vm: &mut Vm) -> Result<(), SaveError> {
-        let file = Replacement::of(&self.destination(vm)?)?;
+    fn write_text(&mut self, server: &mut Server) -> Result<(), SaveError> {
+        let file = Replacement::of(&self.destination(server)?)?;
         let name = file.temporary_path().display().to_string();
         tracing::info!("DUMPING on {name} ...");
-        store::save(vm, file)?;
+        store::save(&server.engine, file)?;
         tracing::info!("DUMPING on {name} finished");
         self.persistence.iter().for_each(Persistence::remove_old_backups);
         Ok(())
     }
 }
 
-fn report(vm: &mut Vm, outcome: Result<(), SaveError>) {
+fn report(server: &mut Server, outcome: Result<(), SaveError>) {
     if let Err(error) = &outcome {
         tracing::error!("CHECKPOINTING failed: {error}");
     }
-    run_hook(vm, "checkpoint_finished", List::from([Value::flag(outcome.is_ok())]));
+    server.engine.run_hook("checkpoint_finished", List::from([Value::flag(outcome.is_ok())]));
 }

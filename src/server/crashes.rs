@@ -11,9 +11,9 @@ use std::sync::atomic::{AtomicI32, Ordering};
 use std::thread::Thread;
 
 use libc::{SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, c_int};
-use stampede_vm::Vm;
 
 use super::panics;
+use super::state::Server;
 
 const FATAL_SIGNALS: [c_int; 5] = [SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT];
 const DUMP_SECONDS: u32 = 600;
@@ -31,23 +31,23 @@ static RESCUE: OnceLock<Rescue> = OnceLock::new();
 static SIGNAL_ELSEWHERE: AtomicI32 = AtomicI32::new(0);
 
 thread_local! {
-    static THIS_THREADS_VM: Cell<*mut Vm> = const { Cell::new(null_mut()) };
+    static THIS_THREADS_SERVER: Cell<*mut Server> = const { Cell::new(null_mut()) };
 }
 
-/// Runs `work`, during which a fault on any thread leads to a panic dump of `vm` beside `output`.
-pub fn guard<T>(vm: &mut Vm, output: &Path, work: impl FnOnce(&mut Vm) -> T) -> T {
+/// Runs `work`, during which a fault on any thread leads to a panic dump of `server` beside `output`.
+pub fn guard<T>(server: &mut Server, output: &Path, work: impl FnOnce(&mut Server) -> T) -> T {
     RESCUE.get_or_init(|| Rescue {
         process: std::process::id(),
         vm_thread: std::thread::current(),
         output: output.into(),
     });
-    THIS_THREADS_VM.set(&raw mut *vm);
+    THIS_THREADS_SERVER.set(&raw mut *server);
     let stack = Box::leak(Box::<[u8]>::new_uninit_slice(RESCUE_STACK_BYTES));
     let stack = libc::stack_t { ss_sp: stack.as_mut_ptr().cast(), ss_flags: 0, ss_size: stack.len() };
     // SAFETY: the stack is leaked, so it outlives the thread.
     unsafe { libc::sigaltstack(&stack, null_mut()) };
     set_handler(on_fault as extern "C" fn(c_int) as libc::sighandler_t);
-    let result = work(vm);
+    let result = work(server);
     disarm();
     result
 }
@@ -84,13 +84,12 @@ extern "C" fn on_fault(signal: c_int) {
     // SAFETY: it takes no pointer, and SIGALRM's default action ends the process.
     unsafe { libc::alarm(DUMP_SECONDS) };
     // SAFETY: `guard` is still on this thread's stack, and the code that was using the VM never resumes.
-    if let Some(vm) = unsafe { THIS_THREADS_VM.get().as_mut() } {
-        panics::dump_and_abort(vm, output, &format!("Caught signal {signal}"));
+    if let Some(server) = unsafe { THIS_THREADS_SERVER.get().as_mut() } {
+        panics::dump_and_abort(server, output, &format!("Caught signal {signal}"));
     }
     SIGNAL_ELSEWHERE.store(signal, Ordering::Relaxed);
     vm_thread.unpark();
     loop {
-        // SAFETY: it takes no arguments.
-        unsafe { libc::pause() };
+        rustix::event::pause();
     }
 }

@@ -4,15 +4,14 @@ use std::process::ExitCode;
 
 use anyhow::bail;
 use stampede_store::{Directory, Store, StoreError, backups};
-use stampede_vm::Vm;
 
 use super::checkpoints::Checkpoints;
-use super::frontend::{ServerFrontend, frontend};
 use super::options::{Serve, ServerOptions};
 use super::persistence::Persistence;
 use super::ports::Reach;
 use super::recovery::RunMarker;
-use super::{load, prepare, run};
+use super::start::{load, prepare, run};
+use super::state::{Server, SharedFrontend};
 use crate::{engine, starter};
 
 pub fn serve(Serve { directory: path, import, backups_kept, options }: Serve) -> anyhow::Result<ExitCode> {
@@ -35,37 +34,40 @@ pub fn serve(Serve { directory: path, import, backups_kept, options }: Serve) ->
     }
     opening.marker = Some(marker);
     let file = Directory::store_file(&path);
-    let (mut vm, store) = match directory {
-        Some(directory) if has_store => reopen(directory, &options, outside)?,
+    let (server, store) = match directory {
+        Some(directory) if has_store => reopen(directory, &options, &outside)?,
         directory => {
-            let (mut vm, password) = match import.or(text_world) {
-                Some(dump) => (load(&dump, &file, &options, outside)?, None),
+            let (mut server, password) = match import.or(text_world) {
+                Some(dump) => (load(&dump, &file, &options, &outside)?, None),
                 None => {
                     let password = starter::new_password();
-                    (engine::boot_starter(Some(&password), &options.engine, outside), Some(password))
+                    let boot =
+                        |frontend| Ok(engine::boot_starter(Some(&password), &options.engine, frontend));
+                    (Server::boot(&outside, boot)?, Some(password))
                 }
             };
             // Only now, so that a start that fails leaves nothing behind.
-            let store = directory.map_or_else(|| Directory::lock(&path), Ok)?.create(&mut vm)?;
+            let store = directory.map_or_else(|| Directory::lock(&path), Ok)?.create(&mut server.engine)?;
             password.inspect(|password| println!("wizard password: {password}"));
-            (vm, store)
+            (server, store)
         }
     };
-    frontend(&mut vm).note_disk_size(&file);
+    server.frontend().note_disk_size(&file);
     tracing::info!("SAVING: continuously, in {}", file.display());
-    run(vm, opening, Checkpoints::with_store(Persistence::new(store, backups_kept.into())), &options)
+    run(server, opening, Checkpoints::with_store(Persistence::new(store, backups_kept.into())), &options)
 }
 
 fn reopen(
     directory: Directory,
     options: &ServerOptions,
-    outside: Box<ServerFrontend>,
-) -> anyhow::Result<(Vm, Store)> {
+    outside: &SharedFrontend,
+) -> anyhow::Result<(Server, Store)> {
     let file = Directory::store_file(directory.path());
     tracing::info!("LOADING: {}", file.display());
     let (dump, opened) = engine::with_progress(&options.engine, |options| directory.open(options))?;
-    let mut vm = engine::boot_dump(dump, &options.engine, outside);
-    let store = opened.attach(&mut vm)?;
+    let mut server =
+        Server::boot(outside, |frontend| Ok(engine::boot_dump(dump, &options.engine, frontend)))?;
+    let store = opened.attach(&mut server.engine)?;
     tracing::info!("LOADING: {} done", file.display());
-    Ok((vm, store))
+    Ok((server, store))
 }

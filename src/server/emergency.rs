@@ -2,13 +2,14 @@
 
 use std::io::{self, BufRead, Write};
 
-use stampede_tasks::{self as tasks, Ending, find_verb_for_programming, scheduler};
+use stampede_connections::{find_verb_for_programming, word_list};
+use stampede_engine::{Ending, compile};
 use stampede_value::{NOTHING, ObjId, Str, Value};
-use stampede_vm::Vm;
 use stampede_world::{Flag, Parents, VerbProgram};
 
-use super::frontend::frontend;
+use super::state::Server;
 use crate::engine;
+use crate::output::say;
 
 const HELP: &str = "\
 ;EXPRESSION           Evaluate an expression.
@@ -32,24 +33,24 @@ pub enum Verdict {
 }
 
 struct Session<'a> {
-    vm: &'a mut Vm,
+    server: &'a mut Server,
     wizard: ObjId,
     debug: bool,
 }
 
-pub fn run(vm: &mut Vm) -> Verdict {
+pub fn run(server: &mut Server) -> Verdict {
     tracing::info!("EMERGENCY_MODE: Entering mode...");
     say("\nEmergency wizard mode. Type help for the commands.\n");
-    frontend(vm).prints_unheard_lines = true;
-    let mut session = Session { vm, wizard: NOTHING, debug: true };
+    server.frontend().prints_unheard_lines = true;
+    let mut session = Session { server, wizard: NOTHING, debug: true };
     let verdict = loop {
         session.find_wizard();
         let prompt = format!("(#{}){}: ", session.wizard, if session.debug { "" } else { "[!d]" });
-        if let Some(verdict) = ask(&prompt).map_or(Some(Verdict::Quit), |line| session.obey(&line)) {
+        if let Some(verdict) = read_line(&prompt).map_or(Some(Verdict::Quit), |line| session.obey(&line)) {
             break verdict;
         }
     };
-    frontend(vm).prints_unheard_lines = false;
+    server.frontend().prints_unheard_lines = false;
     let (outcome, will) = match verdict {
         Verdict::Continue => ("continuing", "will"),
         Verdict::Quit => ("saving database", "won't"),
@@ -60,13 +61,8 @@ pub fn run(vm: &mut Vm) -> Verdict {
     verdict
 }
 
-/// Prints a line. The repair goes on even if nobody is reading.
-pub fn say(line: impl AsRef<[u8]>) {
-    let _ = io::stdout().write_all(&[line.as_ref(), b"\n"].concat());
-}
-
 /// The next line of input, or None at its end.
-fn ask(prompt: &str) -> Option<Vec<u8>> {
+fn read_line(prompt: &str) -> Option<Vec<u8>> {
     let _ = io::stdout().write_all(prompt.as_bytes()).and_then(|()| io::stdout().flush());
     let mut line = io::stdin().lock().split(b'\n').next()?.ok()?;
     line.retain(|&byte| byte == b'\t' || !byte.is_ascii_control());
@@ -74,10 +70,10 @@ fn ask(prompt: &str) -> Option<Vec<u8>> {
 }
 
 /// Lines up to a lone full stop. None if the input ends first, since half a program must not be used.
-fn ask_for_lines() -> Option<Vec<u8>> {
+fn read_program() -> Option<Vec<u8>> {
     let mut text = Vec::new();
     loop {
-        match ask(" ")? {
+        match read_line(" ")? {
             line if line == b"." => return Some(text),
             line => text.extend(line.into_iter().chain([b'\n'])),
         }
@@ -87,7 +83,7 @@ fn ask_for_lines() -> Option<Vec<u8>> {
 impl Session<'_> {
     /// Makes a wizard if the world has none.
     fn find_wizard(&mut self) {
-        let world = &mut self.vm.world;
+        let world = &mut self.server.engine.vm.world;
         if world.is_wizard(self.wizard) {
             return;
         }
@@ -107,9 +103,9 @@ impl Session<'_> {
     fn obey(&mut self, line: &[u8]) -> Option<Verdict> {
         if let Some(code) = line.strip_prefix(b";") {
             self.evaluate(code);
-            return frontend(self.vm).shutdown.is_some().then_some(Verdict::Quit);
+            return self.server.frontend().shutdown.is_some().then_some(Verdict::Quit);
         }
-        let words = tasks::word_list(line);
+        let words = word_list(line);
         let words: Vec<&Str> = words.iter().filter_map(Value::as_str).collect();
         let (command, arguments) = words.split_first()?;
         match (&*command.to_text().to_ascii_lowercase(), arguments) {
@@ -134,7 +130,7 @@ impl Session<'_> {
         let (start, code) = code.strip_prefix(b";").map_or((&b"return "[..], code), |code| (b"", code));
         let code = if code.trim_ascii().is_empty() {
             say("Type one or more lines of code, ending with `.' alone on a line.");
-            ask_for_lines()
+            read_program()
         } else {
             Some(code.to_vec())
         };
@@ -145,9 +141,9 @@ impl Session<'_> {
 
     /// Gives the result, or prints why there is none.
     fn execute(&mut self, source: &[u8]) -> Option<Value> {
-        let program = tasks::compile(self.vm, source).map_err(report_errors).ok()?;
-        let ending = tasks::run_program_with(self.vm, program, self.debug, self.wizard, None);
-        scheduler(self.vm).stop_watching();
+        let program = compile(&self.server.engine.vm, source).map_err(report_errors).ok()?;
+        let ending = self.server.engine.run_program_with(program, self.debug, self.wizard, None);
+        self.server.engine.stop_watching();
         match ending {
             Ending::Returned(value) => return Some(value),
             Ending::Suspended => say("=> *Suspended*"),
@@ -161,7 +157,9 @@ impl Session<'_> {
 
     /// Prints the lines that a built-in gives for a verb.
     fn show(&mut self, reference: &[u8], builtin: &str, options: &str) {
-        let Ok(verb) = find_verb_for_programming(&self.vm.world, self.wizard, reference).map_err(say) else {
+        let Ok(verb) =
+            find_verb_for_programming(&self.server.engine.vm.world, self.wizard, reference).map_err(say)
+        else {
             return;
         };
         let call = format!("return {builtin}(#{}, {}{options});", verb.object, verb.index + 1);
@@ -171,14 +169,17 @@ impl Session<'_> {
     }
 
     fn program(&mut self, reference: &[u8]) {
-        let Ok(verb) = find_verb_for_programming(&self.vm.world, self.wizard, reference).map_err(say) else {
+        let Ok(verb) =
+            find_verb_for_programming(&self.server.engine.vm.world, self.wizard, reference).map_err(say)
+        else {
             return;
         };
         say(&verb.greeting);
-        match ask_for_lines().and_then(|source| tasks::compile(self.vm, &source).map_err(report_errors).ok())
+        match read_program()
+            .and_then(|source| compile(&self.server.engine.vm, &source).map_err(report_errors).ok())
         {
             Some(program) => {
-                self.vm.world.set_verb_program(
+                self.server.engine.vm.world.set_verb_program(
                     verb.object,
                     verb.index,
                     VerbProgram::from_syntax(program).into(),

@@ -1,19 +1,19 @@
-//! The outside world as the scheduler sees it.
+//! The outside world as the engine sees it.
 
 use std::io;
 use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 use std::path::Path;
 
-use stampede_tasks::{
+use rustix::io::Errno;
+use stampede_connections::{
     ConnectRequest, ConnectionId, Endpoints, Frontend, KeepAlive, ListenRequest, ListenerId, Listening,
-    Refusal, WhenFull, scheduler,
+    Refusal, WhenFull,
 };
 use stampede_value::{Error, ObjId};
-use stampede_vm::Vm;
 
-use super::emergency;
 use super::ports::PortDefaults;
 use crate::net::{self, BoundPort, Network, Protocol};
+use crate::output::say;
 
 /// Why the server is about to stop.
 pub struct Shutdown {
@@ -33,11 +33,6 @@ pub struct ServerFrontend {
     /// A fault has ended a task, and the world has not been checked since.
     pub suspect: bool,
     disk_size: Option<u64>,
-}
-
-/// The front end of a VM that was booted with a [`ServerFrontend`].
-pub fn frontend(vm: &mut Vm) -> &mut ServerFrontend {
-    scheduler(vm).frontend()
 }
 
 impl ServerFrontend {
@@ -98,7 +93,7 @@ impl Frontend for ServerFrontend {
 
     fn unheard(&mut self, player: ObjId, line: &[u8]) {
         if self.prints_unheard_lines {
-            emergency::say([format!("#{player} <- ").as_bytes(), line].concat());
+            say([format!("#{player} <- ").as_bytes(), line].concat());
         }
     }
 
@@ -163,7 +158,8 @@ impl Frontend for ServerFrontend {
         }
         self.network.connect(request).map_err(|error| {
             tracing::error!("NETWORK: Cannot connect to {}, port {}: {error}", request.host, request.port);
-            let exhausted = matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE | libc::ENOBUFS));
+            let exhausted =
+                matches!(Errno::from_io_error(&error), Some(Errno::MFILE | Errno::NFILE | Errno::NOBUFS));
             Refusal { error: if exhausted { Error::Quota } else { Error::InvArg }, reason: error.to_string() }
         })
     }

@@ -3,14 +3,13 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
-use stampede_tasks as tasks;
+use stampede_connections::message_lines;
 use stampede_value::{SYSTEM, Value};
-use stampede_vm::Vm;
 
 use super::checkpoints::Checkpoints;
-use super::frontend::{Shutdown, frontend};
+use super::frontend::Shutdown;
+use super::state::Server;
 use super::{crashes, panics, signals};
-use crate::admin;
 use crate::net::{Arrivals, WorldSettings};
 
 /// How long tasks run before output is released and new input is looked at. Players in one room then share
@@ -26,46 +25,54 @@ const SERVER_FULL: &[&str] = &[
 ];
 
 /// Runs the world until it is told to stop, or cannot go on.
-pub fn run(vm: &mut Vm, checkpoints: &mut Checkpoints) -> Shutdown {
-    catch_unwind(AssertUnwindSafe(|| turn_until_stopped(vm, checkpoints)))
+pub fn run(server: &mut Server, checkpoints: &mut Checkpoints) -> Shutdown {
+    catch_unwind(AssertUnwindSafe(|| turn_until_stopped(server, checkpoints)))
         .unwrap_or_else(|_| Shutdown { message: "an internal error outside any task".into(), panic: true })
 }
 
-fn turn_until_stopped(vm: &mut Vm, checkpoints: &mut Checkpoints) -> Shutdown {
-    tasks::start(vm);
-    checkpoints.restart_timer(vm);
+fn turn_until_stopped(server: &mut Server, checkpoints: &mut Checkpoints) -> Shutdown {
+    server.engine.start();
+    checkpoints.restart_timer(server);
     let mut arrivals = Arrivals::default();
     let mut settings_shared = Instant::now();
     loop {
-        if let Some(shutdown) = reason_to_stop(vm, checkpoints) {
+        if let Some(shutdown) = reason_to_stop(server, checkpoints) {
             return shutdown;
         }
-        checkpoints.tend(vm);
-        let wait = time_to_sleep(vm, checkpoints);
+        checkpoints.tend(server);
+        let wait = time_to_sleep(server, checkpoints);
         // Before every sleep, so that a client who connects to an idle server meets the current options.
         if !wait.is_zero() || settings_shared.elapsed() > SETTINGS_REFRESH {
-            share_settings(vm);
+            share_settings(server);
             settings_shared = Instant::now();
         }
-        frontend(vm).network.flush();
-        admin::rest(vm, wait);
-        frontend(vm).network.collect(&mut arrivals);
-        arrivals.events.drain(..).for_each(|event| tasks::deliver(vm, event));
+        server.frontend().network.flush();
+        let sleep = || {
+            if !wait.is_zero() {
+                std::thread::park_timeout(wait);
+            }
+        };
+        match &server.admin {
+            Some(admin) => admin.rest(&mut server.engine, sleep),
+            None => sleep(),
+        }
+        server.frontend().network.collect(&mut arrivals);
+        arrivals.events.drain(..).for_each(|event| server.engine.deliver(event));
         arrivals.events.shrink_to(KEPT_EVENTS);
-        arrivals.signals.drain(..).for_each(|signal| signals::handle(vm, signal));
-        if frontend(vm).shutdown.is_none() {
-            tasks::run_ready(vm, TIME_SLICE);
+        arrivals.signals.drain(..).for_each(|signal| signals::handle(&mut server.engine, signal));
+        if server.frontend().shutdown.is_none() {
+            server.engine.run_ready(TIME_SLICE);
         }
     }
 }
 
 /// Asked before anything is saved, so that a damaged world never replaces a good one.
-fn reason_to_stop(vm: &mut Vm, checkpoints: &Checkpoints) -> Option<Shutdown> {
+fn reason_to_stop(server: &mut Server, checkpoints: &Checkpoints) -> Option<Shutdown> {
     if let Some(signal) = crashes::signal_elsewhere() {
         return Some(Shutdown { message: format!("Caught signal {signal}"), panic: true });
     }
-    if std::mem::take(&mut frontend(vm).suspect) {
-        if let Err(damage) = panics::audit(vm, checkpoints.path()) {
+    if std::mem::take(&mut server.frontend().suspect) {
+        if let Err(damage) = panics::audit(&server.engine, checkpoints.path()) {
             return Some(Shutdown {
                 message: format!("an internal error damaged the world: {damage}"),
                 panic: true,
@@ -73,25 +80,25 @@ fn reason_to_stop(vm: &mut Vm, checkpoints: &Checkpoints) -> Option<Shutdown> {
         }
         tracing::warn!("INTERNAL ERROR: no damage to the world was found, so play goes on");
     }
-    frontend(vm).shutdown.take()
+    server.frontend().shutdown.take()
 }
 
-fn time_to_sleep(vm: &mut Vm, checkpoints: &Checkpoints) -> Duration {
-    let outside = frontend(vm);
+fn time_to_sleep(server: &Server, checkpoints: &Checkpoints) -> Duration {
+    let outside = server.frontend();
     // A wait for the compile thread may have used up the unpark that announced an arrival.
     if outside.shutdown.is_some() || outside.suspect || outside.network.has_arrivals() {
         return Duration::ZERO;
     }
     let until_checkpoint = checkpoints.time_until_needed(outside.checkpoint_requested);
-    tasks::next_wakeup(vm).map_or(until_checkpoint, |until_task| until_task.min(until_checkpoint))
+    server.engine.next_wakeup().map_or(until_checkpoint, |until_task| until_task.min(until_checkpoint))
 }
 
 /// Copies the `$server_options` that the network thread needs to it.
-pub fn share_settings(vm: &mut Vm) {
-    let integer = |name| vm.world.server_option(name).as_ref().and_then(Value::as_int);
+pub fn share_settings(server: &Server) {
+    let integer = |name| server.engine.vm.world.server_option(name).as_ref().and_then(Value::as_int);
     let seconds = integer("name_lookup_timeout").unwrap_or(DEFAULT_NAME_LOOKUP_SECONDS);
     let looks_up = seconds > 0 && integer("no_name_lookup").unwrap_or(0) == 0;
-    let full = tasks::message_lines(&vm.world, SYSTEM, "server_full_msg", SERVER_FULL);
+    let full = message_lines(&server.engine.vm.world, SYSTEM, "server_full_msg", SERVER_FULL);
     let settings = WorldSettings {
         name_lookup_timeout: looks_up.then(|| Duration::from_secs(seconds.unsigned_abs())),
         server_full_message: full
@@ -100,15 +107,19 @@ pub fn share_settings(vm: &mut Vm) {
             .collect::<Vec<_>>()
             .concat(),
     };
-    frontend(vm).network.configure(settings);
+    server.frontend().network.configure(settings);
 }
 
 #[cfg(test)]
 mod tests {
+    use std::cell::RefCell;
+    use std::rc::Rc;
+
     use clap::Parser;
-    use stampede_tasks::Scheduler;
+    use stampede_engine::{Engine, compile};
+    use stampede_tasks::Clock;
     use stampede_value::Dialect;
-    use stampede_vm::{Builtin, Stop};
+    use stampede_vm::{Builtin, Stop, Vm};
 
     use super::*;
     use crate::cli::Cli;
@@ -126,15 +137,15 @@ mod tests {
         let model = *builtins.iter().find(|builtin| builtin.name == "dump_database").unwrap();
         builtins.push(Builtin { name: "fault", function: fault, ..model });
         let world = starter::build(Dialect::ToastStunt, None);
-        let mut vm = Vm::new(world, builtins, Box::new(Scheduler::new(Box::new(outside))));
-        tasks::load_server_options(&mut vm);
+        let boot = |frontend| Ok(Engine::new(world, builtins, frontend, Clock::system()));
+        let mut server = Server::boot(&Rc::new(RefCell::new(outside)), boot).unwrap();
 
         let code = br#"fork (0) fault(); shutdown("from the faulty task"); endfork fork (0.05) shutdown("later"); endfork"#;
-        let (program, wizard) =
-            (tasks::compile(&vm, code).unwrap(), engine::first_wizard(&vm.world).unwrap());
-        tasks::run_program(&mut vm, program, wizard, None);
+        let program = compile(&server.engine.vm, code).unwrap();
+        let wizard = engine::first_wizard(&server.engine.vm.world).unwrap();
+        server.engine.run_program(program, wizard, None);
         let directory = tempfile::tempdir().unwrap();
-        run(&mut vm, &mut Checkpoints::to(directory.path().join("out.db")).unwrap())
+        run(&mut server, &mut Checkpoints::to(directory.path().join("out.db")).unwrap())
     }
 
     #[test]

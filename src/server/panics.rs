@@ -4,12 +4,12 @@ use std::backtrace::Backtrace;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
+use stampede_engine::Engine;
 use stampede_store::{self as store, LoadOptions, Replacement, SaveError};
-use stampede_tasks::announce_shutdown;
-use stampede_vm::Vm;
 
 use super::crashes;
-use super::frontend::frontend;
+use super::state::Server;
+use crate::vm_thread::on_vm_thread;
 
 /// Sends the reports of Rust panics, on any thread, to the log.
 pub fn log_them() {
@@ -24,9 +24,9 @@ pub fn log_them() {
 }
 
 /// Checks that the world can still be saved and loaded with no damage found, by doing so beside `output`.
-pub fn audit(vm: &mut Vm, output: &Path) -> Result<(), String> {
+pub fn audit(engine: &Engine, output: &Path) -> Result<(), String> {
     let trial = output.with_added_extension("SUSPECT");
-    let verdict = match save(vm, &trial) {
+    let verdict = match save(engine, &trial) {
         None => Err("it cannot be written out".into()),
         Some(Err(error)) => {
             // A full disk says nothing about the world, and a panic dump would fail too.
@@ -41,7 +41,7 @@ pub fn audit(vm: &mut Vm, output: &Path) -> Result<(), String> {
 
 /// On a thread of its own, so that the copy's anonymous objects are not finalised in the real world.
 fn reload(path: PathBuf) -> Result<(), String> {
-    let loaded = crate::on_vm_thread(|| match store::load(&path, &LoadOptions::default())?.repairs.pop() {
+    let loaded = on_vm_thread(|| match store::load(&path, &LoadOptions::default())?.repairs.pop() {
         Some(damage) => anyhow::bail!(damage),
         None => Ok(()),
     });
@@ -49,8 +49,8 @@ fn reload(path: PathBuf) -> Result<(), String> {
 }
 
 /// None if the attempt panicked.
-fn save(vm: &mut Vm, path: &Path) -> Option<Result<(), SaveError>> {
-    catch_unwind(AssertUnwindSafe(|| store::save(vm, Replacement::of(path)?))).ok()
+fn save(engine: &Engine, path: &Path) -> Option<Result<(), SaveError>> {
+    catch_unwind(AssertUnwindSafe(|| store::save(engine, Replacement::of(path)?))).ok()
 }
 
 pub fn dump_path(output: &Path) -> PathBuf {
@@ -58,20 +58,26 @@ pub fn dump_path(output: &Path) -> PathBuf {
 }
 
 /// Writes the world as it is to `OUTPUT.PANIC`, leaving the last good state alone, and aborts.
-pub fn dump_and_abort(vm: &mut Vm, output: &Path, cause: &str) -> ! {
+pub fn dump_and_abort(server: &mut Server, output: &Path, cause: &str) -> ! {
     crashes::disarm();
     tracing::error!("PANIC: {cause}");
-    let _ = catch_unwind(AssertUnwindSafe(|| {
-        announce_shutdown(vm, "server panic");
-        frontend(vm).network.close_all();
-    }));
+    // A fault in the middle of the network's own code leaves it borrowed, and in no state to be used.
+    let has_network = server.frontend.try_borrow_mut().is_ok();
+    if has_network {
+        let _ = catch_unwind(AssertUnwindSafe(|| {
+            server.engine.announce_shutdown("server panic");
+            server.frontend().network.close_all();
+        }));
+    }
     let path = dump_path(output);
     tracing::info!("PANIC-DUMPING on {} ...", path.display());
-    match save(vm, &path) {
+    match save(&server.engine, &path) {
         Some(Ok(())) => tracing::info!("PANIC-DUMPING on {} finished", path.display()),
         Some(Err(error)) => tracing::error!("PANIC-DUMPING failed: {error}"),
         None => tracing::error!("RECURSIVE PANIC: aborting"),
     }
-    frontend(vm).network.stop();
+    if has_network {
+        server.frontend().network.stop();
+    }
     std::process::abort()
 }

@@ -3,10 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use stampede_engine::Engine;
 use stampede_store::{Directory, SaveError, Store, StoreError, backups};
-use stampede_tasks::{run_hook, scheduler, scheduler_ref};
 use stampede_value::{List, Value};
-use stampede_vm::Vm;
 
 const ALARM_INTERVAL: Duration = Duration::from_secs(60);
 
@@ -32,7 +31,7 @@ impl Persistence {
     }
 
     /// Must follow any MOO code before the server sleeps.
-    pub fn tend(&mut self, vm: &mut Vm) {
+    pub fn tend(&mut self, engine: &mut Engine) {
         match (self.store.failure(), self.last_alarm) {
             (Some(_), Some(last)) if last.elapsed() < ALARM_INTERVAL => {}
             (Some(cause), _) => {
@@ -43,24 +42,24 @@ impl Persistence {
                     file.display()
                 );
                 tracing::error!("{alarm}");
-                tell_wizards(vm, &alarm);
-                run_hook(vm, "checkpoint_finished", List::from([Value::flag(false)]));
+                tell_wizards(engine, &alarm);
+                engine.run_hook("checkpoint_finished", List::from([Value::flag(false)]));
                 self.last_alarm = Some(Instant::now());
             }
             (None, Some(_)) => {
                 let news = "SAVING works again, and nothing was lost.";
                 tracing::warn!("{news}");
-                tell_wizards(vm, news);
+                tell_wizards(engine, news);
                 self.last_alarm = None;
             }
             (None, None) => {}
         }
-        self.store.poll(vm);
+        self.store.poll(engine);
     }
 
     /// Also saves, so that the store is never far behind a backup.
-    pub fn next_backup(&mut self, vm: &mut Vm) -> Result<PathBuf, SaveError> {
-        self.store.save(vm);
+    pub fn next_backup(&mut self, engine: &mut Engine) -> Result<PathBuf, SaveError> {
+        self.store.save(engine);
         backups::next(self.directory())
             .map_err(|cause| SaveError { path: backups::folder(self.directory()), cause })
     }
@@ -71,15 +70,15 @@ impl Persistence {
         }
     }
 
-    pub fn flush(&mut self, vm: &mut Vm) -> Result<(), StoreError> {
-        self.store.flush(vm)
+    pub fn flush(&mut self, engine: &mut Engine) -> Result<(), StoreError> {
+        self.store.flush(engine)
     }
 }
 
-fn tell_wizards(vm: &mut Vm, news: &str) {
-    let connected = scheduler_ref(vm).saved_connections().into_iter().map(|(player, _)| player);
-    let wizards: Vec<_> = connected.filter(|&player| vm.world.is_wizard(player)).collect();
+fn tell_wizards(engine: &mut Engine, news: &str) {
+    let connected = engine.host.connections().players_and_listeners().into_iter().map(|(player, _)| player);
+    let wizards: Vec<_> = connected.filter(|&player| engine.vm.world.is_wizard(player)).collect();
     for wizard in wizards {
-        scheduler(vm).notify(wizard, format!("*** {news} ***").as_bytes());
+        engine.host.connections_mut().notify(wizard, format!("*** {news} ***").as_bytes());
     }
 }

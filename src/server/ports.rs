@@ -63,12 +63,12 @@ pub fn bind_all(options: &NetworkOptions, defaults: &PortDefaults) -> anyhow::Re
         let second = SocketAddr::new(defaults.address(true), first.address().port());
         bound.push(first);
         if wants_ipv6 {
-            match bind(second, protocol) {
+            match BoundPort::bind(second, protocol) {
                 Ok(port) => bound.push(port),
-                Err(error) if options.ipv6.is_none() && !is_clash(&error) => {
-                    tracing::warn!("LISTEN: Going without IPv6: {error:#}");
+                Err(error) if options.ipv6.is_none() && error.kind() != io::ErrorKind::AddrInUse => {
+                    tracing::warn!("LISTEN: Going without IPv6: {}: {error}", cannot_listen(second));
                 }
-                Err(error) => return Err(error),
+                Err(error) => return Err(error).context(cannot_listen(second)),
             }
         }
     }
@@ -101,10 +101,6 @@ fn bind(address: SocketAddr, protocol: Protocol) -> anyhow::Result<BoundPort> {
 
 pub fn cannot_listen(address: SocketAddr) -> String {
     format!("cannot listen on {}, port {}", address.ip(), address.port())
-}
-
-fn is_clash(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::AddrInUse)
 }
 
 /// What a person who has just started the server needs to know.

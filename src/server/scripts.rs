@@ -6,9 +6,8 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use clap::{Arg, ArgAction, ArgMatches, Args, FromArgMatches, ValueHint, value_parser};
-use stampede_tasks::{Ending, run_watched_hook};
+use stampede_engine::{Ending, Engine};
 use stampede_value::{List, Value};
-use stampede_vm::Vm;
 
 use crate::source;
 
@@ -74,9 +73,9 @@ pub fn read(scripts: &[StartScript]) -> anyhow::Result<Vec<List>> {
     scripts.iter().map(|script| Ok(lines_of(script)?.into_iter().map(without_controls).collect())).collect()
 }
 
-pub fn run(vm: &mut Vm, scripts: Vec<List>) {
+pub fn run(engine: &mut Engine, scripts: Vec<List>) {
     for lines in scripts {
-        match run_watched_hook(vm, "do_start_script", lines) {
+        match engine.run_watched_hook("do_start_script", lines) {
             None => tracing::error!("SCRIPT: not run, because there is no verb #0:do_start_script"),
             Some(Ending::Returned(value)) => tracing::info!("SCRIPT: => {}", value.to_literal()),
             Some(Ending::Suspended) => tracing::info!("SCRIPT: *Suspended*"),

@@ -3,9 +3,8 @@
 use std::io;
 
 use libc::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGXFSZ, c_int};
-use stampede_tasks::{run_hook, scheduler};
+use stampede_engine::Engine;
 use stampede_value::{List, Value};
-use stampede_vm::Vm;
 
 use crate::log;
 use crate::net::Network;
@@ -27,25 +26,23 @@ fn is_ignored(signal: c_int) -> bool {
     }
 }
 
-pub fn handle(vm: &mut Vm, signal: c_int) {
-    let offered = vm.dialect().offers_user_signals_to_the_world();
+pub fn handle(engine: &mut Engine, signal: c_int) {
+    let offered = engine.vm.dialect().offers_user_signals_to_the_world();
     match signal {
-        SIGUSR1 | SIGUSR2 if offered && is_handled_by_the_world(vm, signal) => {}
+        SIGUSR1 | SIGUSR2 if offered && is_handled_by_the_world(engine, signal) => {}
         SIGUSR1 if offered => log::reopen(),
         SIGUSR2 => {
             tracing::info!("CHECKPOINTING due to remote request signal.");
-            scheduler(vm).request_checkpoint();
+            engine.host.request_checkpoint();
         }
-        SIGINT | SIGTERM | SIGUSR1 => {
-            scheduler(vm).request_shutdown("shutdown signal received".into(), false)
-        }
-        SIGHUP | SIGQUIT => scheduler(vm).request_shutdown(format!("Caught signal {signal}"), true),
+        SIGINT | SIGTERM | SIGUSR1 => engine.host.request_shutdown("shutdown signal received".into(), false),
+        SIGHUP | SIGQUIT => engine.host.request_shutdown(format!("Caught signal {signal}"), true),
         // SIGCHLD only wakes the loop to find its checkpointer gone, and SIGXFSZ becomes a failed write.
         _ => {}
     }
 }
 
-fn is_handled_by_the_world(vm: &mut Vm, signal: c_int) -> bool {
+fn is_handled_by_the_world(engine: &mut Engine, signal: c_int) -> bool {
     let name = Value::str(if signal == SIGUSR1 { "SIGUSR1" } else { "SIGUSR2" });
-    run_hook(vm, "handle_signal", List::from([name])).is_none_or(|answer| answer.is_true())
+    engine.run_hook("handle_signal", List::from([name])).is_none_or(|answer| answer.is_true())
 }

@@ -7,10 +7,9 @@ use std::process::{Child, Command, Stdio};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
+use stampede_test_support::{eventually, settings, socket_to};
 use tempfile::TempDir;
 use tokio_tungstenite::tungstenite::{self, WebSocket};
-
-use crate::support::{eventually, socket_to};
 
 /// The last one keeps the browser from looking up any name, so it talks only to 127.0.0.1.
 const FLAGS: [&str; 10] = [
@@ -52,7 +51,7 @@ pub struct Page {
 impl Page {
     pub fn open(address: &str) -> Self {
         let profile = TempDir::new().unwrap();
-        let mut command = Command::new(std::env::var_os("CHROMIUM").unwrap_or("chromium".into()));
+        let mut command = Command::new(settings::chromium());
         command.args(FLAGS).arg(format!("--user-data-dir={}", profile.path().display()));
         // SAFETY: it takes no arguments.
         if unsafe { libc::geteuid() } == 0 {
@@ -129,7 +128,7 @@ impl Page {
     }
 
     pub fn screenshot(&mut self, name: &str) {
-        if let Some(directory) = std::env::var_os("STAMPEDE_SCREENSHOTS") {
+        if let Some(directory) = settings::screenshots() {
             let picture = self.call("Page.captureScreenshot", json!({}));
             let bytes = BASE64_STANDARD.decode(picture["data"].as_str().unwrap()).unwrap();
             std::fs::write(Path::new(&directory).join(name), bytes).unwrap();

@@ -3,9 +3,9 @@
 use std::process::{Child, Stdio};
 
 use serde_json::json;
+use stampede_test_support::{CLASSIC, Scratch, Server};
 
 use crate::chromium::Page;
-use crate::support::{CLASSIC, Scratch, Server};
 
 const VERB_BUTTONS: &str = "[...document.querySelectorAll('#verbs button')]";
 const FLAME_BOXES: &str = "[...document.querySelectorAll('#flame button')]";

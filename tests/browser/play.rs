@@ -1,9 +1,9 @@
 //! The page to play in.
 
 use serde_json::json;
+use stampede_test_support::{CLASSIC, Scratch, Server};
 
 use crate::chromium::Page;
-use crate::support::{CLASSIC, Scratch, Server};
 
 const FIELD: &str = "document.getElementById('command')";
 const OUTPUT: &str = "document.getElementById('output')";

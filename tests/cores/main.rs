@@ -1,14 +1,10 @@
 //! Plays real cores through the `telnet` program. They are other people's work and are not kept here, so
 //! this runs only when asked for: `STAMPEDE_CORES=DIRECTORY cargo test --test cores`.
 
-#[allow(dead_code, reason = "the socket tests use the rest")]
-#[path = "../sockets/support.rs"]
-mod support;
+mod tours;
 mod way_back;
 
-use std::path::PathBuf;
-
-use support::{CLASSIC, Client, Program, Scratch, Server};
+use stampede_test_support::{CLASSIC, Client, Program, Scratch, Server, settings};
 
 const PROGRAM: [&str; 6] = [
     "@program gong:strike",
@@ -36,7 +32,7 @@ fn ask(wizard: &mut Client<Program>, command: &str, answer: &str) -> String {
 }
 
 fn build_restart_and_find_it_all(core: &str, dig: &str) {
-    let cores = PathBuf::from(std::env::var_os("STAMPEDE_CORES").expect("STAMPEDE_CORES names a directory"));
+    let cores = settings::cores();
     let scratch = Scratch::new();
     scratch.write("in.db", std::fs::read(cores.join(core)).unwrap());
     let room: String = session(scratch.start(&format!("{CLASSIC} -O")), |wizard| {

@@ -3,24 +3,19 @@
 use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use stampede::cli::EngineOptions;
 use stampede::engine;
+use stampede_connections::Detached;
 use stampede_store::{Directory, LoadOptions, Replacement, write_dump};
-use stampede_tasks::Detached;
-
-use crate::support::{Scratch, free_port};
-
-fn from_environment(variable: &str) -> PathBuf {
-    fs::canonicalize(std::env::var_os(variable).expect(variable)).expect(variable)
-}
+use stampede_test_support::{DIALECTS, Keep, OldServer, Scratch, Transcript, digest, free_port, settings};
 
 fn databases() -> Vec<PathBuf> {
-    let entries =
-        fs::read_dir(from_environment("STAMPEDE_CORES")).unwrap().map(|entry| entry.unwrap().path());
-    let databases: Vec<_> =
+    let entries = fs::read_dir(settings::cores()).unwrap().map(|entry| entry.unwrap().path());
+    let mut databases: Vec<_> =
         entries.filter(|path| path.extension().is_some_and(|extension| extension == "db")).collect();
+    databases.sort();
     assert!(!databases.is_empty());
     databases
 }
@@ -29,9 +24,10 @@ fn databases() -> Vec<PathBuf> {
 fn dump_here(database: &Path, scratch: &Scratch) {
     let replacement = |name| Replacement::of(&scratch.path(name));
     let saved = stampede::on_vm_thread(|| {
-        let mut vm = engine::boot_file(database, &EngineOptions::default(), Box::new(Detached))?;
-        stampede_store::save(&mut vm, replacement("ours.db")?)?;
-        Ok(drop(Directory::lock(&scratch.path("world"))?.create(&mut vm)?))
+        let mut engine = engine::boot_file(database, &EngineOptions::default(), Box::new(Detached))?;
+        stampede_store::save(&engine, replacement("ours.db")?)?;
+        Directory::lock(&scratch.path("world"))?.create(&mut engine)?;
+        Ok(())
     });
     let exported = stampede::on_vm_thread(|| {
         let dump = Directory::read(&scratch.path("world"), &LoadOptions::default())?;
@@ -41,23 +37,16 @@ fn dump_here(database: &Path, scratch: &Scratch) {
 }
 
 /// Emergency mode loads and dumps without running a task. None if the server refuses the file.
-fn dump_there(server: &Path, flags: &str, database: &Path, scratch: &Scratch) -> Option<Vec<u8>> {
-    let port = free_port();
-    let output = scratch.path("theirs.db");
-    let _ = fs::remove_file(&output);
-    let mut command = Command::new(server);
-    command.arg("-e").args([database, &output]).args(flags.split(' ')).arg(port.to_string());
-    let mut child = command
-        .current_dir(scratch.path("."))
-        .stdin(Stdio::piped())
-        .stdout(Stdio::null())
-        .stderr(Stdio::null())
-        .spawn()
-        .unwrap();
+fn dump_there(server: &OldServer, database: &[u8]) -> Option<Vec<u8>> {
+    let scratch = Scratch::new();
+    scratch.write("in.db", database);
+    let mut command = server.command(&scratch, &["-e"], false, free_port());
+    let mut child =
+        command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
     // A server that refuses the file may be gone already.
     let _ = child.stdin.take().unwrap().write_all(b"quit\n");
     child.wait().unwrap();
-    fs::read(output).ok()
+    fs::read(scratch.path("out.db")).ok()
 }
 
 fn assert_same(expected: &[u8], found: &[u8], what: &str) {
@@ -82,26 +71,33 @@ fn every_database_passes_check_and_survives_the_store() {
     }
 }
 
+/// A transcript knows our dump only by its digest, so any change to that must be shown to the old server again.
 #[test]
-#[ignore = "needs the old servers: STAMPEDE_LAMBDAMOO and STAMPEDE_TOASTSTUNT name their programs"]
 fn the_old_servers_dump_our_dump_as_they_dump_the_original() {
-    for (name, flags) in
-        [("STAMPEDE_LAMBDAMOO", "-O -a 127.0.0.1"), ("STAMPEDE_TOASTSTUNT", "-O -4 127.0.0.1 --no-ipv6 -p")]
-    {
-        let (server, mut compared) = (from_environment(name), 0);
+    const REFUSED: &str = "refused";
+    for dialect in DIALECTS {
+        let mut transcript = Transcript::open("way-back", dialect, Keep::Text);
+        let mut compared = 0;
         for database in databases() {
             let scratch = Scratch::new();
-            let Some(expected) = dump_there(&server, flags, &database, &scratch) else { continue };
             dump_here(&database, &scratch);
-            let what = format!("{name}'s dump of our {}", database.display());
-            assert_same(
-                &expected,
-                &dump_there(&server, flags, &scratch.path("ours.db"), &scratch).expect(&what),
-                &what,
-            );
-            println!("{what} is the same");
-            compared += 1;
+            let name = database.file_name().unwrap().display();
+            let mut dumped_there = |label: String, path: &Path| {
+                let input = fs::read(path).unwrap();
+                let ask = |server: &_| dump_there(server, &input).map_or(REFUSED.into(), digest);
+                transcript.answer(&label, &input, ask).to_string()
+            };
+            let expected = dumped_there(name.to_string(), &database);
+            if expected != REFUSED {
+                assert_eq!(
+                    dumped_there(format!("our {name}"), &scratch.path("ours.db")),
+                    expected,
+                    "{dialect:?}, {name}"
+                );
+                compared += 1;
+            }
         }
-        assert!(compared > 0, "{name} loaded nothing");
+        assert!(compared > 0, "{dialect:?} loaded nothing");
+        transcript.finish();
     }
 }

@@ -1,24 +1,12 @@
 //! Runs every `.moo` script below this directory in both dialects and both tiers. docs/testing.md
-//! describes their format, and the environment variables that these tests read.
+//! describes their format.
 
-#[path = "../fuzzing/cases.rs"]
-mod cases;
-mod fuzz;
-mod generated;
-mod peer;
 mod script;
-mod stage;
-#[expect(dead_code, reason = "the socket tests use the rest")]
-#[path = "../sockets/support.rs"]
-mod support;
 
+use stampede_test_support::{DIALECTS, Keep, OldStage, Stage, Tier, Transcript, settings};
 use stampede_value::Dialect;
 
-use peer::Peer;
 use script::Script;
-use stage::{Stage, Tier};
-
-const DIALECTS: [Dialect; 2] = [Dialect::ToastStunt, Dialect::LambdaMoo];
 
 /// Has `perform` run each script's program, and reports every line that is not as expected.
 fn check_scripts(dialects: &[Dialect], mut perform: impl FnMut(&Script, Dialect) -> Option<String>) {
@@ -64,17 +52,24 @@ fn scripts_pass_when_saved_and_reloaded_at_every_suspension() {
     }
 }
 
+/// With the tests above, this holds Stampede to the old servers' answers.
 #[test]
-#[ignore = "needs an old server's command line in TOASTSTUNT or LAMBDAMOO"]
-fn scripts_pass_on_the_old_servers() {
-    let dialects: Vec<_> = DIALECTS.into_iter().filter(|&dialect| Peer::command(dialect).is_some()).collect();
-    assert!(!dialects.is_empty(), "neither TOASTSTUNT nor LAMBDAMOO is set");
-    check_scripts(&dialects, |script, dialect| {
-        let report = script.is_portable().then(|| Peer::start(dialect).perform(&script.program()))?;
-        if std::env::var_os("UPDATE").is_some() {
-            script.record(dialect, &report);
-            return None;
+fn scripts_expect_what_the_old_servers_give() {
+    for dialect in DIALECTS {
+        let mut transcript = Transcript::open("scripts", dialect, Keep::Text);
+        check_scripts(&[dialect], |script, dialect| {
+            let program = script.is_portable().then(|| script.program())?;
+            let ask = |server: &_| OldStage::start(server).perform(&program);
+            let report = transcript.answer(&script.path.display().to_string(), &program, ask).to_string();
+            if settings::updates() {
+                script.record(dialect, &report);
+                return None;
+            }
+            Some(report)
+        });
+        // Otherwise the scripts that were left out would be forgotten.
+        if settings::only().is_empty() {
+            transcript.finish();
         }
-        Some(report)
-    });
+    }
 }

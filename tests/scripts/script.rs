@@ -3,41 +3,16 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use stampede_test_support::{install_verb, settings};
 use stampede_value::Dialect;
-
-use crate::support::quoted;
 
 const EXPECT: &str = "// =>";
 const EXPECT_OF_LAMBDAMOO: &str = "// lambdamoo =>";
 /// Between the results of a line that runs more than once.
 const THEN: &str = " | ";
 
-/// Gives the bare world room to run in, and `$see(line, {value} or error)`, which adds to `$report`.
-pub const PREPARE: &str = r#"
-    for option in ({"fg_ticks", "bg_ticks", "fg_seconds", "bg_seconds"})
-      add_property($server_options, option, 1000000, {player, "r"});
-    endfor
-    load_server_options();
-    add_property(#0, "report", {}, {player, "r"});
-    add_property(#0, "finished", 0, {player, "r"});
-    add_verb(#0, {player, "rxd", "see"}, {"this", "none", "this"});
-    set_verb_code(#0, "see", {
-      "{line, result} = args;",
-      "shown = typeof(result) == LIST ? toliteral(result[1]) | \"raises \" + toliteral(result);",
-      "$report = {@$report, tostr(line, \" \", shown)};"});
-"#;
-
-/// Statements that give `object` a verb, and raise the compiler's messages if there are any.
-pub fn install_verb(object: &str, name: &str, flags: &str, lines: &[String]) -> String {
-    let (name, lines) = (quoted(name), lines.iter().map(|line| quoted(line)).collect::<Vec<_>>().join(", "));
-    format!(
-        r#"add_verb({object}, {{player, "{flags}", {name}}}, {{"this", "none", "this"}});
-           (errors = set_verb_code({object}, length(verbs({object})), {{{lines}}})) && raise({{{name}, errors}});"#
-    )
-}
-
 pub struct Script {
-    path: PathBuf,
+    pub path: PathBuf,
     text: String,
 }
 
@@ -59,12 +34,12 @@ fn results(report: &str) -> BTreeMap<usize, String> {
 }
 
 impl Script {
-    /// All of them, or those whose path holds `$SCRIPTS`.
+    /// All of them, or those whose path holds `STAMPEDE_ONLY`.
     pub fn all() -> Vec<Self> {
         let entries = |folder: &Path| {
             std::fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path())
         };
-        let wanted = std::env::var("SCRIPTS").unwrap_or_default();
+        let wanted = settings::only();
         let mut paths: Vec<_> =
             entries(Path::new("tests/scripts")).flat_map(|topic| entries(&topic)).collect();
         paths.retain(|path| {

@@ -5,8 +5,7 @@ use std::ops::RangeBounds;
 use std::os::unix::fs::PermissionsExt;
 
 use serde_json::Value;
-
-use crate::support::{CLASSIC, Client, Scratch, Server, eventually, socket_to};
+use stampede_test_support::{CLASSIC, Client, Scratch, Server, eventually, socket_to};
 
 const HOG: &str = "x = 1; while (1) x = (x * 31 + 7) % 1000003 % 7919 % 613; endwhile";
 

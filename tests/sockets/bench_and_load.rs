@@ -1,8 +1,7 @@
 //! `stampede bench` and `stampede load`.
 
 use serde_json::{Value, json};
-
-use crate::support::{CLASSIC, Scratch, Server};
+use stampede_test_support::{CLASSIC, Scratch, Server};
 
 fn peer(name: &str, options: &str) -> String {
     let program = shlex::try_quote(env!("CARGO_BIN_EXE_stampede")).unwrap();
@@ -33,7 +32,7 @@ fn bench_marks_a_peer_that_cannot_run_or_answers_wrongly() {
         r#"add_verb(#0, {{#2, "rxd", "bf_set_verb_code"}}, {{"this", "none", "this"}});
            set_verb_code(#0, "bf_set_verb_code", {{{}}});
            add_property($server_options, "protect_set_verb_code", 1, {{#2, "r"}}); shutdown();"#,
-        crate::support::quoted(wrapper)
+        stampede_test_support::quoted(wrapper)
     );
     let mut server = scratch.start(&format!("{CLASSIC} --dialect toaststunt"));
     let mut wizard = server.wizard();

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::support::{BARE_WORLD, CLASSIC, Scratch, eventually};
+use stampede_test_support::{BARE_WORLD, CLASSIC, Scratch, eventually};
 
 const SERVE: &str = "serve world -4 127.0.0.1 --no-ipv6 -p 0";
 
@@ -49,7 +49,7 @@ fn upgrade_report(code: &str, setup: &str) -> String {
     let scratch = Scratch::new();
     let mut server = scratch.start(CLASSIC);
     let mut wizard = server.wizard();
-    let lines: Vec<_> = code.lines().map(crate::support::quoted).collect();
+    let lines: Vec<_> = code.lines().map(stampede_test_support::quoted).collect();
     let programming =
         format!(r#"{setup} return set_verb_code(#0, "do_login_command", {{{}}});"#, lines.join(", "));
     assert_eq!(wizard.eval(&programming), "{}");

@@ -2,7 +2,7 @@
 
 use std::net::TcpListener;
 
-use crate::support::{BARE_WORLD, CLASSIC, Scratch};
+use stampede_test_support::{BARE_WORLD, CLASSIC, Scratch};
 
 #[test]
 fn eval_prints_the_result() {

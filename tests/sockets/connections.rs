@@ -2,7 +2,7 @@
 
 use std::net::Shutdown;
 
-use crate::support::{CLASSIC, Client, Scratch, Server, eventually};
+use stampede_test_support::{CLASSIC, Client, Scratch, Server, eventually};
 
 /// Makes every login line but `connect wizard` come back as a literal.
 pub const ECHOING_LOGIN: &str = r#"if (args == {"connect", "wizard"}) return #2; elseif (argstr) notify(player, toliteral(argstr)); endif"#;

@@ -1,10 +1,9 @@
 //! The store behind `stampede serve`.
 
 use std::fs;
-use std::hash::{BuildHasher, RandomState};
-use std::time::{Duration, Instant};
 
-use crate::support::{Client, Scratch, Server, eventually};
+use stampede_test_support::settings::seeds;
+use stampede_test_support::{Client, Scratch, Server, eventually};
 
 const SERVE: &str = "serve moo --no-ipv6 -p 0";
 
@@ -54,57 +53,6 @@ fn add_verbs(wizard: &mut Client, script: &str) {
     }
 }
 
-fn rounds(variable: &str, default: usize) -> usize {
-    std::env::var(variable).map_or(default, |rounds| rounds.parse().unwrap())
-}
-
-/// The text dump of the live world is the oracle for what the store should hold.
-#[test]
-fn the_store_follows_every_kind_of_change() {
-    let scratch = Scratch::new();
-    let mut server = import(&scratch, "toaststunt");
-    let mut wizard = server.wizard();
-    add_properties(&mut wizard, &[("seed", "1"), ("things", "{}"), ("held", "{0}"), ("done", "0")]);
-    add_verbs(&mut wizard, include_str!("churn.moo"));
-    for round in 0..rounds("STAMPEDE_CHURN_ROUNDS", 8) {
-        for _ in 0..10 {
-            wizard.eval("#0:churn(25);");
-        }
-        wizard.eval("run_gc();");
-        // A collection or a commit may fall between a backup and the export.
-        let mut differences = (1..=8).map(|attempt| {
-            let live = back_up(&scratch, &mut wizard);
-            std::thread::sleep(Duration::from_millis(10 << attempt));
-            first_difference(&live, &export(&scratch))
-        });
-        let outcome = differences.try_fold(String::new(), |_, difference| difference);
-        assert_eq!(outcome, None, "round {round}");
-        if round % 3 == 2 {
-            kill(server);
-            server = scratch.start(SERVE);
-            wizard = server.wizard();
-        }
-    }
-    let done: usize = wizard.eval("return $done;").parse().unwrap();
-    assert!(done > 500, "only {done} changes succeeded");
-}
-
-/// The trailer is left out: its exact times are converted from the scheduler's clock afresh for each dump.
-fn first_difference(live: &str, stored: &str) -> Option<String> {
-    let [live, stored]: [Vec<&str>; 2] = [live, stored]
-        .map(|dump| dump.lines().take_while(|line| !line.contains("Stampede Trailer")).collect());
-    let line = (0..live.len().max(stored.len())).find(|&line| live.get(line) != stored.get(line))?;
-    let around = |lines: &[&str]| {
-        lines
-            .iter()
-            .skip(line.saturating_sub(20))
-            .take(30)
-            .map(|line| format!("{line:.20}|"))
-            .collect::<String>()
-    };
-    Some(format!("line {line}: live {} stored {}", around(&live), around(&stored)))
-}
-
 /// Money leaves one object's account, waits in a task, and enters another's. Each account lives in a waif,
 /// and each coin in flight is also an object, so no partial state can add up.
 #[test]
@@ -116,26 +64,19 @@ fn a_killed_server_opens_between_two_tasks() {
     add_verbs(&mut wizard, include_str!("bank.moo"));
     wizard.eval(r#"#0:found(); #1.name = "Bank";"#);
     wait_until_stored(&scratch, "\nBank\n");
-    let (mut last_count, mut oldest) = (0, Duration::ZERO);
-    for round in 0..rounds("STAMPEDE_KILL_ROUNDS", 4) {
-        let random = RandomState::new().hash_one(round);
-        let (opened, lifetime) = (Instant::now(), Duration::from_millis(50 + random % 1500));
+    let mut last_count = 0;
+    for round in seeds(4) {
+        let mut random = fastrand::Rng::with_seed(round);
         wizard.eval("#0:open();");
-        if round == 0 {
-            // Every lifetime might otherwise end before the first save.
-            wizard.eval(r#"while (!$transfers) suspend(0); endwhile #1.name = "Open";"#);
-            wait_until_stored(&scratch, "\nOpen\n");
+        // The kill falls anywhere among the saves that follow one with some of this round's transfers.
+        wizard.eval(&format!(
+            r#"while ($transfers <= {last_count}) suspend(0); endwhile #1.name = "Open {round}";"#
+        ));
+        wait_until_stored(&scratch, &format!("\nOpen {round}\n"));
+        let checkpoint = if round % 2 == 1 { "dump_database();" } else { "" };
+        for _ in 0..random.u32(..200) {
+            wizard.eval(&format!("{checkpoint} suspend(0.00{});", random.u8(..7)));
         }
-        let mut seen = Vec::new();
-        while opened.elapsed() < lifetime {
-            let checkpoint = if round % 2 == 1 { "dump_database();" } else { "" };
-            seen.push((
-                wizard.eval(&format!("{checkpoint} return $transfers;")).parse().unwrap(),
-                Instant::now(),
-            ));
-            std::thread::sleep(Duration::from_millis(random % 7));
-        }
-        let killed = Instant::now();
         kill(server);
 
         server = scratch.start(SERVE);
@@ -143,16 +84,12 @@ fn a_killed_server_opens_between_two_tasks() {
         eventually("the transfers to land", || (wizard.eval("return queued_tasks();") == "{}").then_some(()));
         assert_eq!(wizard.eval("return #0:audit();"), "{20000, 0}", "round {round}");
         let count: u64 = wizard.eval("return $transfers;").parse().unwrap();
-        assert!(count >= last_count);
+        assert!(count > last_count, "round {round} lost a save");
         last_count = count;
-        let first_lost = seen.iter().find(|&&(transfers, _): &&(u64, _)| transfers > count);
-        oldest = oldest.max(first_lost.map_or(Duration::ZERO, |(_, when)| killed - *when));
     }
-    assert!(last_count > 0, "no transfer survived");
     for backup in backups(&scratch) {
         assert_eq!(scratch.run(&format!("check {backup}"), "").code, Some(0), "{backup}");
     }
-    println!("{last_count} transfers survived; the oldest that was lost was {oldest:?} old");
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::symlink;
 
-use crate::support::{CLASSIC, Client, Scratch, Server};
+use stampede_test_support::{CLASSIC, Client, Scratch, Server};
 
 fn start() -> (Scratch, Server, Client) {
     let scratch = Scratch::new();

@@ -5,9 +5,9 @@ use std::os::unix::process::CommandExt;
 use std::time::Duration;
 
 use socket2::SockRef;
+use stampede_test_support::{CLASSIC, Client, Scratch, eventually, socket_to};
 
 use crate::connections::{ECHOING_LOGIN, toast_world};
-use crate::support::{CLASSIC, Client, Scratch, eventually, socket_to};
 
 const FULL: &str = "*** Sorry, but the server cannot accept any more connections right now.";
 

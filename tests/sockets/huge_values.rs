@@ -1,6 +1,6 @@
 //! Built-ins given values that are very deep or share structure, and patterns that never finish.
 
-use crate::support::{CLASSIC, Client, Scratch, Server};
+use stampede_test_support::{CLASSIC, Client, Scratch, Server};
 
 /// A million levels of recursion take several gigabytes of stack in a debug build. A release build needs no
 /// more than the default.

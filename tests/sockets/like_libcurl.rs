@@ -2,9 +2,9 @@
 
 use std::process::Command;
 
+use stampede_test_support::{CLASSIC, Keep, OldServer, Scratch, Server, Transcript, free_port, quoted};
 use stampede_value::Dialect;
 
-use crate::support::{CLASSIC, Scratch, Server, free_port, quoted};
 use crate::web_mock;
 
 /// A URL, options and the result. `HERE` and `THERE` are two servers, and a failure is shown as its message.
@@ -86,8 +86,8 @@ impl Web {
         text.replace("THERE", &self.there).replace("HERE", &self.here)
     }
 
-    /// How the answer differs from the expected one, if it does.
-    fn fault(&self, server: &Server, (url, options, expected): (&str, &str, &str)) -> Option<String> {
+    /// The result as a literal, with `HERE` and `THERE` put back.
+    fn fetch(&self, server: &Server, url: &str, options: &str) -> String {
         let code = format!(
             r#"options = [{options}];
                if (!maphaskey(options, "follow_redirects")) options["follow_redirects"] = 1; endif
@@ -98,38 +98,68 @@ impl Web {
                return text;"#,
             quoted(&self.fill(url))
         );
-        let got = server.wizard().eval(&code);
-        (got != quoted(&self.fill(expected)))
-            .then(|| format!("{url} [{options}] gave {got}, not {expected:?}"))
+        server.wizard().eval(&code).replace(&self.there, "THERE").replace(&self.here, "HERE")
     }
 }
 
-fn check(command: impl Fn(&Scratch) -> Command) {
-    let web = Web { here: web_mock::start(), there: web_mock::start() };
-    let start = |variables: &[(&str, &str)]| {
-        let scratch = Scratch::new();
-        let mut command = command(&scratch);
-        command.env_clear().envs(variables.iter().map(|(name, value)| (name, web.fill(value))));
-        (scratch.start_command(command), scratch)
-    };
-    let (direct, _scratch) = start(&[]);
-    let mut faults: Vec<String> =
-        [REDIRECTS, REPLIES, URLS].concat().into_iter().filter_map(|case| web.fault(&direct, case)).collect();
-    for (variables, expected) in PROXIES {
-        let (server, _scratch) = start(variables);
-        let fault = web.fault(&server, ("http://HERE/a", "", expected));
-        faults.extend(fault.map(|fault| format!("with {variables:?}, {fault}")));
+type Variables = &'static [(&'static str, &'static str)];
+
+/// One server at a time, started afresh whenever a case wants other environment variables.
+struct Fetcher {
+    web: Web,
+    running: Option<(Variables, Server, Scratch)>,
+}
+
+impl Fetcher {
+    fn new() -> Self {
+        Self { web: Web { here: web_mock::start(), there: web_mock::start() }, running: None }
     }
+
+    fn fetch(
+        &mut self,
+        command: impl FnOnce(&Scratch) -> Command,
+        variables: Variables,
+        (url, options, _): Case,
+    ) -> String {
+        self.running.take_if(|(its_variables, ..)| *its_variables != variables);
+        let (_, server, _) = self.running.get_or_insert_with(|| {
+            let scratch = Scratch::new();
+            let mut command = command(&scratch);
+            command.env_clear().envs(variables.iter().map(|(name, value)| (name, self.web.fill(value))));
+            (variables, scratch.start_command(command), scratch)
+        });
+        self.web.fetch(server, url, options)
+    }
+}
+
+fn check(mut fetch: impl FnMut(&str, Variables, Case) -> String) {
+    let direct = [REDIRECTS, REPLIES, URLS].concat().into_iter().map(|case| (&[][..], case));
+    let proxied = PROXIES.iter().map(|&(variables, expected)| (variables, ("http://HERE/a", "", expected)));
+    let fault = |(variables, case @ (url, options, expected)): (Variables, Case)| {
+        let label = format!("{url:?} [{options}] with {variables:?}");
+        let got = fetch(&label, variables, case);
+        (got != quoted(expected)).then(|| format!("{label} gave {got}, not {expected:?}"))
+    };
+    let faults: Vec<String> = direct.chain(proxied).filter_map(fault).collect();
     assert!(faults.is_empty(), "\n{}\n", faults.join("\n"));
 }
 
 #[test]
 fn requests_and_results_are_toaststunts() {
-    check(|scratch| scratch.command(&format!("{CLASSIC} -o --dialect toaststunt")));
+    let mut fetcher = Fetcher::new();
+    let command = |scratch: &Scratch| scratch.command(&format!("{CLASSIC} -o --dialect toaststunt"));
+    check(|_, variables, case| fetcher.fetch(command, variables, case));
 }
 
 #[test]
-#[ignore = "needs ToastStunt's command line in TOASTSTUNT, with outbound connections on"]
-fn toaststunt_agrees_with_the_tables() {
-    check(|scratch| scratch.old_server_command(Dialect::ToastStunt, free_port()));
+fn the_old_server_agrees_with_the_tables() {
+    let mut fetcher = Fetcher::new();
+    let mut transcript = Transcript::open("curl", Dialect::ToastStunt, Keep::Text);
+    check(|label, variables, case| {
+        let ask = |server: &OldServer| {
+            fetcher.fetch(|scratch| server.command(scratch, &[], true, free_port()), variables, case)
+        };
+        transcript.answer(label, label, ask).to_string()
+    });
+    transcript.finish();
 }

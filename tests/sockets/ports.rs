@@ -4,9 +4,9 @@ use std::io::ErrorKind;
 use std::net::{Shutdown, TcpListener, TcpStream};
 
 use socket2::SockRef;
+use stampede_test_support::{CLASSIC, Client, Scratch, Server, eventually, free_port, patient};
 
 use crate::connections::toast_world;
-use crate::support::{CLASSIC, Client, Scratch, Server, eventually, free_port, patient};
 
 const ADDRESS_GREETING: &str = r#"if (args == {"connect", "wizard"}) return #2; endif
     notify(player, connection_info(player)["destination_ip"] + " " + argstr);"#;

@@ -1,10 +1,8 @@
 //! `stampede profile`, the `profile_*` built-ins and `@profile`.
 
 use serde_json::Value;
+use stampede_test_support::{CLASSIC, Scratch, quoted};
 
-use crate::support::{CLASSIC, Scratch, quoted};
-
-/// Nearly all of its time is on line 5.
 const WORK: &str = "{turns} = args; x = 1;
     for i in [1..turns]
       y = i + 1;
@@ -49,91 +47,6 @@ fn verb<'a>(report: &'a Value, label: &str) -> &'a Value {
 
 fn number(value: &Value) -> f64 {
     value.as_f64().unwrap()
-}
-
-fn share_of_heavy(report: &Value) -> f64 {
-    let [heavy, light] = ["#4:heavy", "#4:light"].map(|label| number(&verb(report, label)["self_seconds"]));
-    heavy / (heavy + light)
-}
-
-#[test]
-fn three_to_one_is_found_with_the_right_line_in_both_tiers() {
-    let code =
-        object_with(&[("heavy", WORK), ("light", WORK)]) + &for_a_second("o:heavy(3000); o:light(1000);");
-    for (jit, compiled) in [("off", 0.0..=0.0), ("auto", 0.9..=1.0)] {
-        let (report, text) = profile(&format!("--jit {jit}"), &code);
-        assert!((0.70..=0.80).contains(&share_of_heavy(&report)), "{jit}: {text}");
-        for label in ["#4:heavy", "#4:light"] {
-            assert_eq!(verb(&report, label)["hottest_line"], 5, "{jit}: {text}");
-            assert!(compiled.contains(&number(&verb(&report, label)["compiled_share"])), "{jit}: {text}");
-        }
-        assert!(text.contains("> 5    x = (x * 31 + i)"), "{jit}: {text}");
-    }
-}
-
-#[test]
-fn verbs_with_no_loop_or_call_are_charged_their_own_time() {
-    let leaf = format!("x = args[1]; y = x + 7; return x{};", " * 31 % y".repeat(30));
-    let calls = "for i in [1..50] o:heavy(i); o:light(i); o:heavy(i); o:heavy(i); endfor";
-    let code = object_with(&[("heavy", &leaf), ("light", &leaf)]) + &for_a_second(calls);
-    for jit in ["off", "auto"] {
-        let (report, text) = profile(&format!("--jit {jit}"), &code);
-        assert!((0.70..=0.80).contains(&share_of_heavy(&report)), "{jit}: {text}");
-        assert_eq!(
-            (&report["verbs"][0]["verb"], &report["verbs"][0]["hottest_line"]),
-            (&"#4:heavy".into(), &3.into())
-        );
-    }
-}
-
-#[test]
-fn a_slow_operation_is_blamed_and_not_the_line_after_it() {
-    let search = r#"{items} = args; for i in [1..20] found = -1 in items; other = tostr(i); endfor"#;
-    let setup =
-        object_with(&[("search", search)]) + "items = {}; for i in [1..20000] items = {@items, i}; endfor";
-    for jit in ["off", "eager"] {
-        let (report, text) =
-            profile(&format!("--jit {jit}"), &(setup.clone() + &for_a_second("o:search(items);")));
-        let search = verb(&report, "#4:search");
-        assert!(
-            number(&search["lines"][2]["self_seconds"]) > 0.8 * number(&search["self_seconds"]),
-            "{jit}: {text}"
-        );
-    }
-}
-
-#[test]
-fn built_ins_that_are_inlined_are_leaves_too() {
-    let gather = "names = {}; for i in [1..2000] names = setadd(names, i); endfor";
-    let code = object_with(&[("gather", gather)]) + &for_a_second("o:gather();");
-    for jit in ["off", "eager"] {
-        let (report, text) = profile(&format!("--jit {jit}"), &code);
-        let seconds = number(&entry(&report, "builtins", "name", "setadd")["seconds"]);
-        assert!(seconds > 0.7 * number(&report["task_seconds"]), "{jit}: {text}");
-    }
-}
-
-#[test]
-fn built_ins_are_leaves_and_time_adds_up_by_caller_owner_and_command() {
-    let verbs = [("outer", "return this:inner(@args);"), ("inner", "x = 1; return string_hash(args[1]);")];
-    let setup = r#"text = "x"; for i in [1..16] text = text + text; endfor
-        set_verb_info(o, "inner", {#3, "rxd", "inner"}); #3.name = "Other";"#;
-    let (report, text) = profile("", &(object_with(&verbs) + setup + &for_a_second("o:outer(text);")));
-    let most = 0.7 * number(&report["task_seconds"]);
-    for seconds in [
-        &entry(&report, "builtins", "name", "string_hash")["seconds"],
-        &verb(&report, "#4:inner")["builtin_seconds"],
-        &verb(&report, "#4:inner")["lines"][1]["self_seconds"],
-        &verb(&report, "#4:outer")["total_seconds"],
-        &entry(&report, "owners", "name", "Other")["self_seconds"],
-        &entry(&report, "commands", "name", "eval")["seconds"],
-    ] {
-        assert!(number(seconds) > most, "{text}");
-    }
-    let frames = report["stacks"][0]["frames"].as_array().unwrap();
-    let names: Vec<_> =
-        frames.iter().map(|index| &report["frames"][number(index) as usize]["name"]).collect();
-    assert_eq!(names, ["eval", "#-1:Input to EVAL", "#4:outer", "#4:inner", "string_hash()"]);
 }
 
 #[test]

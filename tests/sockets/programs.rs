@@ -3,7 +3,7 @@
 use std::fs::{self, Permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
 
-use crate::support::{CLASSIC, Client, Scratch, Server};
+use stampede_test_support::{CLASSIC, Client, Scratch, Server};
 
 fn start(script: &str) -> (Scratch, Server, Client) {
     let scratch = Scratch::new();

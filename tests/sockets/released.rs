@@ -11,8 +11,7 @@ use std::process::Command;
 
 use serde::Deserialize;
 use serde::de::{Deserializer, MapAccess, Visitor};
-
-use crate::support::{CLASSIC, Scratch, Server, socket_to};
+use stampede_test_support::{CLASSIC, Scratch, Server, socket_to};
 
 const SERVE: &str = "serve world --no-ipv6 -O -p 0";
 

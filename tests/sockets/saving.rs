@@ -1,6 +1,6 @@
 //! Checkpoints, shutdown and starting again.
 
-use crate::support::{BARE_WORLD, CLASSIC, Scratch};
+use stampede_test_support::{BARE_WORLD, CLASSIC, Scratch};
 
 const RESTART: &str = "out.db again.db -4 127.0.0.1 --no-ipv6 -p 0";
 const REPORTING_HOOK: &str = r#"notify(#2, tostr(verb, toliteral(args)));"#;
@@ -82,7 +82,7 @@ fn serve_makes_a_starter_world_once() {
     let mut server = scratch.start(SERVE);
     let password = server.wait_for_log("wizard password: ").rsplit(' ').next().unwrap().to_owned();
     server.wait_for_log(&format!("telnet 127.0.0.1 {}", server.port));
-    let log_in = |server: &crate::support::Server| {
+    let log_in = |server: &stampede_test_support::Server| {
         let mut wizard = server.connect();
         wizard.send(&format!("connect wizard {password}"));
         wizard.skip_to("*** Connected ***");
@@ -128,8 +128,8 @@ fn child_of(parent: u32) -> libc::pid_t {
 #[cfg(target_os = "linux")]
 fn hang_a_checkpoint(
     scratch: &Scratch,
-    server: &mut crate::support::Server,
-    wizard: &mut crate::support::Client,
+    server: &mut stampede_test_support::Server,
+    wizard: &mut stampede_test_support::Client,
 ) {
     // A pipe that is too small for the world keeps the child from finishing before the signal comes.
     assert!(std::process::Command::new("mkfifo").arg(scratch.path("out.db")).status().unwrap().success());
@@ -141,7 +141,7 @@ fn hang_a_checkpoint(
     let child = child_of(server.process_id());
     // SAFETY: it takes no pointers, and the child is stuck on the pipe, so the number is still its own.
     assert_eq!(unsafe { libc::kill(child, libc::SIGSTOP) }, 0);
-    crate::support::eventually("the child to stop", || {
+    stampede_test_support::eventually("the child to stop", || {
         let status = std::fs::read_to_string(format!("/proc/{child}/status"));
         status.map_or(true, |status| status.contains("(stopped)")).then_some(())
     });

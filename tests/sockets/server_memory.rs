@@ -1,6 +1,6 @@
 //! `max_server_memory` holds however work gets run, and a wizard can still clean up.
 
-use crate::support::{CLASSIC, Client, Scratch, Server, eventually};
+use stampede_test_support::{CLASSIC, Client, Scratch, Server, eventually};
 
 const OVER: &str = "over $server_options.max_server_memory";
 const STOPPED: &str = "kept growing the server past $server_options.max_server_memory";
@@ -106,11 +106,9 @@ fn a_wizards_daemon_is_stopped() {
 #[test]
 fn one_long_turn_is_stopped() {
     let mut limited = Limited::start();
-    // The pause bounds what it can take before the watchdog looks, however busy the machine is.
+    // It takes 100 MB, which is past the limit and a ration, and then waits for the watchdog.
     limited.wizard.lift_limits();
-    limited.wizard.begin(
-        "for i in [1..200] #0:hog(); until = ftime(1) + 0.01; while (ftime(1) < until) endwhile endfor",
-    );
+    limited.wizard.begin("for i in [1..25] #0:hog(); endfor while (1) endwhile");
     limited.wizard.skip_to("Task ran out of memory");
     limited.assert_held_and_recovers("one turn");
 }

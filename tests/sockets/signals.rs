@@ -2,8 +2,9 @@
 
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 
+use stampede_test_support::{CLASSIC, Client, Scratch, Server, eventually};
+
 use crate::connections::toast_world;
-use crate::support::{CLASSIC, Client, Scratch, Server, eventually};
 
 #[test]
 fn the_second_user_signal_makes_a_checkpoint_unless_the_world_objects() {

@@ -1,7 +1,8 @@
 //! Emergency mode, start scripts and the other options that act before the server listens.
 
+use stampede_test_support::{CLASSIC, Finished, Scratch};
+
 use crate::connections::toast_world;
-use crate::support::{CLASSIC, Finished, Scratch};
 
 fn emergency(scratch: &Scratch, input: &str) -> Finished {
     scratch.run(&format!("-e {CLASSIC}"), input)

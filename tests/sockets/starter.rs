@@ -1,6 +1,6 @@
 //! Playing in the starter world.
 
-use crate::support::{Client, Scratch, Server};
+use stampede_test_support::{Client, Scratch, Server};
 
 fn start(scratch: &Scratch, dialect: &str) -> (Server, Client, Client) {
     let mut server = scratch.start(&format!("serve --no-ipv6 -p 0 --dialect {dialect}"));

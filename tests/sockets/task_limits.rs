@@ -1,10 +1,12 @@
 //! Programs that try to use up the server by way of its tasks.
 
-use crate::support::{CLASSIC, Client, Scratch, Server, eventually};
+use stampede_test_support::{CLASSIC, Client, Scratch, Server, eventually};
 
 const LIMIT: &str = "$server_options.max_task_memory (16777216 bytes)";
 /// Far above the limit and what the watchdog's delay lets through, and far below what these programs want.
 const CEILING_KILOBYTES: usize = 1 << 20;
+/// Loading the options has the process measured before the next turn, with no wait for the watchdog.
+const LOOK: &str = "load_server_options(); suspend(0);";
 const MEGABYTE: &str = r#"big = "x"; for i in [1..20] big = big + big; endfor"#;
 
 fn set_option(wizard: &mut Client, name: &str, value: &str) {
@@ -66,8 +68,8 @@ fn tasks_that_each_hold_a_large_value_are_ended() {
 fn tasks_that_share_a_large_value_are_left_alone() {
     in_both_tiers(|_, wizard| {
         wizard.program("share", "for i in [1..1000] mine = {args[1], i}; fork (5000) mine; endfork endfor");
-        wizard.eval(&format!("{MEGABYTE} for i in [1..20] #0:share(big); suspend(0.02); endfor"));
-        assert_eq!(wizard.eval("suspend(0.2); return queued_tasks(0, 1);"), "20001");
+        wizard.eval(&format!("{MEGABYTE} for i in [1..20] #0:share(big); {LOOK} endfor"));
+        assert_eq!(wizard.eval("return queued_tasks(0, 1);"), "20001");
         wizard.eval("for t in (queued_tasks()[1..20000]) kill_task(t[1]); yin(); endfor");
     });
 }
@@ -87,14 +89,16 @@ fn a_running_task_that_hoards_runs_out_of_memory() {
 
 #[test]
 fn hoarders_do_not_inherit_each_others_memory() {
-    const HOARDERS: usize = 25;
+    const HOARDERS: usize = 4;
     in_both_tiers(|server, wizard| {
-        // The pause bounds what one hoarder can take before the watchdog looks, however fast the machine is.
+        // `seconds_left()` first falls once the watchdog has noted the process's size. The hoarder then takes twice
+        // its limit and waits to be caught, which it would not be in memory that the last one left behind.
         wizard.program(
             "hoard",
-            r#"big = args[1] + "y"; until = ftime(1) + 0.002; while (ftime(1) < until) endwhile return this:hoard(args[1]) + big;"#,
+            r#"{big, ?depth = 0} = args; while (!depth && seconds_left() == 30) endwhile
+               mine = big + "y"; while (depth == 32) endwhile return this:hoard(big, depth + 1) + mine;"#,
         );
-        set_option(wizard, "max_stack_depth", "10 ^ 12");
+        set_option(wizard, "bg_seconds", "30");
         set_option(wizard, "bg_ticks", "10 ^ 12");
         wizard.begin(&format!("{MEGABYTE} for i in [1..{HOARDERS}] fork (0) #0:hoard(big); endfork endfor"));
         for _ in 0..HOARDERS {
@@ -111,10 +115,7 @@ fn only_wizards_queue_tasks_while_the_server_is_over_its_memory() {
         // The ballast is more than one turn may take.
         wizard.eval(&format!(r#"{MEGABYTE} add_property(#0, "ballast", {{}}, {{player, ""}}); for i in [1..20] $ballast = {{@$ballast, big + "y"}}; suspend(0); endfor"#));
         set_option(wizard, "max_server_memory", "1");
-        assert_eq!(
-            wizard.eval("suspend(0.2); suspend(0.1); set_task_perms(#1); return `suspend(0) ! ANY';"),
-            "E_QUOTA"
-        );
+        assert_eq!(wizard.eval("set_task_perms(#1); return `suspend(0) ! ANY';"), "E_QUOTA");
         server.wait_for_log("$server_options.max_server_memory");
         set_option(wizard, "max_server_memory", "0");
         assert_eq!(wizard.eval("set_task_perms(#1); return suspend(0);"), "0");

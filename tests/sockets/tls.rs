@@ -2,8 +2,9 @@
 
 use std::process::Command;
 
+use stampede_test_support::{CLASSIC, Client, Program, Scratch, free_port, socket_to};
+
 use crate::connections::toast_world;
-use crate::support::{CLASSIC, Client, Program, Scratch, free_port, socket_to};
 
 /// Writes `NAME.crt` and `NAME.key`, self-signed for 127.0.0.1.
 pub fn make_certificate(scratch: &Scratch, name: &str) {

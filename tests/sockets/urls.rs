@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 use std::net::TcpListener;
 use std::thread::JoinHandle;
 
-use crate::support::{CLASSIC, Client, Scratch, Server, patient};
+use stampede_test_support::{CLASSIC, Client, Scratch, Server, patient};
 
 fn start(outbound: &str) -> (Scratch, Server, Client) {
     let scratch = Scratch::new();

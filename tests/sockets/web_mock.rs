@@ -12,8 +12,7 @@ use std::net::{TcpListener, TcpStream};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-
-use crate::support::patient;
+use stampede_test_support::patient;
 
 const SHOWN: [&str; 4] = ["authorization", "cookie", "proxy-authorization", "x-kept"];
 

@@ -2,11 +2,11 @@
 
 use std::io::{Read, Write};
 
+use stampede_test_support::{Client, Scratch, eventually, socket_to};
 use tokio_tungstenite::tungstenite::client::IntoClientRequest;
 use tokio_tungstenite::tungstenite::{self, Message, WebSocket};
 
 use crate::connections::toast_world;
-use crate::support::{Client, Scratch, eventually, socket_to};
 use crate::tls::{make_certificate, tls_stream};
 
 const ANNOUNCEMENT: &str = "To play in a browser";

@@ -16,9 +16,26 @@ use crate::parameters::Arity;
 /// );
 /// ```
 ///
-/// Parameter and result types are those of [`crate::parameters`]. The options are the methods of
-/// [`Declaration`].
+/// Parameter and result types are those of [`crate::parameters`]. One that needs the tasks, the connections or
+/// the like takes `&Host` or `&mut Host` after the VM. The options are the methods of [`Declaration`].
 macro_rules! builtins {
+    // The server's one cast. The VM lies below the host's crate, and making it generic would have every
+    // function that machine code calls be generic too.
+    (@with_host $vm:ident, |$host:ident| $work:expr) => {
+        $vm.with_host(|$vm, host| {
+            let host: &mut dyn std::any::Any = host;
+            let $host = host.downcast_mut::<stampede_engine::Host>().expect("built-ins run in an engine");
+            $work
+        })
+    };
+    (@option $declaration:ident, resume = $resume:expr) => {
+        $declaration.resume(|vm, continuation, value| {
+            builtins!(@with_host vm, |host| $resume(vm, host, continuation, value))
+        })
+    };
+    (@option $declaration:ident, $option:ident $(= $setting:expr)?) => {
+        $declaration.$option($($setting)?)
+    };
     ($(
         $(#[doc = $doc:literal])*
         $(#[builtin($($option:ident $(= $setting:expr)?),* $(,)?)])?
@@ -31,28 +48,40 @@ macro_rules! builtins {
             $visibility fn $function($vm: $vm_type $(, $parameter: $type)*) -> $result $body
         )*
 
-        pub(crate) const FAMILY: &[$crate::declare::Declaration] = &[$(
-            $crate::declare::Declaration {
+        pub(crate) const FAMILY: &[$crate::declare::Declaration] = &[$({
+            use $crate::parameters::{Arity, Returned, Supply};
+
+            const PARAMETERS: &[(&str, Arity)] = &[$((stringify!($parameter), <$type as $crate::parameters::Parameter>::ARITY)),*];
+
+            #[inline(always)]
+            fn call(vm: &mut stampede_vm::Vm, mut _supply: Supply) -> stampede_vm::BuiltinResult {
+                Returned::into_result($function(vm $(, <$type as $crate::parameters::Parameter>::take(&mut _supply)?)*))
+            }
+
+            let declaration = $crate::declare::Declaration {
                 name: stringify!($function),
                 manual: concat!($($doc, "\n"),*),
-                parameters: &[$((stringify!($parameter), <$type as $crate::parameters::Parameter>::ARITY)),*],
+                parameters: PARAMETERS,
                 lambdamoo_types: &[$(<$type as $crate::parameters::Parameter>::LAMBDAMOO_TYPE),*],
                 toaststunt_types: &[$(<$type as $crate::parameters::Parameter>::TYPE),*],
-                is_pure: <$vm_type as $crate::declare::VmAccess>::IS_READ_ONLY,
-                function: |vm, mut _arguments| {
-                    let result = $function(vm $(, <$type as $crate::parameters::Parameter>::take(&mut _arguments)?)*);
-                    $crate::parameters::Returned::into_result(result)
+                is_pure: <$vm_type as $crate::declare::VmAccess>::IS_READ_ONLY $(&& <$type as $crate::parameters::Parameter>::IS_READ_ONLY)*,
+                function: match PARAMETERS {
+                    [(_, Arity::Host), ..] => |vm, arguments| {
+                        builtins!(@with_host vm, |host| call(vm, Supply { host: Some(host), arguments }))
+                    },
+                    _ => |vm, arguments| call(vm, Supply { host: None, arguments }),
                 },
                 ..$crate::declare::Declaration::DEFAULTS
-            }
-            $($(.$option($($setting)?))*)?
-        ),*];
+            };
+            $($(let declaration = builtins!(@option declaration, $option $(= $setting)?);)*)?
+            declaration.without_host()
+        }),*];
     };
 }
 
 pub(crate) use builtins;
 
-/// A built-in that takes `&Vm` can be called more cheaply.
+/// A built-in that takes `&Vm`, and at most `&Host`, can be called more cheaply.
 pub(crate) trait VmAccess {
     const IS_READ_ONLY: bool;
 }
@@ -122,7 +151,17 @@ impl Declaration {
         Self { lambdamoo_arguments: count, ..self }
     }
 
-    /// Where it goes on after calling a verb.
+    /// Leaves only the parameters that MOO code sees.
+    pub const fn without_host(self) -> Self {
+        match (self.parameters, self.lambdamoo_types, self.toaststunt_types) {
+            ([(_, Arity::Host), parameters @ ..], [_, lambdamoo_types @ ..], [_, toaststunt_types @ ..]) => {
+                Self { parameters, lambdamoo_types, toaststunt_types, ..self }
+            }
+            _ => self,
+        }
+    }
+
+    /// Where it goes on after calling a verb. The function that the option names also takes the host.
     pub const fn resume(self, resume: Resume) -> Self {
         Self { resume: Some(resume), ..self }
     }
@@ -141,7 +180,7 @@ impl Declaration {
         let named = parameters.len() - count(Arity::Rest);
         Builtin {
             name: self.name,
-            is_classic: crate::listing::old_names(dialect).any(|name| name == self.name),
+            is_classic: crate::old_names::old_names(dialect).any(|name| name == self.name),
             min_args: count(Arity::Required),
             max_args: (named == parameters.len()).then_some(named),
             types: &dialect.pick(self.lambdamoo_types, self.toaststunt_types)[..named],

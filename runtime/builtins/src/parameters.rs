@@ -1,5 +1,6 @@
 //! The Rust types that built-ins take and give, and the MOO types they stand for.
 
+use stampede_engine::Host;
 use stampede_value::{Error, List, Map, ObjId, Str, Type, Value};
 use stampede_vm::{ArgType, BuiltinResult, Stop};
 
@@ -8,6 +9,8 @@ pub(crate) enum Arity {
     Required,
     Optional,
     Rest,
+    /// Not an argument, but the host. It comes first.
+    Host,
 }
 
 /// An object number, which as a plain `ObjId` could not be told from an integer.
@@ -31,13 +34,20 @@ pub(crate) fn is_set(flag: Option<Flag>) -> bool {
     flag.is_some_and(|flag| flag.0)
 }
 
+/// What is left for a built-in's parameters to take.
+pub(crate) struct Supply<'a> {
+    pub host: Option<&'a mut Host>,
+    pub arguments: &'a [Value],
+}
+
 pub(crate) trait Parameter<'a>: Sized {
     const TYPE: ArgType;
     const LAMBDAMOO_TYPE: ArgType = Self::TYPE;
     const ARITY: Arity = Arity::Required;
+    const IS_READ_ONLY: bool = true;
 
     /// Takes its value from the front of the arguments, which the VM has checked already.
-    fn take(arguments: &mut &'a [Value]) -> Result<Self, Error>;
+    fn take(supply: &mut Supply<'a>) -> Result<Self, Error>;
 }
 
 macro_rules! parameters {
@@ -47,8 +57,8 @@ macro_rules! parameters {
             $(const LAMBDAMOO_TYPE: ArgType = $lambdamoo;)?
 
             #[inline]
-            fn take(arguments: &mut &'a [Value]) -> Result<Self, Error> {
-                let $value = arguments.split_off_first().ok_or(Error::Args)?;
+            fn take(supply: &mut Supply<'a>) -> Result<Self, Error> {
+                let $value = supply.arguments.split_off_first().ok_or(Error::Args)?;
                 $read.ok_or(Error::Type)
             }
         }
@@ -75,8 +85,8 @@ impl<'a, T: Parameter<'a>> Parameter<'a> for Option<T> {
     const ARITY: Arity = Arity::Optional;
 
     #[inline]
-    fn take(arguments: &mut &'a [Value]) -> Result<Self, Error> {
-        if arguments.is_empty() { Ok(None) } else { T::take(arguments).map(Some) }
+    fn take(supply: &mut Supply<'a>) -> Result<Self, Error> {
+        if supply.arguments.is_empty() { Ok(None) } else { T::take(supply).map(Some) }
     }
 }
 
@@ -85,8 +95,29 @@ impl<'a> Parameter<'a> for &'a [Value] {
     const ARITY: Arity = Arity::Rest;
 
     #[inline]
-    fn take(arguments: &mut &'a [Value]) -> Result<Self, Error> {
-        Ok(std::mem::take(arguments))
+    fn take(supply: &mut Supply<'a>) -> Result<Self, Error> {
+        Ok(std::mem::take(&mut supply.arguments))
+    }
+}
+
+impl<'a> Parameter<'a> for &'a mut Host {
+    const TYPE: ArgType = ArgType::Any;
+    const ARITY: Arity = Arity::Host;
+    const IS_READ_ONLY: bool = false;
+
+    #[inline]
+    fn take(supply: &mut Supply<'a>) -> Result<Self, Error> {
+        Ok(supply.host.take().expect("a built-in names the host once"))
+    }
+}
+
+impl<'a> Parameter<'a> for &'a Host {
+    const TYPE: ArgType = ArgType::Any;
+    const ARITY: Arity = Arity::Host;
+
+    #[inline]
+    fn take(supply: &mut Supply<'a>) -> Result<Self, Error> {
+        <&mut Host>::take(supply).map(|host| &*host)
     }
 }
 

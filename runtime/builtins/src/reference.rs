@@ -4,7 +4,7 @@ use stampede_value::Dialect;
 use stampede_vm::ArgType;
 
 use crate::declare::Declaration;
-use crate::listing::old_names;
+use crate::old_names::old_names;
 use crate::parameters::Arity;
 use crate::table::FAMILIES;
 
@@ -16,7 +16,7 @@ give returns 0. One that is for wizards raises `E_PERM` for anyone else. [Limits
 on sizes and work.
 
 This page is written from the declarations in `runtime/builtins`. After changing one, run
-`UPDATE_DOCS=1 cargo test -p stampede-builtins --test reference`.
+`STAMPEDE_UPDATE=1 cargo test --test engine reference`.
 ";
 
 /// The whole page, in Markdown.
@@ -62,6 +62,7 @@ fn signature(declared: &Declaration, dialect: Dialect) -> String {
             Arity::Required => typed,
             Arity::Optional => format!("[{typed}]"),
             Arity::Rest => format!("@{typed}"),
+            Arity::Host => unreachable!("a declaration leaves the host out"),
         }
     };
     let parameters: Vec<String> = declared.parameters_in(dialect).iter().zip(types).map(parameter).collect();

@@ -4,7 +4,8 @@
 //! written first and made executable after, never both at once.
 
 use std::io::Write;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
@@ -12,7 +13,7 @@ use cranelift_codegen::{CompiledCode, Context};
 use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Linkage, Module, default_libcall_names};
-use stampede_vm::native::{Inlined, MachineCode, NativeFn, Request};
+use stampede_vm::tier::{Inlined, MachineCode, Request};
 
 use crate::{JitOptions, translate};
 
@@ -31,9 +32,8 @@ pub struct Compiled {
 }
 
 impl MachineCode for Compiled {
-    fn entry(&self) -> NativeFn {
-        // SAFETY: the function was compiled with this signature, in the platform's calling convention.
-        unsafe { std::mem::transmute::<usize, NativeFn>(self.address) }
+    fn address(&self) -> usize {
+        self.address
     }
 
     fn size(&self) -> usize {

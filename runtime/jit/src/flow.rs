@@ -1,24 +1,23 @@
 //! Control flow: where blocks begin, and the straight runs that ticks are charged for.
 
-use stampede_vm::code::{Handlers, Root};
-use stampede_vm::instruction::{Instruction, Opcode, Operand, history};
-use stampede_vm::native::Request;
+use stampede_vm::bytecode::{Handlers, Opcode, Operand, Root};
+use stampede_vm::tier::{ProfiledInstruction, Request, history};
 
 use crate::types::{self, TypeSet};
 
-pub fn has_failed(instruction: &Instruction) -> bool {
+pub fn has_failed(instruction: &ProfiledInstruction) -> bool {
     instruction.history.get() & history::FAILED != 0
 }
 
 /// Whether leaving its fast path is routine, so that it calls the VM's function instead of exiting.
-pub fn has_slow_path(instruction: &Instruction) -> bool {
+pub fn has_slow_path(instruction: &ProfiledInstruction) -> bool {
     has_failed(instruction)
         || matches!(instruction.op, Opcode::CallVerb | Opcode::Pass | Opcode::Update)
         || instruction.op == Opcode::SetIndex && !swaps_numbers(instruction)
 }
 
 /// Whether it has only ever replaced an item of a variable's list with a number of the same type.
-pub fn swaps_numbers(instruction: &Instruction) -> bool {
+pub fn swaps_numbers(instruction: &ProfiledInstruction) -> bool {
     instruction.op == Opcode::SetIndex
         && instruction.a == instruction.dst
         && !instruction.a.is_temporary()
@@ -27,7 +26,7 @@ pub fn swaps_numbers(instruction: &Instruction) -> bool {
 }
 
 /// The registers that an instruction may write, apart from the counter or cursor of a loop.
-pub fn registers_written(request: &Request, instruction: &Instruction) -> Vec<Operand> {
+pub fn registers_written(request: &Request, instruction: &ProfiledInstruction) -> Vec<Operand> {
     let mut written = vec![instruction.dst];
     match instruction.op {
         Opcode::ForList => written.push(instruction.c),
@@ -48,12 +47,12 @@ pub fn is_branch(op: Opcode) -> bool {
     matches!(op, JumpIf | JumpIfEqual | JumpIfOrder | JumpIfLonger | ForRange | ForList | Update)
 }
 
-fn has_target(instruction: &Instruction) -> bool {
+fn has_target(instruction: &ProfiledInstruction) -> bool {
     let jumps = matches!(instruction.op, Opcode::Jump | Opcode::Loop | Opcode::Leave);
     jumps || is_branch(instruction.op) || instruction.op == Opcode::Scatter && has_failed(instruction)
 }
 
-fn ends_block(instruction: &Instruction) -> bool {
+fn ends_block(instruction: &ProfiledInstruction) -> bool {
     let leaves = matches!(instruction.op, Opcode::Return | Opcode::ReturnThrough | Opcode::EndFinally);
     leaves || has_target(instruction) || has_slow_path(instruction)
 }
@@ -64,7 +63,7 @@ fn may_run_verbs(request: &Request, index: usize) -> bool {
 }
 
 /// Whether its time can grow with the size of its operands.
-fn may_be_slow(request: &Request, instruction: &Instruction) -> bool {
+fn may_be_slow(request: &Request, instruction: &ProfiledInstruction) -> bool {
     use Opcode::*;
     let (a, b) = (instruction.seen_a.get(), instruction.seen_b.get());
     let has_plain_guards = types::is_unboxed(a) && a == b;

@@ -9,6 +9,8 @@
 //! - A call site's or a property site's cache is right when its check passes. Nothing is patched.
 //! - An inlined verb is the right one when the call's cache gives its code's address.
 //! - The set of protected built-ins is fixed. The VM discards all machine code when it changes.
+//!
+//! This crate is internal to Stampede, and its interface may change in any release.
 
 mod emit;
 mod flow;

@@ -1,7 +1,7 @@
 //! Sets of MOO types, as inferred for each register.
 
 use stampede_value::layout;
-pub use stampede_vm::instruction::TypeSet;
+pub use stampede_vm::tier::TypeSet;
 
 pub const fn of_tag(tag: u64) -> TypeSet {
     1 << (tag & 15)

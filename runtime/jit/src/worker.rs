@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{Receiver, Sender, channel};
 
-use stampede_vm::native::{Compiler, MachineCode, Request};
+use stampede_vm::tier::{Compiler, MachineCode, Request};
 
 use crate::JitOptions;
 use crate::emit::{Compiled, Emitter};

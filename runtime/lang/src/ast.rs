@@ -2,7 +2,7 @@
 
 use stampede_value::{Dialect, Str, Value};
 
-use crate::CompileError;
+use crate::error::CompileError;
 use crate::limits::with_room_to_drop;
 
 /// An index into [`Program::variables`].

@@ -3,8 +3,8 @@
 
 use stampede_value::{Dialect, Str};
 
-use crate::CompileError;
 use crate::ast::BinaryOp;
+use crate::error::CompileError;
 use crate::keywords::{Keyword, continues_name, since, starts_name};
 use crate::limits::MAX_ERRORS;
 

@@ -1,4 +1,6 @@
 //! The MOO language: parser, unparser and classic bytecode.
+//!
+//! This crate is internal to Stampede, and its interface may change in any release.
 
 pub mod ast;
 pub mod classic;

@@ -6,19 +6,19 @@ use std::io;
 use pprof::flamegraph::color::{BackgroundColor, Color, PaletteMap, StrokeColor};
 use pprof::flamegraph::{self, Options, TextTruncateDirection};
 
-use crate::{Frame, FrameKind, Stacks};
+use crate::{FrameKind, StackFrame, Stacks};
 
 const PAPER: Color = Color::new(255, 255, 255);
 const EMPTY: &str = r#"<svg xmlns="http://www.w3.org/2000/svg" width="400" height="40"><text x="10" y="25">No samples were taken.</text></svg>"#;
 
 /// The name, changed where the format of folded stacks would read it as a separator, a comment or a count.
-fn folded_name(frame: &Frame) -> String {
+fn folded_name(frame: &StackFrame) -> String {
     let name = frame.name.trim().replace(';', ",");
     let ends_in_number = name.rsplit_once(' ').is_some_and(|(_, last)| last.parse::<f64>().is_ok());
     if name.is_empty() || ends_in_number || name.starts_with("# ") { format!("\"{name}\"") } else { name }
 }
 
-fn colour(frame: &Frame) -> Color {
+fn colour(frame: &StackFrame) -> Color {
     let shade = (foldhash::fast::FixedState::default().hash_one(&frame.name) % 45) as u8;
     match frame.kind {
         FrameKind::Command | FrameKind::Thread => Color::new(205, 208, 214),
@@ -70,7 +70,7 @@ mod tests {
         let mut stacks = StacksBuilder::default();
         let frames =
             [(FrameKind::Command, "# go"), (FrameKind::Verb, "#1:<b>&\"a;b"), (FrameKind::Verb, "x 7")];
-        stacks.add(frames.map(|(kind, name)| Frame::new(kind, name.into())), 0.25);
+        stacks.add(frames.map(|(kind, name)| StackFrame::new(kind, name.into())), 0.25);
         let svg = String::from_utf8(stacks.finish().flame_graph("Verbs").unwrap()).unwrap();
         for name in ["&quot;# go&quot;", "#1:&lt;b&gt;&amp;&quot;a,b", "&quot;x 7&quot;"] {
             assert!(svg.contains(&format!("<title>{name} (250,000 µs, 100.00%)</title>")), "{name} in {svg}");

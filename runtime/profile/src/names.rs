@@ -57,7 +57,7 @@ pub(crate) fn is_fork_body(frame: Activation<'_>) -> bool {
 
 /// A verb, whatever its code. It holds no MOO value, so that profiling keeps nothing in the world alive.
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Verb {
+pub(crate) struct SampledVerb {
     pub label: String,
     pub names: String,
     pub object_name: String,
@@ -65,10 +65,10 @@ pub(crate) struct Verb {
     pub owner_name: String,
 }
 
-impl Verb {
-    pub fn of(world: &World, callee: &Callee) -> Verb {
+impl SampledVerb {
+    pub fn of(world: &World, callee: &Callee) -> SampledVerb {
         let name_of = |object| world.object_of(object).map(|it| printable(it.name())).unwrap_or_default();
-        Verb {
+        SampledVerb {
             label: verb_label(callee),
             names: printable(&callee.names),
             object_name: name_of(&callee.definer),
@@ -80,32 +80,32 @@ impl Verb {
 
 /// One version of a verb's code.
 #[derive(Debug)]
-pub(crate) struct Listing {
-    pub verb: Arc<Verb>,
+pub(crate) struct SourceListing {
+    pub verb: Arc<SampledVerb>,
     pub first_line: u32,
     pub lines: Vec<String>,
     fingerprint: u64,
 }
 
-impl Listing {
-    pub fn of(verb: Arc<Verb>, program: &Program) -> Listing {
+impl SourceListing {
+    pub fn of(verb: Arc<SampledVerb>, program: &Program) -> SourceListing {
         let lines = unparse(program, Style { parenthesize: false, indent: true });
         let lines: Vec<String> = lines.iter().map(|line| printable_within(line, MAX_LINE_BYTES)).collect();
         let first_line = program.body.first().map_or(1, |first| first.line);
         let fingerprint = foldhash::quality::FixedState::default().hash_one((&verb, first_line, &lines));
-        Listing { verb, first_line, lines, fingerprint }
+        SourceListing { verb, first_line, lines, fingerprint }
     }
 }
 
-impl PartialEq for Listing {
+impl PartialEq for SourceListing {
     fn eq(&self, other: &Self) -> bool {
         self.fingerprint == other.fingerprint
     }
 }
 
-impl Eq for Listing {}
+impl Eq for SourceListing {}
 
-impl Hash for Listing {
+impl Hash for SourceListing {
     fn hash<H: Hasher>(&self, state: &mut H) {
         self.fingerprint.hash(state);
     }

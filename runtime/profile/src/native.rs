@@ -5,11 +5,11 @@ use std::io;
 use std::rc::Rc;
 
 use foldhash::HashMap;
-use stampede_vm::code::Code;
+use stampede_vm::Code;
 
 use crate::stacks::StacksBuilder;
 use crate::unwind_entry::UnwindEntry;
-use crate::{Frame, FrameKind, Stacks};
+use crate::{FrameKind, StackFrame, Stacks};
 
 /// The kernel gives at most one sample for each of its own ticks.
 const RATE: i32 = 997;
@@ -81,7 +81,7 @@ impl NativeProfiler {
         let (mut stacks, mut resolved) = (StacksBuilder::default(), HashMap::default());
         for (stack, &count) in &sampled {
             let thread = String::from_utf8_lossy(&stack.thread_name[..stack.thread_name_length]);
-            let mut frames = vec![Frame::new(FrameKind::Thread, format!("{thread} thread"))];
+            let mut frames = vec![StackFrame::new(FrameKind::Thread, format!("{thread} thread"))];
             for frame in stack.frames.iter().rev() {
                 frames
                     .extend_from_slice(resolved.entry(frame.ip).or_insert_with(|| resolve(&verbs, frame.ip)));
@@ -93,9 +93,9 @@ impl NativeProfiler {
 }
 
 /// The frames at an address, outermost first. There are several where functions were inlined.
-fn resolve(verbs: &BTreeMap<usize, CompiledVerb>, address: usize) -> Vec<Frame> {
+fn resolve(verbs: &BTreeMap<usize, CompiledVerb>, address: usize) -> Vec<StackFrame> {
     if let Some((_, verb)) = verbs.range(..=address).next_back().filter(|(_, verb)| address < verb.end) {
-        return vec![Frame::new(FrameKind::Verb, verb.label.clone())];
+        return vec![StackFrame::new(FrameKind::Verb, verb.label.clone())];
     }
     let mut names = Vec::new();
     backtrace::resolve(address as *mut _, |symbol| {
@@ -105,5 +105,5 @@ fn resolve(verbs: &BTreeMap<usize, CompiledVerb>, address: usize) -> Vec<Frame> 
         names.push("(unnamed code)".into());
     }
     names.retain(|name| !PLUMBING.iter().any(|prefix| name.starts_with(prefix)));
-    names.into_iter().rev().map(|name| Frame::new(FrameKind::Native, name)).collect()
+    names.into_iter().rev().map(|name| StackFrame::new(FrameKind::Native, name)).collect()
 }

@@ -77,13 +77,13 @@ mod tests {
 
     use super::*;
     use crate::stacks::StacksBuilder;
-    use crate::{Frame, FrameKind};
+    use crate::{FrameKind, StackFrame};
 
     #[test]
     fn a_stack_reads_back_innermost_first_with_its_lines() {
-        let verb = |line| Frame { kind: FrameKind::Verb, name: "#1:fib".into(), line: Some(line) };
+        let verb = |line| StackFrame { kind: FrameKind::Verb, name: "#1:fib".into(), line: Some(line) };
         let mut stacks = StacksBuilder::default();
-        stacks.add([Frame::new(FrameKind::Command, "go".into()), verb(5), verb(2)], 0.5);
+        stacks.add([StackFrame::new(FrameKind::Command, "go".into()), verb(5), verb(2)], 0.5);
         let file = Report { stacks: stacks.finish(), ..Report::default() }.pprof().unwrap();
 
         let mut bytes = Vec::new();

@@ -1,5 +1,5 @@
 //! Starting and stopping. A wizard, the dashboard and `stampede profile` may all be recording at once, so
-//! they share one timer and one collector, which last until the last of them stops.
+//! they share one timer and one sampler, which last until the last of them stops.
 
 use std::cell::RefCell;
 use std::io;
@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use foldhash::HashMap;
 use stampede_vm::Vm;
 
-use crate::collector::{Collector, Shared};
+use crate::sampler::{Sampler, SharedSampler};
 use crate::timer::Timer;
 use crate::{NativeProfiler, Tally};
 
@@ -19,7 +19,8 @@ pub const MAX_RATE: u32 = 20_000;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
-    /// Samples a second. A recording that joins others gets their rate.
+    /// Samples a second. A recording that joins others gets their rate. With 0 no timer runs, and each
+    /// [`SAMPLING_SIGNAL`](crate::SAMPLING_SIGNAL) that the thread gets from elsewhere counts as a second.
     pub rate: u32,
     /// Also sample the native stacks of all threads.
     pub native: bool,
@@ -32,89 +33,88 @@ impl Default for Settings {
 }
 
 struct Session {
-    collector: Rc<RefCell<Collector>>,
+    sampler: Rc<RefCell<Sampler>>,
     tallies: HashMap<u64, Tally>,
     harvested_at: Instant,
     _timer: Timer,
 }
 
+/// One serves one VM.
 #[derive(Default)]
-struct Profiler {
+pub struct Profiler {
     session: Option<Session>,
     last_id: u64,
 }
 
-/// It must be stopped, or it runs for as long as the VM. Use it between tasks, in a built-in or in an errand.
+/// It must be stopped, or it runs for as long as the VM. Use it between tasks, in a built-in or at a safepoint.
 #[must_use]
 pub struct Recording {
     id: u64,
     is_native: bool,
 }
 
-pub fn is_profiling(vm: &mut Vm) -> bool {
-    vm.extension::<Profiler>().session.is_some()
-}
+impl Profiler {
+    pub fn is_running(&self) -> bool {
+        self.session.is_some()
+    }
 
-fn begin_session(vm: &mut Vm, rate: u32) -> io::Result<()> {
-    let period = Duration::from_secs(1) / rate.clamp(1, MAX_RATE);
-    let timer = Timer::start(vm.signals().clone(), period)?;
-    let collector = Rc::new(RefCell::new(Collector::new(timer.interruptions.clone(), period)));
-    vm.start_metering(Box::new(Shared(collector.clone())));
-    let session =
-        Session { collector, tallies: HashMap::default(), harvested_at: Instant::now(), _timer: timer };
-    vm.extension::<Profiler>().session = Some(session);
-    Ok(())
-}
-
-/// The session, with every recording's tally up to date.
-fn session(vm: &mut Vm) -> &mut Session {
-    vm.settle_gauges();
-    let session = vm.extension::<Profiler>().session.as_mut().expect("a recording keeps its session");
-    let mut harvest = session.collector.borrow_mut().harvest();
-    harvest.elapsed = std::mem::replace(&mut session.harvested_at, Instant::now()).elapsed();
-    session.tallies.values_mut().for_each(|tally| *tally += &harvest);
-    session
-}
-
-impl Recording {
-    pub fn start(vm: &mut Vm, settings: Settings) -> io::Result<Recording> {
+    pub fn start(&mut self, vm: &mut Vm, settings: Settings) -> io::Result<Recording> {
         let native = settings.native.then(NativeProfiler::start).transpose()?;
-        if !is_profiling(vm) {
-            begin_session(vm, settings.rate)?;
+        if !self.is_running() {
+            self.session = Some(Session::begin(vm, settings.rate)?);
         }
-        let profiler = vm.extension::<Profiler>();
-        profiler.last_id += 1;
-        let id = profiler.last_id;
-        let session = session(vm);
+        self.last_id += 1;
+        let id = self.last_id;
+        let session = self.harvest(vm);
         session.tallies.insert(id, Tally::default());
         if native.is_some() {
-            session.collector.borrow_mut().native = native;
+            session.sampler.borrow_mut().native = native;
         }
         Ok(Recording { id, is_native: settings.native })
     }
 
     /// What it has so far.
-    pub fn read<'a>(&self, vm: &'a mut Vm) -> &'a Tally {
-        &session(vm).tallies[&self.id]
+    pub fn read(&mut self, vm: &mut Vm, recording: &Recording) -> &Tally {
+        &self.harvest(vm).tallies[&recording.id]
     }
 
     /// What it has so far. It carries on from nothing.
-    pub fn take(&self, vm: &mut Vm) -> Tally {
-        session(vm).tallies.insert(self.id, Tally::default()).unwrap_or_default()
+    pub fn take(&mut self, vm: &mut Vm, recording: &Recording) -> Tally {
+        self.harvest(vm).tallies.insert(recording.id, Tally::default()).unwrap_or_default()
     }
 
-    pub fn stop(self, vm: &mut Vm) -> Tally {
-        let session = session(vm);
-        let mut tally = session.tallies.remove(&self.id).unwrap_or_default();
-        let native = session.collector.borrow_mut().native.take_if(|_| self.is_native);
+    pub fn stop(&mut self, vm: &mut Vm, recording: Recording) -> Tally {
+        let session = self.harvest(vm);
+        let mut tally = session.tallies.remove(&recording.id).unwrap_or_default();
+        let native = session.sampler.borrow_mut().native.take_if(|_| recording.is_native);
         if let Some(mut native) = native {
-            session.collector.borrow().name_machine_code(&mut native);
+            session.sampler.borrow().name_machine_code(&mut native);
             tally.native = Some(native.finish());
         }
         if session.tallies.is_empty() {
             vm.stop_metering();
-            vm.extension::<Profiler>().session = None;
+            self.session = None;
         }
         tally
+    }
+
+    /// The session, with every recording's tally up to date.
+    fn harvest(&mut self, vm: &mut Vm) -> &mut Session {
+        vm.settle_gauges();
+        let session = self.session.as_mut().expect("a recording keeps its session");
+        let mut harvest = session.sampler.borrow_mut().harvest();
+        harvest.elapsed = std::mem::replace(&mut session.harvested_at, Instant::now()).elapsed();
+        session.tallies.values_mut().for_each(|tally| *tally += &harvest);
+        session
+    }
+}
+
+impl Session {
+    fn begin(vm: &mut Vm, rate: u32) -> io::Result<Session> {
+        let period = Duration::from_secs(1) / rate.clamp(1, MAX_RATE);
+        let timer = Timer::start(vm.signals().clone(), if rate == 0 { Duration::ZERO } else { period })?;
+        let sampler = Rc::new(RefCell::new(Sampler::new(timer.interruptions.clone(), period)));
+        vm.start_metering(Box::new(SharedSampler(sampler.clone())));
+        Ok(Session { sampler, tallies: HashMap::default(), harvested_at: Instant::now(), _timer: timer })
     }
 }

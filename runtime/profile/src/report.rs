@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
-use stampede_vm::native::ExitReason;
+use stampede_vm::tier::ExitReason;
 
-use crate::names::{Listing, Verb};
+use crate::names::{SampledVerb, SourceListing};
 use crate::stacks::StacksBuilder;
-use crate::tally::{Counts, Step, Tally, Trace};
-use crate::{Frame, FrameKind, Stacks};
+use crate::tally::{Counts, Tally, Trace, TraceStep};
+use crate::{FrameKind, StackFrame, Stacks};
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -92,7 +92,7 @@ struct Times {
 struct Sums<K>(HashMap<K, Times>);
 
 impl<K: Copy + Eq + std::hash::Hash> Sums<K> {
-    fn of<'a>(tally: &'a Tally, key: impl Fn(&'a Arc<Listing>, u32) -> K) -> Self {
+    fn of<'a>(tally: &'a Tally, key: impl Fn(&'a Arc<SourceListing>, u32) -> K) -> Self {
         let (mut sums, mut seen) = (HashMap::<K, Times>::default(), HashSet::default());
         for (trace, &time) in &tally.traces {
             seen.clear();
@@ -111,15 +111,15 @@ impl<K: Copy + Eq + std::hash::Hash> Sums<K> {
     }
 }
 
-fn lines_of(trace: &Trace) -> impl Iterator<Item = (&Arc<Listing>, u32)> {
+fn lines_of(trace: &Trace) -> impl Iterator<Item = (&Arc<SourceListing>, u32)> {
     trace.steps.iter().filter_map(|step| match step {
-        Step::Line(listing, line) => Some((listing, *line)),
-        Step::Builtin(_) => None,
+        TraceStep::Line(listing, line) => Some((listing, *line)),
+        TraceStep::Builtin(_) => None,
     })
 }
 
 fn leaf_builtin(trace: &Trace) -> Option<&'static str> {
-    if let Some(Step::Builtin(name)) = trace.steps.first() { Some(name) } else { None }
+    if let Some(TraceStep::Builtin(name)) = trace.steps.first() { Some(name) } else { None }
 }
 
 /// Adds up seconds by name.
@@ -154,16 +154,17 @@ impl Tally {
         let by_line = Sums::of(self, |listing, line| (&**listing, line));
         let mut versions: Vec<_> = Sums::of(self, |listing, _| &**listing).0.into_iter().collect();
         versions.sort_by_key(|(_, times)| (times.own, times.total));
-        let hottest: HashMap<&Verb, &Listing> = versions.into_iter().map(|(it, _)| (&*it.verb, it)).collect();
-        let mut in_builtins = HashMap::<&Verb, f64>::default();
+        let hottest: HashMap<&SampledVerb, &SourceListing> =
+            versions.into_iter().map(|(it, _)| (&*it.verb, it)).collect();
+        let mut in_builtins = HashMap::<&SampledVerb, f64>::default();
         for (trace, time) in self.traces.iter().filter(|(trace, _)| leaf_builtin(trace).is_some()) {
             if let Some((listing, _)) = lines_of(trace).next() {
                 *in_builtins.entry(&listing.verb).or_default() += time.as_secs_f64();
             }
         }
-        let verbs: HashSet<&Verb> =
+        let verbs: HashSet<&SampledVerb> =
             self.counts.keys().map(|verb| &**verb).chain(hottest.keys().copied()).collect();
-        let report = |verb: &Verb| {
+        let report = |verb: &SampledVerb| {
             let lines = hottest.get(verb).map(|listing| line_reports(listing, &by_line)).unwrap_or_default();
             let cost = |line: &&LineReport| (line.self_seconds.to_bits(), line.total_seconds.to_bits());
             let (self_seconds, total_seconds) = by_verb.seconds(verb);
@@ -196,22 +197,22 @@ impl Tally {
     }
 
     fn stacks(&self) -> Stacks {
-        let frame = |step: &Step| match step {
-            Step::Line(listing, line) => {
-                Frame { kind: FrameKind::Verb, name: listing.verb.label.clone(), line: Some(*line) }
+        let frame = |step: &TraceStep| match step {
+            TraceStep::Line(listing, line) => {
+                StackFrame { kind: FrameKind::Verb, name: listing.verb.label.clone(), line: Some(*line) }
             }
-            Step::Builtin(name) => Frame::new(FrameKind::Builtin, format!("{name}()")),
+            TraceStep::Builtin(name) => StackFrame::new(FrameKind::Builtin, format!("{name}()")),
         };
         let mut stacks = StacksBuilder::default();
         for (trace, time) in &self.traces {
-            let root = Frame::new(FrameKind::Command, trace.command.clone());
+            let root = StackFrame::new(FrameKind::Command, trace.command.clone());
             stacks.add([root].into_iter().chain(trace.steps.iter().rev().map(frame)), time.as_secs_f64());
         }
         stacks.finish()
     }
 }
 
-fn line_reports<'a>(listing: &'a Listing, sums: &Sums<(&'a Listing, u32)>) -> Vec<LineReport> {
+fn line_reports<'a>(listing: &'a SourceListing, sums: &Sums<(&'a SourceListing, u32)>) -> Vec<LineReport> {
     let report = |(source, line): (&String, u32)| {
         let (self_seconds, total_seconds) = sums.seconds((listing, line));
         LineReport { line, source: source.clone(), self_seconds, total_seconds }
@@ -220,7 +221,7 @@ fn line_reports<'a>(listing: &'a Listing, sums: &Sums<(&'a Listing, u32)>) -> Ve
 }
 
 /// The part of a verb's report that does not come from samples.
-fn counted(verb: &Verb, counts: Counts) -> VerbReport {
+fn counted(verb: &SampledVerb, counts: Counts) -> VerbReport {
     // Each sample is itself an exit at a safepoint.
     let exits =
         ExitReason::ALL.iter().zip(counts.exits).filter(|(reason, _)| **reason != ExitReason::Safepoint);

@@ -16,16 +16,16 @@ pub enum FrameKind {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Frame {
+pub struct StackFrame {
     pub kind: FrameKind,
     pub name: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub line: Option<u32>,
 }
 
-impl Frame {
-    pub(crate) fn new(kind: FrameKind, name: String) -> Frame {
-        Frame { kind, name, line: None }
+impl StackFrame {
+    pub(crate) fn new(kind: FrameKind, name: String) -> StackFrame {
+        StackFrame { kind, name, line: None }
     }
 }
 
@@ -38,25 +38,28 @@ pub struct Stack {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Stacks {
-    pub frames: Vec<Frame>,
+    pub frames: Vec<StackFrame>,
     pub stacks: Vec<Stack>,
 }
 
 impl Stacks {
     /// A stack's frames, outermost first.
-    pub fn frames_of<'a>(&'a self, stack: &'a Stack) -> impl DoubleEndedIterator<Item = &'a Frame> {
+    pub(crate) fn frames_of<'a>(
+        &'a self,
+        stack: &'a Stack,
+    ) -> impl DoubleEndedIterator<Item = &'a StackFrame> {
         stack.frames.iter().filter_map(|&index| self.frames.get(index))
     }
 }
 
 #[derive(Default)]
 pub(crate) struct StacksBuilder {
-    indexes: HashMap<Frame, usize>,
+    indexes: HashMap<StackFrame, usize>,
     seconds: HashMap<Vec<usize>, f64>,
 }
 
 impl StacksBuilder {
-    pub fn add(&mut self, frames: impl IntoIterator<Item = Frame>, seconds: f64) {
+    pub fn add(&mut self, frames: impl IntoIterator<Item = StackFrame>, seconds: f64) {
         let index_of = |frame| {
             let next = self.indexes.len();
             *self.indexes.entry(frame).or_insert(next)

@@ -5,18 +5,18 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use foldhash::HashMap;
-use stampede_vm::native::ExitReason;
+use stampede_vm::tier::ExitReason;
 
 use crate::Stacks;
-use crate::names::{Listing, Verb};
+use crate::names::{SampledVerb, SourceListing};
 
 /// These bound the memory of a profile that is left running, or of a world that makes verbs without end.
 const MAX_STACKS: usize = 50_000;
 const MAX_VERBS: usize = 50_000;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) enum Step {
-    Line(Arc<Listing>, u32),
+pub(crate) enum TraceStep {
+    Line(Arc<SourceListing>, u32),
     Builtin(&'static str),
 }
 
@@ -24,7 +24,7 @@ pub(crate) enum Step {
 pub(crate) struct Trace {
     pub command: String,
     /// Innermost first.
-    pub steps: Vec<Step>,
+    pub steps: Vec<TraceStep>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -54,7 +54,7 @@ pub struct Tally {
     pub(crate) traces: HashMap<Trace, Duration>,
     /// Time that there was no room to keep a trace for.
     pub(crate) overflow: Duration,
-    pub(crate) counts: HashMap<Arc<Verb>, Counts>,
+    pub(crate) counts: HashMap<Arc<SampledVerb>, Counts>,
     pub(crate) native: Option<Stacks>,
 }
 
@@ -66,7 +66,7 @@ impl Tally {
     pub(crate) fn add_time(&mut self, mut trace: Trace, time: Duration) {
         if self.traces.len() >= MAX_STACKS && !self.traces.contains_key(&trace) {
             // Without its callers it still names the line.
-            let line = trace.steps.iter().position(|step| matches!(step, Step::Line(..)));
+            let line = trace.steps.iter().position(|step| matches!(step, TraceStep::Line(..)));
             trace.steps.truncate(line.map_or(0, |line| line + 1));
             if self.traces.len() >= 2 * MAX_STACKS && !self.traces.contains_key(&trace) {
                 return self.overflow += time;
@@ -75,7 +75,7 @@ impl Tally {
         *self.traces.entry(trace).or_default() += time;
     }
 
-    pub(crate) fn add_counts(&mut self, verb: &Arc<Verb>, counts: Counts) {
+    pub(crate) fn add_counts(&mut self, verb: &Arc<SampledVerb>, counts: Counts) {
         if let Some(known) = self.counts.get_mut(verb) {
             *known = known.combine(counts, u64::saturating_add);
         } else if self.counts.len() < MAX_VERBS {

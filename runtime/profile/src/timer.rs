@@ -18,7 +18,7 @@ use libc::{c_int, c_void};
 use stampede_vm::Signals;
 
 /// It is ignored by default, and SIGPROF is left to the native profiler.
-const SIGNAL: c_int = libc::SIGURG;
+pub const SAMPLING_SIGNAL: c_int = libc::SIGURG;
 /// Enough to reach past a helper's frames, which are far larger in a debug build.
 const STACK_WORDS: usize = if cfg!(debug_assertions) { 1024 } else { 128 };
 /// Later interruptions before the VM stops are taken to be where the last of these was.
@@ -107,10 +107,10 @@ impl Timer {
             action.sa_flags = libc::SA_SIGINFO | libc::SA_RESTART;
             // The native profiler cannot unwind through a handler, so its signal waits for this one's end.
             libc::sigaddset(&mut action.sa_mask, libc::SIGPROF);
-            succeeded(libc::sigaction(SIGNAL, &action, null_mut()))?;
+            succeeded(libc::sigaction(SAMPLING_SIGNAL, &action, null_mut()))?;
             let mut event: libc::sigevent = zeroed();
-            (event.sigev_notify, event.sigev_signo) = (libc::SIGEV_THREAD_ID, SIGNAL);
-            event.sigev_notify_thread_id = libc::gettid();
+            (event.sigev_notify, event.sigev_signo) = (libc::SIGEV_THREAD_ID, SAMPLING_SIGNAL);
+            event.sigev_notify_thread_id = rustix::thread::gettid().as_raw_pid();
             // CPU clocks fire only at the kernel's tick. A thread that is kept off the processor gets one
             // signal for the whole wait, so this clock too counts little but the thread's own time.
             succeeded(libc::timer_create(libc::CLOCK_MONOTONIC, &mut event, &mut id))?;

@@ -10,6 +10,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use rustix::io::Errno;
+use rustix::process::{Pid, Signal, WaitOptions, kill_process, nice, waitpid};
+
 use crate::error::SaveError;
 use crate::heartbeat::{BeatingWriter, Heartbeat};
 use crate::replacement::Replacement;
@@ -20,7 +23,7 @@ const SUCCESS: &[u8] = b"\0";
 /// A checkpoint in progress. Dropping it stops the child and removes its temporary file.
 pub struct Checkpoint {
     /// None once it has ended.
-    child: Option<libc::pid_t>,
+    child: Option<Pid>,
     report: PipeReader,
     replacement: Replacement,
     heartbeat: Heartbeat,
@@ -28,14 +31,19 @@ pub struct Checkpoint {
     last_look: Instant,
     /// How long the child has been seen to make no progress.
     idle: Duration,
-    patience: Duration,
+    stall_limit: Duration,
     /// A signal has paused the child.
     is_stopped: bool,
 }
 
+struct Exit {
+    /// The one that ended the child, if any did.
+    signal: Option<i32>,
+}
+
 impl Checkpoint {
     /// How long a child may usually go without progress.
-    pub const PATIENCE: Duration = Duration::from_secs(30);
+    pub const STALL_LIMIT: Duration = Duration::from_secs(30);
     /// How often [`try_finish`](Self::try_finish) should be called.
     pub const POLL_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -52,28 +60,28 @@ impl Checkpoint {
             -1 => Err(replacement.error(io::Error::last_os_error())),
             0 => run_child(replacement, reporter, &heartbeat, fill),
             child => Ok(Self {
-                child: Some(child),
+                child: Pid::from_raw(child),
                 report,
                 replacement,
                 heartbeat,
                 last_beats: 0,
                 last_look: Instant::now(),
                 idle: Duration::ZERO,
-                patience: Self::PATIENCE,
+                stall_limit: Self::STALL_LIMIT,
                 is_stopped: false,
             }),
         }
     }
 
     /// Sets how long the child may go without progress before it is killed.
-    pub fn with_patience(mut self, patience: Duration) -> Self {
-        self.patience = patience;
+    pub fn with_stall_limit(mut self, stall_limit: Duration) -> Self {
+        self.stall_limit = stall_limit;
         self
     }
 
     /// Whether the child has been killed for making no progress.
     pub fn has_stalled(&self) -> bool {
-        self.idle > self.patience
+        self.idle > self.stall_limit
     }
 
     pub fn target_path(&self) -> &Path {
@@ -86,8 +94,8 @@ impl Checkpoint {
 
     /// The outcome, if the child has ended. It is given once.
     pub fn try_finish(&mut self) -> Option<Result<(), SaveError>> {
-        match self.reap(libc::WNOHANG | libc::WUNTRACED | libc::WCONTINUED) {
-            Some(status) => Some(self.outcome(status)),
+        match self.reap(WaitOptions::NOHANG | WaitOptions::UNTRACED | WaitOptions::CONTINUED) {
+            Some(exit) => Some(self.outcome(exit)),
             None => {
                 self.kill_if_stalled();
                 None
@@ -102,7 +110,7 @@ impl Checkpoint {
             }
             std::thread::sleep(Duration::from_millis(5));
         }
-        self.outcome(0)
+        self.outcome(Exit { signal: None })
     }
 
     fn kill_if_stalled(&mut self) {
@@ -123,38 +131,38 @@ impl Checkpoint {
 
     fn kill(&self) {
         if let Some(child) = self.child {
-            // SAFETY: the child has not been reaped, so the number is still its own.
-            unsafe { libc::kill(child, libc::SIGKILL) };
+            // The child has not been reaped, so the number is still its own.
+            let _ = kill_process(child, Signal::KILL);
         }
     }
 
-    fn reap(&mut self, options: libc::c_int) -> Option<libc::c_int> {
-        let (child, mut status) = (self.child?, 0);
-        loop {
-            // SAFETY: `status` is a valid place for the result.
-            match unsafe { libc::waitpid(child, &mut status, options) } {
-                0 => return None,
-                -1 if io::Error::last_os_error().kind() == io::ErrorKind::Interrupted => {}
-                1.. if libc::WIFSTOPPED(status) || libc::WIFCONTINUED(status) => {
-                    self.is_stopped = libc::WIFSTOPPED(status);
+    fn reap(&mut self, options: WaitOptions) -> Option<Exit> {
+        let child = self.child?;
+        let signal = loop {
+            match waitpid(Some(child), options) {
+                Ok(None) => return None,
+                Ok(Some((_, status))) if status.stopped() || status.continued() => {
+                    self.is_stopped = status.stopped()
                 }
+                Ok(Some((_, status))) => break status.terminating_signal(),
+                Err(Errno::INTR) => {}
                 // If the system has reaped the child for us, its report still says how it went.
-                _ => break,
+                Err(_) => break None,
             }
-        }
+        };
         self.child = None;
-        Some(status)
+        Some(Exit { signal })
     }
 
-    fn outcome(&mut self, status: libc::c_int) -> Result<(), SaveError> {
+    fn outcome(&mut self, exit: Exit) -> Result<(), SaveError> {
         let mut report = Vec::new();
         let cause = match self.report.read_to_end(&mut report) {
             Ok(_) if report == SUCCESS => return Ok(()),
             Ok(0) if self.has_stalled() => {
-                format!("the checkpointer made no progress for {:?}, and was killed", self.patience)
+                format!("the checkpointer made no progress for {:?}, and was killed", self.stall_limit)
             }
-            Ok(0) if libc::WIFSIGNALED(status) => {
-                format!("the checkpointer was killed by signal {}", libc::WTERMSIG(status))
+            Ok(0) if let Some(signal) = exit.signal => {
+                format!("the checkpointer was killed by signal {signal}")
             }
             Ok(0) => "the checkpointer ended without a word".into(),
             Ok(_) => String::from_utf8_lossy(&report).into_owned(),
@@ -167,7 +175,7 @@ impl Checkpoint {
 impl Drop for Checkpoint {
     fn drop(&mut self) {
         self.kill();
-        self.reap(0);
+        self.reap(WaitOptions::empty());
     }
 }
 
@@ -196,7 +204,7 @@ fn run_child(
 
 /// Lets go of the parent's signal handlers, sockets and locks, and yields the processor to it.
 fn leave_parent(mut kept: [RawFd; 2]) {
-    const NICENESS: libc::c_int = 5;
+    const NICENESS: i32 = 5;
     // Control-C reaches the whole process group. The parent decides what becomes of the checkpoint.
     for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGUSR1, libc::SIGUSR2, libc::SIGXFSZ] {
         // SAFETY: ignoring a signal involves no handler.
@@ -206,8 +214,8 @@ fn leave_parent(mut kept: [RawFd; 2]) {
     close_descriptors(3..kept[0]);
     close_descriptors(kept[0] + 1..kept[1]);
     close_descriptors(kept[1] + 1..RawFd::MAX);
-    // SAFETY: it takes no pointer.
-    unsafe { libc::nice(NICENESS) };
+    // At the same priority it would only compete with play.
+    let _ = nice(NICENESS);
 }
 
 fn close_descriptors(range: std::ops::Range<RawFd>) {

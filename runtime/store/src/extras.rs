@@ -2,12 +2,13 @@
 //!
 //! The keys are part of the stored format. Unknown ones are ignored, so later releases may add more.
 
-use stampede_tasks::{Call, CallKind, Context, PendingCall, Position, first_frame_code};
+use stampede_engine::Host;
+use stampede_tasks::records::{ActivationRecord, ForkRecord, StackRecord};
+use stampede_tasks::{Call, CallKind, PendingCall, Position, TaskContext};
 use stampede_value::{Dialect, Map, NOTHING, Str, Value};
 use stampede_vm::{Callee, Vm};
 
 use crate::frames;
-use crate::records::{Activation, ForkRecord, StackRecord};
 
 fn get<'a>(extras: Option<&'a Value>, key: &str) -> Option<&'a Value> {
     extras?.as_map()?.get(&key.into())
@@ -22,7 +23,7 @@ fn flag(is_set: bool) -> Option<Value> {
     is_set.then_some(Value::Int(1))
 }
 
-pub(crate) fn of_context(context: &Context, dialect: Dialect) -> Option<Value> {
+pub(crate) fn of_context(context: &TaskContext, dialect: Dialect) -> Option<Value> {
     let keyed = Value::list(context.keyed_entries().flat_map(|(key, value)| [key.clone(), value.clone()]));
     let local = Some(context.local()).filter(|local| !dialect.dumps_task_local() && !is_unset(local));
     gather([
@@ -32,8 +33,8 @@ pub(crate) fn of_context(context: &Context, dialect: Dialect) -> Option<Value> {
     ])
 }
 
-pub(crate) fn context(stack: &StackRecord, extras: Option<&Value>) -> Context {
-    let mut context = Context::default();
+pub(crate) fn context(stack: &StackRecord, extras: Option<&Value>) -> TaskContext {
+    let mut context = TaskContext::default();
     if let Some(local) = get(extras, "local").or(stack.local.as_ref()).filter(|local| !is_unset(local)) {
         context.set_local(local.clone());
     }
@@ -62,7 +63,7 @@ pub(crate) fn call_as_fork(vm: &Vm, pending: &PendingCall) -> (ForkRecord, Optio
     let objects = ["caller", "dobj", "iobj"].map(|name| (name, Value::Obj(NOTHING)));
     let strings = ["argstr", "dobjstr", "prepstr", "iobjstr"].map(|name| (name, Value::str("")));
     let fork = ForkRecord {
-        activation: Activation {
+        activation: ActivationRecord {
             this: this.clone(),
             receiver: frames::receiver(vm, this),
             definer: callee.definer.clone(),
@@ -92,7 +93,12 @@ pub(crate) fn call_as_fork(vm: &Vm, pending: &PendingCall) -> (ForkRecord, Optio
 }
 
 /// None for an ordinary fork.
-pub(crate) fn fork_as_call(vm: &mut Vm, fork: &ForkRecord, extras: Option<&Value>) -> Option<PendingCall> {
+pub(crate) fn fork_as_call(
+    vm: &Vm,
+    host: &mut Host,
+    fork: &ForkRecord,
+    extras: Option<&Value>,
+) -> Option<PendingCall> {
     let kind = CallKind::named(get(extras, "call")?.as_str()?)?;
     let (_, target) = fork.variables.iter().find(|(name, _)| name.as_bytes() == b"args")?;
     let [object, Value::Str(verb), Value::List(args)] = &target.as_list()?[..] else { return None };
@@ -104,7 +110,14 @@ pub(crate) fn fork_as_call(vm: &mut Vm, fork: &ForkRecord, extras: Option<&Value
         max_depth: get(extras, "max_stack_depth").and_then(|depth| depth.as_int()?.try_into().ok()),
         time_sliced: get(extras, "time_sliced").is_some(),
     };
-    let Activation { this, definer, player, programmer, verb, verb_names, .. } = fork.activation.clone();
-    let callee = Callee::new(first_frame_code(vm, fork.first_line), verb, verb_names, definer, programmer);
+    let ActivationRecord { this, definer, player, programmer, verb, verb_names, .. } =
+        fork.activation.clone();
+    let callee = Callee::new(
+        host.caches.first_frames.on_line(vm, fork.first_line),
+        verb,
+        verb_names,
+        definer,
+        programmer,
+    );
     Some(PendingCall { call, origin: Position { callee, this, line: fork.first_line, player, programmer } })
 }

@@ -8,8 +8,8 @@ use stampede_value::{NOTHING, ObjId, Str, Value};
 use stampede_vm::classic::{self, SavedActivation, SavedFrame};
 use stampede_vm::{Continuation, Fork, SuspendedTask, Vm};
 
-use crate::records::{Activation, BuiltinRecord, ForkRecord, FrameRecord, StackRecord};
 use crate::spelling;
+use stampede_tasks::records::{ActivationRecord, BuiltinRecord, ForkRecord, FrameRecord, StackRecord};
 
 /// A dump holds a fork's body without its verb, and has a place for its first line only until it starts.
 /// After that the line goes among the variables, under a name that no program has and old servers drop.
@@ -17,13 +17,13 @@ const FIRST_LINE: &str = "(first line)";
 
 /// Parses the code that many tasks share only once.
 #[derive(Default)]
-pub(crate) struct Thawer {
+pub(crate) struct RecordThawer {
     /// By source, language version and first line.
     programs: HashMap<(Str, u32, u32), Rc<Program>>,
     stacks: classic::Thawer,
 }
 
-impl Thawer {
+impl RecordThawer {
     fn program(
         &mut self,
         vm: &Vm,
@@ -69,7 +69,7 @@ impl Thawer {
 
 fn saved_activation<'a>(
     program: Rc<Program>,
-    record: &'a Activation,
+    record: &'a ActivationRecord,
     variables: &'a [(Str, Value)],
 ) -> SavedActivation<'a> {
     SavedActivation {
@@ -110,7 +110,7 @@ fn continuation(vm: &Vm, record: &BuiltinRecord, this: &Value) -> Result<Continu
     })
 }
 
-/// It leaves out the task-local value, which the scheduler holds.
+/// It leaves out the task-local value, which the engine holds.
 pub(crate) fn freeze(vm: &Vm, task: &SuspendedTask) -> StackRecord {
     let mut stack = StackRecord {
         encoding: vm.dialect(),
@@ -130,7 +130,7 @@ pub(crate) fn freeze(vm: &Vm, task: &SuspendedTask) -> StackRecord {
         let first_line = callee.code.first_line;
         let first_line = (first_line != 1).then(|| (FIRST_LINE.into(), Value::Int(first_line.into())));
         stack.frames.push(FrameRecord {
-            activation: Activation {
+            activation: ActivationRecord {
                 this: frame.this().clone(),
                 receiver: receiver(vm, frame.this()),
                 definer: callee.definer.clone(),

@@ -1,8 +1,10 @@
 //! How a forked child shows its parent that it is getting on, with no lock and no allocation.
 
 use std::io::{self, Write};
-use std::ptr::NonNull;
+use std::ptr::{NonNull, null_mut};
 use std::sync::atomic::{AtomicU64, Ordering};
+
+use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous, munmap};
 
 /// A count in memory that both processes share. It is odd while the child waits for the disk.
 pub(crate) struct Heartbeat(NonNull<AtomicU64>);
@@ -12,12 +14,10 @@ unsafe impl Send for Heartbeat {}
 
 impl Heartbeat {
     pub fn new() -> io::Result<Self> {
-        let access = libc::PROT_READ | libc::PROT_WRITE;
-        let kind = libc::MAP_SHARED | libc::MAP_ANON;
+        let access = ProtFlags::READ | ProtFlags::WRITE;
         // SAFETY: a new anonymous mapping touches no existing memory.
-        let start = unsafe { libc::mmap(std::ptr::null_mut(), size_of::<AtomicU64>(), access, kind, -1, 0) };
-        let count = NonNull::new(start.cast()).filter(|_| start != libc::MAP_FAILED);
-        count.map(Self).ok_or_else(io::Error::last_os_error)
+        let start = unsafe { mmap_anonymous(null_mut(), size_of::<AtomicU64>(), access, MapFlags::SHARED) }?;
+        Ok(Self(NonNull::new(start.cast()).expect("nothing is mapped at address 0")))
     }
 
     fn count(&self) -> &AtomicU64 {
@@ -45,7 +45,7 @@ impl Heartbeat {
 impl Drop for Heartbeat {
     fn drop(&mut self) {
         // SAFETY: this is the mapping that `new` made, and no reference to it outlives `self`.
-        unsafe { libc::munmap(self.0.as_ptr().cast(), size_of::<AtomicU64>()) };
+        let _ = unsafe { munmap(self.0.as_ptr().cast(), size_of::<AtomicU64>()) };
     }
 }
 

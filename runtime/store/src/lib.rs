@@ -1,7 +1,9 @@
 //! Text dumps, checkpoints and the durable store.
 //!
-//! [`load`] gives a world and the [`records`] of its waiting tasks, which [`restore`] hands to a VM.
+//! [`load`] gives a world and the records of its waiting tasks, which [`restore`] hands to an engine.
 //! Saving happens between tasks.
+//!
+//! This crate is internal to Stampede, and its interface may change in any release.
 
 mod checkpoint;
 mod durable;
@@ -12,38 +14,39 @@ mod format;
 mod frames;
 mod heartbeat;
 mod read;
-pub mod records;
 mod replacement;
 mod sharing;
 mod spelling;
+mod task_source;
 mod waiting;
 mod write;
 
 use std::path::Path;
 
-use stampede_vm::Vm;
+use stampede_engine::Engine;
 
 pub use checkpoint::Checkpoint;
 pub use durable::{Directory, Opened, Store, backups};
 pub use error::{LoadError, SaveError, StoreError};
 pub use read::{Dump, LoadOptions, load, load_bytes};
 pub use replacement::Replacement;
+pub use task_source::TaskSource;
 use waiting::Snapshot;
 pub use waiting::restore;
 pub use write::{write_dump, write_dump_within};
 
 /// Writes a text dump, and returns when it is on disk.
-pub fn save(vm: &mut Vm, file: Replacement) -> Result<(), SaveError> {
-    file.commit(|file| Snapshot::write_dump(vm, file))
+pub fn save(engine: &Engine, file: Replacement) -> Result<(), SaveError> {
+    file.commit(|file| Snapshot::write_dump(engine, file))
 }
 
 /// The text dump that [`save`] would write.
-pub fn dump_to_bytes(vm: &mut Vm) -> std::io::Result<Vec<u8>> {
+pub fn dump_to_bytes(engine: &Engine) -> std::io::Result<Vec<u8>> {
     let mut dump = Vec::new();
-    Snapshot::write_dump(vm, &mut dump).map(|()| dump)
+    Snapshot::write_dump(engine, &mut dump).map(|()| dump)
 }
 
 /// Starts a child process that writes a text dump.
-pub fn checkpoint(vm: &mut Vm, path: &Path) -> Result<Checkpoint, SaveError> {
-    Checkpoint::fork(path, |file| Snapshot::write_dump(vm, file))
+pub fn checkpoint(engine: &Engine, path: &Path) -> Result<Checkpoint, SaveError> {
+    Checkpoint::fork(path, |file| Snapshot::write_dump(engine, file))
 }

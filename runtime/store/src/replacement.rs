@@ -5,6 +5,9 @@ use std::io;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
+use rustix::fs::OFlags;
+use rustix::io::Errno;
+
 use crate::error::SaveError;
 
 /// A temporary file beside its target. Dropping it before [`commit`](Self::commit) removes it.
@@ -84,7 +87,7 @@ fn claim_temporary(target: &Path) -> io::Result<(File, PathBuf)> {
     for number in 1..=MOST_AT_ONCE {
         let path = with_suffix(target, &format!(".#{number}#"));
         let mut options = File::options();
-        options.write(true).create(true).truncate(false).custom_flags(libc::O_NOFOLLOW);
+        options.write(true).create(true).truncate(false).custom_flags(OFlags::NOFOLLOW.bits().cast_signed());
         let file = match options.open(&path) {
             Ok(file) => file,
             Err(_) if path.symlink_metadata().is_ok() => continue,
@@ -114,7 +117,7 @@ pub(crate) fn sync_directory_of(path: &Path) -> io::Result<()> {
     let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
     match File::open(directory).and_then(|directory| directory.sync_all()) {
         // Some file systems cannot sync a directory, and some directories cannot be read.
-        Err(error) if matches!(error.raw_os_error(), Some(libc::EINVAL | libc::EACCES)) => Ok(()),
+        Err(error) if matches!(Errno::from_io_error(&error), Some(Errno::INVAL | Errno::ACCESS)) => Ok(()),
         result => result,
     }
 }

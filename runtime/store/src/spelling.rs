@@ -6,8 +6,7 @@ use std::rc::Rc;
 use stampede_lang::ast::{Program, Stmt};
 use stampede_lang::{ParseOptions, write_for_dump};
 use stampede_value::Str;
-use stampede_vm::Vm;
-use stampede_vm::code::Code;
+use stampede_vm::{Code, Vm};
 use stampede_world::VerbProgram;
 
 pub(crate) fn verb(program: &VerbProgram) -> Cow<'_, [u8]> {

@@ -1,76 +1,81 @@
-//! Moves waiting tasks between their records and the scheduler.
+//! Moves waiting tasks between their records and the engine.
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
 use foldhash::HashMap;
-use stampede_tasks::{Context, SavedTask, TaskRef, scheduler, scheduler_ref};
-use stampede_value::Str;
-use stampede_vm::code::Code;
-use stampede_vm::{Fork, SuspendedTask, Vm};
-
-use crate::records::{
-    Activation, Connection, ErrorWords, ForkRecord, StackRecord, TaskBody, TaskKind, TaskRecord, TaskSource,
+use stampede_engine::{Engine, Host};
+use stampede_tasks::records::{
+    ActivationRecord, ConnectionRecord, ErrorWords, ForkRecord, StackRecord, TaskBody, TaskKind, TaskRecord,
     Waiting,
 };
+use stampede_tasks::{SavedTask, TaskContext, TaskRef};
+use stampede_value::Str;
+use stampede_vm::{Code, Fork, SuspendedTask, Vm};
+
+use crate::task_source::TaskSource;
+use crate::write::write_dump;
 use crate::{extras, frames, spelling};
 
-/// What was loaded and has no place in the scheduler. Every dump gets it back unchanged.
-#[derive(Default)]
-struct Carried(Rc<Waiting>);
-
-/// Hands the tasks and connections to the scheduler. Returns a line about each task that cannot run,
+/// Hands the tasks and connections to the engine. Returns a line about each task that cannot run,
 /// which is also logged. Such a task is kept for the next dump.
-pub fn restore(vm: &mut Vm, waiting: Waiting) -> Vec<String> {
+pub fn restore(engine: &mut Engine, waiting: Waiting) -> Vec<String> {
     let mut carried = Waiting { error_words: waiting.error_words, ..Waiting::default() };
-    let (mut thawer, mut problems) = (frames::Thawer::default(), Vec::new());
+    let mut thawer = frames::RecordThawer::default();
+    let mut problems = Vec::new();
     for task in waiting.tasks {
-        if let Err(cause) = restore_task(vm, &mut thawer, &task) {
+        if let Err(cause) = restore_task(engine, &mut thawer, &task) {
             problems.push(format!("Task {} cannot run here, and is kept as it is: {cause}", task.id));
             carried.tasks.push(task);
         }
     }
-    for (player, listener) in waiting.connections {
-        scheduler(vm).restore_connection(player, listener);
-    }
-    *vm.extension() = Carried(Rc::new(carried));
+    engine.lost_connections.extend(waiting.connections);
+    engine.carried = carried;
     problems.iter().for_each(|problem| tracing::error!("LOADING: {problem}"));
     problems
 }
 
-fn restore_task(vm: &mut Vm, thawer: &mut frames::Thawer, task: &TaskRecord) -> Result<(), String> {
+fn restore_task(
+    engine: &mut Engine,
+    thawer: &mut frames::RecordThawer,
+    task: &TaskRecord,
+) -> Result<(), String> {
+    let Engine { vm, host, .. } = engine;
     let context_of = |stack| extras::context(stack, task.extras.as_ref());
     match &task.body {
-        TaskBody::Fork(fork) if let Some(call) = extras::fork_as_call(vm, fork, task.extras.as_ref()) => {
-            scheduler(vm).restore_call(task.id, task.due, call);
+        TaskBody::Fork(fork)
+            if let Some(call) = extras::fork_as_call(vm, host, fork, task.extras.as_ref()) =>
+        {
+            host.tasks.restore_call(task.id, task.due, call);
         }
         TaskBody::Fork(fork) => {
             let fork = thawer.thaw_fork(vm, fork)?;
-            scheduler(vm).restore_fork(task.id, task.due, fork);
+            host.tasks.restore_fork(task.id, task.due, fork);
         }
         TaskBody::Suspended { stack, value } => {
             let frames = thawer.thaw(vm, stack)?;
-            scheduler(vm).restore_suspended(task.id, task.due, frames, value.clone(), context_of(stack));
+            host.tasks.restore_suspended(task.id, task.due, frames, value.clone(), context_of(stack));
         }
         TaskBody::Interrupted { stack, .. } => {
             let frames = thawer.thaw(vm, stack)?;
-            scheduler(vm).restore_interrupted(task.id, frames, context_of(stack));
+            host.tasks.restore_interrupted(task.id, frames, context_of(stack));
         }
     }
     Ok(())
 }
 
-/// Makes records of the scheduler's tasks, between two tasks.
+/// Makes records of an engine's tasks, between two tasks.
 pub(crate) struct Freezer<'a> {
     pub vm: &'a Vm,
-    pub carried: Rc<Waiting>,
+    pub host: &'a Host,
+    pub carried: &'a Waiting,
     bodies: RefCell<HashMap<*const Code, Str>>,
 }
 
 impl<'a> Freezer<'a> {
-    pub fn new(vm: &'a mut Vm) -> Self {
-        let carried = vm.extension::<Carried>().0.clone();
-        Self { vm, carried, bodies: RefCell::default() }
+    pub fn new(engine: &'a Engine) -> Self {
+        let Engine { vm, host, carried, .. } = engine;
+        Self { vm, host, carried, bodies: RefCell::default() }
     }
 
     pub fn record(&self, task: &SavedTask) -> TaskRecord {
@@ -85,15 +90,16 @@ impl<'a> Freezer<'a> {
                 TaskBody::Suspended { stack: self.stack(task, context), value: (*value).clone() },
                 extras_of(context),
             ),
-            TaskRef::Interrupted { task, status, context } => (
-                TaskBody::Interrupted { stack: self.stack(task, context), status: Str::new(status) },
-                extras_of(context),
-            ),
+            TaskRef::Interrupted { task, job, context } => {
+                let status = job.map_or("interrupted reading task".into(), |job| self.host.jobs.status(job));
+                let stack = self.stack(task, context);
+                (TaskBody::Interrupted { stack, status: status.into() }, extras_of(context))
+            }
         };
         TaskRecord { id: task.id, due: task.due, body, extras }
     }
 
-    fn stack(&self, task: &SuspendedTask, context: &Context) -> StackRecord {
+    fn stack(&self, task: &SuspendedTask, context: &TaskContext) -> StackRecord {
         StackRecord { local: Some(context.local()), ..frames::freeze(self.vm, task) }
     }
 
@@ -101,7 +107,7 @@ impl<'a> Freezer<'a> {
         let (code, callee) = (fork.code(), fork.callee());
         let mut bodies = self.bodies.borrow_mut();
         ForkRecord {
-            activation: Activation {
+            activation: ActivationRecord {
                 this: fork.this.clone(),
                 receiver: frames::receiver(self.vm, &fork.this),
                 definer: callee.definer.clone(),
@@ -127,10 +133,9 @@ pub(crate) struct Snapshot<'a> {
 }
 
 impl<'a> Snapshot<'a> {
-    pub fn write_dump(vm: &'a mut Vm, sink: &mut dyn std::io::Write) -> std::io::Result<()> {
-        let freezer = Freezer::new(vm);
-        let vm = freezer.vm;
-        crate::write_dump(&vm.world, &Self { tasks: scheduler_ref(vm).saved_tasks(), freezer }, sink)
+    pub fn write_dump(engine: &'a Engine, sink: &mut dyn std::io::Write) -> std::io::Result<()> {
+        let snapshot = Self { freezer: Freezer::new(engine), tasks: engine.host.tasks.saved_tasks() };
+        write_dump(&engine.vm.world, &snapshot, sink)
     }
 
     fn of_kind(&self, kind: TaskKind) -> impl Iterator<Item = &SavedTask<'a>> {
@@ -154,8 +159,8 @@ impl TaskSource for Snapshot<'_> {
         Box::new(live.chain(self.freezer.carried.tasks(kind)))
     }
 
-    fn connections(&self) -> Vec<Connection> {
-        scheduler_ref(self.freezer.vm).saved_connections()
+    fn connections(&self) -> Vec<ConnectionRecord> {
+        self.freezer.host.connections().players_and_listeners()
     }
 
     fn error_words(&self) -> &ErrorWords {

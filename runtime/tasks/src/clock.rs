@@ -1,9 +1,10 @@
-//! The scheduler's time.
+//! The time that tasks wait in.
 //!
 //! Timers run on a steady clock, so setting the wall clock neither fires nor delays them. Dumps and
 //! `queued_tasks()` speak in wall-clock time, and are converted at the edge.
 
 use std::cell::Cell;
+use std::rc::Rc;
 use std::time::{Duration, Instant, SystemTime};
 
 use stampede_value::Error;
@@ -15,35 +16,69 @@ pub const SECOND: Micros = 1_000_000;
 /// The due time of a task that waits for `resume()`.
 pub const NEVER: Micros = Micros::MAX;
 
+#[derive(Clone)]
 pub struct Clock {
-    started: Instant,
-    started_at: Micros,
+    source: Source,
     wall: Cell<WallClock>,
 }
 
+#[derive(Clone)]
+enum Source {
+    System { started: Instant, started_at: Micros },
+    Manual(ManualClock),
+}
+
+/// A time that moves only when it is told to, for tests. Clones share it.
+#[derive(Clone)]
+pub struct ManualClock(Rc<Cell<Micros>>);
+
+impl ManualClock {
+    pub fn starting_at(time: SystemTime) -> Self {
+        Self(Rc::new(Cell::new(since_epoch(time))))
+    }
+
+    pub fn advance(&self, span: Duration) {
+        self.0.update(|now| now.saturating_add(micros(span)));
+    }
+}
+
+impl From<ManualClock> for Clock {
+    fn from(clock: ManualClock) -> Self {
+        Self { source: Source::Manual(clock), wall: Cell::default() }
+    }
+}
+
 impl Clock {
-    pub fn new() -> Self {
-        Self { started: Instant::now(), started_at: since_epoch(SystemTime::now()), wall: Cell::default() }
+    pub fn system() -> Self {
+        let source = Source::System { started: Instant::now(), started_at: since_epoch(SystemTime::now()) };
+        Self { source, wall: Cell::default() }
     }
 
     #[inline]
     pub fn now(&self) -> Micros {
-        let elapsed = self.started.elapsed();
-        self.started_at + elapsed.as_secs() * SECOND + Micros::from(elapsed.subsec_micros())
+        match &self.source {
+            Source::System { started, started_at } => {
+                let elapsed = started.elapsed();
+                started_at + elapsed.as_secs() * SECOND + Micros::from(elapsed.subsec_micros())
+            }
+            Source::Manual(clock) => clock.0.get(),
+        }
     }
 
-    /// The conversion to wall-clock time as it stands now.
-    pub fn wall(&self) -> WallClock {
+    /// The conversion to wall-clock time as it stands now. A manual clock stands for both.
+    pub(crate) fn wall(&self) -> WallClock {
         let mut wall = self.wall.get();
-        wall.observe(self.now(), since_epoch(SystemTime::now()));
-        self.wall.set(wall);
+        if matches!(self.source, Source::System { .. }) {
+            wall.observe(self.now(), since_epoch(SystemTime::now()));
+            self.wall.set(wall);
+        }
         wall
     }
 }
 
 /// How far the wall clock is ahead of the steady one.
 #[derive(Clone, Copy, Default)]
-pub struct WallClock {
+pub(crate) struct WallClock {
     lead: i64,
 }
 
@@ -81,10 +116,16 @@ pub fn check_delay(seconds: f64) -> Result<(), Error> {
 }
 
 /// The moment `seconds` after `now`, rounded up so that nothing is early. Beyond the clock's range is never.
-pub fn after(now: Micros, seconds: f64) -> Micros {
+pub(crate) fn after(now: Micros, seconds: f64) -> Micros {
     now.saturating_add((seconds * SECOND as f64).ceil() as Micros)
 }
 
 fn since_epoch(time: SystemTime) -> Micros {
-    time.duration_since(SystemTime::UNIX_EPOCH).map_or(0, |span| span.as_micros().try_into().unwrap_or(NEVER))
+    time.duration_since(SystemTime::UNIX_EPOCH).map_or(0, micros)
+}
+
+/// Beyond the clock's range is [`NEVER`].
+#[inline]
+pub fn micros(span: Duration) -> Micros {
+    span.as_micros().try_into().unwrap_or(NEVER)
 }

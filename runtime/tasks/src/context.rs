@@ -7,7 +7,7 @@ use stampede_value::{Map, Value};
 
 /// Most tasks have nothing here, and pay one word.
 #[derive(Clone, Default)]
-pub struct Context(Option<Box<Contents>>);
+pub struct TaskContext(Option<Box<Contents>>);
 
 #[derive(Clone, Default)]
 struct Contents {
@@ -16,7 +16,7 @@ struct Contents {
     time_sliced: bool,
 }
 
-impl Context {
+impl TaskContext {
     /// What `task_local()` gives.
     pub fn local(&self) -> Value {
         self.0.as_ref().and_then(|contents| contents.local.clone()).unwrap_or_else(|| Map::new().into())

@@ -2,7 +2,7 @@
 //! two tests and leaves no trace, so the record never outgrows the number of tasks.
 
 use crate::task::TaskId;
-use crate::wheel::Key;
+use crate::wheel::TimerKey;
 
 pub struct Journal {
     /// Tasks with a later serial number have not been saved.
@@ -10,7 +10,7 @@ pub struct Journal {
     /// Saved tasks that have changed or gone.
     pub outdated: Vec<TaskId>,
     /// The slots that have been filled.
-    filled: Vec<Key>,
+    filled: Vec<TimerKey>,
     is_filled: Vec<bool>,
 }
 
@@ -20,7 +20,7 @@ impl Journal {
     }
 
     #[inline]
-    pub fn note_filled(&mut self, key: Key) {
+    pub fn note_filled(&mut self, key: TimerKey) {
         let index = key as usize;
         if self.is_filled.len() <= index {
             self.is_filled.resize(index + 1, false);
@@ -37,7 +37,7 @@ impl Journal {
         }
     }
 
-    pub fn take_filled(&mut self) -> Vec<Key> {
+    pub fn take_filled(&mut self) -> Vec<TimerKey> {
         self.filled.iter().for_each(|&key| self.is_filled[key as usize] = false);
         std::mem::take(&mut self.filled)
     }

@@ -1,15 +1,15 @@
-//! Waiting tasks and open connections as a dump holds them.
+//! Waiting tasks as a dump holds them.
 
 use std::time::SystemTime;
 
-use stampede_value::{Error, ObjId, Value};
+use stampede_value::{Error, Value};
 use stampede_vm::{Fork, SuspendedTask};
 
-use crate::calls::PendingCall;
 use crate::clock::WallClock;
-use crate::context::Context;
-use crate::scheduler::Scheduler;
-use crate::task::{Body, State, Task, TaskId};
+use crate::context::TaskContext;
+use crate::deferred::PendingCall;
+use crate::task::{Body, JobHandle, State, Task, TaskId};
+use crate::tasks::Tasks;
 
 pub struct SavedTask<'a> {
     pub id: TaskId,
@@ -24,20 +24,21 @@ pub enum TaskRef<'a> {
     Suspended {
         task: &'a SuspendedTask,
         value: &'a Value,
-        context: &'a Context,
+        context: &'a TaskContext,
     },
     /// It waits for input or for a thread, and neither survives a restart.
     Interrupted {
         task: &'a SuspendedTask,
-        status: String,
-        context: &'a Context,
+        /// None if it is reading.
+        job: Option<JobHandle>,
+        context: &'a TaskContext,
     },
 }
 
-impl Scheduler {
+impl Tasks {
     /// Every waiting task, in the order in which the old servers write each kind.
     pub fn saved_tasks(&self) -> Vec<SavedTask<'_>> {
-        let tasks = self.waiting.sorted(|state| match state {
+        let tasks = self.table.sorted(|state| match state {
             State::Timed | State::Idle => 0,
             State::Ready => 1,
             State::Working(_) => 2,
@@ -49,16 +50,16 @@ impl Scheduler {
 
     /// Starts recording which tasks change, from a clean slate.
     pub fn track_changes(&mut self) {
-        self.waiting.track_changes();
+        self.table.track_changes();
     }
 
     /// The tasks that came, went or changed since the last call. An id may appear more than once.
     pub fn take_changed_tasks(&mut self) -> Vec<TaskId> {
-        self.waiting.take_changes()
+        self.table.take_changes()
     }
 
     pub fn saved_task(&self, id: TaskId) -> Option<SavedTask<'_>> {
-        Some(self.saved(self.task(id)?, self.clock.wall()))
+        Some(self.saved(self.get(id)?, self.clock.wall()))
     }
 
     fn saved<'a>(&self, task: &'a Task, wall: WallClock) -> SavedTask<'a> {
@@ -69,21 +70,10 @@ impl Scheduler {
                 TaskRef::Suspended { task: frames, value, context }
             }
             Body::Suspended { frames, context, .. } => {
-                let status = self.job_status(task).unwrap_or_else(|| "interrupted reading task".into());
-                TaskRef::Interrupted { task: frames, status, context }
+                TaskRef::Interrupted { task: frames, job: task.job(), context }
             }
         };
         SavedTask { id: task.id, due: wall.system_time(task.due), body }
-    }
-
-    /// The player and listener of each connection.
-    pub fn saved_connections(&self) -> Vec<(ObjId, ObjId)> {
-        self.connections().into_iter().map(|(who, _)| (who, self.terminals[&who].listener)).collect()
-    }
-
-    /// The world will hear of this connection's loss when the server starts.
-    pub fn restore_connection(&mut self, player: ObjId, listener: ObjId) {
-        self.lost_connections.push((player, listener));
     }
 
     pub fn restore_fork(&mut self, id: TaskId, due: Option<SystemTime>, fork: Fork) {
@@ -100,21 +90,21 @@ impl Scheduler {
         due: Option<SystemTime>,
         frames: SuspendedTask,
         value: Value,
-        context: Context,
+        context: TaskContext,
     ) {
         self.restore(id, due, Body::Suspended { frames, value, context });
     }
 
     /// The task will run at once, and its built-in will raise E_INTRPT.
-    pub fn restore_interrupted(&mut self, id: TaskId, frames: SuspendedTask, context: Context) {
+    pub fn restore_interrupted(&mut self, id: TaskId, frames: SuspendedTask, context: TaskContext) {
         self.restore_suspended(id, Some(SystemTime::UNIX_EPOCH), frames, Value::Err(Error::Intrpt), context);
     }
 
     /// The old servers let two tasks share an id. The second gets a new one here.
     fn restore(&mut self, id: TaskId, due: Option<SystemTime>, body: Body) {
-        let id = if id <= 0 || self.waiting.contains(id) { self.new_task_id() } else { id };
+        let id = if id <= 0 || self.table.contains(id) { self.new_id() } else { id };
         let task =
             Task { id, owner: 0, due: self.clock.wall().due(due), state: State::first_for(&body), body };
-        self.waiting.insert(Task { owner: task.programmer(), ..task });
+        self.table.insert(Task { owner: task.programmer(), ..task });
     }
 }

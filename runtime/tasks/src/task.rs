@@ -1,17 +1,17 @@
 //! A task that is not running, and what it waits for.
 
-use std::rc::Rc;
-
 use stampede_value::{ObjId, Value};
-use stampede_vm::{Activation, Callee, Fork, Stop, SuspendedTask, Vm};
+use stampede_vm::{Activation, Fork, SuspendedTask};
 
-use crate::calls::{CallKind, PendingCall};
 use crate::clock::Micros;
-use crate::context::Context;
-use crate::jobs::JobHandle;
-use crate::scheduler::scheduler;
+use crate::context::TaskContext;
+use crate::deferred::{Call, CallKind, PendingCall};
+use crate::position::Position;
 
 pub type TaskId = i64;
+
+/// A small number that names work on another thread while it runs, as `threads()` lists them.
+pub type JobHandle = u32;
 
 pub struct Task {
     pub id: TaskId,
@@ -54,46 +54,17 @@ pub enum Body {
         frames: SuspendedTask,
         /// What the built-in that suspended will return.
         value: Value,
-        context: Context,
+        context: TaskContext,
     },
-}
-
-/// A place in a verb that a task is at.
-#[derive(Clone)]
-pub struct Position {
-    pub callee: Rc<Callee>,
-    pub this: Value,
-    pub line: u32,
-    pub player: ObjId,
-    pub programmer: ObjId,
-}
-
-impl Position {
-    pub(crate) fn of(frame: Activation) -> Self {
-        let (player, programmer) = (frame.player(), frame.programmer());
-        Self {
-            callee: frame.share_callee(),
-            this: frame.this().clone(),
-            line: frame.line(),
-            player,
-            programmer,
-        }
-    }
 }
 
 /// Why the running task is suspending.
 #[derive(Clone, Copy)]
-pub(crate) enum Wait {
+pub enum Wait {
     Seconds(f64),
     Resume,
     Input(ObjId),
     Job(JobHandle),
-}
-
-/// The reason stays in the scheduler, so that suspending allocates no request.
-pub(crate) fn suspend(vm: &mut Vm, wait: Wait) -> Stop {
-    scheduler(vm).wait = Some(wait);
-    Stop::suspend(())
 }
 
 pub(crate) fn innermost(frames: &SuspendedTask) -> Activation<'_> {
@@ -108,6 +79,17 @@ impl Task {
             Body::Call(pending) => pending.origin.programmer,
             Body::Suspended { frames, .. } => innermost(frames).programmer(),
         }
+    }
+
+    /// What it will call, if it came from `after()` or `after_idle()` and has not started.
+    pub fn cancellable_call(&self) -> Option<&Call> {
+        let Body::Call(pending) = &self.body else { return None };
+        Some(&pending.call).filter(|call| call.kind != CallKind::Spawn)
+    }
+
+    /// The work on another thread that it waits for.
+    pub fn job(&self) -> Option<JobHandle> {
+        if let State::Working(handle) = self.state { Some(handle) } else { None }
     }
 
     /// Where it will start or go on.
@@ -134,7 +116,7 @@ impl Task {
     }
 
     /// The memory that it holds apart from what its values point to.
-    pub(crate) fn own_bytes(&self) -> usize {
+    pub fn own_bytes(&self) -> usize {
         size_of::<Task>()
             + match &self.body {
                 Body::Fork(fork) => fork.held_values().count() * size_of::<Value>(),
@@ -143,7 +125,7 @@ impl Task {
             }
     }
 
-    pub(crate) fn for_each_value(&self, mut visit: impl FnMut(&Value)) {
+    pub fn for_each_value(&self, mut visit: impl FnMut(&Value)) {
         match &self.body {
             Body::Fork(fork) => fork.held_values().for_each(visit),
             Body::Call(pending) => {

@@ -9,8 +9,7 @@ use std::ptr::NonNull;
 /// Every size is a multiple of this.
 const GRAIN: usize = 16;
 const CLASSES: usize = 17;
-/// None in a debug build, so that a memory checker sees every free.
-const SPARES: usize = if cfg!(debug_assertions) { 0 } else { 64 };
+const SPARES: usize = 64;
 
 struct Spares {
     /// Each spare block starts with the address of the next.
@@ -27,6 +26,23 @@ thread_local! {
 /// How many strings, lists and maps this thread has on the heap.
 pub fn live_heap_values() -> usize {
     LIVE.get()
+}
+
+/// From now on this thread frees every block at once, so that a memory checker sees it.
+pub fn keep_no_spare_blocks() {
+    BY_SIZE.with(|by_size| {
+        for (class, spares) in by_size.iter().enumerate() {
+            while let Some(block) = NonNull::new(spares.first.get()) {
+                // SAFETY: `free` stored the link, in a block of this class's size that nothing else uses.
+                unsafe {
+                    spares.first.set(block.cast::<*mut u8>().read());
+                    dealloc(block.as_ptr(), layout(class * GRAIN));
+                }
+            }
+            // A list that is empty and counts as full gives nothing and takes nothing.
+            spares.count.set(SPARES);
+        }
+    });
 }
 
 #[inline(always)]

@@ -1,7 +1,7 @@
 //! Values with identity: waifs and anonymous objects.
 //!
 //! Their `recycle` verbs must run when the last reference goes, which cannot happen in the middle of
-//! an operation. So the last reference moves to a queue that the scheduler empties between tasks.
+//! an operation. So the last reference moves to a queue that the engine empties between tasks.
 
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;

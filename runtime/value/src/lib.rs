@@ -3,6 +3,8 @@
 //! A [`Value`] is two words: a tag and a payload. Every heap payload points at a block that starts
 //! with a 32-bit, non-atomic reference count, so copying a value never needs to know its type.
 //! [`layout`] gives machine code the same facts.
+//!
+//! This crate is internal to Stampede, and its interface may change in any release.
 
 pub mod binary;
 mod blocks;
@@ -21,14 +23,14 @@ mod string;
 pub mod text;
 mod value;
 
-pub use blocks::live_heap_values;
+pub use blocks::{keep_no_spare_blocks, live_heap_values};
 pub use dialect::Dialect;
 pub use error::Error;
 pub use handle::{
     Anon, AnonData, Handle, Waif, WaifData, handles_made, has_unreferenced, set_generation, take_unreferenced,
 };
 pub use list::List;
-pub use literal::{format_float, write_float, write_int, write_string_literal};
+pub use literal::format_float;
 pub use map::Map;
 pub use string::Str;
 pub use value::{AMBIGUOUS, FAILED_MATCH, NOTHING, ObjId, SYSTEM, Type, Value};

@@ -4,7 +4,7 @@ use crate::list::SHALLOW_BYTES;
 use crate::{Str, Value};
 
 #[inline]
-pub fn write_int(out: &mut Vec<u8>, number: i64) {
+pub(crate) fn write_int(out: &mut Vec<u8>, number: i64) {
     out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
 }
 
@@ -28,7 +28,7 @@ pub fn format_float(number: f64, digits: usize) -> String {
 }
 
 /// Fifteen digits, and never mistakable for an integer.
-pub fn write_float(out: &mut Vec<u8>, number: f64) {
+pub(crate) fn write_float(out: &mut Vec<u8>, number: f64) {
     let text = format_float(number, 15);
     out.extend_from_slice(text.as_bytes());
     if !text.contains(['.', 'e']) {
@@ -36,7 +36,7 @@ pub fn write_float(out: &mut Vec<u8>, number: f64) {
     }
 }
 
-pub fn write_string_literal(out: &mut Vec<u8>, text: &[u8]) {
+pub(crate) fn write_string_literal(out: &mut Vec<u8>, text: &[u8]) {
     out.push(b'"');
     let mut written = 0;
     for special in memchr::memchr2_iter(b'"', b'\\', text) {

@@ -148,3 +148,13 @@ fn a_small_part_does_not_keep_a_large_block() {
         assert_eq!([text.address() == large.0, list.address() == large.1], [stays; 2]);
     }
 }
+
+#[test]
+fn a_freed_block_is_the_next_of_its_size_to_be_used() {
+    let address_of_a_new_string = || Str::new("long enough to need a block").address();
+    let first = address_of_a_new_string();
+    // The allocator would give these the freed block, had it been handed back.
+    let others: Vec<Vec<u8>> = (16..128).map(Vec::with_capacity).collect();
+    assert_eq!(address_of_a_new_string(), first);
+    drop(others);
+}

@@ -1,40 +1,32 @@
 //! Frames, the meaning of each operation, and the interpreter.
 //!
-//! A verb's syntax tree is lowered ([`lower`]) to register [`instruction`]s that charge the classic
-//! bytecode's ticks. Each instruction's meaning is one function in [`ops`], which the interpreter
-//! and machine code both call. The JIT is reached only through [`native`].
+//! Each folder imports only those before it. [`bytecode`] is register instructions that charge the classic
+//! bytecode's ticks, and `lower` makes it from a syntax tree. [`tier`] adds feedback, caches and machine code.
+//! `exec` runs it: each instruction's meaning is one function, which the interpreter and machine code both
+//! call. [`abi`] is what a compiler may rely on, and [`classic`] translates waiting frames for dumps.
+//!
+//! This crate is internal to Stampede, and its interface may change in any release.
 
-mod builtin;
-mod callee;
+pub mod abi;
+pub mod bytecode;
 pub mod classic;
-pub mod code;
-mod fork;
-mod frame;
-pub mod instruction;
-mod interpreter;
+mod exec;
 mod limits;
-pub mod lower;
-mod machine;
-mod messages;
-mod metering;
-pub mod native;
-mod ops;
-mod outcome;
+mod lower;
 mod signals;
-mod suspended;
-mod tiering;
-mod traceback;
-mod unwind;
+mod signature;
+pub mod tier;
 
-pub use builtin::{ArgType, Builtin, BuiltinId, BuiltinResult, BuiltinTable, Continuation, Raised, Stop};
-pub use callee::Callee;
-pub use fork::{Fork, Host};
-pub use frame::Command;
+pub use exec::builtin::{Builtin, BuiltinId, BuiltinResult, BuiltinTable, Continuation, Raised, Stop};
+pub use exec::embedder::Embedder;
+pub use exec::fork::Fork;
+pub use exec::frame::CommandVariables;
+pub use exec::machine::{TaskStart, Vm};
+pub use exec::metering::{Moment, Observer};
+pub use exec::outcome::{Abort, Budget, Failure, Outcome};
+pub use exec::suspended::SuspendedTask;
+pub use exec::traceback::{Activation, StackStyle};
 pub use limits::Limits;
-pub use machine::{TaskStart, Vm};
-pub use metering::{Gauge, Moment, Observer};
-pub use outcome::{Abort, Budget, Failure, Outcome, Preempted};
 pub use signals::{Signals, least_time_to_grow, resident_bytes};
-pub use suspended::SuspendedTask;
-pub use tiering::{CodeStats, JitStats, Tiering};
-pub use traceback::{Activation, StackStyle};
+pub use signature::ArgType;
+pub use tier::{Callee, Code, JitStats, Tiering};

@@ -27,7 +27,7 @@ pub struct Limits {
 
 impl Limits {
     /// No option raises a limit above this many bytes.
-    pub const CEILING: usize = 1 << 30;
+    pub(crate) const CEILING: usize = 1 << 30;
     /// For lists that the old servers do not limit by size. It bounds their depth, and so the stack that walking
     /// one takes.
     const UNCHECKED_LIST_BYTES: usize = 256 << 20;
@@ -103,7 +103,7 @@ impl Limits {
     }
 
     #[inline]
-    pub fn check_map(&self, bytes: usize) -> Result<(), Error> {
+    pub(crate) fn check_map(&self, bytes: usize) -> Result<(), Error> {
         self.require(bytes, "max_map_value_bytes", self.map_bytes)
     }
 

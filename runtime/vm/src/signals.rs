@@ -41,7 +41,7 @@ pub struct Signals {
     /// The low half of the turn, above its milliseconds so far.
     used: AtomicU64,
     watchdog_parked: AtomicBool,
-    pub(crate) errand_wanted: AtomicBool,
+    pub(crate) callback_wanted: AtomicBool,
 }
 
 impl Signals {
@@ -60,9 +60,9 @@ impl Signals {
         self.samples_wanted.fetch_and(!SAMPLE, Relaxed);
     }
 
-    /// Asks for [`crate::Vm::errand`] to be run at the next safepoint of any task.
-    pub fn request_errand(&self) {
-        self.errand_wanted.store(true, SeqCst);
+    /// Asks for [`crate::Embedder::at_safepoint`] to be called at the next safepoint of any task.
+    pub fn request_callback(&self) {
+        self.callback_wanted.store(true, SeqCst);
         self.interrupt();
     }
 
@@ -77,7 +77,7 @@ impl Signals {
         self.interrupt();
     }
 
-    /// From this far into a turn, [`crate::Host::observe_long_turn`] is called at least twenty times a second.
+    /// From this far into a turn, [`crate::Embedder::observe_long_turn`] is called at least twenty times a second.
     #[inline]
     pub fn observe_turns_after(&self, milliseconds: i64) {
         self.long_turn_ms.store(milliseconds, Relaxed);
@@ -252,8 +252,7 @@ pub fn least_time_to_grow(bytes: u64) -> Duration {
 pub fn resident_bytes() -> u64 {
     let statistics = std::fs::read_to_string("/proc/self/statm").unwrap_or_default();
     let pages: u64 = statistics.split(' ').nth(1).and_then(|field| field.parse().ok()).unwrap_or(0);
-    // SAFETY: it only reads a constant of the system.
-    pages * unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as u64
+    pages * rustix::param::page_size() as u64
 }
 
 /// The old servers count CPU seconds, so a busy machine does not time tasks out.

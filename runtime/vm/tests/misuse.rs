@@ -5,28 +5,32 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 
 use stampede_value::{Dialect, Error, List, NOTHING, ObjId, Str, Value};
-use stampede_vm::code::Code;
-use stampede_vm::lower::{Form, lower};
-use stampede_vm::native::{Exit, Status};
+use stampede_vm::bytecode::Form;
+use stampede_vm::tier::{Exit, Status};
 use stampede_vm::{
-    Activation, Budget, Builtin, BuiltinResult, Callee, Fork, Host, Moment, Observer, Outcome, Stop,
-    SuspendedTask, TaskStart, Vm,
+    Activation, Budget, Builtin, BuiltinResult, Callee, Code, Embedder, Fork, Moment, Observer, Outcome,
+    Stop, SuspendedTask, TaskStart, Vm,
 };
 use stampede_world::World;
 
-#[derive(Default)]
-struct Queue {
-    forks: Vec<Fork>,
-    suspended: Vec<SuspendedTask>,
+thread_local! {
+    static FORKS: RefCell<Vec<Fork>> = RefCell::default();
+    static SUSPENDED: RefCell<Option<SuspendedTask>> = RefCell::default();
 }
 
-impl Host for Queue {
+struct Queue;
+
+fn last_fork() -> Fork {
+    FORKS.with_borrow_mut(Vec::pop).unwrap()
+}
+
+impl Embedder for Queue {
     fn admit_fork(&mut self, _: &World, _: ObjId) -> Result<i64, Error> {
         Ok(1)
     }
 
     fn enqueue_fork(&mut self, _: i64, _: f64, fork: Fork) {
-        self.forks.push(fork);
+        FORKS.with_borrow_mut(|forks| forks.push(fork));
     }
 }
 
@@ -45,12 +49,17 @@ fn new_vm() -> Vm {
         is_classic: false,
         resume: None,
     };
-    let builtins = vec![builtin("intrude", intrude as _), builtin("pause", |_, _| Err(Stop::suspend(())))];
-    Vm::new(World::new(Dialect::ToastStunt), builtins, Box::new(Queue::default()))
+    let grab_twice = |vm: &mut Vm, _: &[Value]| vm.with_host(|vm, _| vm.with_host(|_, _| Ok(Value::ZERO)));
+    let builtins = vec![
+        builtin("intrude", intrude as _),
+        builtin("grab_twice", grab_twice),
+        builtin("pause", |_, _| Err(Stop::Suspend)),
+    ];
+    Vm::new(World::new(Dialect::ToastStunt), builtins)
 }
 
 fn code(vm: &Vm, source: &str, form: Form) -> Rc<Code> {
-    lower(&Rc::new(vm.parse(source.as_bytes()).unwrap()), vm.lowering_options(true, form)).unwrap()
+    vm.lower(&Rc::new(vm.parse(source.as_bytes()).unwrap()), true, form).unwrap()
 }
 
 fn call(vm: &mut Vm, code: Rc<Code>) -> Outcome {
@@ -64,7 +73,7 @@ fn call(vm: &mut Vm, code: Rc<Code>) -> Outcome {
         caller: nothing(),
         command: None,
     };
-    vm.call(start, budget())
+    vm.call(&mut Queue, start, budget())
 }
 
 fn run(vm: &mut Vm, source: &str) -> Outcome {
@@ -78,12 +87,12 @@ fn panic_of<T>(misuse: impl FnOnce() -> T) -> &'static str {
 
 /// Tries each way to start a turn in the middle of one.
 fn intrude(vm: &mut Vm, _: &[Value]) -> BuiltinResult {
-    let fork = vm.host::<Queue>().forks.pop().unwrap();
-    let task = vm.host::<Queue>().suspended.pop().unwrap();
+    let fork = last_fork();
+    let task = SUSPENDED.take().unwrap();
     let panics = [
         panic_of(|| run(vm, "return 1;")),
-        panic_of(|| vm.run_fork(fork, budget())),
-        panic_of(|| vm.resume(task, Value::ZERO, budget())),
+        panic_of(|| vm.run_fork(&mut Queue, fork, budget())),
+        panic_of(|| vm.resume(&mut Queue, task, Value::ZERO, budget())),
     ];
     Ok(Value::flag(panics == ["tasks run one at a time"; 3]))
 }
@@ -91,10 +100,20 @@ fn intrude(vm: &mut Vm, _: &[Value]) -> BuiltinResult {
 #[test]
 fn a_turn_within_a_turn_leaves_the_running_task_alone() {
     let mut vm = new_vm();
-    let Outcome::Suspended(task, _) = run(&mut vm, "x = 2; fork (0) endfork pause();") else { panic!() };
-    vm.host::<Queue>().suspended.push(task);
+    let Outcome::Suspended(task) = run(&mut vm, "x = 2; fork (0) endfork pause();") else { panic!() };
+    SUSPENDED.set(Some(task));
     let Outcome::Returned(result) = run(&mut vm, r#"x = {"kept"}; return {intrude(), x};"#) else { panic!() };
     assert_eq!(format!("{result:?}"), r#"{1, {"kept"}}"#);
+}
+
+#[test]
+fn the_host_is_never_borrowed_twice_or_after_its_turn() {
+    let mut vm = new_vm();
+    let Outcome::Panicked(cause) = run(&mut vm, "grab_twice();") else { panic!() };
+    assert!(cause.contains("one user at a time"), "{cause}");
+    assert!(catch_unwind(AssertUnwindSafe(|| vm.with_host(|_, _| ()))).is_err());
+    assert!(matches!(run(&mut vm, "fork (0) endfork"), Outcome::Returned(_)));
+    last_fork();
 }
 
 #[test]
@@ -111,12 +130,12 @@ fn code_and_tasks_run_only_in_their_own_vm() {
     let mut own = new_vm();
     let mut other = new_vm();
     let code = code(&own, "fork (0) endfork pause();", Form::Fast);
-    let Outcome::Suspended(task, _) = call(&mut own, code.clone()) else { panic!() };
-    let fork = own.host::<Queue>().forks.pop().unwrap();
+    let Outcome::Suspended(task) = call(&mut own, code.clone()) else { panic!() };
+    let fork = last_fork();
     let panics = [
         panic_of(|| call(&mut other, code)),
-        panic_of(|| other.run_fork(fork, budget())),
-        panic_of(|| other.resume(task, Value::ZERO, budget())),
+        panic_of(|| other.run_fork(&mut Queue, fork, budget())),
+        panic_of(|| other.resume(&mut Queue, task, Value::ZERO, budget())),
     ];
     assert_eq!(panics, ["code runs only in the VM that lowered it"; 3]);
 }
@@ -125,8 +144,7 @@ fn code_and_tasks_run_only_in_their_own_vm() {
 fn code_that_has_been_changed_is_refused() {
     let mut vm = new_vm();
     let mut changed = Rc::into_inner(code(&vm, r#"return {args, "constant"};"#, Form::Fast)).unwrap();
-    changed.constants = Box::default();
-    changed.operands = Box::default();
+    changed.instructions = Box::default();
     let changed = Rc::new(changed);
     let panics = [
         panic_of(|| changed.listing()),
@@ -171,7 +189,7 @@ fn an_observer_sees_no_freed_value_in_a_fork_that_has_ended() {
     run(&mut vm, r#"fork (0) x = "two" + "parts"; endfork"#);
     let counts = Rc::new(RefCell::default());
     vm.start_metering(Box::new(Inspector(counts.clone())));
-    let fork = vm.host::<Queue>().forks.pop().unwrap();
-    vm.run_fork(fork, budget());
+    let fork = last_fork();
+    vm.run_fork(&mut Queue, fork, budget());
     assert_eq!(counts.borrow().first(), Some(&0));
 }

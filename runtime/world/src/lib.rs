@@ -22,7 +22,7 @@ mod waifs;
 pub use collector::finalization::CollectorStats;
 pub use loading::builder::{BuildError, WorldBuilder};
 pub use loading::records::{ObjectRecord, PackedProperties, PropertyBuffer};
-pub use offsets::{ArrayLayout, NativeLayout, PropertyRoute};
+pub use offsets::{ArrayLayout, PropertyRoute, WorldLayout};
 pub use properties::access::PropSite;
 pub use properties::defining::{Property, SavedProperty};
 pub use state::change_log::{Changes, Part};

@@ -46,7 +46,7 @@ impl ArrayLayout {
     }
 }
 
-pub struct NativeLayout {
+pub struct WorldLayout {
     /// In a world: a pointer to each numbered object, or null.
     pub objects: ArrayLayout,
     /// In an object: its slots, each one's byte-sized position among the values, and the values.
@@ -55,7 +55,7 @@ pub struct NativeLayout {
     pub values: ArrayLayout,
 }
 
-impl NativeLayout {
+impl WorldLayout {
     /// 16 bits, one for each built-in property that only wizards may use.
     pub const WORLD_PROTECTED: i32 = offset_of!(World, protected) as i32;
     pub const OBJECT_VERB_CLASS: i32 = offset_of!(Object, verb_class) as i32;
@@ -68,8 +68,8 @@ impl NativeLayout {
     /// The low byte is the property's flags.
     pub const SLOT_PERMISSIONS: i32 = offset_of!(Slot, permissions) as i32;
 
-    pub fn get() -> &'static NativeLayout {
-        static LAYOUT: LazyLock<NativeLayout> = LazyLock::new(|| NativeLayout {
+    pub fn get() -> &'static WorldLayout {
+        static LAYOUT: LazyLock<WorldLayout> = LazyLock::new(|| WorldLayout {
             objects: ArrayLayout::of_vector::<Option<Box<Object>>>(offset_of!(World, objects)),
             // The length includes the padding, which matches no inline cache.
             // SAFETY: it is a counted slice.

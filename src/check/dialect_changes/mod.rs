@@ -13,7 +13,7 @@ use stampede_vm::BuiltinTable;
 use stampede_world::{Verb, VerbFlags, World};
 
 use self::catalogue::Change;
-use super::VerbName;
+use crate::check::verb_name::VerbName;
 
 /// Whether a use is sure to meet the difference, or only when an operation fails.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -4,7 +4,7 @@ use stampede_value::{SYSTEM, Str, Value};
 use stampede_world::{World, verb_name_matches};
 
 use super::catalogue::Change;
-use crate::check::VerbName;
+use crate::check::verb_name::VerbName;
 
 const OPTIONS: [(&str, Change); 6] = [
     ("dump_interval", Change::DumpInterval),

@@ -155,11 +155,11 @@ builtins!(
     }
 
     /// Makes the object a player, or ends that and its connection. For wizards.
-    fn set_player_flag(vm: &mut Vm, object: Obj, is_player: bool) -> Result<(), Error> {
+    fn set_player_flag(vm: &mut Vm, host: &mut Host, object: Obj, is_player: bool) -> Result<(), Error> {
         valid_id(vm, object.0)?;
         require_wizard(vm)?;
         if !is_player {
-            stampede_tasks::scheduler(vm).boot(object.0);
+            host.connections_mut().boot(object.0);
         }
         vm.world.set_flag(object.0, ObjectFlag::Player, is_player);
         Ok(())

@@ -38,17 +38,27 @@ fn initialize(vm: &mut Vm, object: Value, args: &[Value]) -> Result<Value, Stop>
     call_hook(vm, &object, &name!("initialize"), args, (AFTER_VERB, state))?.map_or(Ok(object), Err)
 }
 
-fn after_initialize(_: &mut Vm, mut continuation: Continuation, _: Value) -> Result<Value, Stop> {
+fn after_initialize(
+    _: &mut Vm,
+    _: &mut Host,
+    mut continuation: Continuation,
+    _: Value,
+) -> Result<Value, Stop> {
     Ok(continuation.state.pop().unwrap_or(Value::Obj(NOTHING)))
 }
 
-fn after_recycle_verb(vm: &mut Vm, continuation: Continuation, _: Value) -> Result<Value, Stop> {
-    dismantle(vm, continuation.state.first().ok_or(Error::InvArg)?)
+fn after_recycle_verb(
+    vm: &mut Vm,
+    host: &mut Host,
+    continuation: Continuation,
+    _: Value,
+) -> Result<Value, Stop> {
+    dismantle(vm, host, continuation.state.first().ok_or(Error::InvArg)?)
 }
 
 /// Empties the object and takes it from its location, then destroys it. It starts over after each
 /// `exitfunc`, which may have moved things back.
-fn dismantle(vm: &mut Vm, object: &Value) -> Result<Value, Stop> {
+fn dismantle(vm: &mut Vm, host: &mut Host, object: &Value) -> Result<Value, Stop> {
     match (object, vm.world.key_of(object)) {
         (_, None) if vm.dialect().rejects_nested_recycle() => return Err(Error::InvArg.into()),
         (Value::Anon(anon), _) => vm.world.destroy_anonymous(anon),
@@ -75,7 +85,7 @@ fn dismantle(vm: &mut Vm, object: &Value) -> Result<Value, Stop> {
             let owner = vm.world[id].owner();
             reshaped(vm.world.destroy(id))?;
             change_quota(vm, owner, 1)?;
-            stampede_tasks::scheduler(vm).review_connection(id);
+            host.connections_mut().review_connection(id);
         }
         _ => {}
     }
@@ -153,7 +163,7 @@ builtins!(
     /// Calls the object's `recycle` verb, moves it and its contents to `#-1`, gives its children to its
     /// parents and destroys it.
     #[builtin(resume = after_recycle_verb)]
-    fn recycle(vm: &mut Vm, object: AnyObject) -> Result<Value, Stop> {
+    fn recycle(vm: &mut Vm, host: &mut Host, object: AnyObject) -> Result<Value, Stop> {
         let (key, is_anonymous) = (valid_object(vm, object.0)?, object.0.as_anon().is_some());
         if is_anonymous && !vm.world.awaits_finalization(object.0) {
             return Err(Error::InvArg.into());
@@ -164,7 +174,7 @@ builtins!(
         }
         match call_hook(vm, object.0, &name!("recycle"), &[], (AFTER_VERB, std::slice::from_ref(object.0))) {
             Ok(Some(call)) => Err(call),
-            _ => dismantle(vm, object.0),
+            _ => dismantle(vm, host, object.0),
         }
     }
 
@@ -188,10 +198,10 @@ builtins!(
 
     /// Gives the object the lowest free number below its own, if there is one, and returns its number.
     /// Values in properties and verbs are not changed. For wizards.
-    fn renumber(vm: &mut Vm, object: Obj) -> Result<Obj, Error> {
+    fn renumber(vm: &mut Vm, host: &mut Host, object: Obj) -> Result<Obj, Error> {
         valid_id(vm, object.0)?;
         require_wizard(vm)?;
-        stampede_tasks::scheduler(vm).review_connection(object.0);
+        host.connections_mut().review_connection(object.0);
         Ok(Obj(vm.world.renumber(object.0)))
     }
 

@@ -71,7 +71,7 @@ impl Move {
     }
 }
 
-fn resume_move(vm: &mut Vm, continuation: Continuation, result: Value) -> Result<Value, Stop> {
+fn resume_move(vm: &mut Vm, _: &mut Host, continuation: Continuation, result: Value) -> Result<Value, Stop> {
     let [Value::Obj(what), Value::Obj(destination), ref rest @ ..] = continuation.state[..] else {
         return Err(Error::InvArg.into());
     };

@@ -1,6 +1,5 @@
 //! The built-ins for objects and their properties and verbs, and the checks that they share.
 
-pub(crate) mod code;
 pub(crate) mod hierarchy;
 pub(crate) mod lifecycle;
 mod listings;
@@ -8,6 +7,7 @@ pub(crate) mod locations;
 pub(crate) mod properties;
 pub(crate) mod sizes;
 pub(crate) mod statistics;
+pub(crate) mod verb_code;
 pub(crate) mod verbs;
 
 use stampede_value::ObjId;

@@ -4,9 +4,9 @@ use stampede_lang::classic::{self, Encoding};
 use stampede_value::Dialect;
 use stampede_world::VerbProgram;
 
-use super::code::syntax_of;
+use super::listings::syntax_of;
 use super::*;
-use crate::values::value_bytes;
+use crate::values::conversions::value_bytes;
 
 /// Without the record of its main vector.
 const PROGRAM_RECORD: usize = 80;

@@ -5,8 +5,9 @@ use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use stampede_value::layout;
 use stampede_vm::Limits;
-use stampede_vm::instruction::{Opcode, Operand};
-use stampede_vm::native::{ExitReason, helpers, offsets};
+use stampede_vm::abi::{helpers, offsets};
+use stampede_vm::bytecode::{Opcode, Operand};
+use stampede_vm::tier::ExitReason;
 
 use super::registers::Val;
 use super::{Step, Translator};

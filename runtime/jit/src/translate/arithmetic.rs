@@ -3,8 +3,8 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
-use stampede_vm::instruction::Opcode;
-use stampede_vm::native::ExitReason;
+use stampede_vm::bytecode::Opcode;
+use stampede_vm::tier::ExitReason;
 
 use super::registers::Val;
 use super::{Step, Translator};

@@ -3,8 +3,9 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
-use stampede_vm::instruction::{Opcode, Operand};
-use stampede_vm::native::{ExitReason, NativeLayout, Status, helpers, offsets};
+use stampede_vm::abi::{WorldLayout, helpers, offsets};
+use stampede_vm::bytecode::{Opcode, Operand};
+use stampede_vm::tier::{ExitReason, Status};
 
 use super::headers::{Arguments, Call};
 use super::registers::Val;
@@ -73,7 +74,7 @@ impl Translator<'_> {
         let site = self.address(self.request.call_sites[self.instruction().aux as usize]);
         let cached_in = self.load(I64, site, offsets::SITE_EPOCH);
         self.require_epoch(cached_in);
-        let class = self.load(I64, object, NativeLayout::OBJECT_VERB_CLASS);
+        let class = self.load(I64, object, WorldLayout::OBJECT_VERB_CLASS);
         for way in (0..offsets::WAYS).map(|way| offsets::SITE_WAYS + way * offsets::WAY_SIZE) {
             let (known, callee) = (
                 self.load(I64, site, way + offsets::WAY_CLASS),

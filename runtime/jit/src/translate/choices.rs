@@ -7,7 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use cranelift_codegen::ir::{InstBuilder, Value};
-use stampede_vm::instruction::{Instruction, Opcode, Operand, history};
+use stampede_vm::bytecode::{Opcode, Operand};
+use stampede_vm::tier::{ProfiledInstruction, history};
 
 use super::registers::Val;
 use super::{Step, Translator};
@@ -85,7 +86,7 @@ impl Translator<'_> {
         Some(set)
     }
 
-    fn is_quick(&self, instruction: &Instruction) -> bool {
+    fn is_quick(&self, instruction: &ProfiledInstruction) -> bool {
         use Opcode::*;
         let is_shift = |divisor: Operand| {
             divisor.is_constant() && {

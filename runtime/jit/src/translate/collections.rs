@@ -4,9 +4,9 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use stampede_value::layout;
-use stampede_vm::code::Root;
-use stampede_vm::instruction::{Instruction, Opcode, Operand, history};
-use stampede_vm::native::{ExitReason, helpers};
+use stampede_vm::abi::helpers;
+use stampede_vm::bytecode::{Opcode, Operand, Root};
+use stampede_vm::tier::{ExitReason, ProfiledInstruction, history};
 
 use super::registers::Val;
 use super::{Step, Translator};
@@ -66,7 +66,12 @@ impl Translator<'_> {
     }
 
     /// The offset for an instruction's `a[b]`, checked unless it has been, and what the item is known to be.
-    fn subscript(&mut self, instruction: &Instruction, sequence: Value, index: Value) -> (Value, TypeSet) {
+    fn subscript(
+        &mut self,
+        instruction: &ProfiledInstruction,
+        sequence: Value,
+        index: Value,
+    ) -> (Value, TypeSet) {
         if let Some(item) = self.state.subscripts.item(instruction.a, instruction.b) {
             return (self.add(index, -1), item);
         }
@@ -84,7 +89,7 @@ impl Translator<'_> {
         self.produce_int(length)
     }
 
-    fn only_swaps_numbers(&self, set_index: &Instruction) -> bool {
+    fn only_swaps_numbers(&self, set_index: &ProfiledInstruction) -> bool {
         let is_list = |seen| types::within(seen, types::LIST);
         let may_resize = set_index.history.get() & history::RESIZED != 0
             || types::within(self.types_of(set_index.c), types::HEAP);
@@ -115,7 +120,7 @@ impl Translator<'_> {
     }
 
     /// Replaces one number with another of its type, which leaves the size of the list, and of any around it, as it was.
-    fn swap_number(&mut self, set_index: &Instruction) {
+    fn swap_number(&mut self, set_index: &ProfiledInstruction) {
         let edits_variable = self.instruction().op == Opcode::SetIndex;
         let list = match edits_variable {
             true => self.guard_sequence(set_index.a, types::LIST).payload,

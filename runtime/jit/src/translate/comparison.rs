@@ -4,8 +4,8 @@ use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use stampede_value::layout;
-use stampede_vm::instruction::{Opcode, order};
-use stampede_vm::native::helpers;
+use stampede_vm::abi::helpers;
+use stampede_vm::bytecode::{Opcode, order};
 
 use super::registers::Val;
 use super::{Step, Translator};

@@ -7,14 +7,14 @@ use cranelift_codegen::ir::Value;
 use cranelift_codegen::ir::condcodes::IntCC;
 use stampede_value::layout;
 use stampede_vm::ArgType;
-use stampede_vm::instruction::{Opcode, Operand};
-use stampede_vm::native::{ComputeFn, ExitReason, Parts, compute_function, helpers, offsets};
+use stampede_vm::abi::{ComputeFn, Parts, compute_function, helpers, offsets};
+use stampede_vm::bytecode::{Opcode, Operand};
+use stampede_vm::tier::ExitReason;
 
 use super::headers::Arguments;
 use super::registers::Val;
 use super::{Step, Translator};
-use crate::flow;
-use crate::types;
+use crate::{flow, types};
 
 impl<'a> Translator<'a> {
     pub(super) fn operand_list(&self) -> &'a [Operand] {
@@ -110,7 +110,7 @@ impl<'a> Translator<'a> {
         let ticks = self.exact_ticks();
         self.store(ticks, self.vm, offsets::VM_TICKS);
         let (helper, function) =
-            (self.address(helpers::call_pure as *const () as usize), self.address(builtin.function as usize));
+            (self.address(helpers::call_pure as *const () as usize), self.address(builtin.address));
         let address = self.instruction_address(self.at);
         let parts = self.call(helper, &[self.vm, self.frame, address, function, args, count], 2);
         self.require_result(parts[0], parts[1])

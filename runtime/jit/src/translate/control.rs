@@ -5,9 +5,9 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use stampede_lang::ast::Predefined;
 use stampede_value::layout;
-use stampede_vm::code::Need;
-use stampede_vm::instruction::{Opcode, Operand, history};
-use stampede_vm::native::{ExitReason, FALL_THROUGH, Status, helpers, offsets};
+use stampede_vm::abi::{FALL_THROUGH, helpers, offsets};
+use stampede_vm::bytecode::{Need, Opcode, Operand};
+use stampede_vm::tier::{ExitReason, Status, history};
 
 use super::headers::Arguments;
 use super::registers::Val;

@@ -3,8 +3,8 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
-use stampede_vm::instruction::Instruction;
-use stampede_vm::native::{Exit, ExitReason, Status, offsets};
+use stampede_vm::abi::offsets;
+use stampede_vm::tier::{Exit, ExitReason, ProfiledInstruction, Status};
 
 use super::Translator;
 use super::registers::Val;
@@ -22,7 +22,7 @@ pub(super) struct PendingExit {
 
 impl Translator<'_> {
     pub(super) fn instruction_address(&mut self, index: usize) -> Value {
-        self.address(self.request.instructions_address + index * size_of::<Instruction>())
+        self.address(self.request.instructions_address + index * size_of::<ProfiledInstruction>())
     }
 
     /// The ticks of the current instruction and the rest of its run.

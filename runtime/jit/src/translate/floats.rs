@@ -6,8 +6,8 @@
 use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use stampede_value::layout;
-use stampede_vm::instruction::{Opcode, Operand};
-use stampede_vm::native::ExitReason;
+use stampede_vm::bytecode::{Opcode, Operand};
+use stampede_vm::tier::ExitReason;
 
 use super::registers::Val;
 use super::{Step, Translator};

@@ -3,8 +3,9 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
-use stampede_vm::instruction::{Intrinsic, Opcode, Operand, history};
-use stampede_vm::native::{Status, offsets, operation_function};
+use stampede_vm::abi::{offsets, operation_function};
+use stampede_vm::bytecode::{Intrinsic, Opcode, Operand};
+use stampede_vm::tier::{Status, history};
 
 use super::{Step, Translator};
 use crate::flow::{self, is_branch};

@@ -10,8 +10,8 @@
 
 use cranelift_codegen::ir::Value;
 use cranelift_codegen::ir::types::{I16, I32, I64};
-use stampede_vm::instruction::Operand;
-use stampede_vm::native::offsets;
+use stampede_vm::abi::offsets;
+use stampede_vm::bytecode::Operand;
 
 use super::Translator;
 use super::registers::Val;

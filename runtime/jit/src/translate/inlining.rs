@@ -10,8 +10,9 @@ use std::mem::swap;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, Value};
-use stampede_vm::instruction::{Opcode, Operand};
-use stampede_vm::native::{Request, offsets};
+use stampede_vm::abi::offsets;
+use stampede_vm::bytecode::{Opcode, Operand};
+use stampede_vm::tier::Request;
 
 use super::headers::Call;
 use super::registers::{State, Val};

@@ -4,8 +4,9 @@ use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use stampede_value::NOTHING;
-use stampede_vm::instruction::Intrinsic;
-use stampede_vm::native::{ExitReason, offsets};
+use stampede_vm::abi::offsets;
+use stampede_vm::bytecode::Intrinsic;
+use stampede_vm::tier::ExitReason;
 
 use super::registers::Val;
 use super::{Step, Translator};

@@ -3,7 +3,7 @@
 //! Cranelift cannot find these: to it, any store may change any list.
 
 use cranelift_codegen::ir::Value;
-use stampede_vm::instruction::{Opcode, Operand};
+use stampede_vm::bytecode::{Opcode, Operand};
 
 use super::Translator;
 use super::registers::Val;

@@ -36,8 +36,9 @@ use cranelift_codegen::ir::{
 };
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
-use stampede_vm::instruction::{Instruction, Opcode};
-use stampede_vm::native::{ExitReason, Request, offsets};
+use stampede_vm::abi::offsets;
+use stampede_vm::bytecode::Opcode;
+use stampede_vm::tier::{ExitReason, ProfiledInstruction, Request};
 
 use crate::flow::{self, Flow};
 use crate::types::{self, TypeSet};
@@ -234,7 +235,7 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn instruction(&self) -> &'a Instruction {
+    fn instruction(&self) -> &'a ProfiledInstruction {
         &self.request.instructions[self.at]
     }
 
@@ -297,7 +298,7 @@ impl<'a> Translator<'a> {
     }
 
     /// A fast path makes all of its checks before it has any effect.
-    fn fast_path(&mut self, instruction: &'a Instruction) -> Step {
+    fn fast_path(&mut self, instruction: &'a ProfiledInstruction) -> Step {
         use Opcode::*;
         match instruction.op {
             Enter => self.enter(),
@@ -406,7 +407,7 @@ impl<'a> Translator<'a> {
 }
 
 /// Whether it can free or change nothing that a lower temporary has borrowed.
-fn only_reads(instruction: &Instruction, is_pure_call: bool) -> bool {
+fn only_reads(instruction: &ProfiledInstruction, is_pure_call: bool) -> bool {
     use Opcode::*;
     let is_pure = matches!(
         instruction.op,

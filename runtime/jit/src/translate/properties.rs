@@ -3,8 +3,9 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I16, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
-use stampede_vm::instruction::Operand;
-use stampede_vm::native::{ExitReason, NativeLayout, PropertyFlags, PropertyRoute, helpers, offsets};
+use stampede_vm::abi::{PropertyFlags, PropertyRoute, WorldLayout, helpers, offsets};
+use stampede_vm::bytecode::Operand;
+use stampede_vm::tier::ExitReason;
 
 use super::registers::Val;
 use super::{Step, Translator};
@@ -13,7 +14,7 @@ use crate::{flow, types};
 impl Translator<'_> {
     /// The numbered object. If there is none, goes to `invalid`.
     pub(super) fn object(&mut self, id: Value, invalid: Block) -> Value {
-        let table = NativeLayout::get().objects;
+        let table = WorldLayout::get().objects;
         let length = self.load(I64, self.vm, offsets::VM_WORLD + table.length);
         let is_inside = self.builder.ins().icmp(IntCC::UnsignedLessThan, id, length);
         self.continue_if(is_inside, invalid);
@@ -55,7 +56,7 @@ impl Translator<'_> {
             }
             Some(PropertyRoute::Flag { mask, protection }) => {
                 let object = self.unprotected_object(id, protection);
-                let flags = self.load_narrow(I32, object, NativeLayout::OBJECT_FLAGS);
+                let flags = self.load_narrow(I32, object, WorldLayout::OBJECT_FLAGS);
                 let shift = self.word(mask.trailing_zeros().into());
                 let shifted = self.builder.ins().ushr(flags, shift);
                 let flag = self.mask(shifted, 1);
@@ -77,7 +78,7 @@ impl Translator<'_> {
     }
 
     fn unprotected_object(&mut self, id: Value, protection: u16) -> Value {
-        let protected = self.load_narrow(I16, self.vm, offsets::VM_WORLD + NativeLayout::WORLD_PROTECTED);
+        let protected = self.load_narrow(I16, self.vm, offsets::VM_WORLD + WorldLayout::WORLD_PROTECTED);
         let is_protected = self.mask(protected, protection.into());
         let (is_open, miss) = (self.compare(IntCC::Equal, is_protected, 0), self.miss(ExitReason::SlowPath));
         self.continue_if(is_open, miss);
@@ -86,17 +87,17 @@ impl Translator<'_> {
 
     /// Gives `found` the place of a property that anyone may read, inherited along first parents if it is clear.
     fn try_slot(&mut self, id: Value, index: i32, slot_id: u64, found: Block, elsewhere: Block) {
-        let NativeLayout { slots, positions, values, .. } = *NativeLayout::get();
+        let WorldLayout { slots, positions, values, .. } = *WorldLayout::get();
         let object = self.object(id, elsewhere);
         let count = self.load(I64, object, slots.length);
         let has_slot = self.compare(IntCC::UnsignedGreaterThan, count, index.into());
         self.continue_if(has_slot, elsewhere);
         let (first, slot) =
-            (self.load(I64, object, slots.pointer), slots.items + index * NativeLayout::SLOT_SIZE);
-        let actual = self.load(I64, first, slot + NativeLayout::SLOT_ID);
+            (self.load(I64, object, slots.pointer), slots.items + index * WorldLayout::SLOT_SIZE);
+        let actual = self.load(I64, first, slot + WorldLayout::SLOT_ID);
         let is_same = self.compare(IntCC::Equal, actual, slot_id as i64);
         self.continue_if(is_same, elsewhere);
-        let permissions = self.load(I64, first, slot + NativeLayout::SLOT_PERMISSIONS);
+        let permissions = self.load(I64, first, slot + WorldLayout::SLOT_PERMISSIONS);
         let is_readable = self.mask(permissions, PropertyFlags::READ.0.into());
         self.continue_if(is_readable, elsewhere);
 
@@ -123,7 +124,7 @@ impl Translator<'_> {
         self.builder.ins().brif(is_clear, clear, &[], elsewhere, &[]);
 
         self.enter_block(clear);
-        let parent = self.load(I64, holder, NativeLayout::OBJECT_FIRST_PARENT);
+        let parent = self.load(I64, holder, WorldLayout::OBJECT_FIRST_PARENT);
         let parent = self.object(parent, elsewhere);
         self.jump_with(search, &[parent]);
         self.builder.seal_block(search);

@@ -4,9 +4,9 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
 use stampede_value::{Error, layout};
-use stampede_vm::code::Receives;
-use stampede_vm::instruction::Opcode;
-use stampede_vm::native::{NativeLayout, Parts, Recovery, compute_function};
+use stampede_vm::abi::{Parts, WorldLayout, compute_function};
+use stampede_vm::bytecode::{Opcode, Receives};
+use stampede_vm::tier::Recovery;
 
 use super::registers::Val;
 use super::{Step, Translator};
@@ -61,7 +61,7 @@ impl Translator<'_> {
         }
         let (object, absence) = (self.object(id, otherwise), self.address(absence));
         let (layout, lacking) =
-            (self.load(I64, object, NativeLayout::OBJECT_LAYOUT), self.load(I64, absence, 0));
+            (self.load(I64, object, WorldLayout::OBJECT_LAYOUT), self.load(I64, absence, 0));
         let is_absent = self.builder.ins().icmp(IntCC::Equal, layout, lacking);
         self.continue_if(is_absent, otherwise);
         let code = self.word(Error::PropNf as i64);

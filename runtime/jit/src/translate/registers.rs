@@ -4,8 +4,9 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use stampede_value::layout;
-use stampede_vm::instruction::Operand;
-use stampede_vm::native::{ExitReason, offsets};
+use stampede_vm::abi::offsets;
+use stampede_vm::bytecode::Operand;
+use stampede_vm::tier::ExitReason;
 
 use super::lookups::Lookups;
 use super::subscripts::Subscripts;

@@ -7,8 +7,8 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder};
 use stampede_value::layout;
-use stampede_vm::instruction::{Opcode, Operand, history};
-use stampede_vm::native::ExitReason;
+use stampede_vm::bytecode::{Opcode, Operand};
+use stampede_vm::tier::{ExitReason, history};
 
 use super::Translator;
 use crate::flow;

@@ -104,7 +104,7 @@ impl Widths {
         Self { label, stack: width_for(max_stack), ..narrow }
     }
 
-    pub fn of_operand(self, operand: Operand) -> u32 {
+    pub(crate) fn of_operand(self, operand: Operand) -> u32 {
         match operand {
             Operand::ShortVariable(_) | Operand::Number(_) => 0,
             Operand::Count(_) | Operand::Builtin(_) => 1,

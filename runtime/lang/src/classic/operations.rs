@@ -110,7 +110,7 @@ impl Operation {
         self >= Self::SetRange
     }
 
-    pub fn costs_a_tick(self) -> bool {
+    pub(crate) fn costs_a_tick(self) -> bool {
         self <= Self::Put || self >= Self::Catch
     }
 }

@@ -3,8 +3,8 @@
 use stampede_value::{SYSTEM, Str, Value};
 
 use super::{Parsed, Parser};
-use crate::CompileError;
 use crate::ast::{Arg, BinaryOp, Expr, UnaryOp};
+use crate::error::CompileError;
 use crate::keywords::Keyword;
 use crate::lexer::{Token, unescape};
 use crate::limits::{MAX_EXPRESSION_DEPTH, MAX_RECURSION, with_room_to_drop};

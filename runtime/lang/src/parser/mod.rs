@@ -11,8 +11,8 @@ mod variables;
 
 use stampede_value::Dialect;
 
-use crate::CompileError;
 use crate::ast::{NodeId, Program};
+use crate::error::CompileError;
 use crate::keywords::{Keyword, predefined_count};
 use crate::lexer::{Lexer, Token};
 use crate::limits::{MAX_NODES, MAX_VARIABLES, with_room_to_drop};

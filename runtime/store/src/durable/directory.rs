@@ -5,7 +5,7 @@ use std::io;
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use stampede_vm::Vm;
+use stampede_engine::Engine;
 
 use super::database::{self, Database, Trouble};
 use super::saving::Saved;
@@ -87,22 +87,22 @@ impl Directory {
     }
 
     /// Stores the VM's world. Until all of it is on disk, the directory has no world.
-    pub fn create(self, vm: &mut Vm) -> Result<Store, StoreError> {
+    pub fn create(self, engine: &mut Engine) -> Result<Store, StoreError> {
         if self.has_world() {
             return Err(StoreError::Occupied { path: self.path });
         }
         let file = Self::store_file(&self.path);
         let (draft, mut saved) = (with_suffix(&file, ".new"), Saved::default());
-        if let Err(error) = fill(&draft, &file, vm, &mut saved) {
+        if let Err(error) = fill(&draft, &file, engine, &mut saved) {
             // The next attempt removes it in any case.
             let _ = fs::remove_file(&draft);
             return Err(StoreError::Failed { path: file, cause: error.to_string() });
         }
-        Opened { directory: self, saved }.attach(vm)
+        Opened { directory: self, saved }.attach(engine)
     }
 }
 
-fn fill(draft: &Path, file: &Path, vm: &mut Vm, saved: &mut Saved) -> io::Result<()> {
+fn fill(draft: &Path, file: &Path, engine: &Engine, saved: &mut Saved) -> io::Result<()> {
     // A log left by a store that was deleted would be played into the new one.
     let leftovers =
         COMPANIONS.iter().flat_map(|suffix| [with_suffix(draft, suffix), with_suffix(file, suffix)]);
@@ -111,7 +111,7 @@ fn fill(draft: &Path, file: &Path, vm: &mut Vm, saved: &mut Saved) -> io::Result
     }
     let created = File::options().write(true).create_new(true).mode(0o600).open(draft)?;
     let mut database = Database::create(draft).map_err(io::Error::other)?;
-    let filled = saved.everything(vm, |mut batch| {
+    let filled = saved.everything(engine, |mut batch| {
         batch.retain(|_, data| data.is_some());
         database.apply(&batch)
     });
@@ -123,11 +123,11 @@ fn fill(draft: &Path, file: &Path, vm: &mut Vm, saved: &mut Saved) -> io::Result
 
 impl Opened {
     /// Call it once the waiting tasks are restored, and before anything changes the world.
-    pub fn attach(self, vm: &mut Vm) -> Result<Store, StoreError> {
+    pub fn attach(self, engine: &mut Engine) -> Result<Store, StoreError> {
         let path = self.directory.path.clone();
         let database = Database::open_to_write(&Directory::store_file(&path));
         let store = database.and_then(|database| {
-            Store::start(self.directory, database, self.saved, vm)
+            Store::start(self.directory, database, self.saved, engine)
                 .map_err(|error| Trouble::Failed(error.to_string()))
         });
         store.map_err(|trouble| explain(trouble, &path))

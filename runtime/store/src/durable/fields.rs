@@ -8,9 +8,9 @@ use stampede_world::Parents;
 
 use super::decoder::Decoder;
 use super::encoder::Encoder;
-use crate::records::{
-    Activation, BuiltinRecord, ForkRecord, FrameRecord, Holder, Progress, StackEntry, StackRecord, TaskBody,
-    TaskRecord,
+use stampede_tasks::records::{
+    ActivationRecord, BuiltinRecord, ForkRecord, FrameRecord, Holder, Progress, StackEntry, StackRecord,
+    TaskBody, TaskRecord,
 };
 
 pub(super) trait Field: Sized {
@@ -92,7 +92,7 @@ converted! {
 
 structs! {
     TaskRecord { id, due, body, extras }
-    Activation { this, receiver, definer, player, programmer, debug, threaded, verb, verb_names }
+    ActivationRecord { this, receiver, definer, player, programmer, debug, threaded, verb, verb_names }
     ForkRecord { activation, variables, source, language_version, first_line }
     StackRecord { encoding, is_portable, local, root_fork, function_id, max_depth, frames }
     FrameRecord { activation, language_version, source, variables, progress, builtin }

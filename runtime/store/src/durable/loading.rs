@@ -13,7 +13,7 @@ use super::decoder::{Decoder, Referents};
 use super::ledger::Ledger;
 use super::rows::{self, Row, Table, slot};
 use crate::read::{Dump, LoadOptions, StringPool, invalidate_if_missing};
-use crate::records::{TaskRecord, Waiting};
+use stampede_tasks::records::{TaskRecord, Waiting};
 
 pub(super) fn load(database: &Database, options: &LoadOptions) -> Result<(Dump, Ledger), Trouble> {
     let _snapshot = database.snapshot()?;

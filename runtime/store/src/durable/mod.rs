@@ -17,16 +17,17 @@ mod writer;
 
 use std::io;
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use stampede_tasks::scheduler;
-use stampede_vm::Vm;
+use stampede_engine::Engine;
+use stampede_tasks::{Clock, Micros};
 
 use self::database::Database;
-pub use self::directory::{Directory, Opened};
 use self::saving::Saved;
 use self::writer::Writer;
 use crate::error::StoreError;
+
+pub use self::directory::{Directory, Opened};
 
 /// Leaves more than half of the promised second for the commit.
 const INTERVAL: Duration = Duration::from_millis(400);
@@ -37,16 +38,27 @@ pub struct Store {
     writer: Writer,
     directory: Directory,
     saved: Saved,
-    last_save: Instant,
+    clock: Clock,
+    last_save: Micros,
     may_have_changes: bool,
 }
 
 impl Store {
-    fn start(directory: Directory, database: Database, saved: Saved, vm: &mut Vm) -> io::Result<Self> {
-        vm.world.track_changes();
-        scheduler(vm).track_changes();
+    fn start(
+        directory: Directory,
+        database: Database,
+        saved: Saved,
+        engine: &mut Engine,
+    ) -> io::Result<Self> {
+        engine.vm.world.track_changes();
+        engine.host.tasks.track_changes();
         let writer = Writer::start(database)?;
-        Ok(Self { writer, directory, saved, last_save: Instant::now(), may_have_changes: true })
+        let clock = engine.host.tasks.clock.clone();
+        Ok(Self { writer, directory, saved, last_save: clock.now(), clock, may_have_changes: true })
+    }
+
+    fn since_last_save(&self) -> Duration {
+        Duration::from_micros(self.clock.now() - self.last_save)
     }
 
     pub fn directory(&self) -> &Path {
@@ -54,22 +66,23 @@ impl Store {
     }
 
     /// Call it between tasks, after any have run. It saves if it is time to.
-    pub fn poll(&mut self, vm: &mut Vm) {
+    pub fn poll(&mut self, engine: &mut Engine) {
         self.may_have_changes = true;
-        if self.last_save.elapsed() >= INTERVAL {
-            self.save(vm);
+        if self.since_last_save() >= INTERVAL {
+            self.save(engine);
         }
     }
 
     /// How soon [`poll`](Self::poll) must be called even if nothing more happens. An idle server sleeps.
     pub fn next_poll(&self) -> Option<Duration> {
-        self.may_have_changes.then(|| INTERVAL.saturating_sub(self.last_save.elapsed()))
+        self.may_have_changes.then(|| INTERVAL.saturating_sub(self.since_last_save()))
     }
 
     /// Hands the changes to the writer, and does not wait for the disk.
-    pub fn save(&mut self, vm: &mut Vm) {
-        (self.last_save, self.may_have_changes) = (Instant::now(), false);
-        let batch = self.saved.changes(vm);
+    pub fn save(&mut self, engine: &mut Engine) {
+        self.last_save = self.clock.now();
+        self.may_have_changes = false;
+        let batch = self.saved.changes(engine);
         if !batch.is_empty() {
             self.writer.submit(batch);
         }
@@ -82,8 +95,13 @@ impl Store {
     }
 
     /// Saves, and waits for the disk.
-    pub fn flush(&mut self, vm: &mut Vm) -> Result<(), StoreError> {
-        self.save(vm);
+    pub fn flush(&mut self, engine: &mut Engine) -> Result<(), StoreError> {
+        self.save(engine);
+        self.wait_for_disk()
+    }
+
+    /// Waits until what has been handed to the writer is committed.
+    pub fn wait_for_disk(&self) -> Result<(), StoreError> {
         let path = Directory::store_file(self.directory.path());
         self.writer.flush().map_err(|cause| StoreError::Failed { path, cause })
     }

@@ -1,16 +1,16 @@
 //! Makes the rows for what has changed.
 
 use foldhash::HashMap;
-use stampede_tasks::{TaskId, scheduler, scheduler_ref};
+use stampede_engine::Engine;
+use stampede_tasks::TaskId;
+use stampede_tasks::records::{ConnectionRecord, TaskBody, TaskRecord};
 use stampede_value::{ObjId, Waif};
-use stampede_vm::Vm;
 use stampede_world::{Changes, Object, ObjectKey};
 
 use super::encoder::Encoder;
 use super::ledger::Ledger;
 use super::rows::{self, Batch, Table, slot};
 use crate::format::since;
-use crate::records::{Connection, TaskBody, TaskRecord};
 use crate::spelling;
 use crate::waiting::Freezer;
 
@@ -22,7 +22,7 @@ pub(super) struct Saved {
     pub ledger: Ledger,
     // These are small or seldom change, so they are compared instead of tracked.
     settings: Option<(u32, ObjId)>,
-    connections: Option<Vec<Connection>>,
+    connections: Option<Vec<ConnectionRecord>>,
     nothing_is_pending: bool,
 }
 
@@ -34,11 +34,11 @@ impl Saved {
     /// The whole world, in pieces, so that it is never all in memory twice.
     pub fn everything<E>(
         &mut self,
-        vm: &mut Vm,
+        engine: &Engine,
         mut write: impl FnMut(Batch) -> Result<(), E>,
     ) -> Result<(), E> {
         const ROWS_AT_ONCE: usize = 4096;
-        let freezer = Freezer::new(vm);
+        let freezer = Freezer::new(engine);
         let world = &freezer.vm.world;
         let mut encoder = Encoder::new(world, &mut self.ledger);
         let mut write_if_many = |encoder: &mut Encoder| match encoder.batch.len() {
@@ -49,7 +49,7 @@ impl Saved {
             encoder.object(id, Some(object), ALL_PARTS);
             write_if_many(&mut encoder)?;
         }
-        let tasks = scheduler_ref(freezer.vm).saved_tasks();
+        let tasks = freezer.host.tasks.saved_tasks();
         let records = tasks.iter().map(|task| freezer.record(task));
         for task in records.chain(freezer.carried.tasks.iter().cloned()) {
             encoder.task(task.id, Some(task));
@@ -65,26 +65,27 @@ impl Saved {
         write(last)
     }
 
-    pub fn changes(&mut self, vm: &mut Vm) -> Batch {
-        let (changes, tasks) = (vm.world.take_changes(), scheduler(vm).take_changed_tasks());
-        self.batch(&Freezer::new(vm), changes, tasks)
+    pub fn changes(&mut self, engine: &mut Engine) -> Batch {
+        let changes = engine.vm.world.take_changes();
+        let tasks = engine.host.tasks.take_changed_tasks();
+        self.batch(&Freezer::new(engine), changes, tasks)
     }
 
     fn batch(&mut self, freezer: &Freezer, changes: Changes, tasks: Vec<TaskId>) -> Batch {
-        let (world, scheduler) = (&freezer.vm.world, scheduler_ref(freezer.vm));
+        let world = &freezer.vm.world;
         let last_id = self.ledger.last_id;
         let mut encoder = Encoder::new(world, &mut self.ledger);
         encoder.world_changes(changes);
         // A task that ran and waits again is listed twice, and takes its turn from the later entry.
         let last_entries: HashMap<TaskId, usize> = tasks.iter().copied().zip(0..).collect();
         for (id, _) in tasks.into_iter().zip(0..).filter(|(id, entry)| last_entries[id] == *entry) {
-            encoder.task(id, scheduler.saved_task(id).map(|task| freezer.record(&task)));
+            encoder.task(id, freezer.host.tasks.saved_task(id).map(|task| freezer.record(&task)));
         }
         let settings = (world.dialect().format(), world.max_object());
         if self.settings.replace(settings) != Some(settings) {
             encoder.row(rows::SETTINGS, |encoder| encoder.put(&settings));
         }
-        let connections = scheduler.saved_connections();
+        let connections = freezer.host.connections().players_and_listeners();
         if self.connections.as_ref() != Some(&connections) {
             encoder.row(rows::CONNECTIONS, |encoder| encoder.put(&connections));
             self.connections = Some(connections);

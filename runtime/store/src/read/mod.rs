@@ -24,7 +24,7 @@ pub(crate) use self::strings::StringPool;
 use self::trailer::Omitted;
 use crate::error::LoadError;
 use crate::format::{self, since};
-use crate::records::{Holder, Waiting};
+use stampede_tasks::records::{Holder, Waiting};
 
 #[derive(Clone, Copy, Default)]
 pub struct LoadOptions<'a> {

@@ -7,8 +7,9 @@ use stampede_value::{SYSTEM, Str, Value};
 use super::cursor::{Parsed, parse};
 use super::{Place, Reader};
 use crate::format::{self, since};
-use crate::records::{
-    Activation, BuiltinRecord, ForkRecord, FrameRecord, Progress, StackRecord, TaskBody, TaskKind, TaskRecord,
+use stampede_tasks::records::{
+    ActivationRecord, BuiltinRecord, ForkRecord, FrameRecord, Progress, StackRecord, TaskBody, TaskKind,
+    TaskRecord,
 };
 
 const DEFAULT_MAX_DEPTH: i64 = 50;
@@ -159,7 +160,7 @@ impl Reader<'_> {
         Ok(variables)
     }
 
-    fn activation(&mut self) -> Parsed<Activation> {
+    fn activation(&mut self) -> Parsed<ActivationRecord> {
         self.operand()?;
         let this = (self.format >= since::THIS_AS_VALUE).then(|| self.value()).transpose()?;
         let definer = (self.format >= since::ANONYMOUS_OBJECTS).then(|| self.value()).transpose()?;
@@ -169,7 +170,7 @@ impl Reader<'_> {
         for _ in 0..4 {
             self.cursor.line("an unused line")?;
         }
-        Ok(Activation {
+        Ok(ActivationRecord {
             this: this.unwrap_or(Value::Obj(receiver)),
             receiver,
             definer: definer.unwrap_or(Value::Obj(definer_number)),

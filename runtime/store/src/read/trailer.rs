@@ -8,7 +8,7 @@ use stampede_value::{Dialect, Value};
 use super::cursor::{Cause, Parsed, parse};
 use super::{Place, Reader};
 use crate::format::{self, trailer};
-use crate::records::TaskRecord;
+use stampede_tasks::records::TaskRecord;
 
 /// A value that the trailer holds once, however many places use it.
 pub(super) enum Omitted {

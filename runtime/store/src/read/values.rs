@@ -8,7 +8,7 @@ use super::cursor::{Cause, Parsed, parse};
 use super::{Place, Reader};
 use crate::escapes;
 use crate::format::{code, since};
-use crate::records::StackEntry;
+use stampede_tasks::records::StackEntry;
 
 const TYPE: &str = "a value's type";
 

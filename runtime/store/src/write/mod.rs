@@ -11,6 +11,7 @@ use std::io::{self, Write};
 
 use foldhash::HashMap;
 use memchr::memmem::Finder;
+use stampede_tasks::records::{ErrorWords, Holder};
 use stampede_world::World;
 
 use self::objects::program_count;
@@ -18,7 +19,7 @@ use self::output::Output;
 use self::sharing::Sharing;
 use self::trailer::Trailer;
 use crate::format::{self, since};
-use crate::records::{ErrorWords, Holder, TaskSource};
+use crate::task_source::TaskSource;
 
 pub fn write_dump(world: &World, tasks: &dyn TaskSource, sink: &mut dyn Write) -> io::Result<()> {
     write_dump_within(sharing::ALLOWANCE, world, tasks, sink)

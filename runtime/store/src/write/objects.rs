@@ -7,8 +7,8 @@ use stampede_world::{Object, ObjectKey, World};
 
 use super::Writer;
 use crate::format::{code, since};
-use crate::records::Holder;
 use crate::spelling;
+use stampede_tasks::records::Holder;
 
 /// For each object, the one after it in its parent's children and in its location's contents.
 struct Successors {

@@ -3,16 +3,16 @@
 use std::io;
 use std::time::{Duration, SystemTime};
 
+use stampede_tasks::records::{
+    ActivationRecord, BuiltinRecord, FrameRecord, Holder, StackEntry, StackRecord, TaskBody, TaskKind,
+    TaskRecord,
+};
 use stampede_value::{Map, NOTHING, Str, Value};
-
 use stampede_world::VerbFlags;
 
 use super::Writer;
 use crate::format::{self, code, since};
-use crate::records::{
-    Activation, BuiltinRecord, FrameRecord, Holder, StackEntry, StackRecord, TaskBody, TaskKind, TaskRecord,
-    TaskSource,
-};
+use crate::task_source::TaskSource;
 
 impl Writer<'_> {
     pub(super) fn tasks_and_connections(&mut self, source: &dyn TaskSource) -> io::Result<()> {
@@ -127,8 +127,8 @@ impl Writer<'_> {
     }
 
     /// The odd constants fill places that LambdaMOO once used.
-    fn activation(&mut self, activation: &Activation) {
-        let Activation { receiver, player, programmer, .. } = activation;
+    fn activation(&mut self, activation: &ActivationRecord) {
+        let ActivationRecord { receiver, player, programmer, .. } = activation;
         self.typed_number(code::INT, -111);
         if self.format >= since::THREAD_MODE {
             self.value(&activation.this);

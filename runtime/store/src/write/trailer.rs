@@ -7,7 +7,7 @@ use stampede_value::Value;
 
 use super::Writer;
 use crate::format::{self, trailer};
-use crate::records::{TaskBody, TaskRecord};
+use stampede_tasks::records::{TaskBody, TaskRecord};
 
 /// What the body could not hold. A dump has no trailer if there is none.
 #[derive(Default)]

@@ -90,7 +90,7 @@ fn a_child_that_waits_for_a_lock_is_killed_and_leaves_the_old_file() {
     });
     for checkpoint in [blocks, spins] {
         let error =
-            checkpoint.unwrap().with_patience(Duration::from_millis(50)).wait().unwrap_err().to_string();
+            checkpoint.unwrap().with_stall_limit(Duration::from_millis(50)).wait().unwrap_err().to_string();
         assert!(error.contains("made no progress for 50ms"), "{error}");
     }
     assert_eq!(fs::read(&path).unwrap(), b"old");
@@ -100,7 +100,7 @@ fn a_child_that_waits_for_a_lock_is_killed_and_leaves_the_old_file() {
 #[test]
 fn a_child_that_waits_for_the_disk_may_take_as_long_as_it_needs() {
     static DUMP: [u8; 4 << 20] = [0; 4 << 20];
-    const PATIENCE: Duration = Duration::from_millis(500);
+    const STALL_LIMIT: Duration = Duration::from_millis(500);
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("pipe");
     assert!(std::process::Command::new("mkfifo").arg(&path).status().unwrap().success());
@@ -108,12 +108,12 @@ fn a_child_that_waits_for_the_disk_may_take_as_long_as_it_needs() {
     let checkpoint = Checkpoint::fork(&path, |file| file.write_all(&DUMP)).unwrap();
     // Its one write has begun, and cannot end until the rest is read.
     disk.read_exact(&mut [0]).unwrap();
-    let mut checkpoint = checkpoint.with_patience(PATIENCE);
+    let mut checkpoint = checkpoint.with_stall_limit(STALL_LIMIT);
     for _ in 0..3 {
         assert!(checkpoint.try_finish().is_none() && !checkpoint.has_stalled());
-        std::thread::sleep(PATIENCE);
+        std::thread::sleep(STALL_LIMIT);
     }
     assert!(checkpoint.try_finish().is_none() && !checkpoint.has_stalled());
     disk.read_exact(&mut vec![0; DUMP.len() - 1]).unwrap();
-    checkpoint.with_patience(Checkpoint::PATIENCE).wait().unwrap();
+    checkpoint.with_stall_limit(Checkpoint::STALL_LIMIT).wait().unwrap();
 }

@@ -1,7 +1,7 @@
 use std::io::Write;
 use std::time::{Duration, SystemTime};
 
-use stampede_store::records::{StackEntry, TaskBody};
+use stampede_tasks::records::{StackEntry, TaskBody};
 use stampede_value::Dialect;
 
 use super::*;

@@ -44,9 +44,9 @@ fn action() -> impl Strategy<Value = Action> {
 /// The wheel beside a list kept sorted by time and then by age.
 struct Pair {
     wheel: Wheel,
-    model: Vec<(Micros, Key)>,
+    model: Vec<(Micros, TimerKey)>,
     now: Micros,
-    last_key: Key,
+    last_key: TimerKey,
 }
 
 impl Pair {

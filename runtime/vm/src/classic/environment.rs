@@ -9,8 +9,8 @@ use stampede_value::{Str, Value};
 
 use super::SavedActivation;
 use super::registers::are_identical;
-use crate::Command;
-use crate::lower::type_constant;
+use crate::bytecode::{COMMAND_VARIABLES, type_constant};
+use crate::exec::frame::CommandVariables;
 
 /// Up to this many variables, looking through them is quicker than making a table.
 const SHORT_SEARCH: usize = 64;
@@ -18,17 +18,17 @@ const SHORT_SEARCH: usize = 64;
 pub(super) struct Environment {
     /// By [`VarId`]. One that the old server has emptied after its last read is unbound.
     pub values: Vec<Value>,
-    pub command: Rc<Command>,
-    /// See [`crate::lower::Preset::changed`].
+    pub command: Rc<CommandVariables>,
+    /// See [`crate::bytecode::Preset::changed`].
     pub changed: u32,
 }
 
 impl Environment {
     /// `last_command` is shared if it is the same, and otherwise replaced.
-    pub fn of(saved: &SavedActivation, last_command: &mut Rc<Command>) -> Environment {
+    pub fn of(saved: &SavedActivation, last_command: &mut Rc<CommandVariables>) -> Environment {
         let values = in_program_order(saved);
         let command = command_among(&values);
-        if Command::VARIABLES.iter().any(|&variable| command.get(variable) != last_command.get(variable)) {
+        if COMMAND_VARIABLES.iter().any(|&variable| command.get(variable) != last_command.get(variable)) {
             *last_command = Rc::new(command);
         }
         let mut changed = 0;
@@ -36,7 +36,7 @@ impl Environment {
             let usual = match variable {
                 Predefined::This => Some(saved.this.clone()),
                 Predefined::Player => Some(Value::Obj(saved.player)),
-                _ if Command::VARIABLES.contains(&variable) => Some(last_command.get(variable).clone()),
+                _ if COMMAND_VARIABLES.contains(&variable) => Some(last_command.get(variable).clone()),
                 _ => type_constant(variable),
             };
             // An unset one needs a register too: to be saved as it came, and because what it held before it was
@@ -70,12 +70,12 @@ fn in_program_order(saved: &SavedActivation) -> Vec<Value> {
 }
 
 /// Anything but a string or an object is left to a register, where a walk over a task's values finds it.
-fn command_among(values: &[Value]) -> Command {
-    let none = Command::default();
+fn command_among(values: &[Value]) -> CommandVariables {
+    let none = CommandVariables::default();
     let [argstr, dobj, dobjstr, prepstr, iobj, iobjstr] =
-        Command::VARIABLES.map(|variable| match &values[variable as usize] {
+        COMMAND_VARIABLES.map(|variable| match &values[variable as usize] {
             plain @ (Value::Str(_) | Value::Obj(_)) => plain.clone(),
             _ => none.get(variable).clone(),
         });
-    Command { argstr, dobj, dobjstr, prepstr, iobj, iobjstr }
+    CommandVariables { argstr, dobj, dobjstr, prepstr, iobj, iobjstr }
 }

@@ -5,11 +5,12 @@ use std::rc::Rc;
 use stampede_lang::classic::{Encoding, Site};
 use stampede_value::{Error, List, Value};
 
-use super::{FrozenFrame, Progress, StackEntry, Translation, Vector, saved_offsets, vectors_of};
-use crate::frame::Frame;
-use crate::instruction::Operand;
-use crate::lower::{Slot, reason};
-use crate::{Activation, Vm};
+use super::{FrozenFrame, Progress, StackEntry, saved_offsets, vectors_of};
+use crate::bytecode::{Operand, reason};
+use crate::exec::frame::Frame;
+use crate::exec::machine::Vm;
+use crate::exec::traceback::Activation;
+use crate::lower::{StackSlot, Translation, VectorMap};
 
 impl Activation<'_> {
     /// For a frame of a suspended task. The offsets are those of the world's own dialect.
@@ -59,25 +60,27 @@ impl Activation<'_> {
     }
 }
 
-fn operands(frame: Frame, vector: &Vector, stack: &[&Slot]) -> Vec<StackEntry> {
+fn operands(frame: Frame, vector: &VectorMap, stack: &[&StackSlot]) -> Vec<StackEntry> {
     let mut is_exit = false;
-    let entry = |slot: &&Slot| {
+    let entry = |slot: &&StackSlot| {
         let value = match **slot {
-            Slot::Catch(handlers) => return StackEntry::Catch(handlers as i64),
-            Slot::Finally(id) => return StackEntry::Finally(vector.handler(id)),
-            Slot::Cursor(cursor) if matches!(frame.get(cursor), Value::Unbound) => return StackEntry::Clear,
-            Slot::Handler(id) => Value::Int(vector.handler(id)),
-            Slot::List(ref items) => list_so_far(frame, items),
-            Slot::Reason(why) => {
+            StackSlot::Catch(handlers) => return StackEntry::Catch(handlers as i64),
+            StackSlot::Finally(id) => return StackEntry::Finally(vector.handler(id)),
+            StackSlot::Cursor(cursor) if matches!(frame.get(cursor), Value::Unbound) => {
+                return StackEntry::Clear;
+            }
+            StackSlot::Handler(id) => Value::Int(vector.handler(id)),
+            StackSlot::List(ref items) => list_so_far(frame, items),
+            StackSlot::Reason(why) => {
                 is_exit = frame.get(why).as_int() == Some(reason::EXIT);
                 frame.get(why).clone()
             }
-            Slot::Value(exit) if std::mem::take(&mut is_exit) => {
+            StackSlot::Value(exit) if std::mem::take(&mut is_exit) => {
                 let found = vector.exits(frame.code()).find(|(ours, _)| ours == frame.get(exit));
                 found.expect("only a `Leave` enters a `finally` block for this reason").1
             }
-            Slot::Value(Operand::ARGS) => List::from_slice(frame.args()).into(),
-            Slot::Value(operand) | Slot::Cursor(operand) => frame.get(operand).clone(),
+            StackSlot::Value(Operand::ARGS) => List::from_slice(frame.args()).into(),
+            StackSlot::Value(operand) | StackSlot::Cursor(operand) => frame.get(operand).clone(),
         };
         StackEntry::Value(value)
     };

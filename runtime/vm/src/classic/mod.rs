@@ -11,15 +11,15 @@ mod versions;
 
 use std::rc::Rc;
 
-use foldhash::HashMap;
 use stampede_lang::classic::{self, Encoding, Offsets, Site};
 use stampede_lang::write_for_dump;
 use stampede_value::{Str, Value};
 
-use crate::Vm;
-use crate::code::Code;
-use crate::instruction::Opcode;
-use crate::lower::{self, WaitPoint, WaitPoints};
+use crate::bytecode::Opcode;
+use crate::exec::machine::Vm;
+use crate::lower::{Translation, VectorMap};
+use crate::tier::Code;
+
 pub use thaw::{SavedActivation, SavedFrame, Thawer};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -58,22 +58,6 @@ pub struct FrozenFrame {
     pub is_portable: bool,
 }
 
-/// How a verb's lowered code and its classic code correspond.
-pub(crate) struct Translation {
-    source: Str,
-    /// An old server turns a call of a built-in that it lacks into `call_function()`, which moves every offset.
-    has_classic_offsets: bool,
-    /// The fork bodies by number, and last the verb's own code.
-    vectors: Vec<Vector>,
-}
-
-struct Vector {
-    waits: WaitPoints,
-    offsets: Offsets,
-    /// By the offset that a frame which waits there saves.
-    by_pc: HashMap<u32, WaitPoint>,
-}
-
 /// The fork bodies within `code` in the order of their numbers, and then `code` itself.
 fn vectors_of(code: &Rc<Code>) -> Vec<&Rc<Code>> {
     let (mut pending, mut order) = (vec![code], Vec::new());
@@ -87,7 +71,7 @@ fn vectors_of(code: &Rc<Code>) -> Vec<&Rc<Code>> {
 
 impl Translation {
     fn new(vm: &Vm, verb: &Code, encoding: Encoding) -> Self {
-        let waits = lower::wait_points(vm, verb);
+        let waits = vm.wait_points(verb);
         let compiled = classic::compile(&verb.program, encoding);
         let is_classic = |name| vm.builtins.find(name).is_some_and(|id| vm.builtins.get(id).is_classic);
         let has_classic_offsets =
@@ -96,7 +80,7 @@ impl Translation {
             let offsets = vector.site_offsets();
             let resumable = waits.points.iter().filter(|point| !matches!(point.site, Site::Exit(_)));
             let by_pc = resumable.map(|point| (saved_offsets(&offsets, point.site).1, *point)).collect();
-            Vector { waits, offsets, by_pc }
+            VectorMap { waits, offsets, by_pc }
         });
         let mut source = Vec::new();
         write_for_dump(&mut source, &verb.program, &verb.program.body);
@@ -110,7 +94,7 @@ fn saved_offsets(offsets: &Offsets, site: Site) -> (u32, u32) {
     (span.start, if matches!(site, Site::Loop(_)) { span.start } else { span.end })
 }
 
-impl Vector {
+impl VectorMap {
     fn handler(&self, id: stampede_lang::ast::NodeId) -> i64 {
         self.offsets.span(Site::Handler(id)).start.into()
     }

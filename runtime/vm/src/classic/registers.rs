@@ -7,11 +7,10 @@
 
 use stampede_value::{List, Value, with_stack};
 
-use super::{Progress, SavedActivation, StackEntry, Vector};
-use crate::code::Code;
-use crate::frame::{PLAYER, THIS, VARIABLES_START};
-use crate::instruction::Operand;
-use crate::lower::{Slot, WaitPoint, reason};
+use super::{Progress, SavedActivation, StackEntry};
+use crate::bytecode::{Operand, PLAYER, THIS, VARIABLES_START, reason};
+use crate::lower::{StackSlot, VectorMap, WaitPoint};
+use crate::tier::Code;
 
 const REGISTER: usize = size_of::<Value>();
 /// Bounds the search for the places where a list's splices end.
@@ -79,7 +78,12 @@ impl<'a> Registers<'a> {
     }
 
     /// None if the code, waiting at `point`, could not have had this stack.
-    pub fn with_stack(mut self, vector: &Vector, point: &WaitPoint, progress: &'a Progress) -> Option<Self> {
+    pub fn with_stack(
+        mut self,
+        vector: &VectorMap,
+        point: &WaitPoint,
+        progress: &'a Progress,
+    ) -> Option<Self> {
         let live_end = self.code.instructions[point.instruction].live_end();
         self.contents.resize(live_end / REGISTER, Content::Unknown);
         let stack = vector.waits.stack(point);
@@ -90,26 +94,26 @@ impl<'a> Registers<'a> {
         let mut is_exit = false;
         for (slot, entry) in stack.into_iter().zip(&progress.operands) {
             let fits = match (slot, entry) {
-                (Slot::Catch(handlers), StackEntry::Catch(count)) => *handlers as i64 == *count,
-                (Slot::Finally(id), StackEntry::Finally(offset))
-                | (Slot::Handler(id), StackEntry::Value(Value::Int(offset))) => {
+                (StackSlot::Catch(handlers), StackEntry::Catch(count)) => *handlers as i64 == *count,
+                (StackSlot::Finally(id), StackEntry::Finally(offset))
+                | (StackSlot::Handler(id), StackEntry::Value(Value::Int(offset))) => {
                     vector.handler(*id) == *offset
                 }
-                (Slot::Cursor(cursor), StackEntry::Clear) => self.equate(*cursor, &Value::Unbound),
-                (Slot::List(operands), StackEntry::Value(list)) => {
+                (StackSlot::Cursor(cursor), StackEntry::Clear) => self.equate(*cursor, &Value::Unbound),
+                (StackSlot::List(operands), StackEntry::Value(list)) => {
                     lists.push((operands, list));
                     true
                 }
-                (Slot::Reason(why), StackEntry::Value(value)) => {
+                (StackSlot::Reason(why), StackEntry::Value(value)) => {
                     is_exit = value.as_int() == Some(reason::EXIT);
                     self.equate(*why, value)
                 }
-                (Slot::Value(exit), StackEntry::Value(value)) if std::mem::take(&mut is_exit) => {
+                (StackSlot::Value(exit), StackEntry::Value(value)) if std::mem::take(&mut is_exit) => {
                     let (ours, _) = vector.exits(self.code).find(|(_, classic)| classic == value)?;
                     self.equate(*exit, &ours)
                 }
                 // A constant is in the code already.
-                (Slot::Value(operand) | Slot::Cursor(operand), StackEntry::Value(value)) => {
+                (StackSlot::Value(operand) | StackSlot::Cursor(operand), StackEntry::Value(value)) => {
                     operand.is_constant() || self.equate(*operand, value)
                 }
                 _ => false,

@@ -11,12 +11,16 @@ use stampede_value::{Dialect, List, ObjId, Str, Value};
 use super::environment::Environment;
 use super::registers::Registers;
 use super::versions::{Version, Versions};
-use super::{Progress, Vector, vectors_of};
-use crate::code::Code;
-use crate::frame::{Extra, Frame, VARIABLES_START};
-use crate::lower::{Preset, WaitPoint};
-use crate::machine::fits_on_stack;
-use crate::{Budget, Callee, Command, Continuation, Fork, Preempted, SuspendedTask, Vm};
+use super::{Progress, vectors_of};
+use crate::bytecode::{Preset, VARIABLES_START};
+use crate::exec::builtin::Continuation;
+use crate::exec::fork::Fork;
+use crate::exec::frame::{CommandVariables, Extra, Frame};
+use crate::exec::machine::{Vm, fits_on_stack};
+use crate::exec::outcome::Budget;
+use crate::exec::suspended::SuspendedTask;
+use crate::lower::{VectorMap, WaitPoint};
+use crate::tier::{Callee, Code};
 
 const REGISTER: usize = size_of::<Value>();
 
@@ -49,14 +53,14 @@ pub struct SavedFrame<'a> {
 pub struct Thawer {
     /// By program and `d` bit. The code keeps the program's address its own.
     versions: HashMap<(*const Program, bool), Versions>,
-    last_command: Rc<Command>,
+    last_command: Rc<CommandVariables>,
 }
 
 /// A frame that has been checked, and is ready to be laid out.
 struct Placed {
     callee: Rc<Callee>,
     code: Rc<Code>,
-    command: Rc<Command>,
+    command: Rc<CommandVariables>,
     instruction: usize,
     registers: Vec<Value>,
     /// It paused between instructions.
@@ -107,8 +111,7 @@ impl Thawer {
         let top = frames.into_iter().zip(placed).fold(None, |caller: Option<Frame>, (saved, placed)| {
             Some(lay_out(caller.map_or(start, Frame::end), caller, saved, placed))
         });
-        let request: &dyn std::any::Any = if is_preempted { &Preempted } else { &() };
-        Ok(SuspendedTask::capture(start, top.expect("there is a frame"), max_depth, request))
+        Ok(SuspendedTask::capture(start, top.expect("there is a frame"), max_depth, is_preempted))
     }
 
     fn versions_of(&mut self, vm: &Vm, saved: &SavedActivation) -> Result<&mut Versions, String> {
@@ -157,7 +160,7 @@ impl Thawer {
 /// Where a saved frame is in one version of its code.
 struct Position<'a> {
     code: Rc<Code>,
-    vector: &'a Vector,
+    vector: &'a VectorMap,
     /// None if it has not begun.
     point: Option<&'a WaitPoint>,
 }

@@ -8,11 +8,11 @@ use stampede_lang::classic::Encoding;
 use stampede_value::Value;
 
 use super::environment::Environment;
-use super::{SavedActivation, Translation, vectors_of};
-use crate::code::Code;
-use crate::instruction::Opcode;
-use crate::lower::{self, Form, Preset};
-use crate::{Callee, Vm};
+use super::{SavedActivation, vectors_of};
+use crate::bytecode::{Form, Opcode, Preset};
+use crate::exec::machine::Vm;
+use crate::lower::Translation;
+use crate::tier::{Callee, Code};
 
 /// Past this many a version assumes nothing, so that a dump cannot ask for one for each of its tasks.
 const MOST_VERSIONS: usize = 16;
@@ -25,8 +25,7 @@ pub(super) struct Version {
 
 impl Version {
     fn lower(vm: &Vm, saved: &SavedActivation, preset: Preset) -> Result<Version, String> {
-        let code =
-            lower::lower_with(&saved.program, vm.lowering_options(saved.debug, Form::Restored), preset);
+        let code = vm.lower_assuming(&saved.program, saved.debug, Form::Restored, preset);
         let code = code.map_err(|error| error.to_string())?;
         Ok(Version { code, translations: HashMap::default(), last_callee: None })
     }

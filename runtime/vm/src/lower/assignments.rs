@@ -4,10 +4,9 @@ use stampede_lang::ast::{Expr, NodeId, ScatterKind, ScatterTarget, VarId};
 use stampede_lang::classic::Site;
 use stampede_value::{Value, with_stack};
 
-use super::Slot;
+use super::StackSlot;
 use super::builder::{Builder, Dest, Label, Mark};
-use crate::code::{Need, Root, Scatter, Step, Update};
-use crate::instruction::{Instruction, Intrinsic, Opcode, Operand};
+use crate::bytecode::{Instruction, Intrinsic, Need, Opcode, Operand, Root, Scatter, Step, Update};
 
 /// The left side of an assignment, evaluated.
 struct Target {
@@ -227,7 +226,7 @@ impl Builder<'_> {
     /// Without the `d` bit, a failure assigns nothing and leaves its error in `error`.
     pub(super) fn scatter_from(&mut self, source: Operand, error: Operand, targets: &[ScatterTarget]) {
         let mark = self.mark();
-        self.stack.extend((source == Operand::ARGS).then_some(Slot::Value(source)));
+        self.stack.extend((source == Operand::ARGS).then_some(StackSlot::Value(source)));
         let need = |target: &ScatterTarget| match target.kind {
             ScatterKind::Required => Need::Required,
             ScatterKind::Optional(_) => Need::Optional,
@@ -237,7 +236,6 @@ impl Builder<'_> {
         let (required, aux, done) = (count(Need::Required), self.scatters.len() as u32, self.label());
         self.scatters.push(Scatter {
             targets: targets.iter().map(|target| (self.home(target.variable), need(target))).collect(),
-            seen: vec![Default::default(); targets.len()].into(),
             required,
             optional: count(Need::Optional),
             has_rest: count(Need::Rest) > 0,

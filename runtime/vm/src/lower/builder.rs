@@ -1,20 +1,18 @@
 //! The state of one lowering: the code so far, its temporaries, labels and uncharged ticks.
 
-use std::cell::{Cell, RefCell};
 use std::ptr::NonNull;
 use std::rc::Rc;
 
 use foldhash::HashSet;
 use stampede_lang::ast::{Predefined, Program, Stmt, VarId};
 use stampede_lang::classic::Site;
-use stampede_value::Value;
-use stampede_world::PropSite;
+use stampede_value::{Str, Value};
 
-use super::{LowerError, Lowered, MAX_REGISTERS, Options, Slot, WaitPoints};
-use crate::code::{Code, Handlers, Place, Scatter, Scope, ScopeId, Update, Variables};
-use crate::frame::VARIABLES_START;
-use crate::instruction::{Instruction, Opcode, Operand};
-use crate::tiering::EntryPoint;
+use super::{LowerError, Lowered, MAX_REGISTERS, Options, StackSlot, WaitPoints};
+use crate::bytecode::{
+    Bytecode, Handlers, Instruction, Opcode, Operand, Place, Scatter, Scope, ScopeId, Tables, Update,
+    VARIABLES_START, Variables,
+};
 
 const REGISTER: u32 = size_of::<Value>() as u32;
 
@@ -92,10 +90,10 @@ pub(super) struct Builder<'a> {
     pub scopes: Vec<Scope>,
     pub scatters: Vec<Scatter>,
     pub updates: Vec<Update>,
-    pub property_sites: Vec<PropSite>,
+    pub property_sites: Vec<Str>,
     pub call_sites: u32,
-    pub forks: Vec<Rc<Code>>,
-    pub entry_points: Vec<EntryPoint>,
+    pub forks: Vec<Bytecode>,
+    pub entry_points: Vec<u32>,
     labels: Vec<u32>,
     jumps: Vec<usize>,
     detours: Vec<Detour>,
@@ -105,7 +103,7 @@ pub(super) struct Builder<'a> {
     frame_size: u32,
     pending_ticks: u8,
     pending_checked: u8,
-    pub stack: Vec<Slot>,
+    pub stack: Vec<StackSlot>,
     pub bound: Bound,
     /// While operands are being held: the variables that could change before they are used.
     pub changing: Option<HashSet<VarId>>,
@@ -140,7 +138,7 @@ impl<'a> Builder<'a> {
             property_sites: Vec::new(),
             call_sites: 0,
             forks: Vec::new(),
-            entry_points: vec![EntryPoint::new(0)],
+            entry_points: vec![0],
             labels: Vec::new(),
             jumps: Vec::new(),
             detours: Vec::new(),
@@ -217,36 +215,31 @@ impl<'a> Builder<'a> {
         self.error.take().map_or(Ok(()), Err)?;
         self.resolve_labels();
         self.fork_wait_points.extend(self.wait_points);
-        let code = Code {
-            entry: Cell::new(crate::tiering::interpreted_entry),
-            instructions: self.instructions.into(),
+        let tables = Tables {
             constants: self.constants.into(),
             operands: self.operands.into(),
             frame_size: self.frame_size,
             debug: self.options.debug,
             form: self.options.form,
-            vm: self.options.vm,
-            translation: Default::default(),
             assigned_player: self.variables.assigned_home(Predefined::Player).unwrap_or(Operand::NONE),
             places: self.places.into(),
             scopes: self.scopes.into(),
-            scatters: self.scatters.into(),
             updates: self.updates.into(),
-            property_sites: self.property_sites.into(),
-            call_sites: (0..self.call_sites).map(|_| Default::default()).collect(),
-            forks: self.forks.into(),
             variables: self.variables,
-            entry_points: self.entry_points.into(),
-            machine_code: RefCell::default(),
-            inlined: RefCell::default(),
-            stats: Default::default(),
             program: self.program.clone(),
             statements: NonNull::from(body),
             first_line,
-            is_registered: Cell::new(false),
-            this: std::rc::Weak::new(),
         };
-        Ok((Rc::new_cyclic(|this| Code { this: this.clone(), ..code }), self.fork_wait_points))
+        let bytecode = Bytecode {
+            instructions: self.instructions,
+            scatters: self.scatters,
+            property_sites: self.property_sites,
+            call_sites: self.call_sites,
+            entry_points: self.entry_points,
+            forks: self.forks,
+            tables,
+        };
+        Ok((bytecode, self.fork_wait_points))
     }
 
     fn resolve_labels(&mut self) {

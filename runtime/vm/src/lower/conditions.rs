@@ -4,7 +4,7 @@ use stampede_lang::ast::{BinaryOp, Expr, UnaryOp};
 use stampede_value::with_stack;
 
 use super::builder::{Bound, Builder, Dest, Label};
-use crate::instruction::{Instruction, Opcode, Operand, order};
+use crate::bytecode::{Instruction, Opcode, Operand, order};
 
 /// Larger debts are paid on the way, or a chain of `&&` would take code quadratic in its length.
 const MAX_DEBT: u32 = 50;

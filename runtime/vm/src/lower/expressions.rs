@@ -4,13 +4,11 @@ use foldhash::HashSet;
 use stampede_lang::ast::{Arg, BinaryOp, Expr, NodeId, Predefined, UnaryOp, VarId};
 use stampede_lang::classic::Site;
 use stampede_value::{Map, Value, with_stack};
-use stampede_world::PropSite;
 
 use super::builder::{Builder, Dest, Mark};
 use super::conditions::{Owed, order_bits};
-use super::{Slot, survey, type_constant};
-use crate::code::{Handlers, Receives};
-use crate::instruction::{Instruction, Opcode, Operand};
+use super::{StackSlot, survey};
+use crate::bytecode::{Handlers, Instruction, Opcode, Operand, Receives, type_constant};
 
 impl Builder<'_> {
     /// Operands name variables directly, so a variable that one of `parts` assigns must be copied when read.
@@ -66,7 +64,7 @@ impl Builder<'_> {
             }
             _ => return self.temporary(expr),
         };
-        self.stack.push(Slot::Value(operand));
+        self.stack.push(StackSlot::Value(operand));
         operand
     }
 
@@ -87,7 +85,7 @@ impl Builder<'_> {
     }
 
     pub(super) fn hold_top(&mut self) -> Operand {
-        self.stack.push(Slot::Value(self.top_temporary()));
+        self.stack.push(StackSlot::Value(self.top_temporary()));
         self.top_temporary()
     }
 
@@ -180,7 +178,7 @@ impl Builder<'_> {
                 self.property_access(Opcode::GetProperty, Opcode::GetNamed, &operands)
             }
             Expr::Index { base, index, .. } if self.is_unbuilt_args(base) => {
-                self.stack.push(Slot::Value(Operand::ARGS));
+                self.stack.push(StackSlot::Value(Operand::ARGS));
                 let [index] = self.subscripts(Operand::ARGS, [index]);
                 self.charge(1);
                 Instruction::on(Opcode::ArgAt, &[Operand::NONE, index])
@@ -262,7 +260,7 @@ impl Builder<'_> {
     ) -> Instruction {
         let name = self.constants.get(operands[1].index()).filter(|_| operands[1].is_constant());
         let Some(Value::Str(name)) = name else { return Instruction::on(named, operands) };
-        self.property_sites.push(PropSite::new(name.clone()));
+        self.property_sites.push(name.clone());
         Instruction { aux: self.property_sites.len() as u32 - 1, ..Instruction::on(cached, operands) }
     }
 
@@ -332,7 +330,7 @@ impl Builder<'_> {
             if fallback.is_some() || dest == Dest::Discard { Receives::Nothing } else { Receives::Code };
         let arm = self.handler(id, codes, receives);
         self.charge_unchecked();
-        self.stack.push(Slot::Catch(1));
+        self.stack.push(StackSlot::Catch(1));
         let bound_before = self.bound.clone();
         self.in_scope(mark, Handlers::Except([arm].into()), |this| this.expression(body, dest));
         if dest == Dest::Discard {

@@ -5,44 +5,35 @@
 
 mod assignments;
 mod builder;
-mod calls;
 mod conditions;
 mod expressions;
-mod preset;
+mod invocations;
 mod statements;
 mod survey;
+mod translation;
 mod waits;
 
 use std::rc::Rc;
 
-use stampede_lang::ast::{Predefined, Program};
-use stampede_value::{Dialect, Type, Value};
+use stampede_lang::ast::Program;
+use stampede_value::Dialect;
 
-use crate::code::{Code, Variables};
-use crate::machine::VmId;
-pub use crate::unwind::reason;
-use crate::{BuiltinTable, Vm};
+use crate::bytecode::{Bytecode, Form, Preset, Tables, Variables};
 use builder::Builder;
-pub(crate) use preset::Preset;
-pub(crate) use waits::{Slot, WaitPoint, WaitPoints};
+
+pub(crate) use translation::{Translation, VectorMap};
+pub(crate) use waits::{StackSlot, WaitPoint, WaitPoints};
 
 /// Variables and temporaries together. It bounds a frame's size.
-pub const MAX_REGISTERS: usize = 60_000;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Form {
-    Fast,
-    /// For frames read from a dump. It is as fast, but has no prologue: its variables are filled from outside.
-    Restored,
-}
+pub(crate) const MAX_REGISTERS: usize = 60_000;
 
 #[derive(Clone, Copy)]
-pub struct Options<'a> {
+pub(crate) struct Options<'a> {
     pub dialect: Dialect,
     pub debug: bool,
     pub form: Form,
-    pub builtins: &'a BuiltinTable,
-    pub(crate) vm: VmId,
+    /// Gives a built-in's index in the VM's table.
+    pub find_builtin: &'a dyn Fn(&str) -> Option<u32>,
 }
 
 #[derive(Debug)]
@@ -62,28 +53,22 @@ impl std::fmt::Display for LowerError {
     }
 }
 
-pub fn lower(program: &Rc<Program>, options: Options<'_>) -> Result<Rc<Code>, LowerError> {
-    lower_with(program, options, Preset::default())
-}
-
-pub(crate) fn lower_with(
+pub(crate) fn lower(
     program: &Rc<Program>,
     options: Options<'_>,
     preset: Preset,
-) -> Result<Rc<Code>, LowerError> {
+) -> Result<Bytecode, LowerError> {
     let variables = Rc::new(survey::place_variables(program, options.form, preset));
     Ok(lower_verb(program, options, variables, false)?.0)
 }
 
 /// The places where each piece of a verb's code can wait: those of the fork bodies, each after any nested
-/// in it, and last the verb's own.
-pub(crate) fn wait_points(vm: &Vm, verb: &Code) -> Vec<WaitPoints> {
-    vm.require_own(verb);
-    let options = vm.lowering_options(verb.debug, verb.form);
+/// in it, and last the verb's own. `options` must be those that it was lowered with.
+pub(crate) fn wait_points(verb: &Tables, options: Options<'_>) -> Vec<WaitPoints> {
     lower_verb(&verb.program, options, verb.variables.clone(), true).expect("it has been lowered before").1
 }
 
-type Lowered = (Rc<Code>, Vec<WaitPoints>);
+type Lowered = (Bytecode, Vec<WaitPoints>);
 
 fn lower_verb(
     program: &Rc<Program>,
@@ -98,23 +83,4 @@ fn lower_verb(
     }
     let first_line = program.body.first().map_or(1, |first| first.line);
     builder.finish(&program.body, first_line)
-}
-
-/// The value of a predefined variable that is the same in every verb.
-pub fn type_constant(variable: Predefined) -> Option<Value> {
-    let named = match variable {
-        Predefined::Num | Predefined::Int => Type::Int,
-        Predefined::Obj => Type::Obj,
-        Predefined::Str => Type::Str,
-        Predefined::List => Type::List,
-        Predefined::Err => Type::Err,
-        Predefined::Float => Type::Float,
-        Predefined::Map => Type::Map,
-        Predefined::Anon => Type::Anon,
-        Predefined::Waif => Type::Waif,
-        Predefined::Bool => Type::Bool,
-        Predefined::True | Predefined::False => return Some(Value::Bool(variable == Predefined::True)),
-        _ => return None,
-    };
-    Some(Value::Int(named.code()))
 }

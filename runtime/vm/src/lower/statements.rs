@@ -4,12 +4,10 @@ use stampede_lang::ast::{Arg, ExceptArm, Expr, IfArm, NodeId, Stmt, StmtKind, Va
 use stampede_lang::classic::Site;
 use stampede_value::{Value, with_stack};
 
+use super::StackSlot;
 use super::builder::{Builder, Dest, Label, LoopExits, Mark};
 use super::conditions::Owed;
-use super::{Slot, reason};
-use crate::code::{Arm, Handlers, Receives, ScopeId};
-use crate::instruction::{Instruction, Opcode, Operand};
-use crate::tiering::EntryPoint;
+use crate::bytecode::{Arm, Handlers, Instruction, Opcode, Operand, Receives, ScopeId, reason};
 
 impl Builder<'_> {
     pub(super) fn block(&mut self, body: &[Stmt]) {
@@ -69,7 +67,7 @@ impl Builder<'_> {
         let (head, next, done, line) = (self.label(), self.label(), self.label(), self.place.line);
         self.bind(head);
         let entry_point = self.entry_points.len() as u32;
-        self.entry_points.push(EntryPoint::new(self.instructions.len() as u32));
+        self.entry_points.push(self.instructions.len() as u32);
         let bound_before = self.bound.clone();
         step(self, done);
         names.into_iter().flatten().for_each(|variable| self.bound.insert(variable));
@@ -90,7 +88,7 @@ impl Builder<'_> {
         let source = self.temporary(source).borrowed();
         self.produce(Instruction::on(Opcode::ForStart, &[source]), self.mark(), Dest::Temporary);
         let cursor = self.top_temporary().borrowed();
-        self.stack.push(Slot::Cursor(cursor));
+        self.stack.push(StackSlot::Cursor(cursor));
         self.repeat(mark, [Some(value), key], body, |this, done| {
             if this.options.dialect.checks_ticks_in_for_list() {
                 this.charge(1)
@@ -189,7 +187,7 @@ impl Builder<'_> {
             Some(codes) => self.held_list(codes),
             None => self.constant(Value::ZERO),
         };
-        self.stack.extend([Slot::Value(codes), Slot::Handler(id)]);
+        self.stack.extend([StackSlot::Value(codes), StackSlot::Handler(id)]);
         Arm { codes: codes.borrowed(), target: self.label(), receives }
     }
 
@@ -204,7 +202,7 @@ impl Builder<'_> {
             })
             .collect();
         self.charge_unchecked();
-        self.stack.push(Slot::Catch(arms.len()));
+        self.stack.push(StackSlot::Catch(arms.len()));
         let bound_before = self.bound.clone();
         self.in_scope(mark, Handlers::Except(handlers.clone()), |this| this.block(body));
         let mut bound_after = self.bound.clone();
@@ -227,7 +225,7 @@ impl Builder<'_> {
     fn try_finally(&mut self, id: NodeId, body: &[Stmt], cleanup: &[Stmt]) {
         let (mark, handler) = (self.mark(), self.label());
         self.charge_unchecked();
-        self.stack.push(Slot::Finally(id));
+        self.stack.push(StackSlot::Finally(id));
         let bound_before = self.bound.clone();
         self.in_scope(mark, Handlers::Finally(handler), |this| this.block(body));
         self.reset(mark);
@@ -237,7 +235,7 @@ impl Builder<'_> {
             self.produce(Instruction::on(Opcode::Move, &[constant]), self.mark(), Dest::Temporary);
             self.top_temporary().borrowed()
         });
-        self.stack.extend([Slot::Reason(why), Slot::Value(value)]);
+        self.stack.extend([StackSlot::Reason(why), StackSlot::Value(value)]);
         self.bind(handler);
         self.block(cleanup);
         self.emit_consuming(Instruction::on(Opcode::EndFinally, &[why, value]), mark);

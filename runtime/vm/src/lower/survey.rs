@@ -3,11 +3,9 @@
 use stampede_lang::ast::{Arg, Expr, Predefined, Program, ScatterKind, Stmt, StmtKind, VarId};
 use stampede_value::with_stack;
 
-use super::{Form, Preset, type_constant};
-use crate::Command;
-use crate::code::Variables;
-use crate::frame::{PLAYER, THIS, VARIABLES_START};
-use crate::instruction::Operand;
+use crate::bytecode::{
+    COMMAND_VARIABLES, Form, Operand, PLAYER, Preset, THIS, VARIABLES_START, Variables, type_constant,
+};
 
 const ARGS: VarId = Predefined::Args as VarId;
 
@@ -167,7 +165,7 @@ impl Survey {
         with_stack(|| match expr {
             Expr::Variable(variable) => self.read[*variable as usize] = true,
             Expr::Index { base, index, .. } if is_args(base) => self.expression(index),
-            Expr::BuiltinCall { name, args, .. } if super::calls::is_length_of_args(name, args) => {}
+            Expr::BuiltinCall { name, args, .. } if super::invocations::is_length_of_args(name, args) => {}
             Expr::BuiltinCall { args, .. } | Expr::List(args) => self.items(args),
             Expr::VerbCall { object, name, args, .. } => {
                 self.expression(object);
@@ -213,7 +211,7 @@ pub(super) fn place_variables(program: &Program, form: Form, preset: Preset) -> 
         }
     });
     let homes = homes.collect();
-    let assigns_command = Command::VARIABLES.iter().any(|variable| survey.assigned[*variable as usize]);
+    let assigns_command = COMMAND_VARIABLES.iter().any(|variable| survey.assigned[*variable as usize]);
     Variables { homes, end, assigns_command, assigned: survey.assigned.into(), preset }
 }
 

@@ -3,11 +3,11 @@
 use stampede_lang::ast::NodeId;
 use stampede_lang::classic::Site;
 
-use crate::instruction::Operand;
+use crate::bytecode::Operand;
 
 /// One entry of the classic operand stack.
 #[derive(Clone, Debug)]
-pub(crate) enum Slot {
+pub(crate) enum StackSlot {
     Value(Operand),
     /// A list that is part built. Some of its operands may be splices.
     List(Vec<Operand>),
@@ -38,13 +38,13 @@ pub(crate) struct WaitPoint {
 pub(crate) struct WaitPoints {
     pub points: Vec<WaitPoint>,
     /// Each with the one below it. Points share them, or deep expressions would take quadratic room.
-    slots: Vec<(Slot, Option<usize>)>,
+    slots: Vec<(StackSlot, Option<usize>)>,
     /// Where the bottom of the present stack is among `slots`.
     recorded: Vec<usize>,
 }
 
 impl WaitPoints {
-    pub(super) fn add(&mut self, instruction: usize, site: Site, stack: &[Slot], kept: Option<Operand>) {
+    pub(super) fn add(&mut self, instruction: usize, site: Site, stack: &[StackSlot], kept: Option<Operand>) {
         self.truncate(stack.len());
         for slot in &stack[self.recorded.len()..] {
             self.slots.push((slot.clone(), self.recorded.last().copied()));
@@ -66,7 +66,7 @@ impl WaitPoints {
     }
 
     /// The bottom first, and without the operands of the call itself.
-    pub fn stack(&self, point: &WaitPoint) -> Vec<&Slot> {
+    pub fn stack(&self, point: &WaitPoint) -> Vec<&StackSlot> {
         let downwards = std::iter::successors(point.top, |&index| self.slots[index].1);
         let mut stack: Vec<_> = downwards.map(|index| &self.slots[index].0).collect();
         stack.reverse();

@@ -9,7 +9,7 @@ use crate::state::names::{CACHE_ENTRIES, NameCache};
 use crate::state::program::VerbProgram;
 
 /// Where a verb is defined: on a numbered object, at an index.
-pub(crate) type Place = (ObjId, u32);
+pub(crate) type VerbPlace = (ObjId, u32);
 
 #[derive(Clone, Copy)]
 struct Answer<T> {
@@ -18,9 +18,9 @@ struct Answer<T> {
 }
 
 pub(crate) struct VerbCache {
-    calls: NameCache<Answer<Option<Place>>>,
+    calls: NameCache<Answer<Option<VerbPlace>>>,
     /// The first verb of each name, callable or not. Most commands name none on most objects.
-    commands: NameCache<Answer<Option<Place>>>,
+    commands: NameCache<Answer<Option<VerbPlace>>>,
     /// The index of an object's own first verb of each name. Objects with verbs never share a class.
     definitions: NameCache<Answer<Option<u32>>>,
     /// Answers from earlier generations are stale.
@@ -65,7 +65,12 @@ impl VerbCache {
 
     /// The verb that a call of this name runs. Only these look-ups count in the statistics.
     #[inline]
-    pub fn call(&self, class: u64, name: &Str, search: impl FnOnce() -> Option<Place>) -> Option<Place> {
+    pub fn call(
+        &self,
+        class: u64,
+        name: &Str,
+        search: impl FnOnce() -> Option<VerbPlace>,
+    ) -> Option<VerbPlace> {
         if let Some(answer) = self.calls.get(class, name)
             && answer.generation == self.generation
         {
@@ -80,7 +85,12 @@ impl VerbCache {
     }
 
     #[inline]
-    pub fn command(&self, class: u64, word: &Str, search: impl FnOnce() -> Option<Place>) -> Option<Place> {
+    pub fn command(
+        &self,
+        class: u64,
+        word: &Str,
+        search: impl FnOnce() -> Option<VerbPlace>,
+    ) -> Option<VerbPlace> {
         self.recall(&self.commands, class, word, search)
     }
 

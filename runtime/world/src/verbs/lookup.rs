@@ -8,7 +8,7 @@ use crate::state::object::{Object, ObjectKey};
 use crate::state::program::VerbProgram;
 use crate::state::slots::unique_number;
 use crate::state::verb::{Verb, VerbArgs, VerbFlags, verb_name_matches};
-use crate::state::verb_cache::{Place, VerbCacheStats};
+use crate::state::verb_cache::{VerbCacheStats, VerbPlace};
 use crate::state::world::World;
 
 #[derive(Clone)]
@@ -111,21 +111,21 @@ impl World {
         self.verb_cache.stats()
     }
 
-    fn inherited_place(&self, object: &Object, name: &Str) -> Option<Place> {
+    fn inherited_place(&self, object: &Object, name: &Str) -> Option<VerbPlace> {
         object.parents.as_slice().iter().find_map(|&parent| self.callable_place(parent, name))
     }
 
     #[inline]
-    fn callable_place(&self, id: ObjId, name: &Str) -> Option<Place> {
+    fn callable_place(&self, id: ObjId, name: &Str) -> Option<VerbPlace> {
         let class = self.verb_class(id)?;
         self.verb_cache.call(class, name, || self.search_verbs(id, |verb| is_callable_as(verb, name)))
     }
 
-    fn search_verbs(&self, id: ObjId, wanted: impl Fn(&Verb) -> bool) -> Option<Place> {
+    fn search_verbs(&self, id: ObjId, wanted: impl Fn(&Verb) -> bool) -> Option<VerbPlace> {
         self.lineage(id).find_map(|(id, object)| Some((id, object.verbs.iter().position(&wanted)? as u32)))
     }
 
-    fn found_at(&self, (definer, index): Place) -> FoundVerb {
+    fn found_at(&self, (definer, index): VerbPlace) -> FoundVerb {
         self.found(Value::Obj(definer), &self[definer].verbs[index as usize])
     }
 

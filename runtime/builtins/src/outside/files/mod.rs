@@ -1,0 +1,5 @@
+//! File I/O, for wizards and inside the file directory. Failures raise `E_FILE`.
+
+mod access;
+pub(crate) mod contents;
+pub(crate) mod paths;

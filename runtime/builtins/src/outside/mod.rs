@@ -1,0 +1,8 @@
+//! Files, databases, programs and URLs.
+
+pub(crate) mod exec;
+pub(crate) mod files;
+pub(crate) mod sqlite;
+mod stopping;
+pub mod tls;
+pub(crate) mod web;

@@ -1,0 +1,203 @@
+//! From JSON to values.
+
+use stampede_value::with_stack;
+
+use super::{DEFAULT_MAX_DEPTH, split_suffix};
+use crate::prelude::*;
+use crate::text::binary_strings::{escaped, hex_byte};
+use crate::text::number_text::{is_space, leading_float, leading_int};
+
+pub struct Reader<'a> {
+    vm: &'a Vm,
+    rest: &'a [u8],
+    embedded_types: bool,
+    depth_left: i64,
+    /// The size of everything read so far, however it is nested.
+    bytes: usize,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(vm: &'a Vm, json: &'a [u8], embedded_types: bool) -> Self {
+        let depth_left = vm.world.integer_option("json_max_parse_depth", DEFAULT_MAX_DEPTH);
+        Reader { vm, rest: json, embedded_types, depth_left, bytes: 0 }
+    }
+
+    /// The one value that is the whole of `json`.
+    pub fn strict(vm: &'a Vm, json: &'a [u8]) -> Result<Value, Stop> {
+        let mut reader = Reader::new(vm, json, false);
+        let value = reader.value()?;
+        if reader.rest.trim_ascii().is_empty() { Ok(value) } else { Err(Error::InvArg.into()) }
+    }
+
+    pub fn value(&mut self) -> Result<Value, Stop> {
+        self.vm.check_time()?;
+        let value = if self.eat(b"[") {
+            self.count(&List::new().into())?;
+            return self.nested(Self::array);
+        } else if self.eat(b"{") {
+            self.count(&Map::new().into())?;
+            return self.nested(Self::object);
+        } else if self.eat(b"\"") {
+            self.string()
+        } else {
+            let words =
+                [("true", Value::Bool(true)), ("false", Value::Bool(false)), ("null", Error::None.into())];
+            let word = words.into_iter().find(|(word, _)| self.eat(word.as_bytes()));
+            word.map(|(_, value)| value).or_else(|| self.number())
+        };
+        let value = value.ok_or(Error::InvArg)?;
+        self.count(&value)?;
+        Ok(value)
+    }
+
+    fn count(&mut self, value: &Value) -> Result<(), Stop> {
+        self.bytes += value.bytes();
+        check_list(self.vm, 0, self.bytes)
+    }
+
+    fn nested(&mut self, read: fn(&mut Self) -> Result<Value, Stop>) -> Result<Value, Stop> {
+        if self.depth_left <= 0 {
+            return Err(Error::InvArg.into());
+        }
+        self.depth_left -= 1;
+        let value = with_stack(|| read(self));
+        self.depth_left += 1;
+        value
+    }
+
+    fn array(&mut self) -> Result<Value, Stop> {
+        let mut list = List::new();
+        while !self.eat(b"]") {
+            if !list.is_empty() {
+                self.expect(b",")?;
+            }
+            list.push(self.value()?);
+        }
+        Ok(list.into())
+    }
+
+    fn object(&mut self) -> Result<Value, Stop> {
+        let mut map = Map::new();
+        while !self.eat(b"}") {
+            if !map.is_empty() {
+                self.expect(b",")?;
+            }
+            self.expect(b"\"")?;
+            let key = self.string().ok_or(Error::InvArg)?;
+            self.count(&key)?;
+            self.expect(b":")?;
+            let value = self.value()?;
+            if map.get(&key).is_none() {
+                map.insert(key, value);
+            }
+        }
+        Ok(map.into())
+    }
+
+    fn expect(&mut self, token: &[u8]) -> Result<(), Error> {
+        if self.eat(token) { Ok(()) } else { Err(Error::InvArg) }
+    }
+
+    fn eat(&mut self, token: &[u8]) -> bool {
+        self.skip_space();
+        self.rest.strip_prefix(token).map(|rest| self.rest = rest).is_some()
+    }
+
+    fn skip_space(&mut self) {
+        let after = |text: &'a [u8], end: &[u8]| {
+            memchr::memmem::find(text, end).map_or(&[][..], |offset| &text[offset + end.len()..])
+        };
+        loop {
+            self.rest = match self.rest {
+                [byte, rest @ ..] if is_space(*byte) => rest,
+                [b'/', b'/', rest @ ..] => after(rest, b"\n"),
+                [b'/', b'*', rest @ ..] => after(rest, b"*/"),
+                _ => return,
+            };
+        }
+    }
+
+    fn number(&mut self) -> Option<Value> {
+        let after_digits = |text: &'a [u8]| {
+            let count = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+            (count > 0).then(|| &text[count..])
+        };
+        let unsigned = self.rest.strip_prefix(b"-").unwrap_or(self.rest);
+        let mut rest = unsigned.strip_prefix(b"0").or_else(|| after_digits(unsigned))?;
+        if let [b'.', fraction @ ..] = rest {
+            rest = after_digits(fraction)?;
+        }
+        let is_zero = unsigned[..unsigned.len() - rest.len()].iter().all(|byte| b"0.".contains(byte));
+        if let [b'e' | b'E', b'+' | b'-', exponent @ ..] | [b'e' | b'E', exponent @ ..] = rest {
+            rest = after_digits(exponent)?;
+        }
+        let text = std::str::from_utf8(&self.rest[..self.rest.len() - rest.len()]).ok()?;
+        self.rest = rest;
+        let float =
+            || text.parse().ok().filter(|number: &f64| is_zero || number.is_normal()).map(Value::Float);
+        text.parse().ok().map(Value::Int).or_else(float)
+    }
+
+    /// Reads what follows an opening quote.
+    fn string(&mut self) -> Option<Value> {
+        let mut text = Str::empty();
+        loop {
+            let (plain, rest) = self.rest.split_at(memchr::memchr2(b'"', b'\\', self.rest)?);
+            if plain.iter().any(|byte| *byte < b' ') || std::str::from_utf8(plain).is_err() {
+                return None;
+            }
+            text.push(plain);
+            self.rest = &rest[1..];
+            if rest[0] == b'"' {
+                return if self.embedded_types { embedded(text) } else { Some(text.into()) };
+            }
+            match *self.rest.split_off_first()? {
+                byte @ (b'"' | b'\\' | b'/') => text.push(&[byte]),
+                b't' => text.push(b"\t"),
+                b'b' => text.push(b"~08"),
+                b'f' => text.push(b"~0C"),
+                b'n' => text.push(b"~0A"),
+                b'r' => text.push(b"~0D"),
+                b'u' => match self.code_point()? {
+                    Some(letter) => {
+                        letter.encode_utf8(&mut [0; 4]).bytes().for_each(|byte| text.push(&escaped(byte)))
+                    }
+                    None => text.push(b"?"),
+                },
+                _ => return None,
+            }
+        }
+    }
+
+    /// Reads what follows `\u`. Half of a surrogate pair is no character.
+    fn code_point(&mut self) -> Option<Option<char>> {
+        let mut units = [self.code_unit()?, 0];
+        if (0xD800..0xDC00).contains(&units[0])
+            && let Some(rest) = self.rest.strip_prefix(b"\\u")
+        {
+            self.rest = rest;
+            units[1] = self.code_unit()?;
+        }
+        char::decode_utf16(units).next().map(Result::ok)
+    }
+
+    fn code_unit(&mut self) -> Option<u16> {
+        let digits = self.rest.split_off(..4)?;
+        Some(u16::from_be_bytes([hex_byte(digits[0], digits[1])?, hex_byte(digits[2], digits[3])?]))
+    }
+}
+
+fn embedded(text: Str) -> Option<Value> {
+    let Some((body, kind)) = split_suffix(&text) else { return Some(text.into()) };
+    let integer = |text| leading_int(text).map_or(0, |(number, _)| number);
+    Some(match kind {
+        Type::Obj => Value::Obj(integer(body.strip_prefix(b"#").unwrap_or(body))),
+        Type::Int => Value::Int(integer(body)),
+        Type::Float => {
+            Value::Float(Some(leading_float(body).map_or(0.0, |read| read.0)).filter(|x| x.is_finite())?)
+        }
+        Type::Err => Value::Err(Error::from_name(body).unwrap_or(Error::None)),
+        Type::Bool => Value::Bool(body == b"true"),
+        _ => Value::str(body),
+    })
+}

@@ -1,0 +1,18 @@
+//! All that a running task can reach outside the VM. Nothing here runs MOO code.
+
+mod allowances;
+mod caches;
+mod jobs;
+mod lag;
+mod memory_limits;
+mod state;
+mod waiting;
+mod watch;
+mod workers;
+
+pub use allowances::{Allowance, Ground};
+pub(crate) use lag::place;
+pub use state::{Host, SafepointCallback, WizardsProfile};
+pub use watch::Ending;
+pub(crate) use watch::Watch;
+pub use workers::Cancelled;

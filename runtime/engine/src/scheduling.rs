@@ -1,0 +1,117 @@
+//! The main loop's share of the work: choosing what runs next, and what happens between tasks.
+
+use std::time::Duration;
+
+use stampede_connections::{Input, Terminal};
+use stampede_tasks::{Micros, NEVER, Turn, micros};
+use stampede_value::{ObjId, Str};
+
+use crate::engine::Engine;
+use crate::host::Host;
+
+/// What an owner did with a turn.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Work {
+    Input,
+    Background,
+    Nothing,
+}
+
+impl Engine {
+    /// Tells everyone who is connected, and runs no more tasks.
+    pub fn announce_shutdown(&mut self, message: &str) {
+        self.host.shutting_down = true;
+        self.host.connections.broadcast(format!("*** Shutting down: {message} ***").as_bytes());
+    }
+
+    /// How long the loop may sleep if nothing arrives. None means for ever.
+    pub fn next_wakeup(&self) -> Option<Duration> {
+        let Host { tasks, connections, jobs, memory, .. } = &self.host;
+        if tasks.has_work_now()
+            || jobs.has_results()
+            || connections.has_chores()
+            || self.vm.world.has_finalization_work()
+        {
+            return Some(Duration::ZERO);
+        }
+        let deadline = tasks.next_deadline().unwrap_or(NEVER).min(memory.next_wakeup());
+        let deadline = deadline.min(connections.next_login_check().map_or(NEVER, micros));
+        (deadline != NEVER).then(|| Duration::from_micros(deadline.saturating_sub(tasks.clock.now())))
+    }
+
+    /// Runs tasks until none is ready, `slice` has passed, or one has asked for a checkpoint or a shutdown.
+    pub fn run_ready(&mut self, slice: Duration) {
+        let now = self.host.tasks.read_clock();
+        let mut end = now.saturating_add(micros(slice));
+        if self.host.connections.next_login_check().is_some_and(|due| now >= micros(due)) {
+            self.time_out_logins(Duration::from_micros(now));
+        }
+        self.tidy_connections();
+        let mut is_finalizing = true;
+        while !(std::mem::take(&mut self.host.interrupted) || self.host.shutting_down) {
+            self.host.check_memory(&self.vm);
+            if self.host.jobs.has_results() {
+                self.host.finish_jobs(&mut self.vm);
+            }
+            if is_finalizing && self.vm.world.has_finalization_work() {
+                is_finalizing = self.finalize_values();
+                let finished_at = self.host.tasks.read_clock();
+                end = if is_finalizing { end } else { end.saturating_add(finished_at - now) };
+            }
+            let Host { tasks, connections, .. } = &mut self.host;
+            let started = tasks.now();
+            // Input that is yet to be delivered also comes before an idle task.
+            let Some(turn) = tasks.next_turn(|| !connections.frontend.has_events()) else { break };
+            if self.host.hold_back(&self.vm.world, turn.owner) {
+                continue;
+            }
+            let work = self.use_turn(turn.owner);
+            if self.host.connections.has_chores() {
+                self.tidy_connections();
+            }
+            self.end_turn(turn, started, work);
+            if self.host.tasks.now() >= end || (work == Work::Background && self.host.frontend().has_events())
+            {
+                self.host.interrupted = true;
+            }
+        }
+    }
+
+    /// An owner's input comes before their background tasks.
+    fn use_turn(&mut self, who: ObjId) -> Work {
+        let Some(input) = self.host.connections_mut().next_input(who) else {
+            let Some(task) = self.host.tasks.take_ready(who) else { return Work::Nothing };
+            self.run_waiting_task(task);
+            return Work::Background;
+        };
+        match input {
+            Input::Command(line) => self.run_command(who, line),
+            Input::Login(line) => self.run_login_command(who, line),
+            Input::Program(programming) => self.finish_programming(who, &programming),
+            Input::OutOfBand(line) => {
+                let id = self.host.tasks.new_id();
+                self.call_with_line(id, who, &Str::new("do_out_of_band_command"), line);
+            }
+            Input::Answer(reader, result) => {
+                if let Some(task) = self.host.tasks.take_with_result(reader, result) {
+                    self.run_waiting_task(task);
+                }
+            }
+            Input::Absorbed => {}
+        }
+        Work::Input
+    }
+
+    /// Charges the owner for a turn that began at `start`.
+    fn end_turn(&mut self, turn: Turn, start: Micros, work: Work) {
+        let Host { tasks, connections, .. } = &mut self.host;
+        // A background turn has just read the clock. A line may have been handled without any task.
+        if work != Work::Background {
+            tasks.read_clock();
+        }
+        if !tasks.end_turn(turn, start, || connections.terminal(turn.owner).is_some_and(Terminal::has_work)) {
+            connections.drop_if_exhausted(turn.owner);
+        }
+        connections.check_logins_soon(Duration::from_micros(tasks.now()));
+    }
+}

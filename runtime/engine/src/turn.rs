@@ -1,0 +1,185 @@
+//! Giving a task its turn in the VM, and dealing with how the turn ends.
+
+use std::rc::Rc;
+
+use stampede_tasks::{Body, PendingCall, Position, SECOND, Task, TaskId};
+use stampede_value::{List, NOTHING, ObjId, SYSTEM, Str, Value};
+use stampede_vm::{Budget, Callee, Failure, Outcome, TaskStart, Vm};
+
+use crate::engine::Engine;
+use crate::host::{Ending, Ground, Host, place};
+use crate::memory::TurnPermit;
+
+/// A place that a task starts from, as lag reports and the memory guard know it.
+pub(crate) fn beginning(start: &TaskStart) -> Position {
+    let TaskStart { callee, this, player, .. } = start;
+    Position {
+        callee: callee.clone(),
+        this: this.clone(),
+        line: 1,
+        player: *player,
+        programmer: callee.owner,
+    }
+}
+
+pub(crate) fn server_start(callee: Rc<Callee>, this: Value, args: List, player: ObjId) -> TaskStart {
+    TaskStart { callee, this, args, player, caller: Value::Obj(NOTHING), command: None }
+}
+
+impl Engine {
+    /// Starts a foreground task, and gives its result if it returns without suspending.
+    pub(crate) fn call(&mut self, id: TaskId, start: TaskStart) -> Option<Value> {
+        // Hooks and `recycle` verbs come many in a row, without a pass through the main loop.
+        self.host.check_memory(&self.vm);
+        self.run_turn(id, Ground::Foreground, beginning(&start), |vm, host, budget| {
+            vm.call(host, start, budget)
+        })
+    }
+
+    pub(crate) fn run_waiting_task(&mut self, task: Task) {
+        self.run_turn(task.id, Ground::Background, task.position(), |vm, host, budget| match task.body {
+            Body::Fork(fork) => vm.run_fork(host, fork, budget),
+            Body::Call(pending) => run_deferred_call(vm, host, *pending, budget),
+            Body::Suspended { frames, value, context } => {
+                let time_sliced = context.is_time_sliced();
+                host.tasks.context = context;
+                vm.resume(host, frames, value, Budget { time_sliced, ..budget })
+            }
+        });
+    }
+
+    #[inline]
+    pub(crate) fn run_turn(
+        &mut self,
+        id: TaskId,
+        ground: Ground,
+        beginning: Position,
+        run: impl FnOnce(&mut Vm, &mut Host, Budget) -> Outcome,
+    ) -> Option<Value> {
+        let Engine { vm, host, .. } = self;
+        let bill = match host.admit_turn(vm, id, ground, &beginning) {
+            TurnPermit::Free => None,
+            TurnPermit::Billed(bill) => Some(bill),
+            TurnPermit::Refused => {
+                host.watch.note_end(id, || Ending::Failed(Vec::new()));
+                return None;
+            }
+        };
+        let allowance = host.allowance(&vm.world, ground);
+        let started = host.tasks.clock.now();
+        let is_watched = host.watch.is_on(id);
+        host.tasks.set_running(id);
+        // Half way, so that a turn which only just lags has been seen at work.
+        vm.signals().observe_turns_after((allowance.lag_threshold * 500.0) as i64);
+        let outcome = run(vm, host, allowance.budget());
+
+        let seconds = (host.tasks.read_clock() - started) as f64 / SECOND as f64;
+        let seen = host.lag.take_stack();
+        let result = self.conclude(id, outcome);
+        self.host.tasks.clear_running();
+        if let Some(bill) = bill {
+            self.host.charge_turn(&self.vm, id, *bill);
+        }
+        if seconds >= allowance.lag_threshold && !is_watched {
+            self.report_lag(beginning, seen, result.is_some(), seconds);
+        }
+        result
+    }
+
+    fn conclude(&mut self, id: TaskId, outcome: Outcome) -> Option<Value> {
+        match outcome {
+            Outcome::Suspended(frames) => {
+                self.host.park(frames);
+                return None;
+            }
+            Outcome::Returned(value) => {
+                self.host.watch.note_end(id, || Ending::Returned(value.clone()));
+                return Some(value);
+            }
+            Outcome::Failed(failure) if self.host.watch.is_on(id) => {
+                self.host.watch.note_end(id, || Ending::Failed(failure.traceback))
+            }
+            Outcome::Failed(failure) => self.report_failure(&failure),
+            Outcome::Killed => {}
+            Outcome::Panicked(cause) => self.report_panic(&cause),
+        }
+        self.host.watch.note_end(id, || Ending::Failed(Vec::new()));
+        None
+    }
+
+    /// Offers the failure to the world's handler, which runs as the same task, and otherwise shows it.
+    #[cold]
+    fn report_failure(&mut self, failure: &Failure) {
+        let system = Value::Obj(SYSTEM);
+        if let Some(callee) = self.find_hook(&system, &Str::new(failure.handler)) {
+            let Engine { vm, host, .. } = self;
+            // What a task that ran out of memory has freed is not the handler's to answer for.
+            host.check_memory(vm);
+            let budget = host.allowance(&vm.world, Ground::Foreground).budget();
+            host.tasks.context.set_time_sliced(false);
+            let start = server_start(callee, system, failure.handler_args.clone(), failure.player);
+            let outcome = vm.call(host, start, budget);
+            host.tasks.read_clock();
+            host.lag.take_stack();
+            match outcome {
+                Outcome::Returned(handled) if handled.is_true() => return,
+                Outcome::Suspended(frames) => return host.park(frames),
+                Outcome::Failed(second) => self.show_traceback(&second),
+                Outcome::Panicked(cause) => self.report_panic(&cause),
+                Outcome::Returned(_) | Outcome::Killed => {}
+            }
+        }
+        self.show_traceback(failure);
+    }
+
+    fn show_traceback(&mut self, failure: &Failure) {
+        for line in &failure.traceback {
+            self.host.connections.notify(failure.player, line);
+        }
+    }
+
+    fn report_panic(&mut self, cause: &str) {
+        let id = self.host.tasks.running();
+        tracing::error!("INTERNAL ERROR: task {id} was ended by a fault in the server: {cause}");
+        self.host.connections.frontend.task_panicked(cause);
+    }
+
+    /// Logs a turn that took `seconds`, and calls `#0:handle_lagging_task(stack, seconds)`. One that
+    /// was never seen at work is blamed on where it began.
+    #[cold]
+    fn report_lag(&mut self, beginning: Position, seen: Option<List>, has_returned: bool, seconds: f64) {
+        let Position { callee, this, line, player, programmer } = beginning;
+        let stack = seen.unwrap_or_else(|| {
+            let verb = callee.name.clone().into();
+            let line = Value::Int(line.into());
+            let frame =
+                [this, verb, Value::Obj(programmer), callee.definer.clone(), Value::Obj(player), line];
+            List::from([Value::list(frame)])
+        });
+        let [definer, verb, line] = place(&stack).map(|fields| fields.map(Value::to_str)).unwrap_or_default();
+        let first_definer = callee.definer.to_str();
+        let first_verb = &callee.names;
+        tracing::error!(
+            "LAG: {seconds:.6} seconds caused by {first_definer}:{first_verb}, in {definer}:{verb}, line {line}"
+        );
+        if !std::mem::replace(&mut self.host.lag.is_reporting, true) {
+            // ToastStunt gives a task that has returned one frame, not a list of frames, and handlers expect it.
+            let shown = stack.first().filter(|_| has_returned).cloned().unwrap_or(Value::List(stack));
+            let args = List::from([shown, Value::Float(seconds)]);
+            self.run_server_verb(player, Value::Obj(SYSTEM), "handle_lagging_task", args);
+            self.host.lag.is_reporting = false;
+        }
+    }
+}
+
+fn run_deferred_call(vm: &mut Vm, host: &mut Host, pending: PendingCall, usual: Budget) -> Outcome {
+    let PendingCall { call, origin } = pending;
+    let Callee { name, names, definer, .. } = &*origin.callee;
+    let code = host.caches.first_frames.on_line(vm, origin.line);
+    let callee = Callee::new(code, name.clone(), names.clone(), definer.clone(), origin.programmer);
+    host.tasks.context.set_time_sliced(call.time_sliced);
+    // The first frame is not counted against the depth.
+    let max_depth = call.max_depth.unwrap_or(usual.max_depth).saturating_add(1);
+    let budget = Budget { max_depth, time_sliced: call.time_sliced, ..usual };
+    vm.call(host, server_start(callee, origin.this, call.target(), origin.player), budget)
+}

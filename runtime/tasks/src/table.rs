@@ -1,0 +1,349 @@
+//! Every task that is not running: found by id, by time and by owner, each in constant time.
+
+use std::collections::hash_map::Entry;
+
+use foldhash::HashMap;
+use stampede_value::ObjId;
+
+use crate::clock::{Micros, NEVER};
+use crate::journal::Journal;
+use crate::task::{Body, State, Task, TaskId};
+use crate::turns::Turns;
+use crate::wheel::{TimerKey, Wheel};
+
+/// Slots come in blocks, so that growing never copies a million tasks or doubles their memory.
+const BLOCK: usize = 1024;
+const END: TimerKey = TimerKey::MAX;
+
+struct Slot {
+    task: Task,
+    /// Breaks ties between equal due times.
+    serial: u64,
+    /// Its neighbours in the owner's ready queue, or in the idle queue.
+    previous: TimerKey,
+    next: TimerKey,
+    /// Its index in the owner's `queued`.
+    position: u32,
+}
+
+/// A queue that is linked through the slots, so that a task can leave it from anywhere.
+struct Chain {
+    first: TimerKey,
+    last: TimerKey,
+}
+
+impl Default for Chain {
+    fn default() -> Self {
+        Self { first: END, last: END }
+    }
+}
+
+impl Chain {
+    fn first(&self) -> Option<TimerKey> {
+        Some(self.first).filter(|&key| key != END)
+    }
+
+    fn append(&mut self, slots: &mut Slots, key: TimerKey) {
+        let slot = &mut slots[key];
+        (slot.previous, slot.next) = (self.last, END);
+        match std::mem::replace(&mut self.last, key) {
+            END => self.first = key,
+            last => slots[last].next = key,
+        }
+    }
+
+    /// Joins the neighbours of a task that has left.
+    fn close_gap(&mut self, slots: &mut Slots, previous: TimerKey, next: TimerKey) {
+        *(if previous == END { &mut self.first } else { &mut slots[previous].next }) = next;
+        *(if next == END { &mut self.last } else { &mut slots[next].previous }) = previous;
+    }
+}
+
+#[derive(Default)]
+struct Owner {
+    /// The tasks that count against `queued_task_limit`.
+    queued: Vec<TimerKey>,
+    ready: Chain,
+    /// Whether it has a place in `turns`, or is having its turn.
+    in_line: bool,
+}
+
+#[derive(Default)]
+struct Slots {
+    blocks: Vec<Vec<Option<Slot>>>,
+    free: Vec<TimerKey>,
+}
+
+impl Slots {
+    fn add(&mut self, slot: Slot) -> TimerKey {
+        if let Some(key) = self.free.pop() {
+            *self.cell(key) = Some(slot);
+            return key;
+        }
+        if self.blocks.last().is_none_or(|block| block.len() == BLOCK) {
+            self.blocks.push(Vec::with_capacity(BLOCK));
+        }
+        let last = self.blocks.len() - 1;
+        self.blocks[last].push(Some(slot));
+        (last * BLOCK + self.blocks[last].len() - 1) as TimerKey
+    }
+
+    fn remove(&mut self, key: TimerKey) -> Slot {
+        self.free.push(key);
+        self.cell(key).take().expect("a key names a task")
+    }
+
+    fn cell(&mut self, key: TimerKey) -> &mut Option<Slot> {
+        &mut self.blocks[key as usize / BLOCK][key as usize % BLOCK]
+    }
+}
+
+impl std::ops::Index<TimerKey> for Slots {
+    type Output = Slot;
+
+    fn index(&self, key: TimerKey) -> &Slot {
+        self.blocks[key as usize / BLOCK][key as usize % BLOCK].as_ref().expect("a key names a task")
+    }
+}
+
+impl std::ops::IndexMut<TimerKey> for Slots {
+    fn index_mut(&mut self, key: TimerKey) -> &mut Slot {
+        self.cell(key).as_mut().expect("a key names a task")
+    }
+}
+
+pub(crate) struct TaskTable {
+    slots: Slots,
+    keys: HashMap<TaskId, TimerKey>,
+    owners: HashMap<ObjId, Owner>,
+    wheel: Wheel,
+    idle: Chain,
+    pub turns: Turns,
+    last_serial: u64,
+    fired: Vec<TimerKey>,
+    /// Kept only for a durable store.
+    journal: Option<Journal>,
+}
+
+impl TaskTable {
+    pub fn new(now: Micros) -> Self {
+        Self {
+            slots: Slots::default(),
+            keys: HashMap::default(),
+            owners: HashMap::default(),
+            wheel: Wheel::new(now),
+            idle: Chain::default(),
+            turns: Turns::default(),
+            last_serial: 0,
+            fired: Vec::new(),
+            journal: None,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.keys.len()
+    }
+
+    pub fn get(&self, id: TaskId) -> Option<&Task> {
+        self.keys.get(&id).map(|&key| &self.slots[key].task)
+    }
+
+    pub fn contains(&self, id: TaskId) -> bool {
+        self.keys.contains_key(&id)
+    }
+
+    pub fn body_mut(&mut self, id: TaskId) -> Option<&mut Body> {
+        let slot = &mut self.slots[*self.keys.get(&id)?];
+        if let Some(journal) = &mut self.journal {
+            journal.note_outdated(id, slot.serial);
+        }
+        Some(&mut slot.task.body)
+    }
+
+    pub fn track_changes(&mut self) {
+        self.journal = Some(Journal::after(self.last_serial));
+    }
+
+    /// The tasks that have gone or changed, and then the new ones in order of age.
+    pub fn take_changes(&mut self) -> Vec<TaskId> {
+        let Some(journal) = &mut self.journal else { return Vec::new() };
+        let filled = journal.take_filled().into_iter();
+        let mut new: Vec<_> = filled
+            .filter_map(|key| self.slots.cell(key).as_ref().map(|slot| (slot.serial, slot.task.id)))
+            .collect();
+        new.sort_unstable();
+        journal.saved_serial = self.last_serial;
+        let mut changed = std::mem::take(&mut journal.outdated);
+        changed.extend(new.into_iter().map(|(_, id)| id));
+        changed
+    }
+
+    pub fn queued_count(&self, owner: ObjId) -> usize {
+        self.owners.get(&owner).map_or(0, |owner| owner.queued.len())
+    }
+
+    /// Everyone who has tasks or input waiting.
+    pub fn owners(&self) -> impl Iterator<Item = ObjId> {
+        self.owners.keys().copied()
+    }
+
+    /// Adds a task whose id is not in use.
+    pub fn insert(&mut self, task: Task) {
+        let Task { id, owner, due, state, .. } = task;
+        self.last_serial += 1;
+        let key =
+            self.slots.add(Slot { task, serial: self.last_serial, previous: END, next: END, position: 0 });
+        self.keys.insert(id, key);
+        if let Some(journal) = &mut self.journal {
+            journal.note_filled(key);
+        }
+        if state.is_queued() {
+            let queued = &mut self.owners.entry(owner).or_default().queued;
+            self.slots[key].position = queued.len() as u32;
+            queued.push(key);
+        }
+        match state {
+            State::Timed if due != NEVER => self.wheel.insert(key, due),
+            State::Ready => self.append_ready(key),
+            State::Idle => self.idle.append(&mut self.slots, key),
+            _ => {}
+        }
+    }
+
+    pub fn remove(&mut self, id: TaskId) -> Option<Task> {
+        let key = self.keys.remove(&id)?;
+        Some(self.detach(key))
+    }
+
+    /// Takes the task at the head of the owner's ready queue.
+    pub fn take_ready(&mut self, owner: ObjId) -> Option<Task> {
+        let key = self.owners.get(&owner)?.ready.first()?;
+        let task = self.detach(key);
+        self.keys.remove(&task.id);
+        Some(task)
+    }
+
+    pub fn has_ready(&self, owner: ObjId) -> bool {
+        self.owners.get(&owner).is_some_and(|owner| owner.ready.first().is_some())
+    }
+
+    pub fn has_idle(&self) -> bool {
+        self.idle.first().is_some()
+    }
+
+    /// Makes the oldest idle task ready. Returns false if there is none.
+    pub fn wake_idle(&mut self) -> bool {
+        let Some(key) = self.idle.first() else { return false };
+        let next = self.slots[key].next;
+        self.idle.close_gap(&mut self.slots, END, next);
+        self.append_ready(key);
+        true
+    }
+
+    /// Moves every task that is due to its owner's ready queue.
+    #[inline]
+    pub fn wake_due(&mut self, now: Micros) {
+        if self.wheel.may_have_due(now) {
+            let mut fired = std::mem::take(&mut self.fired);
+            self.wheel.advance(now, &mut fired);
+            fired.drain(..).for_each(|key| self.append_ready(key));
+            fired.shrink_to(BLOCK);
+            self.fired = fired;
+        }
+    }
+
+    pub fn next_deadline(&self) -> Option<Micros> {
+        self.wheel.next_deadline()
+    }
+
+    /// Makes sure that the owner gets a turn.
+    pub fn line_up(&mut self, id: ObjId) {
+        if !std::mem::replace(&mut self.owners.entry(id).or_default().in_line, true) {
+            self.turns.join(id);
+        }
+    }
+
+    /// Records that an owner whose turn has ended does not want another.
+    pub fn stand_down(&mut self, id: ObjId) {
+        if let Entry::Occupied(mut entry) = self.owners.entry(id) {
+            entry.get_mut().in_line = false;
+            if entry.get().queued.is_empty() {
+                entry.remove();
+            }
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Task> {
+        self.slots.blocks.iter().flatten().flatten().map(|slot| &slot.task)
+    }
+
+    /// The first due of the owner's queued tasks that `wanted` accepts.
+    pub fn first_queued(&self, owner: ObjId, wanted: impl Fn(&Task) -> bool) -> Option<&Task> {
+        let slots = self.owners.get(&owner)?.queued.iter().map(|&key| &self.slots[key]);
+        slots
+            .filter(|slot| wanted(&slot.task))
+            .min_by_key(|slot| (slot.task.due, slot.serial))
+            .map(|slot| &slot.task)
+    }
+
+    /// All tasks in order of `rank`, then of time, then of age.
+    pub fn sorted(&self, rank: impl Fn(State) -> u8) -> Vec<&Task> {
+        sorted(self.slots.blocks.iter().flatten().flatten(), rank)
+    }
+
+    /// The soonest `count` tasks, or in a vast queue the soonest of the part that is looked at.
+    pub fn sample(&self, count: usize) -> Vec<&Task> {
+        const LOOKED_AT: usize = 10_000;
+        let mut tasks = sorted(self.slots.blocks.iter().flatten().flatten().take(LOOKED_AT), |_| 0);
+        tasks.truncate(count);
+        tasks
+    }
+
+    /// The tasks that count against the owner's limit, in order of time, then of age.
+    pub fn queued_for(&self, owner: ObjId) -> Vec<&Task> {
+        let keys = self.owners.get(&owner).into_iter().flat_map(|owner| &owner.queued);
+        sorted(keys.map(|&key| &self.slots[key]), |state| u8::from(state != State::Ready))
+    }
+
+    fn append_ready(&mut self, key: TimerKey) {
+        let slot = &mut self.slots[key];
+        let id = slot.task.owner;
+        let owner = self.owners.get_mut(&id).expect("a queued task has an owner");
+        slot.task.state = State::Ready;
+        owner.ready.append(&mut self.slots, key);
+        if !std::mem::replace(&mut owner.in_line, true) {
+            self.turns.join(id);
+        }
+    }
+
+    fn detach(&mut self, key: TimerKey) -> Task {
+        let Slot { task, serial, previous, next, position } = self.slots.remove(key);
+        if let Some(journal) = &mut self.journal {
+            journal.note_outdated(task.id, serial);
+        }
+        if !task.state.is_queued() {
+            return task;
+        }
+        let owner = self.owners.get_mut(&task.owner).expect("a queued task has an owner");
+        match task.state {
+            State::Ready => owner.ready.close_gap(&mut self.slots, previous, next),
+            State::Idle => self.idle.close_gap(&mut self.slots, previous, next),
+            _ if task.due != NEVER => self.wheel.cancel(key),
+            _ => {}
+        }
+        owner.queued.swap_remove(position as usize);
+        if let Some(&moved) = owner.queued.get(position as usize) {
+            self.slots[moved].position = position;
+        } else if owner.queued.is_empty() && !owner.in_line {
+            self.owners.remove(&task.owner);
+        }
+        task
+    }
+}
+
+fn sorted<'a>(slots: impl Iterator<Item = &'a Slot>, rank: impl Fn(State) -> u8) -> Vec<&'a Task> {
+    let mut tasks: Vec<_> =
+        slots.map(|slot| ((rank(slot.task.state), slot.task.due, slot.serial), &slot.task)).collect();
+    tasks.sort_unstable_by_key(|&(order, _)| order);
+    tasks.into_iter().map(|(_, task)| task).collect()
+}

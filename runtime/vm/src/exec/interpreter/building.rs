@@ -1,0 +1,53 @@
+//! List literals.
+
+use stampede_value::{Error, List, Value};
+
+use super::operands::{Computed, first};
+use crate::exec::frame::Frame;
+use crate::exec::machine::Vm;
+use crate::tier::ProfiledInstruction;
+
+#[inline(always)]
+pub(super) fn check_list(_: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
+    first(frame, instruction).as_list().map(|_| Value::ZERO).ok_or(Error::Type)
+}
+
+/// Operand `a` is set if the first item is a splice whose list may be extended in place.
+#[inline(always)]
+pub(super) fn make_list(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
+    let items = frame.code().operand_list(instruction);
+    let (mut length, mut bytes) = (0, 0);
+    for &item in items {
+        let (count, size) = if !item.is_splice() {
+            (1, frame.get(item).bytes())
+        } else if item.is_special() {
+            (frame.args().len(), frame.args().iter().map(Value::bytes).sum())
+        } else {
+            frame.get(item).as_list().map(|list| (list.len(), list.item_bytes())).ok_or(Error::Type)?
+        };
+        length += count;
+        bytes += size;
+    }
+    if items.len() > 1 { vm.limits.check_list(length, bytes) } else { vm.limits.check_first_item(bytes) }?;
+    let extends = instruction.may_take(instruction.a);
+    let (mut list, rest) = match extends.then(|| frame.register(instruction.a).take()) {
+        Some(Value::List(mut list)) => {
+            if length > list.len() {
+                list.reserve(length - list.len());
+            }
+            (list, &items[1..])
+        }
+        _ if length == 0 => (List::new(), &items[..0]),
+        _ => (List::with_capacity(length), items),
+    };
+    for &item in rest {
+        if !item.is_splice() {
+            list.push(frame.get(item).clone());
+        } else if item.is_special() {
+            list.extend_from_slice(frame.args());
+        } else if let Value::List(spliced) = frame.get(item) {
+            list.append(spliced);
+        }
+    }
+    Ok(list.into())
+}

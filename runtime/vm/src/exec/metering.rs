@@ -1,0 +1,192 @@
+//! What a profiler needs from the VM: calls and ticks for each verb, and a look at the stack on request.
+//!
+//! While it is on, each verb's [`Code::entry`] is a wrapper that counts. The wrapper also takes any sample
+//! that is due as a call begins or ends, so a sample is always taken in the frame that was running when it
+//! was asked for. Calls pass over their inlined verbs meanwhile, so that each is counted. While it is off,
+//! machine code does nothing for it.
+
+use std::rc::{Rc, Weak};
+
+use super::builtin::BuiltinId;
+use super::convention::guarded;
+use super::frame::Frame;
+use super::machine::Vm;
+use super::traceback::Activation;
+use super::transitions::interpreted_entry;
+use crate::tier::{Code, EntryAddress, Exit, Status};
+
+pub trait Observer {
+    /// Called for each piece of code before it is first counted.
+    fn meet(&mut self, vm: &Vm, frame: Activation<'_>, code: Rc<Code>);
+
+    /// Follows [`crate::Signals::request_sample`]. The frame that was running is first in [`Vm::stack`].
+    fn sample(&mut self, vm: &Vm, moment: Moment);
+}
+
+/// What the innermost frame is doing when a sample is taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Moment {
+    /// The interpreter has just run the instruction with this index.
+    Interpreted(usize),
+    /// The built-in at its position has just run.
+    RanBuiltin(BuiltinId),
+    /// It is making a call, or the interpreter has just taken it over.
+    AtPosition,
+    /// It has ended, and its position means nothing.
+    Ended,
+}
+
+#[derive(Default)]
+pub(crate) struct Meter {
+    pub is_on: bool,
+    observer: Option<Box<dyn Observer>>,
+    met: Vec<Weak<Code>>,
+    /// The ticks that were left when some code was last charged.
+    mark: i64,
+}
+
+impl Meter {
+    #[inline(always)]
+    pub(crate) fn charge(&mut self, code: &Code, ticks_left: i64) {
+        let spent = std::mem::replace(&mut self.mark, ticks_left).wrapping_sub(ticks_left);
+        code.stats.gauge.ticks.update(|ticks| ticks.wrapping_add(spent));
+    }
+
+    /// Points calls of `code` at whatever should run it now.
+    pub(crate) fn route(&self, code: &Code) {
+        let entry = own_entry(code);
+        let inner = &code.stats.gauge.inner_entry;
+        code.entry.set(match inner.get() {
+            Some(_) => {
+                inner.set(Some(entry));
+                EntryAddress::of(metered_entry)
+            }
+            // That is where code is met.
+            None if self.is_on => EntryAddress::of(interpreted_entry),
+            None => entry,
+        });
+    }
+}
+
+/// What [`Code::entry`] is when nothing is being counted.
+fn own_entry(code: &Code) -> EntryAddress {
+    code.entry_points[0].compiled.get().unwrap_or(EntryAddress::of(interpreted_entry))
+}
+
+/// The first call of some code since metering began.
+#[cold]
+pub(crate) fn meet_and_enter(vm: &mut Vm, frame: Frame, ticks: i64) -> Exit {
+    guarded(vm, ticks, |vm| {
+        vm.meet(frame);
+        let exit = metered_entry(vm, frame, ticks);
+        vm.settle(frame, exit)
+    })
+}
+
+extern "C" fn metered_entry(vm: &mut Vm, frame: Frame, ticks: i64) -> Exit {
+    let code = frame.code();
+    if let Some(caller) = frame.caller() {
+        vm.meter.charge(caller.code(), ticks);
+        if vm.signals().wants_sample() {
+            vm.sample_in(caller, Moment::AtPosition);
+        }
+    }
+    code.stats.gauge.calls.update(|calls| calls + 1);
+    let entry = code.stats.gauge.inner_entry.get().unwrap_or(EntryAddress::of(interpreted_entry));
+    // SAFETY: the entry belongs to this frame's code, and the frame is at its start.
+    let exit = unsafe { entry.enter(vm, frame, ticks) };
+    if exit.status() != Status::Returned || vm.signals().wants_sample() {
+        return finish_metered_call(vm, frame, exit);
+    }
+    vm.meter.charge(code, exit.ticks);
+    exit
+}
+
+#[cold]
+#[inline(never)]
+fn finish_metered_call(vm: &mut Vm, frame: Frame, exit: Exit) -> Exit {
+    guarded(vm, exit.ticks, |vm| {
+        let status = match vm.settle(frame, exit) {
+            Status::Jump => vm.interpret(frame),
+            finished => finished,
+        };
+        vm.note_frame_end(frame, status);
+        status
+    })
+}
+
+impl Vm {
+    /// It may be called while a task runs.
+    pub fn start_metering(&mut self, observer: Box<dyn Observer>) {
+        self.stop_metering();
+        (self.meter.is_on, self.meter.observer) = (true, Some(observer));
+        self.jit.compiled_code().for_each(|code| self.meter.route(&code));
+        self.meter_stack();
+    }
+
+    pub fn stop_metering(&mut self) {
+        let met = std::mem::take(&mut self.meter).met;
+        self.inlining_depth = self.unchecked_depth;
+        for code in met.iter().filter_map(Weak::upgrade).chain(self.jit.compiled_code()) {
+            code.stats.gauge.inner_entry.set(None);
+            self.meter.route(&code);
+        }
+    }
+
+    /// Brings the running verb's [`Gauge`] up to date. Only for built-ins and callbacks.
+    pub fn settle_gauges(&mut self) {
+        if let Some(top) = self.top {
+            self.meter.charge(top.code(), self.ticks);
+        }
+    }
+
+    /// Starts counting the frames that are there already, when a turn or metering begins.
+    #[cold]
+    pub(crate) fn meter_stack(&mut self) {
+        (self.meter.mark, self.inlining_depth) = (self.ticks, 0);
+        self.top.into_iter().flat_map(Frame::chain).for_each(|frame| self.meet(frame));
+    }
+
+    fn meet(&mut self, frame: Frame) {
+        let code = frame.code();
+        let Some(shared) = code.this.upgrade().filter(|_| !code.is_metered()) else { return };
+        let gauge = &code.stats.gauge;
+        gauge.calls.set(0);
+        gauge.ticks.set(0);
+        gauge.inner_entry.set(Some(own_entry(code)));
+        self.meter.route(code);
+        if self.meter.met.len() == self.meter.met.capacity() {
+            self.meter.met.retain(|code| code.strong_count() > 0);
+            self.meter.met.reserve(self.meter.met.len());
+        }
+        self.meter.met.push(code.this.clone());
+        self.observe(|observer, vm| observer.meet(vm, Activation::new(frame), shared));
+    }
+
+    /// A frame has returned, raised or halted.
+    pub(crate) fn note_frame_end(&mut self, frame: Frame, status: Status) {
+        self.meter.charge(frame.code(), self.ticks);
+        if status != Status::Halted && self.signals().wants_sample() {
+            // Machine code need not have stored a position at all.
+            frame.go_to(0);
+            frame.forget_registers();
+            self.sample_in(frame, Moment::Ended);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn sample_in(&mut self, frame: Frame, moment: Moment) {
+        self.signals().forget_sample();
+        let top = self.top.replace(frame);
+        self.observe(|observer, vm| observer.sample(vm, moment));
+        self.top = top;
+    }
+
+    fn observe(&mut self, tell: impl FnOnce(&mut dyn Observer, &Vm)) {
+        if let Some(mut observer) = self.meter.observer.take() {
+            tell(&mut *observer, self);
+            self.meter.observer = Some(observer);
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! Tests that run a world in this process.
+
+mod allocator;
+mod fuzz;
+mod jit;
+mod layout;
+mod library;
+mod profiler;
+mod programs;
+mod reference;
+mod scheduler;
+mod store;
+mod worlds;
+
+#[global_allocator]
+static ALLOCATOR: allocator::Watchful = allocator::Watchful;
