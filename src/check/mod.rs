@@ -60,8 +60,8 @@ pub fn run(Check { file, dialect, waif_type }: Check) -> anyhow::Result<ExitCode
     let options = EngineOptions { dialect, waif_type, jit: JitChoice::Off, ..EngineOptions::default() };
     let mut report = Report::default();
     let loaded = engine::read_world(&file, &options);
-    if loaded.is_err() {
-        report.section("Damage", engine::damage(&loaded));
+    if let Err(error) = &loaded {
+        report.section("Damage", error.damage());
         report.print()?;
     }
     let dump = loaded?;

@@ -46,9 +46,8 @@ pub fn boot_file(
     options: &EngineOptions,
     frontend: Box<dyn Frontend>,
 ) -> anyhow::Result<Engine> {
-    let loaded = with_progress(options, |options| Ok(stampede_store::load(path, options)?));
-    log_faults(damage(&loaded));
-    Ok(boot_dump(loaded?, options, frontend))
+    let loaded = with_progress(options, |options| stampede_store::load(path, options));
+    Ok(boot_dump(loaded.inspect_err(|error| log_faults(error.damage()))?, options, frontend))
 }
 
 /// An engine for a copy of the world in a text dump or a served directory.
@@ -58,15 +57,14 @@ pub fn boot_copy(
     frontend: Box<dyn Frontend>,
 ) -> anyhow::Result<Engine> {
     let loaded = read_world(path, options);
-    log_faults(damage(&loaded));
-    Ok(boot_dump(loaded?, options, frontend))
+    Ok(boot_dump(loaded.inspect_err(|error| log_faults(error.damage()))?, options, frontend))
 }
 
 /// Reads a text dump, or the world that `serve` would find in a directory, even while it is being served.
-pub fn read_world(path: &Path, options: &EngineOptions) -> anyhow::Result<Dump> {
+pub fn read_world(path: &Path, options: &EngineOptions) -> Result<Dump, LoadError> {
     with_progress(options, |options| {
         if !path.is_dir() {
-            return Ok(stampede_store::load(path, options)?);
+            return stampede_store::load(path, options);
         }
         Ok(match text_world(path).filter(|_| !Directory::store_file(path).exists()) {
             Some(file) => stampede_store::load(&file, options)?,
@@ -77,14 +75,6 @@ pub fn read_world(path: &Path, options: &EngineOptions) -> anyhow::Result<Dump> 
 
 pub fn text_world(directory: &Path) -> Option<PathBuf> {
     Some(directory.join(TEXT_WORLD)).filter(|file| file.exists())
-}
-
-/// The faults in a world that is beyond repair.
-pub fn damage(loaded: &anyhow::Result<Dump>) -> &[String] {
-    match loaded.as_ref().map_err(anyhow::Error::downcast_ref) {
-        Err(Some(LoadError::Damaged { problems, .. })) => problems,
-        _ => &[],
-    }
 }
 
 pub fn boot_dump(dump: Dump, options: &EngineOptions, frontend: Box<dyn Frontend>) -> Engine {

@@ -3,8 +3,11 @@
 //! Up to half of a large load is the kernel zeroing new pages, which can be done ahead.
 
 use std::cell::OnceCell;
+use std::ffi::c_void;
 use std::hint::black_box;
 use std::sync::mpsc::{SyncSender, sync_channel};
+
+use rustix::mm::{Advice, madvise};
 
 /// A few times what is allocated between two reports of progress.
 const LEAD_BYTES: usize = 24 << 20;
@@ -22,7 +25,7 @@ fn start_thread() -> SyncSender<(usize, usize)> {
     let _ = std::thread::Builder::new().name("prefault".into()).spawn(move || {
         for (start, length) in ranges {
             // SAFETY: this advice changes no contents, and is refused for what is not mapped and writable.
-            unsafe { libc::madvise(start as *mut libc::c_void, length, libc::MADV_POPULATE_WRITE) };
+            let _ = unsafe { madvise(start as *mut c_void, length, Advice::LinuxPopulateWrite) };
         }
     });
     sender

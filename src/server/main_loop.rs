@@ -90,6 +90,7 @@ fn time_to_sleep(server: &Server, checkpoints: &Checkpoints) -> Duration {
         return Duration::ZERO;
     }
     let until_checkpoint = checkpoints.time_until_needed(outside.checkpoint_requested);
+    drop(outside);
     server.engine.next_wakeup().map_or(until_checkpoint, |until_task| until_task.min(until_checkpoint))
 }
 

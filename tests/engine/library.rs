@@ -6,9 +6,9 @@ use std::process::ExitCode;
 use stampede::cli::{Cli, EngineOptions, JitChoice};
 use stampede::engine::{self, Detached, Frontend};
 use stampede::starter;
-use stampede_store::Dump;
 use stampede_test_support::Scratch;
 use stampede_value::Dialect;
+use stampede_world::World;
 
 type Outside = Box<dyn Frontend>;
 
@@ -16,7 +16,7 @@ const _: fn(Cli) -> ExitCode = stampede::run;
 const _: fn() -> Cli = Cli::from_process;
 const _: fn(&Path) -> Option<PathBuf> = engine::text_world;
 const _: fn(usize) -> Option<String> = engine::omission_warning;
-const _: fn(&anyhow::Result<Dump>) -> &[String] = engine::damage;
+const _: fn(World) = engine::abandon;
 const _: fn() -> String = starter::new_password;
 
 #[test]

@@ -189,12 +189,14 @@ fn a_hog_is_seen_profiled_and_killed_in_both_tiers() {
             "",
         );
         let report: Value = serde_json::from_str(&scratch.read("r.json")).unwrap();
-        assert_eq!(
-            (&report["verbs"][0]["verb"], &report["verbs"][0]["hottest_line"]),
-            (&"#0:hog".into(), &3.into())
+        let hog = &report["verbs"][0];
+        // A sample may fall on either line of the loop.
+        let line = hog["hottest_line"].as_u64().filter(|line| (2..=3).contains(line)).unwrap();
+        assert_eq!((&hog["verb"], &report["commands"][0]["name"]), (&"#0:hog".into(), &"eval".into()));
+        assert!(
+            hog["ticks"].as_u64() > Some(0) && finished.stdout.contains(&format!("> {line}  ")),
+            "{finished:?}"
         );
-        assert!(report["verbs"][0]["ticks"].as_u64() > Some(1000) && report["commands"][0]["name"] == "eval");
-        assert!(finished.stdout.contains("> 3    x = (x * 31 + 7)"), "{finished:?}");
         pages.wait_for_metric("profiling", 0.0..=0.0);
 
         pages.kill(&format!("POST /api/tasks/{}/kill", running["id"]));

@@ -46,6 +46,7 @@ const REPLIES: &[Case] = &[
     ("HERE/coded/unknown", "", "Unrecognized or bad HTTP Content or Transfer-Encoding"),
     ("HERE/coded/gzip,gzip", r#""max_size" -> 9999"#, "Response exceeded the maximum allowed size"),
     ("HERE/chunks", "", "abc"),
+    ("HERE/bad-chunk", "", "Failure when receiving data from the peer"),
     ("HERE/short", "", "Transferred a partial file"),
     ("HERE/interim", r#""full" -> 1"#, "200 b Connection Content-Length"),
     ("HERE/a", r#""full" -> 1"#, "200 Connection Content-Length x-SPELT"),

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | `/NNN`, `/NNN?TARGET` | That status, with `/to` or the target as its `Location` |
 //! | `/coded/NAME` | [`CODED`] text, under that `Content-Encoding` |
-//! | `/chunks`, `/short`, `/interim` | Chunked; less than its length says; after a `103` |
+//! | `/chunks`, `/bad-chunk`, `/short`, `/interim` | Chunked; with no size; less than its length says; after a `103` |
 //! | Any other | `METHOD TARGET [BODY]`, then the value of each header in [`SHOWN`] that came |
 
 use std::io::{self, BufRead, BufReader, Read, Write};
@@ -75,6 +75,7 @@ fn reply(target: &str, description: &str) -> Vec<u8> {
         "chunks" => {
             b"HTTP/1.1 200 X\r\nTransfer-Encoding: chunked\r\n\r\n2;a=b\r\nab\r\n1\r\nc\r\n0\r\n\r\n".into()
         }
+        "bad-chunk" => b"HTTP/1.1 200 X\r\nTransfer-Encoding: chunked\r\n\r\nzz\r\nab\r\n".into(),
         "short" => b"HTTP/1.1 200 X\r\nContent-Length: 9\r\n\r\nabc".into(),
         "interim" => [b"HTTP/1.1 103 X\r\nA: 1\r\n\r\n", &whole("200", "b: 2", b"late")[..]].concat(),
         status if status.parse::<u16>().is_ok() => whole(status, &format!("Location: {query}"), b"moved"),

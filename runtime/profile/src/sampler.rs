@@ -40,7 +40,7 @@ pub(crate) struct Sampler {
 pub(crate) struct SharedSampler(pub Rc<RefCell<Sampler>>);
 
 /// Where the innermost frame was when it was interrupted.
-enum Place {
+enum Activity {
     Instruction(usize),
     Builtin(&'static str),
     /// Handing its result back, which counts as part of the call.
@@ -56,22 +56,22 @@ fn counts_of(code: &Code) -> Counts {
     }
 }
 
-fn locate(vm: &Vm, frame: Activation<'_>, moment: Moment, interruption: &Interruption) -> Place {
+fn locate(vm: &Vm, frame: Activation<'_>, moment: Moment, interruption: &Interruption) -> Activity {
     // Both a return address and an interrupted program counter are just past what took the time.
     let origin = |address: &usize| frame.code().instruction_at(address.wrapping_sub(1));
     let calls = || interruption.stack.iter().filter_map(origin);
     let exact = origin(&interruption.program_counter);
     let compiled = || exact.or_else(|| calls().next());
     match moment {
-        Moment::Interpreted(index) => Place::Instruction(index),
-        Moment::AtPosition => Place::Instruction(compiled().unwrap_or(frame.position())),
-        Moment::Ended => compiled().map_or(Place::Leaving, Place::Instruction),
+        Moment::Interpreted(index) => Activity::Instruction(index),
+        Moment::AtPosition => Activity::Instruction(compiled().unwrap_or(frame.position())),
+        Moment::Ended => compiled().map_or(Activity::Leaving, Activity::Instruction),
         // Machine code does not stop before a built-in, so the time may be that of an earlier instruction.
         Moment::RanBuiltin(id) => match compiled() {
             Some(index) if exact.is_some() || calls().all(|call| call != frame.position()) => {
-                Place::Instruction(index)
+                Activity::Instruction(index)
             }
-            _ => Place::Builtin(vm.builtins().get(id).name),
+            _ => Activity::Builtin(vm.builtins().get(id).name),
         },
     }
 }
@@ -122,16 +122,16 @@ impl Sampler {
         Some(TraceStep::Line(listing.clone(), known.code.places.get(index)?.line))
     }
 
-    fn trace(&mut self, vm: &Vm, frames: &[Activation<'_>], place: Place) -> Trace {
+    fn trace(&mut self, vm: &Vm, frames: &[Activation<'_>], activity: Activity) -> Trace {
         let mut steps = Vec::with_capacity(frames.len() + 1);
         for (depth, &frame) in frames.iter().enumerate() {
-            let index = match place {
-                Place::Instruction(index) if depth == 0 => {
+            let index = match activity {
+                Activity::Instruction(index) if depth == 0 => {
                     steps.extend(inlined_builtin(vm, frame.code(), index).map(TraceStep::Builtin));
                     index
                 }
-                Place::Leaving if depth == 0 && frames.len() > 1 => continue,
-                Place::Builtin(name) if depth == 0 => {
+                Activity::Leaving if depth == 0 && frames.len() > 1 => continue,
+                Activity::Builtin(name) if depth == 0 => {
                     steps.push(TraceStep::Builtin(name));
                     frame.position()
                 }

@@ -167,6 +167,8 @@ fn thread_stack() -> Range<usize> {
 
 #[cfg(test)]
 mod tests {
+    use rustix::mm::{MapFlags, MprotectFlags, ProtFlags, mmap_anonymous, mprotect};
+
     use super::*;
 
     #[test]
@@ -174,8 +176,8 @@ mod tests {
         const SIZE: usize = 1 << 16;
         // SAFETY: a new private mapping, of which only the first half is written.
         let top = unsafe {
-            let start = libc::mmap(null_mut(), 2 * SIZE, 0, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS, -1, 0);
-            assert_eq!(libc::mprotect(start, SIZE, libc::PROT_READ | libc::PROT_WRITE), 0);
+            let start = mmap_anonymous(null_mut(), 2 * SIZE, ProtFlags::empty(), MapFlags::PRIVATE).unwrap();
+            mprotect(start, SIZE, MprotectFlags::READ | MprotectFlags::WRITE).unwrap();
             start.byte_add(SIZE - 8).cast::<usize>().write(7);
             start as usize + SIZE
         };

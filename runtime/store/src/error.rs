@@ -12,6 +12,19 @@ pub enum LoadError {
     /// `problems` has a line for each fault, in the old servers' words.
     #[error("{}: the object hierarchies are damaged beyond repair: {}", path.display(), summary(problems))]
     Damaged { path: PathBuf, problems: Vec<String> },
+    /// The world was in a served directory.
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+impl LoadError {
+    /// The faults in a world that is beyond repair.
+    pub fn damage(&self) -> &[String] {
+        match self {
+            LoadError::Damaged { problems, .. } => problems,
+            _ => &[],
+        }
+    }
 }
 
 fn summary(problems: &[String]) -> String {

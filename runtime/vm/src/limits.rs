@@ -12,14 +12,14 @@ const REPORT_INTERVAL: Duration = Duration::from_secs(1);
 #[derive(Debug)]
 pub struct Limits {
     pub string_length: usize,
-    pub list_length: usize,
+    pub(crate) list_length: usize,
     /// Compared with [`Value::bytes`].
     pub list_bytes: usize,
     pub map_bytes: usize,
     /// Passing a limit raises E_QUOTA. Otherwise the task is aborted as out of seconds.
-    pub catchable: bool,
+    pub(crate) catchable: bool,
     /// Tracebacks carry each frame's variables.
-    pub include_variables: bool,
+    pub(crate) include_variables: bool,
     /// The option and the size of the limit that was last passed.
     passed: Cell<(&'static str, usize)>,
     reported_at: Cell<Option<Instant>>,

@@ -11,7 +11,7 @@ use stampede_vm::{
     Activation, Budget, Builtin, BuiltinResult, Callee, Code, Embedder, Fork, Moment, Observer, Outcome,
     Stop, SuspendedTask, TaskStart, Vm,
 };
-use stampede_world::World;
+use stampede_world::{VerbProgram, World};
 
 thread_local! {
     static FORKS: RefCell<Vec<Fork>> = RefCell::default();
@@ -138,6 +138,33 @@ fn code_and_tasks_run_only_in_their_own_vm() {
         panic_of(|| other.resume(&mut Queue, task, Value::ZERO, budget())),
     ];
     assert_eq!(panics, ["code runs only in the VM that lowered it"; 3]);
+}
+
+#[test]
+fn a_program_serves_only_the_vm_that_first_ran_it() {
+    let own = new_vm();
+    let other = new_vm();
+    let [ours, theirs] = [&own, &other].map(|vm| {
+        let program = VerbProgram::from_syntax(vm.parse(b"return 1;").unwrap());
+        vm.code_of(&program, true, Form::Fast).unwrap();
+        program
+    });
+    assert!(catch_unwind(AssertUnwindSafe(|| own.code_of(&theirs, true, Form::Fast).is_ok())).is_err());
+    let code = Rc::downgrade(&own.code_of(&ours, true, Form::Fast).unwrap());
+    drop(ours);
+    assert!(code.upgrade().is_none(), "code goes with its program");
+}
+
+#[test]
+fn the_deepest_forks_are_lowered_on_a_small_stack() {
+    const DEPTH: usize = 998;
+    let depth_lowered = || {
+        let source = "fork (0) ".repeat(DEPTH) + &"endfork ".repeat(DEPTH);
+        let outermost = code(&new_vm(), &source, Form::Fast);
+        std::iter::successors(outermost.forks.first(), |fork| fork.forks.first()).count()
+    };
+    let thread = std::thread::Builder::new().stack_size(1 << 20).spawn(depth_lowered).unwrap();
+    assert_eq!(thread.join().unwrap(), DEPTH);
 }
 
 #[test]

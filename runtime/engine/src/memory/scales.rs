@@ -19,7 +19,7 @@ pub(crate) struct Scales<'a> {
 }
 
 /// Values can be millions deep, so the walk keeps its place in a vector.
-enum Step<'v> {
+enum Weighing<'v> {
     Visit(&'v Value),
     /// Everything in a shared value has been weighed. `before` is the total that was put aside for it.
     Divide {
@@ -37,11 +37,11 @@ impl<'a> Scales<'a> {
     pub fn share_of(&mut self, value: &Value) -> f64 {
         let mut total = 0.0;
         let mut steps = Vec::new();
-        let mut next = Some(Step::Visit(value));
+        let mut next = Some(Weighing::Visit(value));
         while let Some(step) = next {
             match step {
-                Step::Visit(value) => self.visit(value, &mut total, &mut steps),
-                Step::Divide { identity, references, before } => {
+                Weighing::Visit(value) => self.visit(value, &mut total, &mut steps),
+                Weighing::Divide { identity, references, before } => {
                     let share = total / f64::from(references);
                     self.shared.insert(identity, share);
                     total = before + share;
@@ -52,7 +52,7 @@ impl<'a> Scales<'a> {
         total
     }
 
-    fn visit<'v>(&mut self, value: &'v Value, total: &mut f64, steps: &mut Vec<Step<'v>>)
+    fn visit<'v>(&mut self, value: &'v Value, total: &mut f64, steps: &mut Vec<Weighing<'v>>)
     where
         'a: 'v,
     {
@@ -67,10 +67,10 @@ impl<'a> Scales<'a> {
             }
             // A cycle of anonymous objects comes back to this entry.
             self.shared.insert(identity, 0.0);
-            steps.push(Step::Divide { identity, references, before: std::mem::take(total) });
+            steps.push(Weighing::Divide { identity, references, before: std::mem::take(total) });
         }
         let add = |part: &'v Value| match identify(part) {
-            Some(_) => steps.push(Step::Visit(part)),
+            Some(_) => steps.push(Weighing::Visit(part)),
             None => *total += share_of_leaf(part),
         };
         let own_bytes = for_each_part(self.world, value, add);

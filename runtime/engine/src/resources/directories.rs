@@ -7,8 +7,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
 use cap_std::ambient_authority;
-use cap_std::fs::Dir;
-use rustix::fs::{AtFlags, CWD, FileType, Mode, mkdirat, renameat, statat, unlinkat};
+use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt};
+use rustix::fs::{AtFlags, CWD, FileType, Mode, OFlags, mkdirat, renameat, statat, unlinkat};
 
 pub struct Directories {
     /// For the file and SQLite built-ins.
@@ -41,6 +41,21 @@ impl ConfinedPath {
     /// A directory and a path in it. Whatever is done through them stays inside, even if a link has appeared since.
     pub fn open(&self) -> io::Result<(Dir, &Path)> {
         Ok((Dir::open_ambient_dir(&self.base, ambient_authority())?, &self.relative))
+    }
+
+    /// The directory that it leads to, and the names in it. `cap-std`'s own listing would also need
+    /// permission to search the directory.
+    pub fn list(&self) -> io::Result<(Dir, impl Iterator<Item = io::Result<PathBuf>> + use<>)> {
+        let (base, path) = self.open()?;
+        let as_directory = OFlags::DIRECTORY.bits().cast_signed();
+        let opened =
+            base.open_with(path, OpenOptions::new().read(true).custom_flags(as_directory))?.into_std();
+        let names = rustix::fs::Dir::new(opened.try_clone()?)?.filter_map(|entry| match entry {
+            Ok(entry) if matches!(entry.file_name().to_bytes(), b"." | b"..") => None,
+            Ok(entry) => Some(Ok(path_of(entry.file_name().to_bytes()).into())),
+            Err(cause) => Some(Err(cause.into())),
+        });
+        Ok((Dir::from_std_file(opened), names))
     }
 }
 
@@ -156,6 +171,9 @@ mod tests {
     use std::fs;
     use std::os::unix::fs::symlink;
 
+    use rustix::fs::chmod;
+    use rustix::thread::{CapabilitySet, CapabilitySets, set_capabilities};
+
     use super::*;
 
     fn scratch() -> (tempfile::TempDir, PathBuf, Confinement) {
@@ -223,5 +241,23 @@ mod tests {
         assert!(entry("").rename_to(&entry("moved")).is_err());
         assert!(entry("folder/note").rename_to(&entry("")).is_err());
         assert!(link.is_symlink());
+    }
+
+    #[test]
+    fn a_directory_that_cannot_be_searched_is_listed() {
+        let (_scratch, root, files) = scratch();
+        let closed = root.join("folder");
+        chmod(&closed, Mode::RUSR).unwrap();
+        let list = || {
+            // Each thread has its own, and the superuser's would get past any mode.
+            let none = CapabilitySet::empty();
+            let sets = CapabilitySets { effective: none, permitted: none, inheritable: none };
+            set_capabilities(None, sets).unwrap();
+            assert!(closed.join("note").metadata().is_err());
+            let (_, names) = files.resolve(b"folder").unwrap().list().unwrap();
+            names.map(Result::unwrap).collect::<Vec<_>>()
+        };
+        assert_eq!(std::thread::scope(|scope| scope.spawn(list).join().unwrap()), [Path::new("note")]);
+        chmod(&closed, Mode::RWXU).unwrap();
     }
 }

@@ -224,7 +224,7 @@ pub struct Instruction {
     /// How many of them the old servers charge after its effect, such as for the assignment in `x = a + b`.
     pub late_ticks: u8,
     /// Among the others, the position of the last at which the old servers check the budget, or 0.
-    pub checked_ticks: u8,
+    pub(crate) checked_ticks: u8,
     /// The sense of a test, or whether an `Index` is on the left of an assignment.
     pub when: bool,
     /// The [`order`] bits of a comparison.

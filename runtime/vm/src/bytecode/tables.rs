@@ -12,6 +12,8 @@ use super::preset::Preset;
 /// An index into [`Tables::scopes`].
 pub type ScopeId = u32;
 
+/// What is read most comes first.
+#[repr(C)]
 pub struct Tables {
     pub constants: Box<[Value]>,
     pub operands: Box<[Operand]>,
@@ -20,12 +22,12 @@ pub struct Tables {
     pub debug: bool,
     pub(crate) form: Form,
     /// The register of `player`, if the verb assigns it.
-    pub assigned_player: Operand,
+    pub(crate) assigned_player: Operand,
+    pub variables: Rc<Variables>,
     /// One for each instruction.
     pub places: Box<[Place]>,
     pub scopes: Box<[Scope]>,
     pub(crate) updates: Box<[Update]>,
-    pub variables: Rc<Variables>,
     pub program: Rc<Program>,
     /// Those of `program` that were lowered: its body, or one fork's.
     pub(crate) statements: NonNull<[Stmt]>,
@@ -52,7 +54,7 @@ pub enum Form {
 /// Where each of a program's variables lives. Fork bodies share their verb's.
 pub struct Variables {
     /// By [`VarId`]. [`Operand::NONE`] for a predefined variable that the program never mentions.
-    pub homes: Box<[Operand]>,
+    pub(crate) homes: Box<[Operand]>,
     pub(crate) assigned: Box<[bool]>,
     /// The offset just past the last variable.
     pub end: u32,

@@ -127,7 +127,7 @@ impl Thawer {
         let activation = &saved.activation;
         let environment = Environment::of(activation, &mut self.last_command);
         let versions = self.versions_of(vm, activation)?;
-        let Position { code, vector, point } = Position::find(vm, &mut versions.plain, saved, encoding)?;
+        let Resumption { code, vector, point } = Resumption::find(vm, &mut versions.plain, saved, encoding)?;
         let emptied: Vec<_> = point.iter().flat_map(|point| vector.offsets.cleared(point.site)).collect();
         let line = code.places[point.map_or(0, |point| point.instruction)].line;
         let fast = versions.preset_for(&environment, &emptied);
@@ -136,7 +136,7 @@ impl Thawer {
         for preset in [fast, explicit] {
             let version = versions.serving(vm, activation, &preset)?;
             let callee = version.callee(activation);
-            let Position { code, vector, point } = Position::find(vm, version, saved, encoding)?;
+            let Resumption { code, vector, point } = Resumption::find(vm, version, saved, encoding)?;
             let registers = Registers::new(&code, activation, &environment.values);
             let registers = match point {
                 Some(point) => registers.with_stack(vector, point, saved.progress),
@@ -158,14 +158,14 @@ impl Thawer {
 }
 
 /// Where a saved frame is in one version of its code.
-struct Position<'a> {
+struct Resumption<'a> {
     code: Rc<Code>,
     vector: &'a VectorMap,
     /// None if it has not begun.
     point: Option<&'a WaitPoint>,
 }
 
-impl<'a> Position<'a> {
+impl<'a> Resumption<'a> {
     fn find(
         vm: &Vm,
         version: &'a mut Version,
@@ -180,12 +180,12 @@ impl<'a> Position<'a> {
         let vector = &version.translation(vm, encoding).vectors[number];
         let Progress { operands, pc, .. } = saved.progress;
         if *pc == 0 && operands.is_empty() {
-            return Ok(Position { code, vector, point: None });
+            return Ok(Resumption { code, vector, point: None });
         }
         let name = saved.activation.names;
         let point =
             vector.by_pc.get(pc).ok_or_else(|| format!("verb \"{name}\" has no call that ends at {pc}"))?;
-        Ok(Position { code, vector, point: Some(point) })
+        Ok(Resumption { code, vector, point: Some(point) })
     }
 }
 

@@ -35,34 +35,36 @@ const STACK_MARGIN: usize = 2 << 20;
 /// Enough native stack for [`UNCHECKED_DEPTH`] calls in an unoptimised build.
 const NATIVE_STACK: usize = 8 << 20;
 
+/// What most calls and built-ins read comes first, so that it shares a few cache lines.
+#[repr(C)]
 pub struct Vm {
-    pub(crate) id: VmId,
-    pub world: World,
-    pub limits: Limits,
-    /// Arithmetic on an integer and a float converts the integer, as in some forks of ToastStunt.
-    pub promote_numbers: bool,
-    pub(crate) meter: Meter,
     pub(crate) ticks: i64,
+    /// The innermost frame, as of the last built-in, error or cache miss.
+    pub(crate) top: Option<Frame>,
     /// Calls from frames at least this deep take the checked path.
     pub(crate) unchecked_depth: u32,
     /// Calls from frames at least this deep pass over their inlined verbs. It is 0 while calls are being counted.
     pub(crate) inlining_depth: u32,
-    pub(crate) budget: Budget,
-    /// The innermost frame, as of the last built-in, error or cache miss.
-    pub(crate) top: Option<Frame>,
-    pub(crate) calls: CallCache,
-    pub(crate) named_sites: NamedSites,
+    pub(crate) watchdog: Watchdog,
     pub(crate) builtins: Rc<BuiltinTable>,
     pub(crate) protected: Box<[bool]>,
+    pub limits: Limits,
+    /// Arithmetic on an integer and a float converts the integer, as in some forks of ToastStunt.
+    pub promote_numbers: bool,
+    /// Machine code on the native stack made assumptions that have changed.
+    pub(crate) restart_wanted: bool,
+    pub(super) host: LentHost,
+    pub(crate) calls: CallCache,
+    pub(crate) meter: Meter,
+    pub world: World,
+    pub(crate) id: VmId,
+    pub(crate) budget: Budget,
+    pub(crate) named_sites: NamedSites,
     pub(crate) jit: Jit,
     pub(crate) unwinding: Option<Unwinding>,
     pub(crate) halt: Option<Halt>,
     pub(crate) failure: Option<Box<Failure>>,
-    /// Machine code on the native stack made assumptions that have changed.
-    pub(crate) restart_wanted: bool,
     pub(crate) no_command: Rc<CommandVariables>,
-    pub(super) host: LentHost,
-    pub(crate) watchdog: Watchdog,
     pub(crate) stack: FrameStack,
     pub(super) executables: Executables,
 }

@@ -27,10 +27,6 @@ impl Budget {
             time_sliced: false,
         }
     }
-
-    pub fn background(dialect: Dialect) -> Budget {
-        Budget { ticks: dialect.background_ticks(), seconds: 3, ..Budget::foreground(dialect) }
-    }
 }
 
 pub enum Outcome {

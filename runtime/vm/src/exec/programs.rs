@@ -3,7 +3,6 @@
 use std::cell::{OnceCell, RefCell};
 use std::rc::{Rc, Weak};
 
-use foldhash::HashMap;
 use stampede_lang::ast::Program;
 use stampede_lang::{CompileError, ParseOptions};
 use stampede_value::Error;
@@ -15,35 +14,60 @@ use crate::bytecode::{Form, Preset};
 use crate::lower::{self, LowerError, WaitPoints};
 use crate::tier::{Code, EntryAddress};
 
-/// A program's code, by `d` bit and [`Form`].
-#[derive(Default)]
-struct Executable([OnceCell<Option<Rc<Code>>>; 4]);
+/// A program's code.
+struct Executable {
+    /// By `d` bit and [`Form`].
+    variants: [OnceCell<Option<Rc<Code>>>; 4],
+    index: usize,
+    registry: Rc<RefCell<Registry>>,
+}
 
-impl Attachment for Executable {}
+impl Attachment for Executable {
+    fn index(&self) -> usize {
+        self.index
+    }
+}
+
+impl Drop for Executable {
+    fn drop(&mut self) {
+        let mut registry = self.registry.borrow_mut();
+        registry.executables[self.index] = Weak::new();
+        registry.free.push(self.index);
+    }
+}
+
+#[derive(Default)]
+struct Registry {
+    executables: Vec<Weak<Executable>>,
+    free: Vec<usize>,
+}
 
 /// Finds the code that hangs on a program.
 ///
-/// The program owns it, so that machine code is freed with its verb. But the world cannot name the type, so
-/// this keeps a typed pointer under the same address. Being weak, that pointer keeps the address from being
-/// reused until its entry is swept.
+/// The program owns it, so that machine code is freed with its verb. But the world cannot name its type, so
+/// this keeps a typed pointer to it in a registry, at an index that the program can tell.
 #[derive(Default)]
-pub(crate) struct Executables(RefCell<HashMap<*const (), Weak<Executable>>>);
+pub(crate) struct Executables(Rc<RefCell<Registry>>);
 
 impl Executables {
     fn of(&self, program: &VerbProgram) -> Rc<Executable> {
-        let mut known = self.0.borrow_mut();
-        let attachment = program.executable.get_or_init(|| {
-            if known.len() == known.capacity() {
-                known.retain(|_, executable| executable.strong_count() > 0);
-                let live = known.len();
-                known.reserve(live);
-            }
-            let executable = Rc::<Executable>::default();
-            known.insert(Rc::as_ptr(&executable).cast(), Rc::downgrade(&executable));
-            executable
+        let attachment = program.executable.get_or_init(|| self.add());
+        let found = self.0.borrow().executables.get(attachment.index()).and_then(Weak::upgrade);
+        let is_the_programs =
+            |found: &Rc<Executable>| std::ptr::addr_eq(Rc::as_ptr(found), Rc::as_ptr(attachment));
+        found.filter(is_the_programs).expect("code runs only in the VM that lowered it")
+    }
+
+    fn add(&self) -> Rc<Executable> {
+        let Registry { executables, free } = &mut *self.0.borrow_mut();
+        let index = free.pop().unwrap_or_else(|| {
+            executables.push(Weak::new());
+            executables.len() - 1
         });
-        let executable = known.get(&Rc::as_ptr(attachment).cast()).and_then(Weak::upgrade);
-        executable.expect("code runs only in the VM that lowered it")
+        let executable =
+            Rc::new(Executable { variants: Default::default(), index, registry: self.0.clone() });
+        executables[index] = Rc::downgrade(&executable);
+        executable
     }
 }
 
@@ -65,8 +89,8 @@ impl Vm {
 
     /// Lowers a program on first use. One that does not compile is logged once and raises E_INVARG.
     pub fn code_of(&self, program: &VerbProgram, debug: bool, form: Form) -> Result<Rc<Code>, Error> {
-        let Executable(variants) = &*self.executables.of(program);
-        let code = variants[usize::from(debug) * 2 + form as usize].get_or_init(|| {
+        let executable = self.executables.of(program);
+        let code = executable.variants[usize::from(debug) * 2 + form as usize].get_or_init(|| {
             let syntax = program.syntax(&|name| self.builtins.find(name).is_some());
             let code = syntax
                 .map_err(|errors| errors[0].to_string())

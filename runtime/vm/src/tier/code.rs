@@ -7,7 +7,7 @@ use std::rc::{Rc, Weak};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use stampede_lang::ast::Stmt;
-use stampede_value::Value;
+use stampede_value::{Value, with_stack};
 use stampede_world::PropSite;
 
 use super::callee::CallSite;
@@ -17,14 +17,16 @@ use super::feedback::{ProfiledInstruction, ProfiledScatter, TypeSet, type_bit};
 use crate::bytecode::{Bytecode, Tables};
 use crate::lower::Translation;
 
+/// What most calls read comes first, so that it shares a few cache lines.
+#[repr(C)]
 pub struct Code {
     /// Where a call goes: the interpreter until machine code is ready.
     pub(crate) entry: Cell<EntryAddress>,
     pub instructions: Box<[ProfiledInstruction]>,
-    tables: Tables,
-    pub(crate) scatters: Box<[ProfiledScatter]>,
     pub(crate) property_sites: Box<[PropSite]>,
     pub(crate) call_sites: Box<[CallSite]>,
+    tables: Tables,
+    pub(crate) scatters: Box<[ProfiledScatter]>,
     pub forks: Box<[Rc<Code>]>,
     /// The start of the code, then each loop's head.
     pub(crate) entry_points: Box<[EntryPoint]>,
@@ -130,7 +132,7 @@ impl Code {
     pub(crate) fn new(bytecode: Bytecode, vm: VmId, interpreter: EntryAddress) -> Rc<Code> {
         let Bytecode { instructions, scatters, property_sites, call_sites, entry_points, forks, tables } =
             bytecode;
-        let forks = forks.into_iter().map(|body| Code::new(body, vm, interpreter)).collect();
+        let forks = forks.into_iter().map(|body| with_stack(|| Code::new(body, vm, interpreter))).collect();
         Rc::new_cyclic(|this| Code {
             entry: Cell::new(interpreter),
             instructions: instructions.into_iter().map(ProfiledInstruction::new).collect(),

@@ -11,11 +11,11 @@ use crate::state::world::World;
 struct Ancestors<'a, const DEFINERS: bool> {
     world: &'a World,
     next: ObjId,
-    fork: Option<Box<Fork>>,
+    branches: Option<Box<Branches>>,
 }
 
 #[derive(Default)]
-struct Fork {
+struct Branches {
     pending: Vec<ObjId>,
     seen: HashSet<ObjId>,
 }
@@ -23,16 +23,18 @@ struct Fork {
 impl<'a, const DEFINERS: bool> Ancestors<'a, DEFINERS> {
     #[inline]
     fn of_object(world: &'a World, object: &Object) -> Self {
-        let mut ancestors = Self { world, next: NOTHING, fork: None };
+        let mut ancestors = Self { world, next: NOTHING, branches: None };
         ancestors.go_above(object);
         ancestors
     }
 
     fn of_parents(world: &'a World, parents: &[ObjId]) -> Self {
         let others = parents.get(1..).filter(|others| !others.is_empty());
-        let fork =
-            others.map(|others| Fork { pending: others.iter().rev().copied().collect(), ..Fork::default() });
-        Self { world, next: parents.first().copied().unwrap_or(NOTHING), fork: fork.map(Box::new) }
+        let branches = others.map(|others| Branches {
+            pending: others.iter().rev().copied().collect(),
+            ..Branches::default()
+        });
+        Self { world, next: parents.first().copied().unwrap_or(NOTHING), branches: branches.map(Box::new) }
     }
 
     #[inline]
@@ -41,7 +43,7 @@ impl<'a, const DEFINERS: bool> Ancestors<'a, DEFINERS> {
         if let [_, others @ ..] = object.parents.as_slice()
             && !others.is_empty()
         {
-            self.fork.get_or_insert_default().pending.extend(others.iter().rev());
+            self.branches.get_or_insert_default().pending.extend(others.iter().rev());
         }
     }
 }
@@ -52,9 +54,9 @@ impl<'a, const DEFINERS: bool> Iterator for Ancestors<'a, DEFINERS> {
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         let mut id = self.next;
-        if let Some(fork) = &mut self.fork {
-            while id == NOTHING || !fork.seen.insert(id) {
-                id = fork.pending.pop()?;
+        if let Some(branches) = &mut self.branches {
+            while id == NOTHING || !branches.seen.insert(id) {
+                id = branches.pending.pop()?;
             }
         }
         let object = self.world.object(id)?;

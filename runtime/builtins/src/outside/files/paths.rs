@@ -4,7 +4,7 @@ use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use cap_std::fs::{Dir, DirEntry, FileTypeExt, Metadata, MetadataExt, Permissions, PermissionsExt};
+use cap_std::fs::{Dir, FileTypeExt, Metadata, MetadataExt, Permissions, PermissionsExt};
 use stampede_engine::{ConfinedPath, Confinement};
 
 use super::access::{FileAccess, confined, confined_entry, file_error};
@@ -41,23 +41,20 @@ fn size(facts: &Metadata) -> Value {
     Value::Int(facts.len() as i64)
 }
 
-fn describe(
-    files: &Confinement,
-    folder: &ConfinedPath,
-    entry: &DirEntry,
-    detailed: bool,
-) -> io::Result<Value> {
-    let name = Value::str(entry.file_name().as_bytes());
-    if !detailed {
-        return Ok(name);
-    }
+/// `opened` is the directory that `folder` leads to.
+fn describe(files: &Confinement, folder: &ConfinedPath, opened: &Dir, name: &Path) -> io::Result<Value> {
+    let own_facts = opened.symlink_metadata(name)?;
     // A link that leads out is described as itself.
-    let link = entry.file_type()?.is_symlink().then(|| folder.spelled.join(entry.file_name()));
+    let link = own_facts.is_symlink().then(|| folder.spelled.join(name));
     let facts = match link.and_then(|link| files.follow(link)) {
         Some(target) => inside(&target, |directory, path| directory.metadata(path))?,
-        None => entry.metadata()?,
+        None => own_facts,
     };
-    Ok(Value::list([name, kind(&facts), mode(&facts), size(&facts)]))
+    Ok(Value::list([text_of(name), kind(&facts), mode(&facts), size(&facts)]))
+}
+
+fn text_of(name: &Path) -> Value {
+    Value::str(name.as_os_str().as_bytes())
 }
 
 builtins!(
@@ -65,12 +62,14 @@ builtins!(
     #[builtin(toaststunt)]
     fn file_list(vm: &mut Vm, host: &mut Host, path: &Str, detailed: Option<bool>) -> Result<List, Stop> {
         let folder = confined(vm, host, path)?;
-        let entries = inside(&folder, |directory, path| directory.read_dir(path));
+        let (opened, names) = folder.list().map_err(|cause| file_error(&cause, path))?;
         let mut listing = List::new();
-        for entry in entries.map_err(|cause| file_error(&cause, path))? {
+        for name in names {
             vm.check_time()?;
-            let described = entry
-                .and_then(|entry| describe(&host.directories.files, &folder, &entry, detailed == Some(true)));
+            let described = name.and_then(|name| match detailed {
+                Some(true) => describe(&host.directories.files, &folder, &opened, &name),
+                _ => Ok(text_of(&name)),
+            });
             push(vm, &mut listing, described.map_err(|cause| file_error(&cause, path))?)?;
         }
         Ok(listing)

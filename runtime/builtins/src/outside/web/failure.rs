@@ -23,8 +23,7 @@ pub const NO_CONNECTION: FetchFailure = FetchFailure::Message("Couldn't connect 
 pub const NO_HOST: FetchFailure = FetchFailure::Message("Couldn't resolve host name");
 pub const NO_PROXY_HOST: FetchFailure = FetchFailure::Message("Couldn't resolve proxy name");
 pub const NO_REPLY: FetchFailure = FetchFailure::Message("Server returned nothing (no headers, no data)");
-pub const NOT_RECEIVED: FetchFailure =
-    FetchFailure::Message("FetchFailure when receiving data from the peer");
+pub const NOT_RECEIVED: FetchFailure = FetchFailure::Message("Failure when receiving data from the peer");
 pub const TIMED_OUT: FetchFailure = FetchFailure::Message("Timeout was reached");
 pub const TOO_MANY_REDIRECTS: FetchFailure = FetchFailure::Message("Number of redirects hit maximum amount");
 pub const UNSUPPORTED: FetchFailure = FetchFailure::Message("Unsupported protocol");
