@@ -74,9 +74,11 @@ fn a_killed_server_opens_between_two_tasks() {
         ));
         wait_until_stored(&scratch, &format!("\nOpen {round}\n"));
         let checkpoint = if round % 2 == 1 { "dump_database();" } else { "" };
-        for _ in 0..random.u32(..200) {
-            wizard.eval(&format!("{checkpoint} suspend(0.00{});", random.u8(..7)));
-        }
+        // These must not suspend. One that was saved while waiting would answer again after the restart.
+        let mut transfers =
+            || wizard.eval(&format!("{checkpoint} return $transfers;")).parse::<u64>().unwrap();
+        let goal = transfers() + random.u64(..1000);
+        eventually("more transfers", || (transfers() >= goal).then_some(()));
         kill(server);
 
         server = scratch.start(SERVE);

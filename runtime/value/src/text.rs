@@ -61,7 +61,7 @@ fn is_wasteful(false_starts: usize, needle: &[u8], distance: usize) -> bool {
 }
 
 /// The offset of the first occurrence of `needle`.
-#[inline]
+#[inline(always)]
 pub fn find(haystack: &[u8], needle: &[u8], case_matters: bool) -> Option<usize> {
     let Some((&first, rest)) = needle.split_first() else { return Some(0) };
     let starts = &haystack[..haystack.len().checked_sub(rest.len())?];

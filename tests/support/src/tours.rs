@@ -83,14 +83,20 @@ fn walk(mut wizard: Client, steps: &[Vec<&str>]) -> Vec<String> {
         r#";add_verb(player, {player, "rd", "settle!"}, {"none", "none", "none"})"#,
         &format!(r#";set_verb_code(player, "settle!", {{{}}})"#, quoted(SETTLE)),
     ]);
-    // Cores greet the wizard in tasks of their own, and print progress when short of seconds. To JHCore that
-    // means fewer than `bg_seconds`.
+    // Cores greet the wizard in tasks of their own. They also print progress when short of seconds, which to JHCore
+    // means fewer than `bg_seconds`, so `seconds_left()` is made to stand still.
     perform(&[
         ";suspend(1)",
-        r#";`add_property($server_options, "fg_seconds", 0, {player, "r"}) ! ANY'"#,
-        r#";`add_property($server_options, "bg_seconds", 0, {player, "r"}) ! ANY'"#,
-        ";{$server_options.fg_seconds = 1200, $server_options.bg_seconds = 600, load_server_options()}",
+        r#";add_verb(#0, {player, "rxd", "bf_seconds_left"}, {"this", "none", "this"})"#,
+        r#";set_verb_code(#0, "bf_seconds_left", {"return 600;"})"#,
     ]);
+    for (option, value) in [("fg_seconds", 600), ("bg_seconds", 600), ("protect_seconds_left", 1)] {
+        perform(&[
+            &format!(r#";`add_property($server_options, "{option}", 0, {{player, "r"}}) ! ANY'"#),
+            &format!(";{{$server_options.{option} = {value}, load_server_options()}}"),
+        ]);
+    }
+    assert!(perform(&[";seconds_left() * 1001"]).contains("600600"));
     perform(&[r#";eval("for task in (queued_tasks()) kill_task(task[1]); endfor")"#]);
     steps.iter().map(|step| perform(step)).collect()
 }
