@@ -46,8 +46,7 @@ pub fn boot_file(
     options: &EngineOptions,
     frontend: Box<dyn Frontend>,
 ) -> anyhow::Result<Engine> {
-    let loaded = with_progress(options, |options| stampede_store::load(path, options));
-    Ok(boot_dump(loaded.inspect_err(|error| log_faults(error.damage()))?, options, frontend))
+    boot_loaded(with_progress(options, |options| stampede_store::load(path, options)), options, frontend)
 }
 
 /// An engine for a copy of the world in a text dump or a served directory.
@@ -56,8 +55,16 @@ pub fn boot_copy(
     options: &EngineOptions,
     frontend: Box<dyn Frontend>,
 ) -> anyhow::Result<Engine> {
-    let loaded = read_world(path, options);
-    Ok(boot_dump(loaded.inspect_err(|error| log_faults(error.damage()))?, options, frontend))
+    boot_loaded(read_world(path, options), options, frontend)
+}
+
+fn boot_loaded(
+    loaded: Result<Dump, LoadError>,
+    options: &EngineOptions,
+    frontend: Box<dyn Frontend>,
+) -> anyhow::Result<Engine> {
+    let dump = loaded.inspect_err(|error| log_faults(error.damage()))?;
+    Ok(boot_dump(dump, options, frontend))
 }
 
 /// Reads a text dump, or the world that `serve` would find in a directory, even while it is being served.

@@ -1,7 +1,7 @@
 //! `stampede profile`, the `profile_*` built-ins and `@profile`.
 
 use serde_json::Value;
-use stampede_test_support::{CLASSIC, Scratch, quoted};
+use stampede_test_support::{CLASSIC, Scratch, install_verb};
 
 const WORK: &str = "{turns} = args; x = 1;
     for i in [1..turns]
@@ -13,13 +13,7 @@ const WORK: &str = "{turns} = args; x = 1;
 
 /// Statements that make an object `o`, the fifth of the bare world, with these verbs.
 fn object_with(verbs: &[(&str, &str)]) -> String {
-    let add = |(name, code): &(&str, &str)| {
-        format!(
-            r#"add_verb(o, {{player, "rxd", "{name}"}}, {{"this", "none", "this"}});
-               set_verb_code(o, "{name}", {{{}}}) && raise(E_INVARG);"#,
-            quoted(code)
-        )
-    };
+    let add = |&(name, code): &(&str, &str)| install_verb("o", name, "rxd", &[code.into()]);
     format!("o = create(#-1); {}", verbs.iter().map(add).collect::<String>())
 }
 

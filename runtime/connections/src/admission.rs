@@ -282,7 +282,7 @@ impl Connections {
 
     /// Who has the connection now, its listener, and the connection itself.
     pub(crate) fn identify(&self, id: ConnectionId) -> Option<(ObjId, ObjId, &Connection)> {
-        let who = *self.names.get(&id)?;
+        let who = self.owner_of(id)?;
         let terminal = self.terminal(who)?;
         Some((who, terminal.listener, terminal.connection.as_ref()?))
     }

@@ -211,7 +211,7 @@ impl Connections {
 
     /// Records the result of looking up the other end's name.
     pub fn rename_host(&mut self, id: ConnectionId, name: String) {
-        let Some(&who) = self.names.get(&id) else { return };
+        let Some(who) = self.owner_of(id) else { return };
         if let Some(connection) = self.connection_mut(who) {
             let old = std::mem::replace(&mut connection.endpoints.remote_name, name.clone());
             tracing::info!("NAME_LOOKUP: connection_name for #{who} changed from `{old}` to `{name}`");

@@ -58,7 +58,7 @@ impl Connections {
     }
 
     pub fn greet_proxied(&mut self, id: ConnectionId, name: String) {
-        let Some(&who) = self.names.get(&id) else { return };
+        let Some(who) = self.owner_of(id) else { return };
         let Some(connection) = self.connection_mut(who) else { return };
         let old = std::mem::replace(&mut connection.endpoints.remote_name, name.clone());
         connection.proxy = ProxyState::Announced;

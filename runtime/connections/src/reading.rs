@@ -132,7 +132,7 @@ impl Connections {
     }
 
     pub(crate) fn receive(&mut self, id: ConnectionId, kind: LineKind, line: Str, now: Duration) {
-        let Some(&who) = self.names.get(&id) else { return };
+        let Some(who) = self.owner_of(id) else { return };
         let Some(terminal) = self.terminals.get_mut(&who) else { return };
         if let Some(connection) = &mut terminal.connection {
             connection.last_activity = now;
