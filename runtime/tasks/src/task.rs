@@ -59,9 +59,10 @@ pub enum Body {
 }
 
 /// Why the running task is suspending.
-#[derive(Clone, Copy)]
 pub enum Wait {
     Seconds(f64),
+    /// Only for its next turn, when the built-in will return this.
+    NextTurn(Value),
     Resume,
     Input(ObjId),
     Job(JobHandle),

@@ -94,13 +94,18 @@ impl Tasks {
     /// Puts away the task that has just suspended. Gives whose input it waits for, if anyone's.
     pub fn park(&mut self, frames: SuspendedTask) -> Option<ObjId> {
         let programmer = innermost(&frames).programmer();
+        let mut value = Value::ZERO;
         let (owner, due, state) = match self.wait.take().unwrap_or(Wait::Seconds(0.0)) {
             Wait::Seconds(seconds) => (programmer, clock::after(self.now, seconds), State::Timed),
+            Wait::NextTurn(result) => {
+                value = result;
+                (programmer, self.now, State::Timed)
+            }
             Wait::Resume => (programmer, NEVER, State::Timed),
             Wait::Job(handle) => (programmer, NEVER, State::Working(handle)),
             Wait::Input(who) => (who, NEVER, State::Reading),
         };
-        let body = Body::Suspended { frames, value: Value::ZERO, context: std::mem::take(&mut self.context) };
+        let body = Body::Suspended { frames, value, context: std::mem::take(&mut self.context) };
         self.table.insert(Task { id: self.running, owner, due, state, body });
         (state == State::Reading).then_some(owner)
     }

@@ -11,6 +11,7 @@ const DEFAULT_LAG_THRESHOLD: f64 = 5.0;
 /// A smaller `task_lag_threshold` turns the reports off.
 const LEAST_LAG_THRESHOLD: f64 = 0.1;
 const LEAST_TICKS: i64 = 100;
+const DEFAULT_MAX_JOBS: i64 = 20;
 
 /// Commands and hooks run in the foreground; forks and whatever has suspended, in the background.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +48,7 @@ pub(crate) struct Allowances {
     task_lag_threshold: PropSite,
     shared_task_limit: PropSite,
     own_task_limit: PropSite,
+    max_background_threads: PropSite,
 }
 
 impl Default for Allowances {
@@ -62,6 +64,7 @@ impl Default for Allowances {
             task_lag_threshold: site("task_lag_threshold"),
             shared_task_limit: site("queued_task_limit"),
             own_task_limit: site("queued_task_limit"),
+            max_background_threads: site("max_background_threads"),
         }
     }
 }
@@ -95,6 +98,11 @@ impl Allowances {
         let limit = |object, site| usize::try_from(integer(world, object, site)?).ok();
         limit(world.object(owner), &self.own_task_limit)
             .or_else(|| limit(self.object(world), &self.shared_task_limit))
+    }
+
+    /// The thread pool takes another job while it has no more than this many.
+    pub fn job_limit(&self, world: &World) -> i64 {
+        integer(world, self.object(world), &self.max_background_threads).unwrap_or(DEFAULT_MAX_JOBS)
     }
 
     fn object<'a>(&self, world: &'a World) -> Option<&'a Object> {

@@ -10,8 +10,6 @@ use stampede_vm::{Stop, Vm};
 use super::state::Host;
 use super::workers::Cancelled;
 
-const DEFAULT_MAX_JOBS: i64 = 20;
-
 impl Host {
     /// Runs `job` on the thread pool while the task waits, and gives the task what `finish` makes of its
     /// output. An error value is raised. Where the verb has turned threading off, both run at once instead.
@@ -21,18 +19,22 @@ impl Host {
         job: impl FnOnce(&Cancelled) -> T + Send + 'static,
         finish: impl FnOnce(&mut Vm, &mut Host, T) -> Value + 'static,
     ) -> Result<Value, Stop> {
-        if !vm.thread_mode() || !self.jobs.has_pool() {
+        if !self.uses_threads(vm) {
             let output = job(&Cancelled::default());
             return Ok(finish(vm, self, output));
         }
-        if self.jobs.handles().count() as i64
-            > vm.world.integer_option("max_background_threads", DEFAULT_MAX_JOBS)
-        {
-            tracing::error!("Can't create a new thread: $server_options.max_background_threads are in use");
-            return Err(Error::Quota.into());
-        }
-        self.check_quota(&vm.world, vm.programmer())?;
+        self.admit_job(vm)?;
         Err(self.wait_for(None, job, finish))
+    }
+
+    /// For a job too small to be worth a thread, which the built-in has done itself. MOO code sees what it would
+    /// if [`in_background`](Self::in_background) had produced `result` in no time.
+    pub fn after_suspending(&mut self, vm: &mut Vm, result: Value) -> Result<Value, Stop> {
+        if !self.uses_threads(vm) {
+            return Ok(result);
+        }
+        self.admit_job(vm)?;
+        Err(self.tasks.suspend(Wait::NextTurn(result)))
     }
 
     /// Like [`in_background`](Self::in_background), but always on a new thread, and with `status` shown by
@@ -67,6 +69,19 @@ impl Host {
             let result = finish(vm, self);
             self.tasks.wake(task, result);
         }
+    }
+
+    fn uses_threads(&self, vm: &Vm) -> bool {
+        vm.thread_mode() && self.jobs.has_pool()
+    }
+
+    /// E_QUOTA if the running task may not wait for the thread pool.
+    fn admit_job(&self, vm: &Vm) -> Result<(), Error> {
+        if self.jobs.handles().count() as i64 > self.allowances.job_limit(&vm.world) {
+            tracing::error!("Can't create a new thread: $server_options.max_background_threads are in use");
+            return Err(Error::Quota);
+        }
+        self.check_quota(&vm.world, vm.programmer())
     }
 
     fn wait_for<T: Send + 'static>(
