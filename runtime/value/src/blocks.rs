@@ -1,4 +1,4 @@
-//! Memory for strings and lists, with a few spare blocks of each small size kept close at hand.
+//! Memory for strings, lists and maps, with a few spare blocks of each small size kept close at hand.
 //!
 //! Most values die young, and reusing one's block is several times cheaper than a trip to the allocator.
 
@@ -8,7 +8,7 @@ use std::ptr::NonNull;
 
 /// Every size is a multiple of this.
 const GRAIN: usize = 16;
-const CLASSES: usize = 17;
+const CLASSES: usize = 23;
 const SPARES: usize = 64;
 
 struct Spares {

@@ -7,19 +7,19 @@ use crate::{List, Map, Value, text};
 
 impl Value {
     /// MOO's `==`, or its `equal()` when case matters.
-    #[inline]
+    #[inline(always)]
     pub fn equals(&self, other: &Value, case_matters: bool) -> bool {
         match (self, other) {
             (Value::Int(a), Value::Int(b)) | (Value::Obj(a), Value::Obj(b)) => a == b,
             (Value::Str(a), Value::Str(b)) if case_matters => a == b,
             (Value::Str(a), Value::Str(b)) => a.ptr_eq(b) || text::eq_ignore_case(a, b),
+            (Value::List(a), Value::List(b)) => a.equals(b, case_matters),
             _ => self.equals_rare(other, case_matters),
         }
     }
 
     fn equals_rare(&self, other: &Value, case_matters: bool) -> bool {
         match (self, other) {
-            (Value::List(a), Value::List(b)) => a.equals(b, case_matters),
             (Value::Map(a), Value::Map(b)) => a.equals(b, case_matters),
             (Value::Float(a), Value::Float(b)) => a == b,
             (Value::Err(a), Value::Err(b)) => a == b,
@@ -56,6 +56,11 @@ impl List {
         if self.item_bytes() <= SHALLOW_BYTES {
             return same_lists(self, other, |a, b| a.equals(b, case_matters));
         }
+        self.equals_large(other, case_matters)
+    }
+
+    #[inline(never)]
+    fn equals_large(&self, other: &List, case_matters: bool) -> bool {
         let mut comparison = Comparison { case_matters, postponed: Vec::new() };
         same_lists(self, other, |a, b| comparison.may_be_equal(a, b)) && comparison.finish()
     }
@@ -84,6 +89,7 @@ fn same_lists<'a>(
 fn same_maps<'a>(left: &'a Map, right: &'a Map, mut same: impl FnMut(&'a Value, &'a Value) -> bool) -> bool {
     left.ptr_eq(right)
         || left.len() == right.len()
+            && left.content_bytes() == right.content_bytes()
             && left.iter().zip(right.iter()).all(|(a, b)| same(a.0, b.0) && same(a.1, b.1))
 }
 

@@ -30,6 +30,9 @@ pub const WAIF: u64 = HEAP_BIT | 13;
 pub const LENGTH: i32 = offset_of!(list::Header, len) as i32;
 /// Likewise, the length that there is room for.
 pub const CAPACITY: i32 = offset_of!(list::Header, capacity) as i32;
+/// The bits of a string's capacity that say how far beyond [`ITEMS`] its bytes start. They are zero if it has
+/// room for more bytes, or is shorter than 16.
+pub const STRING_GAP: u32 = 7;
 /// 32 bits that must be zeroed when a string changes.
 pub const STRING_HASH: i32 = offset_of!(string::Header, folded_hash) as i32;
 pub const LIST_BYTES: i32 = offset_of!(list::Header, bytes) as i32;

@@ -14,11 +14,11 @@ mod dialect;
 mod error;
 mod freeing;
 mod handle;
+mod hashing;
 pub mod layout;
 mod list;
 mod literal;
 mod map;
-mod map_keys;
 mod string;
 pub mod text;
 mod value;
@@ -31,7 +31,7 @@ pub use handle::{
 };
 pub use list::List;
 pub use literal::format_float;
-pub use map::Map;
+pub use map::{Entries, Map};
 pub use string::Str;
 pub use value::{AMBIGUOUS, FAILED_MATCH, NOTHING, ObjId, SYSTEM, Type, Value};
 

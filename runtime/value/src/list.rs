@@ -106,8 +106,9 @@ impl List {
         16 + self.item_bytes()
     }
 
+    /// Whether all the items are integers, objects, errors or booleans.
     #[inline]
-    fn is_flat(&self) -> bool {
+    pub fn is_flat(&self) -> bool {
         self.item_bytes() == FLAT_BYTES * self.len()
     }
 

@@ -1,11 +1,16 @@
 //! Reference-counted byte strings that grow in place when nothing else holds them.
+//!
+//! A long string that loses its start is *cut*: its bytes stay where they are, and its header moves up to them,
+//! as near as alignment lets it. Its `capacity` then holds [`CUT`] and the gap, and its [`Origin`] lies just
+//! before the header. Any other capacity is a multiple of 16, so the gap of any string is its low three bits.
+//! A cut string is always longer than that field, so nothing ever finds room to append to it.
 
 use std::borrow::Cow;
 use std::cell::UnsafeCell;
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use crate::{blocks, count, text};
+use crate::{blocks, count, hashing, layout, text};
 
 #[repr(C, align(8))]
 pub(crate) struct Header {
@@ -14,6 +19,19 @@ pub(crate) struct Header {
     pub(crate) capacity: u32,
     /// Zero until asked for.
     pub(crate) folded_hash: u32,
+}
+
+const CUT: u32 = 8;
+/// Moving fewer bytes costs less than cutting.
+const SHORTEST_CUT: usize = 128;
+
+/// The block of a cut string.
+#[derive(Clone, Copy)]
+#[repr(C)]
+struct Origin {
+    /// From the start of the block to the header.
+    distance: u32,
+    capacity: u32,
 }
 
 /// A preallocated string of one byte or none.
@@ -94,7 +112,13 @@ impl Str {
     }
 
     pub fn concat(left: &[u8], right: &[u8]) -> Str {
-        let mut joined = Str::with_capacity(left.len() + right.len());
+        Str::concat_with_room(left, right, 0)
+    }
+
+    #[inline]
+    pub fn concat_with_room(left: &[u8], right: &[u8], room: usize) -> Str {
+        let length = left.len() + right.len();
+        let mut joined = Str::with_capacity(if length + room < 1 << 31 { length + room } else { length });
         // SAFETY: the string is new and has room for both.
         unsafe {
             joined.append_unchecked(left);
@@ -111,8 +135,24 @@ impl Str {
 
     #[inline]
     fn data(&self) -> *mut u8 {
-        // SAFETY: the bytes follow the header in the same block.
-        unsafe { self.0.as_ptr().add(1).cast() }
+        // SAFETY: the bytes follow the header and the gap, in the same block.
+        unsafe {
+            self.0.as_ptr().add(1).cast::<u8>().add((self.header().capacity & layout::STRING_GAP) as usize)
+        }
+    }
+
+    #[inline(always)]
+    fn is_cut(&self) -> bool {
+        self.header().capacity & CUT != 0
+    }
+
+    #[inline(always)]
+    fn origin(&self) -> Origin {
+        match self.is_cut() {
+            // SAFETY: `cut` wrote it there.
+            true => unsafe { self.0.cast::<Origin>().sub(1).read() },
+            false => Origin { distance: 0, capacity: self.header().capacity },
+        }
     }
 
     #[inline]
@@ -151,7 +191,7 @@ impl Str {
     #[inline]
     pub fn folded_hash(&self) -> u32 {
         if self.header().folded_hash == 0 {
-            let hash = text::folded_hash(self);
+            let hash = hashing::of_text(self);
             // SAFETY: no reference to the header is live, and only this thread can reach it.
             unsafe { (*self.0.as_ptr()).folded_hash = hash };
         }
@@ -183,7 +223,7 @@ impl Str {
 
     #[inline(never)]
     fn make_room(&mut self, needed: usize) {
-        if self.ref_count() != 1 {
+        if self.ref_count() != 1 || self.is_cut() {
             let mut copy = Str::with_capacity(needed);
             // SAFETY: the copy is new, and `needed` is at least our length.
             unsafe { copy.append_unchecked(self) };
@@ -203,6 +243,7 @@ impl Str {
     #[inline]
     fn can_shrink_to(&self, length: usize) -> bool {
         self.ref_count() == 1
+            && !self.is_cut()
             && length <= self.len()
             && blocks::is_worth_keeping(self.header().capacity as usize, length)
     }
@@ -217,6 +258,9 @@ impl Str {
     /// Drops every byte outside `range`.
     #[inline]
     pub fn keep(&mut self, range: Range<usize>) {
+        if range.len() >= SHORTEST_CUT && self.ref_count() == 1 && (range.start > 0 || self.is_cut()) {
+            return self.cut(range);
+        }
         if !self.can_shrink_to(range.len()) {
             return *self = Str::new(&self[range]);
         }
@@ -224,8 +268,31 @@ impl Str {
         self.truncate(range.len());
     }
 
+    /// Only for an unshared string, and a range of at least [`SHORTEST_CUT`].
+    fn cut(&mut self, range: Range<usize>) {
+        const MARGIN: usize = size_of::<Origin>();
+        let (kept, Origin { distance, capacity }) = (&self[range.clone()], self.origin());
+        let start = distance as usize + (self.header().capacity & layout::STRING_GAP) as usize + range.start;
+        if start < MARGIN || !blocks::is_worth_keeping(capacity as usize, range.len()) {
+            *self = Str::concat(&[0; MARGIN], kept);
+            return self.cut(MARGIN..MARGIN + range.len());
+        }
+        let gap = start as u32 & layout::STRING_GAP;
+        let origin = Origin { distance: start as u32 - gap, capacity };
+        // SAFETY: nothing else sees the block. The header stays aligned and ends before the kept bytes, and it
+        // is at least `MARGIN` into the block.
+        unsafe {
+            self.0 = self.0.byte_sub(distance as usize).byte_add(origin.distance as usize);
+            self.0.cast::<Origin>().sub(1).write(origin);
+            self.0.write(Header { count: 1, len: range.len() as u32, capacity: CUT | gap, folded_hash: 0 });
+        }
+    }
+
     /// Puts `middle` in place of the bytes in `range`.
     pub fn replace(&mut self, range: Range<usize>, middle: &[u8]) {
+        if range.start == 0 && middle.is_empty() {
+            return self.keep(range.end..self.len());
+        }
         let (length, gap_end) = (self.len() - range.len() + middle.len(), range.start + middle.len());
         if self.can_shrink_to(length) {
             let bytes = self.bytes_mut();
@@ -286,9 +353,9 @@ impl Drop for Str {
     fn drop(&mut self) {
         // SAFETY: we own one reference; it is never the last of a preallocated string.
         unsafe {
-            let header = self.0.as_ptr();
-            if count::release(&raw mut (*header).count) {
-                blocks::free(self.0.cast(), block_size((*header).capacity as usize));
+            if count::release(&raw mut (*self.0.as_ptr()).count) {
+                let Origin { distance, capacity } = self.origin();
+                blocks::free(self.0.cast::<u8>().sub(distance as usize), block_size(capacity as usize));
             }
         }
     }
@@ -337,7 +404,7 @@ impl From<Vec<u8>> for Str {
 impl PartialEq for Str {
     #[inline]
     fn eq(&self, other: &Str) -> bool {
-        self.ptr_eq(other) || self.as_bytes() == other.as_bytes()
+        self.ptr_eq(other) || text::eq_exactly(self, other)
     }
 }
 

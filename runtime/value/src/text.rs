@@ -1,8 +1,37 @@
 //! Comparing and searching bytes, mostly without regard to ASCII case.
 
 use std::cmp::Ordering;
-use std::hash::{BuildHasher, Hasher};
-use std::sync::LazyLock;
+
+const LOW_BITS: u64 = 0x0101_0101_0101_0101;
+
+/// Eight bytes at once.
+#[inline(always)]
+pub(crate) fn lowercase(word: u64) -> u64 {
+    let is_at_least = |byte: u8| (word & !(LOW_BITS << 7)) + LOW_BITS * u64::from(0x80 - byte);
+    let capitals = is_at_least(b'A') & !is_at_least(b'Z' + 1) & !word & LOW_BITS << 7;
+    word | capitals >> 2
+}
+
+/// Up to eight bytes, the first lowest, and then zeros.
+#[inline(always)]
+pub(crate) fn short_word(text: &[u8]) -> u64 {
+    let at = |offset: usize, part: u32| u64::from(part) << (8 * offset);
+    match (text.first_chunk(), text.last_chunk(), text.len()) {
+        (Some(first), Some(last), length) => {
+            at(0, u32::from_le_bytes(*first)) | at(length - 4, u32::from_le_bytes(*last))
+        }
+        (.., 0) => 0,
+        (.., length) => [0, length / 2, length - 1].iter().fold(0, |word, &i| word | at(i, text[i].into())),
+    }
+}
+
+/// The first eight bytes without their case, as a number that orders texts like [`cmp_ignore_case`] unless it
+/// is the same for both.
+#[inline]
+pub fn folded_prefix(text: &[u8]) -> u64 {
+    lowercase(text.first_chunk().map_or_else(|| short_word(text), |word| u64::from_le_bytes(*word)))
+        .swap_bytes()
+}
 
 /// MOO's `==`. Only ASCII letters have case.
 #[inline(always)]
@@ -22,36 +51,37 @@ fn ends_differ(left: &[u8], right: &[u8]) -> bool {
     (ends(left) ^ ends(right)) & !0x2020_2020_2020_2020 != 0
 }
 
+#[inline]
 fn eq_same_length(left: &[u8], right: &[u8]) -> bool {
-    let same = common_words(left, right);
-    left[same..].iter().zip(&right[same..]).all(|(a, b)| a == b || a.eq_ignore_ascii_case(b))
+    first_difference(left, right).is_none()
 }
 
-/// The length of the identical prefix, rounded down to four bytes.
+/// The first words of two equally long texts that differ in more than case, in lower case.
 #[inline(always)]
-fn common_words(left: &[u8], right: &[u8]) -> usize {
-    4 * left.as_chunks::<4>().0.iter().zip(right.as_chunks::<4>().0).take_while(|(a, b)| a == b).count()
+fn first_difference(left: &[u8], right: &[u8]) -> Option<[u64; 2]> {
+    let differing = |a: u64, b: u64| (a != b).then(|| [a, b].map(lowercase)).filter(|[a, b]| a != b);
+    let compare = |a: &[u8; 8], b: &[u8; 8]| differing(u64::from_le_bytes(*a), u64::from_le_bytes(*b));
+    let (Some(last), Some(other_last)) = (left.last_chunk(), right.last_chunk()) else {
+        return differing(short_word(left), short_word(right));
+    };
+    let mut words = left.as_chunks().0.iter().zip(right.as_chunks().0);
+    words.find_map(|(a, b)| compare(a, b)).or_else(|| compare(last, other_last))
+}
+
+/// `==` on bytes, without a call for short texts.
+#[inline(always)]
+pub(crate) fn eq_exactly(left: &[u8], right: &[u8]) -> bool {
+    left.len() == right.len()
+        && if left.len() <= 8 { short_word(left) == short_word(right) } else { left == right }
 }
 
 #[inline]
 pub fn cmp_ignore_case(left: &[u8], right: &[u8]) -> Ordering {
-    let same = common_words(left, right);
-    for (a, b) in left[same..].iter().zip(&right[same..]) {
-        if a != b && !a.eq_ignore_ascii_case(b) {
-            return a.to_ascii_lowercase().cmp(&b.to_ascii_lowercase());
-        }
+    let common = left.len().min(right.len());
+    match first_difference(&left[..common], &right[..common]) {
+        Some([a, b]) => a.swap_bytes().cmp(&b.swap_bytes()),
+        None => left.len().cmp(&right.len()),
     }
-    left.len().cmp(&right.len())
-}
-
-/// Never zero. Seeded per process, so that players cannot choose names that collide.
-pub fn folded_hash(bytes: &[u8]) -> u32 {
-    static SEED: LazyLock<foldhash::fast::RandomState> = LazyLock::new(Default::default);
-    let mut hasher = SEED.build_hasher();
-    for chunk in bytes.chunks(8) {
-        hasher.write_u64(chunk.iter().fold(0, |word, byte| word << 8 | u64::from(byte.to_ascii_lowercase())));
-    }
-    (hasher.finish() as u32).max(1)
 }
 
 /// Whether so many false starts in so short a distance call for the set-up of a linear-time search.
@@ -80,7 +110,6 @@ pub fn find(haystack: &[u8], needle: &[u8], case_matters: bool) -> Option<usize>
 /// On short text, a vector search spends longer setting up than searching.
 #[inline(always)]
 fn find_either(one: u8, other: u8, text: &[u8]) -> Option<usize> {
-    const LOW_BITS: u64 = 0x0101_0101_0101_0101;
     if text.len() > 64 {
         return memchr::memchr2(one, other, text);
     }

@@ -6,7 +6,8 @@ use stampede_world::World;
 
 /// What a heap value costs the allocator, besides its contents.
 const BLOCK_OVERHEAD: usize = 32;
-const MAP_ENTRY_BYTES: usize = 48;
+/// For each key and each value, with its share of the hashes and the index.
+const MAP_BYTES_PER_VALUE: usize = 24;
 
 /// A tag, and an address or a serial number.
 type Identity = (u64, u64);
@@ -102,8 +103,8 @@ fn for_each_part<'v>(world: &'v World, container: &'v Value, visit: impl FnMut(&
             size_of_val(&list[..])
         }
         Value::Map(map) => {
-            map.keys().chain(map.values()).for_each(visit);
-            map.len() * MAP_ENTRY_BYTES
+            map.held().for_each(visit);
+            map.held().count() * MAP_BYTES_PER_VALUE
         }
         Value::Waif(waif) => {
             // SAFETY: the references last only for one `share_of`, which changes no waif. Clones would

@@ -30,11 +30,19 @@ impl Translator<'_> {
             let item = self.element(sequence.payload, offset);
             return self.fetch_result(item, layout::ITEMS);
         }
-        let address = self.builder.ins().iadd(sequence.payload, offset);
+        let text = self.text_base(sequence.payload);
+        let address = self.builder.ins().iadd(text, offset);
         let (byte, stride) =
             (self.load_narrow(I8, address, layout::ITEMS), self.word(layout::SINGLE_BYTE_STRIDE));
         let distance = self.builder.ins().imul(byte, stride);
         Val::single_byte(byte, self.add(distance, self.request.single_byte_table as i64))
+    }
+
+    /// What [`layout::ITEMS`] is relative to, for a string that may be long.
+    pub(super) fn text_base(&mut self, text: Value) -> Value {
+        let capacity = self.load_narrow(I32, text, layout::CAPACITY);
+        let gap = self.mask(capacity, layout::STRING_GAP.into());
+        self.builder.ins().iadd(text, gap)
     }
 
     fn guard_sequence(&mut self, operand: Operand, kind: TypeSet) -> Val {
@@ -207,7 +215,11 @@ impl Translator<'_> {
 
     pub(super) fn edits_own_variable(&self) -> bool {
         let instruction = self.instruction();
-        instruction.a == instruction.dst && instruction.a.is_register() && !instruction.a.is_temporary()
+        // The VM can edit a value that is about to be returned even if the caller shares it.
+        instruction.a == instruction.dst
+            && instruction.a.is_register()
+            && !instruction.a.is_temporary()
+            && !instruction.is_returned
     }
 
     pub(super) fn position(&mut self) -> Step {

@@ -123,7 +123,10 @@ impl Translator<'_> {
             let same_length = this.builder.ins().icmp(IntCC::Equal, length, other_length);
             this.continue_or_give(same_length, done, no);
             this.continue_or_give(length, done, yes);
-            let [first, other_first] = [a, b].map(|text| this.load_narrow(I8, text.payload, layout::ITEMS));
+            let [first, other_first] = [a, b].map(|text| {
+                let base = this.text_base(text.payload);
+                this.load_narrow(I8, base, layout::ITEMS)
+            });
             let difference = this.builder.ins().bxor(first, other_first);
             let beyond_case = this.mask(difference, !0x20);
             let may_match = this.compare(IntCC::Equal, beyond_case, 0);

@@ -227,8 +227,10 @@ pub struct Instruction {
     pub(crate) checked_ticks: u8,
     /// The sense of a test, or whether an `Index` is on the left of an assignment.
     pub when: bool,
-    /// The [`order`] bits of a comparison.
+    /// The [`order`] bits of a comparison, or how many more additions of a chain follow an `Add`.
     pub detail: u8,
+    /// Whether the verb returns its result at once.
+    pub is_returned: bool,
     pub intrinsic: Option<Intrinsic>,
     /// The length of the operand list, which starts at `target` in [`super::Tables::operands`].
     pub count: u8,
@@ -252,6 +254,7 @@ impl Instruction {
             checked_ticks: 0,
             when: false,
             detail: 0,
+            is_returned: false,
             intrinsic: None,
             count: 0,
             consumed: 0,
@@ -280,6 +283,13 @@ impl Instruction {
     #[inline(always)]
     pub fn may_take(&self, operand: Operand) -> bool {
         operand.is_temporary() || operand == self.dst && !operand.is_special()
+    }
+
+    /// Whether it can give a changed copy of operand `a`.
+    pub fn may_edit(&self) -> bool {
+        use Opcode::{Add, MakeList, MapInsert, SetIndex, SetRange, Slice};
+        matches!(self.op, Add | Slice | SetIndex | SetRange | MapInsert | MakeList)
+            || self.intrinsic.is_some_and(Intrinsic::edits)
     }
 
     /// Whether it runs other MOO code as a matter of course, and so needs an exact tick count.

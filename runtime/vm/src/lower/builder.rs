@@ -107,6 +107,8 @@ pub(super) struct Builder<'a> {
     pub bound: Bound,
     /// While operands are being held: the variables that could change before they are used.
     pub changing: Option<HashSet<VarId>>,
+    /// While the first operand of an addition is one too: how many will add to its result.
+    pub later_additions: u8,
     /// What `$` and `^` refer to.
     pub subjects: Vec<Operand>,
     pub loops: Vec<LoopExits>,
@@ -148,6 +150,7 @@ impl<'a> Builder<'a> {
             stack: Vec::new(),
             bound: Bound(vec![0; program.variables.len().div_ceil(64)]),
             changing: None,
+            later_additions: 0,
             subjects: Vec::new(),
             loops: Vec::new(),
             wait_points: record.then(WaitPoints::default),

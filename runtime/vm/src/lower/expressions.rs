@@ -7,7 +7,7 @@ use stampede_value::{Map, Value, with_stack};
 
 use super::builder::{Builder, Dest, Mark};
 use super::conditions::{Owed, order_bits};
-use super::{StackSlot, survey};
+use super::{LARGEST_CONSTANT, StackSlot, survey};
 use crate::bytecode::{Handlers, Instruction, Opcode, Operand, Receives, type_constant};
 
 impl Builder<'_> {
@@ -212,8 +212,12 @@ impl Builder<'_> {
                 Instruction::on(op, &[inner])
             }
             Expr::Binary(op, left, right) => {
+                let is_link = *op == BinaryOp::Add && matches!(**left, Expr::Binary(BinaryOp::Add, ..));
+                let later_additions = std::mem::take(&mut self.later_additions);
+                self.later_additions = if is_link { later_additions.saturating_add(1) } else { 0 };
                 let operands = [left, right].map(|side| self.operand(side));
-                self.binary(*op, &operands)
+                let instruction = self.binary(*op, &operands);
+                Instruction { detail: instruction.detail | later_additions, ..instruction }
             }
             _ => unreachable!("`expression` lowers the rest"),
         };
@@ -356,11 +360,29 @@ impl Builder<'_> {
         self.bound.intersect(&bound_by_body);
     }
 
+    /// A map with all the keys of a literal and those of its values that are literals too. There is none if a
+    /// task could be saved with the map part built, or if a size limit or a repeated key could tell.
+    fn laid_out(&self, entries: &[(Expr, Expr)]) -> Option<Map> {
+        let mut map = Map::with_capacity(entries.len());
+        for (key, value) in entries {
+            let key = self.literal(key).filter(|key| key.is_key() && !survey::may_wait(value))?;
+            let is_new = map.insert(key, self.literal(value).unwrap_or_default()).is_none();
+            if !is_new || Value::from(map.clone()).bytes() > LARGEST_CONSTANT {
+                return None;
+            }
+        }
+        Some(map)
+    }
+
     /// The old servers evaluate each value before its key.
     fn map(&mut self, entries: &[(Expr, Expr)], dest: Dest) {
-        let mark = self.mark();
-        let mut map = self.operand(&Expr::Map(Vec::new()));
+        let (mark, laid_out) = (self.mark(), self.laid_out(entries));
+        let is_laid_out = laid_out.is_some();
+        let mut map = self.operand(&Expr::Literal(laid_out.unwrap_or_default().into()));
         for (key, value) in entries {
+            if is_laid_out && self.literal(value).is_some() {
+                continue;
+            }
             let [value, key] = [value, key].map(|part| self.operand(part));
             self.produce(Instruction::on(Opcode::MapInsert, &[map, key, value]), mark, Dest::Temporary);
             map = self.hold_top();

@@ -5,7 +5,7 @@ use stampede_lang::classic::Site;
 use stampede_value::Value;
 
 use super::builder::{Builder, Dest, Mark};
-use super::{LowerError, StackSlot, survey};
+use super::{LARGEST_CONSTANT, LowerError, StackSlot, survey};
 use crate::bytecode::{Instruction, Intrinsic, Opcode, Operand};
 
 /// A longer list is built in several steps, to bound the temporaries it needs.
@@ -81,7 +81,7 @@ impl Builder<'_> {
     fn constant_list(&mut self, items: &[Arg]) -> Option<Operand> {
         let values = items.iter().map(|item| self.literal(&item.value).filter(|_| !item.splice));
         let list = Value::List(values.collect::<Option<_>>()?);
-        (list.bytes() <= 1000).then(|| {
+        (list.bytes() <= LARGEST_CONSTANT).then(|| {
             self.charge(u32::from(!items.is_empty()));
             self.constant(list)
         })

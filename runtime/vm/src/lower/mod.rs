@@ -26,6 +26,8 @@ pub(crate) use waits::{StackSlot, WaitPoint, WaitPoints};
 
 /// Variables and temporaries together. It bounds a frame's size.
 pub(crate) const MAX_REGISTERS: usize = 60_000;
+/// A list or map of no more bytes than this is within any size limit, and so can be built beforehand.
+const LARGEST_CONSTANT: usize = 1000;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Options<'a> {

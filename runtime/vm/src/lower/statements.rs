@@ -163,6 +163,9 @@ impl Builder<'_> {
             None => self.constant(Value::ZERO),
         };
         let op = if self.crosses_finally(None) { Opcode::ReturnThrough } else { Opcode::Return };
+        if let Some(last) = self.instructions.last_mut().filter(|last| last.dst == value && last.may_edit()) {
+            last.is_returned = op == Opcode::Return;
+        }
         self.emit_consuming(Instruction::on(op, &[value]), mark);
         self.bound.fill();
     }

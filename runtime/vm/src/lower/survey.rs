@@ -72,6 +72,13 @@ pub(super) fn assignments(expr: &Expr, found: &mut dyn FnMut(VarId)) {
     with_stack(|| for_each_child(expr, &mut |child| assignments(child, found)));
 }
 
+/// Whether a task can be suspended inside `expr`. Indexing a waif calls a verb.
+pub(super) fn may_wait(expr: &Expr) -> bool {
+    let mut waits = matches!(expr, Expr::VerbCall { .. } | Expr::BuiltinCall { .. } | Expr::Index { .. });
+    with_stack(|| for_each_child(expr, &mut |child| waits = waits || may_wait(child)));
+    waits
+}
+
 struct Survey {
     read: Vec<bool>,
     assigned: Vec<bool>,

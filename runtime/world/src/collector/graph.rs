@@ -46,9 +46,7 @@ impl Graph {
             } else {
                 match graph.nodes[next].value.clone() {
                     Some(Value::List(list)) => list.iter().for_each(|item| graph.add_edge(item)),
-                    Some(Value::Map(map)) => {
-                        map.keys().chain(map.values()).for_each(|item| graph.add_edge(item))
-                    }
+                    Some(Value::Map(map)) => map.held().for_each(|item| graph.add_edge(item)),
                     Some(Value::Waif(waif)) => {
                         waif.properties.borrow().iter().for_each(|(_, item)| graph.add_edge(item));
                     }

@@ -6,11 +6,11 @@ use stampede_value::{Error, ObjId, Str, Value};
 
 use crate::offsets::PropertyRoute;
 use crate::properties::builtin::BuiltinProperty;
+use crate::properties::waif_access::WaifSite;
 use crate::state::change_log::Part;
 use crate::state::object::{Object, ObjectKey};
 use crate::state::slots::{Permissions, PropertyFlags, SlotId};
 use crate::state::world::World;
-use crate::waifs::classes::PREFIX;
 
 /// The inline cache of one place in a program that names a property.
 ///
@@ -23,8 +23,7 @@ pub struct PropSite {
     /// A layout known to lack the property.
     absent_from: Cell<u64>,
     name: Str,
-    /// The cache for `:name` on the classes of waifs.
-    for_waifs: OnceCell<Box<PropSite>>,
+    for_waifs: OnceCell<Box<WaifSite>>,
 }
 
 impl PropSite {
@@ -51,8 +50,9 @@ impl PropSite {
         self.builtin.is_none().then_some(self.absent_from.as_ptr() as usize)
     }
 
-    pub(crate) fn for_waifs(&self) -> &PropSite {
-        self.for_waifs.get_or_init(|| Box::new(Self::new(Str::concat(PREFIX, &self.name))))
+    #[inline]
+    pub(crate) fn for_waifs(&self) -> &WaifSite {
+        self.for_waifs.get_or_init(|| Box::new(WaifSite::new(&self.name)))
     }
 }
 
@@ -114,6 +114,18 @@ impl World {
         let object = self.objects[id as usize].as_deref_mut()?;
         self.changes.record(ObjectKey::Numbered(id), object, Part::Properties as u8);
         object.values.get_mut(index)
+    }
+
+    /// The same, for an anonymous object.
+    pub fn anonymous_property_slot(
+        &mut self,
+        target: &Value,
+        site: &PropSite,
+        programmer: ObjId,
+    ) -> Option<&mut Value> {
+        let key = ObjectKey::Anonymous(target.as_anon()?.slot.get());
+        let index = self.checked_slot(self.get(key)?, site, programmer, PropertyFlags::WRITE).ok()?;
+        self.edit(key, Part::Properties).values.get_mut(index)
     }
 
     /// MOO's `target.name`.

@@ -26,10 +26,20 @@ pub(crate) fn for_each_outer_waif(value: &Value, seen: &mut HashSet<usize>, mut 
 
 /// Only a waif that was once put inside another can be found deep in a nest. So building a linked
 /// list of waifs takes constant time a link, from either end.
+#[inline]
 pub(crate) fn would_contain_itself(waif: &Waif, value: &Value) -> bool {
-    if !matches!(value, Value::List(_) | Value::Map(_) | Value::Waif(_)) {
-        return false;
+    match value {
+        Value::List(list) if list.is_flat() => false,
+        Value::Waif(inner) if inner != waif && !waif.is_nested.get() => {
+            inner.is_nested.set(true);
+            false
+        }
+        Value::List(_) | Value::Map(_) | Value::Waif(_) => is_inside(waif, value),
+        _ => false,
     }
+}
+
+fn is_inside(waif: &Waif, value: &Value) -> bool {
     let search_deeply = waif.is_nested.get();
     let (mut containers, mut visited) = (HashSet::default(), HashSet::default());
     let mut pending = Vec::new();

@@ -2,7 +2,7 @@
 
 use stampede_value::{Error, Str, Value};
 
-use super::operands::{Computed, both, edited, edited_list, first};
+use super::operands::{Computed, both, edited, edited_list, first, is_editable_text};
 use crate::bytecode::Opcode;
 use crate::exec::frame::Frame;
 use crate::exec::machine::Vm;
@@ -45,9 +45,9 @@ fn concatenate(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction) -> Comp
             if left.is_empty() {
                 return Ok(right.clone().into());
             }
-            let movable = instruction.a.is_temporary() || instruction.a == instruction.dst;
-            if !movable || left.ref_count() != 1 || left.ptr_eq(right) {
-                return Ok(Str::concat(left, right).into());
+            if !is_editable_text(instruction, frame.get(instruction.a)) || left.ptr_eq(right) {
+                let room = if instruction.detail == 0 { 0 } else { room_for_chain(frame, instruction) };
+                return Ok(Str::concat_with_room(left, right, room.min(vm.limits.string_length)).into());
             }
             Ok(edited(frame, instruction, |value| {
                 if let Value::Str(text) = value {
@@ -62,6 +62,19 @@ fn concatenate(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction) -> Comp
         }
         _ => Err(Error::Type),
     }
+}
+
+/// What the rest of a chain such as `a + b + c` will add: exact as far as its operands are at hand.
+fn room_for_chain(frame: Frame, first: &ProfiledInstruction) -> usize {
+    const GUESS: usize = 16;
+    let code = frame.code();
+    let later = code.instructions[code.index_of(first) + 1..].iter().take(first.detail.into());
+    let at_hand =
+        later.take_while(|next| next.op == Opcode::Add && next.a == first.dst && !next.b.is_temporary());
+    let (count, length) = at_hand.fold((0, 0), |(count, sum), next| {
+        (count + 1, sum + frame.get(next.b).as_str().map_or(0, |text| text.len()))
+    });
+    length + GUESS * (usize::from(first.detail) - count)
 }
 
 #[inline(always)]

@@ -2,7 +2,8 @@
 
 use stampede_value::{Error, List, Value};
 
-use super::operands::{Computed, first};
+use super::operands::{Computed, first, taken_to_edit};
+use crate::bytecode::Operand;
 use crate::exec::frame::Frame;
 use crate::exec::machine::Vm;
 use crate::tier::ProfiledInstruction;
@@ -29,8 +30,9 @@ pub(super) fn make_list(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
         bytes += size;
     }
     if items.len() > 1 { vm.limits.check_list(length, bytes) } else { vm.limits.check_first_item(bytes) }?;
-    let extends = instruction.may_take(instruction.a);
-    let (mut list, rest) = match extends.then(|| frame.register(instruction.a).take()) {
+    let extends =
+        instruction.may_take(instruction.a) || instruction.is_returned && instruction.a != Operand::NONE;
+    let (mut list, rest) = match extends.then(|| taken_to_edit(frame, instruction)) {
         Some(Value::List(mut list)) => {
             if length > list.len() {
                 list.reserve(length - list.len());

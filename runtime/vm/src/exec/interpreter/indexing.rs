@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use stampede_value::{Error, List, Map, Str, Value};
 
-use super::operands::{self, Computed, both, edited, edited_list, edited_text, offset};
+use super::operands::{self, Computed, both, edited, edited_list, edited_text, is_editable_text, offset};
 use crate::bytecode::Opcode;
 use crate::exec::builtin::Stop;
 use crate::exec::frame::Frame;
@@ -41,7 +41,7 @@ pub(super) fn slice(_: &mut Vm, frame: Frame, instruction: &ProfiledInstruction)
     match (base, from, frame.get(instruction.c)) {
         (Value::Str(text), Value::Int(from), Value::Int(to)) => {
             let span = span(*from, *to, text.len())?;
-            Ok(match text.ref_count() == 1 && instruction.may_take(instruction.a) {
+            Ok(match is_editable_text(instruction, base) {
                 true => edited_text(frame, instruction, |text| text.keep(span)),
                 false => Value::str(&text[span]),
             })

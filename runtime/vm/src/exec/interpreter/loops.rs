@@ -52,7 +52,10 @@ pub(super) fn next_item(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
         (Value::Str(text), &Value::Int(index)) if vm.dialect().has_loose_operators() => {
             text.get(at(index)).map(|byte| (Str::from_byte(*byte).into(), Value::Int(index + 1)))
         }
-        (Value::Map(map), key) => map_step(map, key),
+        (Value::Map(_), Value::Unbound) => None,
+        (Value::Map(map), key) => {
+            map.step(key).map(|(item, next)| (item.clone(), next.map_or(Value::Unbound, Value::clone)))
+        }
         _ => return Err(Error::Type),
     };
     let Some((item, next)) = step else { return Ok(true) };
@@ -65,10 +68,4 @@ pub(super) fn next_item(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
         frame.register(instruction.c).set(key)
     }
     Ok(false)
-}
-
-fn map_step(map: &stampede_value::Map, key: &Value) -> Option<(Value, Value)> {
-    let mut entries = map.iter_from(key);
-    let (_, value) = entries.next().filter(|_| !matches!(key, Value::Unbound))?;
-    Some((value.clone(), entries.next().map_or(Value::Unbound, |(next, _)| next.clone())))
 }

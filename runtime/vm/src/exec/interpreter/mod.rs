@@ -16,6 +16,7 @@ mod intrinsics;
 mod loops;
 mod operands;
 mod properties;
+mod returning;
 mod transfers;
 mod update;
 mod variables;

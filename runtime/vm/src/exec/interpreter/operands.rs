@@ -2,6 +2,7 @@
 
 use stampede_value::{Error, List, Str, Value};
 
+use super::returning;
 use crate::exec::frame::Frame;
 use crate::tier::ProfiledInstruction;
 
@@ -31,6 +32,34 @@ pub(super) fn offset(index: i64, length: usize) -> Result<usize, Error> {
     if offset < length { Ok(offset) } else { Err(Error::Range) }
 }
 
+/// Whether two lists, maps or strings are one block.
+#[inline]
+pub(super) fn is_same(a: &Value, b: &Value) -> bool {
+    match (a, b) {
+        (Value::List(a), Value::List(b)) => a.ptr_eq(b),
+        (Value::Map(a), Value::Map(b)) => a.ptr_eq(b),
+        (Value::Str(a), Value::Str(b)) => a.ptr_eq(b),
+        _ => false,
+    }
+}
+
+/// Operand `a`, unshared if nothing else will read it, for an edit that can no longer fail.
+#[inline(always)]
+pub(super) fn taken_to_edit(frame: Frame, instruction: &ProfiledInstruction) -> Value {
+    let value = frame.steal(instruction, instruction.a);
+    if returning::may_reclaim(instruction, &value) {
+        returning::reclaim(frame, instruction, &value);
+    }
+    value
+}
+
+/// Whether operand `a`, which is this string, may well turn out to be unshared.
+#[inline(always)]
+pub(super) fn is_editable_text(instruction: &ProfiledInstruction, text: &Value) -> bool {
+    instruction.may_take(instruction.a) && text.as_str().is_some_and(|text| text.ref_count() == 1)
+        || returning::may_reclaim(instruction, text)
+}
+
 /// Lets `edit` change operand `a`, in place if nothing else will read it. `edit` must not fail, and must
 /// own whatever else it uses, since another operand may be the same register.
 #[inline(always)]
@@ -39,7 +68,7 @@ pub(super) fn edited(
     instruction: &ProfiledInstruction,
     edit: impl FnOnce(&mut Value),
 ) -> Value {
-    let mut value = frame.steal(instruction, instruction.a);
+    let mut value = taken_to_edit(frame, instruction);
     edit(&mut value);
     value
 }
@@ -50,9 +79,7 @@ pub(super) fn edited_list(
     instruction: &ProfiledInstruction,
     edit: impl FnOnce(&mut List),
 ) -> Value {
-    let Value::List(mut list) = frame.steal(instruction, instruction.a) else {
-        unreachable!("it was a list")
-    };
+    let Value::List(mut list) = taken_to_edit(frame, instruction) else { unreachable!("it was a list") };
     edit(&mut list);
     list.into()
 }
@@ -63,9 +90,7 @@ pub(super) fn edited_text(
     instruction: &ProfiledInstruction,
     edit: impl FnOnce(&mut Str),
 ) -> Value {
-    let Value::Str(mut text) = frame.steal(instruction, instruction.a) else {
-        unreachable!("it was a string")
-    };
+    let Value::Str(mut text) = taken_to_edit(frame, instruction) else { unreachable!("it was a string") };
     edit(&mut text);
     text.into()
 }

@@ -6,7 +6,7 @@
 
 use stampede_value::Value;
 
-use super::operands::{Decided, offset};
+use super::operands::{Decided, is_same, offset};
 use super::{arithmetic, building, indexing, intrinsics};
 use crate::bytecode::{Opcode, Operand, Root, Step, Update};
 use crate::exec::frame::Frame;
@@ -30,10 +30,22 @@ fn try_in_place(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) ->
         Root::Variable(variable) => frame.register(variable),
         Root::Property { object, site } => {
             let site = &code.property_sites[site as usize];
-            let slot = frame
-                .get(object)
-                .as_obj()
-                .and_then(|id| vm.world.property_slot(id, site, frame.programmer()));
+            let slot = match frame.get(object) {
+                Value::Obj(id) => {
+                    vm.world.property_slot(*id, site, frame.programmer()).map(std::ptr::from_mut)
+                }
+                Value::Waif(waif) => {
+                    let added =
+                        added_operands(frame, editor).flat_map(|operand| match operand.is_special() {
+                            true => frame.args(),
+                            false => std::slice::from_ref(frame.get(operand)),
+                        });
+                    vm.world.waif_property_place(waif, site, frame.programmer(), added)
+                }
+                other => {
+                    vm.world.anonymous_property_slot(other, site, frame.programmer()).map(std::ptr::from_mut)
+                }
+            };
             let Some(slot) = slot else { return Ok(false) };
             slot
         }
@@ -53,26 +65,21 @@ fn try_in_place(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) ->
     Ok(edited)
 }
 
+/// All that the editor can put into its operand `a`.
+#[inline]
+fn added_operands(frame: Frame, editor: &ProfiledInstruction) -> impl Iterator<Item = Operand> {
+    let listed = frame.code().operand_list(editor).get(1..).unwrap_or_default();
+    listed.iter().copied().chain([editor.b, editor.c]).filter(|operand| *operand != Operand::NONE)
+}
+
 /// Whether the containers around the edited value are sure to stay within their limits.
 #[inline]
 fn has_room(vm: &Vm, frame: Frame, plan: &Update, editor: &ProfiledInstruction) -> bool {
     let Some(outermost) = plan.path.first() else { return true };
-    let listed = frame.code().operand_list(editor).get(1..).unwrap_or_default();
-    let mut added = listed.iter().chain([&editor.b, &editor.c]).filter(|operand| **operand != Operand::NONE);
-    let growth =
-        added.try_fold(64, |sum, operand| (!operand.is_special()).then(|| sum + frame.get(*operand).bytes()));
+    let growth = added_operands(frame, editor)
+        .try_fold(64, |sum, operand| (!operand.is_special()).then(|| sum + frame.get(operand).bytes()));
     let limit = vm.limits.list_bytes.min(vm.limits.map_bytes);
     growth.is_some_and(|growth| frame.get(outermost.container).bytes() + growth <= limit)
-}
-
-#[inline]
-fn is_same(a: &Value, b: &Value) -> bool {
-    match (a, b) {
-        (Value::List(a), Value::List(b)) => a.ptr_eq(b),
-        (Value::Map(a), Value::Map(b)) => a.ptr_eq(b),
-        (Value::Str(a), Value::Str(b)) => a.ptr_eq(b),
-        _ => false,
-    }
 }
 
 #[inline(always)]

@@ -1,0 +1,150 @@
+//! A large map: leaves of a few entries each, their order, and an index from hashes to leaves.
+//!
+//! No leaf is empty, and each key of a leaf comes before all those of the next. The index has one bucket for
+//! each key.
+
+use std::rc::Rc;
+
+use super::block::{Block, Entry, MOST_ENTRIES, Record, edit_counted};
+use super::index::{Bucket, Index};
+use super::leaves::{LeafId, Leaves};
+use super::{entry_bytes, keys};
+use crate::Value;
+
+/// A map whose leaves average fewer entries is packed again.
+const SPARSE_LEAF: usize = MOST_ENTRIES / 4;
+
+#[derive(Clone)]
+pub(super) struct Directory {
+    len: usize,
+    bytes: usize,
+    leaves: Leaves,
+    order: Rc<Vec<LeafId>>,
+    index: Index,
+}
+
+impl Directory {
+    /// The leaves must be in order.
+    pub fn of(blocks: impl IntoIterator<Item = Block>) -> Directory {
+        let mut leaves = Leaves::new();
+        let order: Vec<LeafId> = blocks.into_iter().map(|leaf| leaves.add(leaf)).collect();
+        let len = order.iter().map(|id| leaves.get(*id).len()).sum();
+        let bytes = order.iter().map(|id| leaves.get(*id).bytes()).sum();
+        Directory { len, bytes, index: index_of(&leaves, &order, len), leaves, order: order.into() }
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    #[inline]
+    pub fn leaves(&self) -> &Leaves {
+        &self.leaves
+    }
+
+    #[inline]
+    pub fn order(&self) -> &[LeafId] {
+        &self.order
+    }
+
+    pub fn is_sparse(&self) -> bool {
+        self.len < (self.order.len() * SPARSE_LEAF).max(MOST_ENTRIES / 2)
+    }
+
+    /// The leaf and the slot of `key`, whose hash this is.
+    #[inline]
+    pub fn find(&self, hash: u32, key: &Value) -> Option<(LeafId, usize)> {
+        self.index.find(hash, |id| Some((id, self.leaves.get(id).find(hash, key)?)))
+    }
+
+    #[inline]
+    pub fn entry(&self, hash: u32, key: &Value) -> Option<&Entry> {
+        self.index.find(hash, |id| {
+            let leaf = self.leaves.get(id);
+            leaf.entries().get(leaf.find(hash, key)?)
+        })
+    }
+
+    /// Where a leaf stands in the order.
+    pub fn position_of(&self, id: LeafId) -> usize {
+        let leaf = self.leaves.get(id);
+        self.order.partition_point(|other| keys::order_of_leaves(self.leaves.get(*other), leaf).is_lt())
+    }
+
+    /// The position of the leaf, and the slot in it, where a key that is not here belongs.
+    pub fn place_for(&self, key: &Value) -> (usize, usize) {
+        let starts_before = |id: &LeafId| keys::precedes(&self.leaves.get(*id).entries()[0].0, key);
+        let last = self.order.len() - 1;
+        let position = match starts_before(&self.order[last]) {
+            true => last,
+            false => self.order[..last].partition_point(starts_before).saturating_sub(1),
+        };
+        (position, self.leaves.get(self.order[position]).slot_for(key))
+    }
+
+    #[inline]
+    pub fn edit<R>(&mut self, id: LeafId, slot: usize, edit: impl FnOnce(&mut Entry) -> R) -> R {
+        self.leaves.edit(id, |leaf| leaf.edit(slot, |entry| edit_counted(entry, &mut self.bytes, edit)))
+    }
+
+    /// The key must be new.
+    pub fn insert(&mut self, record: Record) {
+        if !self.index.has_room_for(self.len + 1) {
+            self.index = index_of(&self.leaves, &self.order, self.len + 1);
+        }
+        let (position, mut slot) = self.place_for(&record.entry.0);
+        let mut id = self.order[position];
+        if self.leaves.get(id).len() == MOST_ENTRIES {
+            // Keys that come in order fill each leaf before they start the next.
+            let is_last = position + 1 == self.order.len() && slot == MOST_ENTRIES;
+            let kept = if is_last { MOST_ENTRIES } else { MOST_ENTRIES / 2 };
+            let upper = self.split(position, kept);
+            if slot >= kept {
+                id = upper;
+                slot -= kept;
+            }
+        }
+        self.len += 1;
+        self.bytes += entry_bytes(&record.entry.0, &record.entry.1);
+        self.index.add(Bucket { hash: record.hash, leaf: id });
+        self.leaves.edit(id, |leaf| leaf.insert(slot, record));
+    }
+
+    fn split(&mut self, position: usize, kept: usize) -> LeafId {
+        let lower = self.order[position];
+        let moved = self.leaves.edit(lower, |leaf| leaf.split_off(kept));
+        let upper = self.leaves.add(moved);
+        for &hash in self.leaves.get(upper).hashes() {
+            self.index.redirect(Bucket { hash, leaf: lower }, upper);
+        }
+        Rc::make_mut(&mut self.order).insert(position + 1, upper);
+        upper
+    }
+
+    pub fn remove(&mut self, id: LeafId, slot: usize) -> Entry {
+        let emptied = (self.leaves.get(id).len() == 1).then(|| self.position_of(id));
+        let Record { hash, entry, .. } = self.leaves.edit(id, |leaf| leaf.remove(slot));
+        self.len -= 1;
+        self.bytes -= entry_bytes(&entry.0, &entry.1);
+        self.index.remove(Bucket { hash, leaf: id });
+        if let Some(position) = emptied {
+            Rc::make_mut(&mut self.order).remove(position);
+            self.leaves.remove(id);
+        }
+        entry
+    }
+}
+
+fn index_of(leaves: &Leaves, order: &[LeafId], count: usize) -> Index {
+    let mut index = Index::for_keys(count);
+    for &leaf in order {
+        leaves.get(leaf).hashes().iter().for_each(|&hash| index.add(Bucket { hash, leaf }));
+    }
+    index
+}

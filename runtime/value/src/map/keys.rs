@@ -1,0 +1,68 @@
+//! How map keys are hashed, told apart and ordered.
+//!
+//! ToastStunt's search tree finds any two different booleans, waifs or anonymous objects "greater" than each
+//! other, so MOO code sees such keys listed newest first.
+
+use std::cmp::Ordering;
+
+use super::block::Block;
+use crate::{Value, hashing, text};
+
+/// Never zero, and the same for keys that are [`same`].
+#[inline(always)]
+pub(super) fn hash(key: &Value) -> u32 {
+    if let Value::Str(text) = key {
+        return text.folded_hash();
+    }
+    let word = match *key {
+        Value::Int(number) | Value::Obj(number) => number.cast_unsigned(),
+        _ => rare_word(key),
+    };
+    hashing::of_word(word ^ key.tag().rotate_right(8))
+}
+
+fn rare_word(key: &Value) -> u64 {
+    match key {
+        // Adding zero turns -0.0 into 0.0.
+        Value::Float(number) => (number + 0.0).to_bits(),
+        Value::Err(error) => *error as u64,
+        Value::Bool(truth) => u64::from(*truth),
+        Value::Anon(anon) => anon.serial(),
+        Value::Waif(waif) => waif.serial(),
+        _ => 0,
+    }
+}
+
+#[inline(always)]
+pub(super) fn same(left: &Value, right: &Value) -> bool {
+    match (left, right) {
+        (Value::Str(left), Value::Str(right)) => left.eq_ignore_case(right),
+        (Value::Int(left), Value::Int(right)) | (Value::Obj(left), Value::Obj(right)) => left == right,
+        _ => same_rare(left, right),
+    }
+}
+
+#[inline(never)]
+fn same_rare(left: &Value, right: &Value) -> bool {
+    left.key_order(right, false).is_eq()
+}
+
+/// Whether `stored` comes before a key that the map does not have yet.
+#[inline]
+pub(super) fn precedes(stored: &Value, new: &Value) -> bool {
+    match (stored, new) {
+        (Value::Str(stored), Value::Str(new)) => text::cmp_ignore_case(stored, new).is_lt(),
+        (_, Value::Bool(_) | Value::Anon(_) | Value::Waif(_)) => stored.tag() < new.tag(),
+        _ => stored.key_order(new, false).is_lt(),
+    }
+}
+
+/// By their first keys. Both must be leaves of one map.
+pub(super) fn order_of_leaves(left: &Block, right: &Block) -> Ordering {
+    match (&left.entries()[0].0, &right.entries()[0].0) {
+        (first, other @ (Value::Bool(_) | Value::Anon(_) | Value::Waif(_))) if first.tag() == other.tag() => {
+            right.arrivals()[0].cmp(&left.arrivals()[0])
+        }
+        (first, other) => first.key_order(other, false),
+    }
+}
