@@ -15,6 +15,16 @@ pub(crate) fn require_self_or_wizard(vm: &Vm, who: Obj) -> Result<(), Error> {
     if vm.world.acts_for(vm.programmer(), who.0) { Ok(()) } else { Err(Error::Perm) }
 }
 
+/// One of `$server_options`, through a cache of its own.
+macro_rules! server_option {
+    ($vm:expr, $name:literal) => {{
+        thread_local!(static SITE: stampede_world::PropSite = stampede_world::PropSite::new($name.into()));
+        SITE.with(|site| $vm.world.server_option_at(site))
+    }};
+}
+
+pub(crate) use server_option;
+
 #[cold]
 pub(crate) fn raise(code: Error, message: impl AsRef<[u8]>, value: impl Into<Value>) -> Stop {
     Stop::raise(code, message, value.into())

@@ -5,8 +5,9 @@
 
 use std::cell::Cell;
 use std::rc::Rc;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, SystemTime};
 
+use rustix::time::{ClockId, clock_gettime};
 use stampede_value::Error;
 
 /// Microseconds on the steady clock, which is set from the wall clock at start-up.
@@ -16,6 +17,17 @@ pub const SECOND: Micros = 1_000_000;
 /// The due time of a task that waits for `resume()`.
 pub const NEVER: Micros = Micros::MAX;
 
+#[cfg(target_os = "linux")]
+const COARSE_CLOCK: ClockId = ClockId::MonotonicCoarse;
+#[cfg(not(target_os = "linux"))]
+const COARSE_CLOCK: ClockId = ClockId::Monotonic;
+
+#[inline]
+fn read(clock: ClockId) -> Micros {
+    let time = clock_gettime(clock);
+    time.tv_sec as Micros * SECOND + time.tv_nsec as Micros / 1000
+}
+
 #[derive(Clone)]
 pub struct Clock {
     source: Source,
@@ -24,7 +36,10 @@ pub struct Clock {
 
 #[derive(Clone)]
 enum Source {
-    System { started: Instant, started_at: Micros },
+    /// What to add to the system's steady clock, with wrapping.
+    System {
+        offset: Micros,
+    },
     Manual(ManualClock),
 }
 
@@ -50,17 +65,26 @@ impl From<ManualClock> for Clock {
 
 impl Clock {
     pub fn system() -> Self {
-        let source = Source::System { started: Instant::now(), started_at: since_epoch(SystemTime::now()) };
+        let source =
+            Source::System { offset: since_epoch(SystemTime::now()).wrapping_sub(read(ClockId::Monotonic)) };
         Self { source, wall: Cell::default() }
     }
 
     #[inline]
     pub fn now(&self) -> Micros {
+        self.time_by(ClockId::Monotonic)
+    }
+
+    /// Up to a few milliseconds behind, and several times cheaper.
+    #[inline]
+    pub fn roughly_now(&self) -> Micros {
+        self.time_by(COARSE_CLOCK)
+    }
+
+    #[inline]
+    fn time_by(&self, clock: ClockId) -> Micros {
         match &self.source {
-            Source::System { started, started_at } => {
-                let elapsed = started.elapsed();
-                started_at + elapsed.as_secs() * SECOND + Micros::from(elapsed.subsec_micros())
-            }
+            Source::System { offset } => read(clock).wrapping_add(*offset),
             Source::Manual(clock) => clock.0.get(),
         }
     }

@@ -50,6 +50,13 @@ impl Call {
     /// The first frame's program. A dump holds it as an ordinary fork, which the old servers can run.
     pub const SOURCE: &str = "args[1]:(args[2])(@args[3]);\n";
 
+    /// With no `args`, any will do.
+    pub(crate) fn is_to(&self, object: &Value, verb: &Str, args: Option<&List>) -> bool {
+        self.object.equals(object, false)
+            && self.verb.eq_ignore_case(verb)
+            && args.is_none_or(|args| args.equals(&self.args, false))
+    }
+
     /// `{object, verb, args}`: the first frame's `args`.
     pub fn target(&self) -> List {
         List::from([self.object.clone(), self.verb.clone().into(), self.args.clone().into()])

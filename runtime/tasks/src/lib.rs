@@ -2,6 +2,7 @@
 //!
 //! This crate is internal to Stampede, and its interface may change in any release.
 
+mod call_index;
 mod clock;
 mod context;
 mod deferred;

@@ -3,8 +3,9 @@
 use std::collections::hash_map::Entry;
 
 use foldhash::HashMap;
-use stampede_value::ObjId;
+use stampede_value::{List, ObjId, Str, Value};
 
+use crate::call_index::CallIndex;
 use crate::clock::{Micros, NEVER};
 use crate::journal::Journal;
 use crate::task::{Body, State, Task, TaskId};
@@ -123,6 +124,8 @@ pub(crate) struct TaskTable {
     fired: Vec<TimerKey>,
     /// Kept only for a durable store.
     journal: Option<Journal>,
+    /// Kept only once a call has been looked for by its target.
+    calls: Option<CallIndex>,
 }
 
 impl TaskTable {
@@ -137,6 +140,7 @@ impl TaskTable {
             last_serial: 0,
             fired: Vec::new(),
             journal: None,
+            calls: None,
         }
     }
 
@@ -196,6 +200,9 @@ impl TaskTable {
         self.keys.insert(id, key);
         if let Some(journal) = &mut self.journal {
             journal.note_filled(key);
+        }
+        if let Some(calls) = &mut self.calls {
+            calls.add(&self.slots[key].task, self.last_serial, key);
         }
         if state.is_queued() {
             let queued = &mut self.owners.entry(owner).or_default().queued;
@@ -277,13 +284,24 @@ impl TaskTable {
         self.slots.blocks.iter().flatten().flatten().map(|slot| &slot.task)
     }
 
-    /// The first due of the owner's queued tasks that `wanted` accepts.
-    pub fn first_queued(&self, owner: ObjId, wanted: impl Fn(&Task) -> bool) -> Option<&Task> {
-        let slots = self.owners.get(&owner)?.queued.iter().map(|&key| &self.slots[key]);
-        slots
-            .filter(|slot| wanted(&slot.task))
-            .min_by_key(|slot| (slot.task.due, slot.serial))
-            .map(|slot| &slot.task)
+    pub fn find_call(
+        &mut self,
+        owner: ObjId,
+        object: &Value,
+        verb: &Str,
+        args: Option<&List>,
+    ) -> Option<TaskId> {
+        let calls = self.calls.get_or_insert_with(|| {
+            let mut calls = CallIndex::default();
+            for &key in self.keys.values() {
+                calls.add(&self.slots[key].task, self.slots[key].serial, key);
+            }
+            calls
+        });
+        let mut tasks = calls.candidates(owner, object, verb, args).map(|key| &self.slots[key].task);
+        let found =
+            tasks.find(|task| task.cancellable_call().is_some_and(|call| call.is_to(object, verb, args)));
+        found.map(|task| task.id)
     }
 
     /// All tasks in order of `rank`, then of time, then of age.
@@ -320,6 +338,9 @@ impl TaskTable {
         let Slot { task, serial, previous, next, position } = self.slots.remove(key);
         if let Some(journal) = &mut self.journal {
             journal.note_outdated(task.id, serial);
+        }
+        if let Some(calls) = &mut self.calls {
+            calls.remove(&task, serial, key);
         }
         if !task.state.is_queued() {
             return task;

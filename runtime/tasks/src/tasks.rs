@@ -2,12 +2,12 @@
 
 use std::time::SystemTime;
 
-use stampede_value::{Error, ObjId, Value};
+use stampede_value::{Error, List, ObjId, Str, Value};
 use stampede_vm::{Fork, Stop, SuspendedTask};
 
 use crate::clock::{self, Clock, Micros, NEVER};
 use crate::context::TaskContext;
-use crate::deferred::{Call, PendingCall};
+use crate::deferred::PendingCall;
 use crate::table::TaskTable;
 use crate::task::{Body, State, Task, TaskId, Wait, innermost};
 use crate::turns::Turn;
@@ -177,11 +177,15 @@ impl Tasks {
         self.table.owners()
     }
 
-    /// The first due of the owner's cancellable calls that `wanted` accepts.
-    pub fn find_call(&self, owner: ObjId, wanted: impl Fn(&Call) -> bool) -> Option<TaskId> {
-        self.table
-            .first_queued(owner, |task| task.cancellable_call().is_some_and(&wanted))
-            .map(|task| task.id)
+    /// The first due of the owner's cancellable calls to `object:verb`, with those `args` if they are given.
+    pub fn find_call(
+        &mut self,
+        owner: ObjId,
+        object: &Value,
+        verb: &Str,
+        args: Option<&List>,
+    ) -> Option<TaskId> {
+        self.table.find_call(owner, object, verb, args)
     }
 
     /// Gives each task's time on the wall clock, or None if it waits for something other than time.

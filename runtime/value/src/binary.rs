@@ -5,11 +5,13 @@ use std::borrow::Cow;
 use crate::Str;
 
 /// `~XX`.
+#[inline]
 pub fn escaped(byte: u8) -> [u8; 3] {
     let digit = |value: u8| b"0123456789ABCDEF"[usize::from(value)];
     [b'~', digit(byte >> 4), digit(byte & 15)]
 }
 
+#[inline]
 pub fn hex_byte(high: u8, low: u8) -> Option<u8> {
     Some((char::from(high).to_digit(16)? << 4 | char::from(low).to_digit(16)?) as u8)
 }
@@ -23,7 +25,11 @@ pub fn encoded_length(bytes: &[u8]) -> usize {
 }
 
 pub fn encode(bytes: &[u8]) -> Str {
-    let mut text = Str::with_capacity(encoded_length(bytes));
+    let length = encoded_length(bytes);
+    if length == bytes.len() {
+        return Str::new(bytes);
+    }
+    let mut text = Str::with_capacity(length);
     for run in bytes.split_inclusive(|byte| !is_plain(byte)) {
         match run.split_last() {
             Some((last, plain)) if !is_plain(last) => {
@@ -42,7 +48,7 @@ pub fn decode(mut text: &[u8]) -> Option<Cow<'_, [u8]>> {
         return Some(Cow::Borrowed(text));
     }
     let mut bytes = Vec::with_capacity(text.len());
-    while let Some(tilde) = memchr::memchr(b'~', text) {
+    while let Some(tilde) = crate::text::find_either(b'~', b'~', text) {
         let [_, high, low, ref rest @ ..] = text[tilde..] else { return None };
         bytes.extend_from_slice(&text[..tilde]);
         bytes.push(hex_byte(high, low)?);

@@ -30,6 +30,8 @@ pub const WAIF: u64 = HEAP_BIT | 13;
 pub const LENGTH: i32 = offset_of!(list::Header, len) as i32;
 /// Likewise, the length that there is room for.
 pub const CAPACITY: i32 = offset_of!(list::Header, capacity) as i32;
+/// The bits of a list's capacity that are the number.
+pub const CAPACITY_BITS: u32 = u32::MAX >> 1;
 /// The bits of a string's capacity that say how far beyond [`ITEMS`] its bytes start. They are zero if it has
 /// room for more bytes, or is shorter than 16.
 pub const STRING_GAP: u32 = 7;
@@ -47,7 +49,7 @@ pub const STRING_OVERHEAD: i64 = 17;
 
 const _: () = {
     assert!(offset_of!(string::Header, capacity) == CAPACITY as usize);
-    assert!(VALUE_SIZE == 16);
+    assert!(VALUE_SIZE == 16 && ITEMS == VALUE_SIZE);
     assert!(offset_of!(string::Header, len) == LENGTH as usize);
     assert!(size_of::<string::Header>() == ITEMS as usize);
 };

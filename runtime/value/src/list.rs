@@ -1,4 +1,8 @@
 //! Copy-on-write lists that keep spare capacity and always know their size in bytes.
+//!
+//! A long list that loses items near its start is *cut*: the later items stay where they are, and the header
+//! moves up to them. Its `capacity` then counts from there and has [`CUT`] set, and the number of places that
+//! the header has moved lies just before it.
 
 use std::cell::UnsafeCell;
 use std::ops::Range;
@@ -26,12 +30,16 @@ pub(crate) const SHALLOW_BYTES: usize = 2048;
 /// The size of an item with no count to keep. Every heap value is larger.
 const FLAT_BYTES: usize = 16;
 
+const CUT: u32 = !layout::CAPACITY_BITS;
+/// Moving fewer items costs less than cutting.
+const SHORTEST_CUT: usize = 32;
+
 /// A MOO list. It reads as a slice, indexed from 0. Changing a shared list copies it first.
 pub struct List(NonNull<Header>);
 
 #[inline(always)]
 fn block_size(capacity: usize) -> usize {
-    assert!(capacity <= u32::MAX as usize, "a list of four billion items");
+    assert!(capacity < CUT as usize, "a list of two billion items");
     size_of::<Header>() + capacity * size_of::<Value>()
 }
 
@@ -78,6 +86,18 @@ impl List {
     fn items(&self) -> *mut Value {
         // SAFETY: the items follow the header in the same block.
         unsafe { self.0.as_ptr().add(1).cast() }
+    }
+
+    #[inline(always)]
+    fn capacity(&self) -> usize {
+        (self.header().capacity & !CUT) as usize
+    }
+
+    /// How many places the header lies from the start of the block.
+    #[inline(always)]
+    fn places_cut(&self) -> usize {
+        // SAFETY: `close_gap` wrote it there.
+        if self.header().capacity & CUT == 0 { 0 } else { unsafe { self.0.cast::<usize>().sub(1).read() } }
     }
 
     #[inline]
@@ -127,7 +147,7 @@ impl List {
     #[inline]
     pub fn reserve(&mut self, extra: usize) {
         let needed = self.len().saturating_add(extra);
-        if self.ref_count() != 1 || needed > self.header().capacity as usize {
+        if self.ref_count() != 1 || needed > self.capacity() {
             self.make_room(needed);
         }
     }
@@ -142,8 +162,22 @@ impl List {
             *self = copy;
             return;
         }
-        let capacity = grown_capacity(self.len()).max(needed);
-        let (old, new) = (block_size(self.header().capacity as usize), block_size(capacity));
+        let (cut, capacity) =
+            (self.places_cut(), grown_capacity(self.len()).min(CUT as usize - 1).max(needed));
+        if cut > 0 {
+            let whole = cut + self.capacity();
+            // SAFETY: the list is unshared, and moves back to the start of its own block.
+            unsafe {
+                let start = self.0.sub(cut);
+                start.copy_from(self.0, 1 + self.len());
+                self.0 = start;
+                self.0.as_mut().capacity = whole as u32;
+            }
+            if whole >= capacity.min(needed + needed / 4) {
+                return;
+            }
+        }
+        let (old, new) = (block_size(self.capacity()), block_size(capacity));
         // SAFETY: being unshared, it is a heap block of the old size.
         unsafe {
             self.0 = blocks::grow(self.0.cast(), old, new).cast();
@@ -205,10 +239,13 @@ impl List {
     /// The sum of some items' [`Value::bytes`].
     #[inline]
     pub fn bytes_in(&self, range: Range<usize>) -> usize {
+        let sum = |items: &[Value]| items.iter().map(Value::bytes).sum::<usize>();
         if self.is_flat() {
             FLAT_BYTES * self[range].len()
+        } else if range.len() > self.len() / 2 && self.header().bytes != u32::MAX {
+            self.item_bytes() - sum(&self[..range.start]) - sum(&self[range.end..])
         } else {
-            self[range].iter().map(Value::bytes).sum()
+            sum(&self[range])
         }
     }
 
@@ -226,13 +263,20 @@ impl List {
     #[inline]
     fn can_become(&self, length: usize) -> bool {
         self.ref_count() == 1
-            && blocks::is_worth_keeping(block_size(self.header().capacity as usize), block_size(length))
+            && blocks::is_worth_keeping(block_size(self.places_cut() + self.capacity()), block_size(length))
     }
 
     /// Drops every item outside `range`.
     pub fn keep(&mut self, range: Range<usize>) {
         if !self.can_become(range.len()) {
-            return *self = self.slice(range);
+            if range.is_empty() || range.len() == self.len() {
+                return *self = self.slice(range);
+            }
+            // A queue gains an item next, as in `{@queue[2..$], item}`.
+            let mut part =
+                List::with_capacity(range.len() + usize::from(range.start > 0 && range.end == self.len()));
+            part.extend_counted(&self[range.clone()], self.bytes_in(range));
+            return *self = part;
         }
         self.replace_in_place(range.end..self.len(), &[], 0);
         self.replace_in_place(0..range.start, &[], 0);
@@ -264,10 +308,36 @@ impl List {
             if removed != FLAT_BYTES * range.len() {
                 (0..range.len()).for_each(|at| Value::read(first.add(at)).release());
             }
-            first.add(range.len()).copy_to(first.add(middle.len()), tail);
+            if middle.len() < range.len() {
+                self.close_gap(range.start + middle.len()..range.end);
+            } else {
+                first.add(range.len()).copy_to(first.add(middle.len()), tail);
+            }
+            let first = self.items().add(range.start);
             middle.iter().enumerate().for_each(|(at, item)| item.clone().write(first.add(at)));
         }
         self.account(range.start + middle.len() + tail, added, removed);
+    }
+
+    /// Joins the items on either side of `gap`, by moving whichever are fewer. The length is the caller's to set.
+    ///
+    /// # Safety
+    /// The list must be unshared, and `gap` must be within it, not empty, and hold nothing.
+    #[inline]
+    unsafe fn close_gap(&mut self, gap: Range<usize>) {
+        let tail = self.len() - gap.end;
+        // SAFETY: everything stays within the block. The header is the size of an item, and leaves at least one
+        // place behind it.
+        unsafe {
+            if tail < SHORTEST_CUT + gap.start {
+                return self.items().add(gap.end).copy_to(self.items().add(gap.start), tail);
+            }
+            let (cut, capacity) = (self.places_cut() + gap.len(), self.capacity() - gap.len());
+            self.0.copy_to(self.0.add(gap.len()), 1 + gap.start);
+            self.0 = self.0.add(gap.len());
+            self.0.as_mut().capacity = CUT | capacity as u32;
+            self.0.cast::<usize>().sub(1).write(cut);
+        }
     }
 
     /// Replaces the item at `index` and returns the old one.
@@ -306,49 +376,24 @@ impl List {
     pub fn remove(&mut self, index: usize) -> Value {
         let (len, bytes) = (self.len(), self[index].bytes());
         self.reserve(0);
-        self.account(len - 1, 0, bytes);
-        // SAFETY: the index was checked above, and the tail closes the gap that the read leaves.
-        unsafe {
-            let at = self.items().add(index);
-            let item = at.read();
-            at.copy_from(at.add(1), len - index - 1);
+        // SAFETY: the index was checked above, the list is unshared, and the read leaves the gap.
+        let item = unsafe {
+            let item = self.items().add(index).read();
+            self.close_gap(index..index + 1);
             item
-        }
+        };
+        self.account(len - 1, 0, bytes);
+        item
+    }
+
+    pub fn reverse(&mut self) {
+        self.reserve(0);
+        // SAFETY: the list is unshared, and the same items keep the same total.
+        unsafe { std::slice::from_raw_parts_mut(self.items(), self.len()) }.reverse();
     }
 
     pub fn pop(&mut self) -> Option<Value> {
         self.len().checked_sub(1).map(|last| self.remove(last))
-    }
-
-    /// The offset of the first item that [`Value::equals`] `wanted`.
-    #[inline]
-    pub fn position(&self, wanted: &Value, case_matters: bool) -> Option<usize> {
-        match *wanted {
-            Value::Obj(id) => self.position_of_word(layout::OBJ, id),
-            Value::Err(code) => self.iter().position(|item| item.as_err() == Some(code)),
-            // Only 0 and 1 can equal a boolean.
-            Value::Int(number) if !(0..=1).contains(&number) => self.position_of_word(layout::INT, number),
-            Value::Str(ref text) if !case_matters => self.iter().position(
-                |item| matches!(item, Value::Str(other) if crate::text::eq_ignore_case(other, text)),
-            ),
-            _ => self.iter().position(|item| item.equals(wanted, case_matters)),
-        }
-    }
-
-    /// The first item with this tag and payload.
-    fn position_of_word(&self, tag: u64, word: i64) -> Option<usize> {
-        let is_wanted =
-            |item: &Value| item.tag() == tag && matches!(*item, Value::Int(n) | Value::Obj(n) if n == word);
-        let mut start = 0;
-        for block in self.as_chunks::<8>().0 {
-            if may_hold(block, word)
-                && let Some(at) = block.iter().position(is_wanted)
-            {
-                return Some(start + at);
-            }
-            start += block.len();
-        }
-        self[start..].iter().position(is_wanted).map(|at| start + at)
     }
 
     /// # Safety
@@ -365,7 +410,12 @@ impl List {
             _ => freeing::descend(release),
         }
         // SAFETY: as above; the shared empty list never gets here.
-        unsafe { blocks::free(self.0.cast(), block_size(self.header().capacity as usize)) }
+        unsafe {
+            blocks::free(
+                self.0.sub(self.places_cut()).cast(),
+                block_size(self.places_cut() + self.capacity()),
+            )
+        }
     }
 }
 
@@ -382,34 +432,6 @@ impl Drop for Editing<'_> {
     fn drop(&mut self) {
         self.list.account(self.list.len(), self.list[self.index].bytes(), self.old_bytes);
     }
-}
-
-/// False only if no item has `word` as its payload. It compares the low halves of eight payloads at once.
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-fn may_hold(block: &[Value; 8], word: i64) -> bool {
-    let found: u32;
-    // SAFETY: it reads only the block. This is assembly because some payloads have undefined bytes.
-    unsafe {
-        std::arch::asm!(
-            "movups {a}, [{p}]", "movups {t}, [{p} + 16]", "shufps {a}, {t}, 0xAA",
-            "movups {b}, [{p} + 32]", "movups {t}, [{p} + 48]", "shufps {b}, {t}, 0xAA",
-            "shufps {a}, {b}, 0x88", "pcmpeqd {a}, {w}",
-            "movups {b}, [{p} + 64]", "movups {t}, [{p} + 80]", "shufps {b}, {t}, 0xAA",
-            "movups {c}, [{p} + 96]", "movups {t}, [{p} + 112]", "shufps {c}, {t}, 0xAA",
-            "shufps {b}, {c}, 0x88", "pcmpeqd {b}, {w}",
-            "por {a}, {b}", "pmovmskb {found:e}, {a}",
-            p = in(reg) block.as_ptr(), w = in(xmm_reg) std::arch::x86_64::_mm_set1_epi32(word as i32),
-            a = out(xmm_reg) _, b = out(xmm_reg) _, c = out(xmm_reg) _, t = out(xmm_reg) _, found = lateout(reg) found,
-            options(pure, readonly, nostack, preserves_flags),
-        );
-    }
-    found != 0
-}
-
-#[cfg(not(target_arch = "x86_64"))]
-fn may_hold(_: &[Value; 8], _: i64) -> bool {
-    true
 }
 
 impl Clone for List {
@@ -450,12 +472,27 @@ impl Default for List {
 }
 
 impl Extend<Value> for List {
+    #[inline]
     fn extend<I: IntoIterator<Item = Value>>(&mut self, items: I) {
-        items.into_iter().for_each(|item| self.push(item));
+        let mut items = items.into_iter();
+        while let Some(first) = items.next() {
+            self.push(first);
+            // Kept in registers, which `push` cannot do. Should the iterator panic, some items are only leaked.
+            let (mut len, mut bytes, capacity) = (self.len(), 0, self.capacity());
+            while len < capacity {
+                let Some(item) = items.next() else { return self.account(len, bytes, 0) };
+                bytes += item.bytes();
+                // SAFETY: `push` made the list unshared, and it has room.
+                unsafe { item.write(self.items().add(len)) };
+                len += 1;
+            }
+            self.account(len, bytes, 0);
+        }
     }
 }
 
 impl FromIterator<Value> for List {
+    #[inline]
     fn from_iter<I: IntoIterator<Item = Value>>(items: I) -> List {
         let items = items.into_iter();
         let mut list = match items.size_hint().0 {

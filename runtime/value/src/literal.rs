@@ -1,48 +1,22 @@
 //! Values as text: what `tostr()` and `toliteral()` give.
 
 use crate::list::SHALLOW_BYTES;
-use crate::{Str, Value};
+use crate::{FloatText, Str, Value, text};
 
 #[inline]
 pub(crate) fn write_int(out: &mut Vec<u8>, number: i64) {
     out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
 }
 
-/// C's `%.*g`, which both old servers print floats with.
-pub fn format_float(number: f64, digits: usize) -> String {
-    if !number.is_finite() {
-        return number.to_string().to_lowercase();
-    }
-    let trim = |text: &str| {
-        if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.') } else { text }.to_owned()
-    };
-    let digits = digits.max(1);
-    let scientific = format!("{number:.*e}", digits - 1);
-    let (mantissa, exponent) = scientific.split_once('e').unwrap_or((&scientific, "0"));
-    let exponent: i32 = exponent.parse().unwrap_or(0);
-    if exponent < -4 || exponent >= digits as i32 {
-        format!("{}e{exponent:+03}", trim(mantissa))
-    } else {
-        trim(&format!("{number:.*}", (digits as i32 - 1 - exponent) as usize))
-    }
-}
-
-/// Fifteen digits, and never mistakable for an integer.
-pub(crate) fn write_float(out: &mut Vec<u8>, number: f64) {
-    let text = format_float(number, 15);
-    out.extend_from_slice(text.as_bytes());
-    if !text.contains(['.', 'e']) {
-        out.extend_from_slice(b".0");
-    }
-}
-
 pub(crate) fn write_string_literal(out: &mut Vec<u8>, text: &[u8]) {
     out.push(b'"');
     let mut written = 0;
-    for special in memchr::memchr2_iter(b'"', b'\\', text) {
-        out.extend_from_slice(&text[written..special]);
+    let mut searched = 0;
+    while let Some(distance) = text::find_either(b'"', b'\\', &text[searched..]) {
+        out.extend_from_slice(&text[written..searched + distance]);
         out.push(b'\\');
-        written = special;
+        written = searched + distance;
+        searched = written + 1;
     }
     out.extend_from_slice(&text[written..]);
     out.push(b'"');
@@ -72,7 +46,7 @@ impl Value {
                 write_int(out, *id);
             }
             Value::Err(error) => out.extend_from_slice(error.name().as_bytes()),
-            Value::Float(number) => write_float(out, *number),
+            Value::Float(number) => out.extend_from_slice(&FloatText::literal(*number)),
             Value::Bool(truth) => out.extend_from_slice(if *truth { b"true" } else { b"false" }),
             Value::Str(text) => write_string_literal(out, text),
             Value::List(_) | Value::Map(_) if self.bytes() > SHALLOW_BYTES => write_large(out, self),
@@ -94,12 +68,16 @@ impl Value {
 
     /// `tostr()` of this one value.
     pub fn to_str(&self) -> Str {
-        if let Value::Str(text) = self {
-            return text.clone();
+        match self {
+            Value::Str(text) => text.clone(),
+            Value::Float(number) => Str::new(&*FloatText::literal(*number)),
+            Value::Err(error) => Str::new(error.message()),
+            _ => {
+                let mut out = Vec::with_capacity(32);
+                self.write_text(&mut out);
+                Str::new(out)
+            }
         }
-        let mut out = Vec::new();
-        self.write_text(&mut out);
-        Str::new(out)
     }
 
     pub fn to_literal(&self) -> Str {

@@ -107,9 +107,9 @@ pub fn find(haystack: &[u8], needle: &[u8], case_matters: bool) -> Option<usize>
     search_long(haystack, needle, case_matters, memchr::memmem::find)
 }
 
-/// On short text, a vector search spends longer setting up than searching.
+/// The offset of the first of either byte. On short text, a vector search spends longer setting up than searching.
 #[inline(always)]
-fn find_either(one: u8, other: u8, text: &[u8]) -> Option<usize> {
+pub fn find_either(one: u8, other: u8, text: &[u8]) -> Option<usize> {
     if text.len() > 64 {
         return memchr::memchr2(one, other, text);
     }

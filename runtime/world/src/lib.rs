@@ -22,6 +22,7 @@ mod waifs;
 pub use collector::finalization::CollectorStats;
 pub use loading::builder::{BuildError, WorldBuilder};
 pub use loading::records::{ObjectRecord, PackedProperties, PropertyBuffer};
+pub use objects::links::whole_seconds;
 pub use offsets::{ArrayLayout, PropertyRoute, WorldLayout};
 pub use properties::access::PropSite;
 pub use properties::defining::{Property, SavedProperty};

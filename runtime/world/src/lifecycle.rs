@@ -35,6 +35,7 @@ impl World {
             self.objects.push(None);
         }
         self.install(ObjectKey::Numbered(id), object);
+        self.free_numbers.note_gone(id);
         Ok(id)
     }
 
@@ -155,6 +156,7 @@ impl World {
             self.set_flag(id, Flag::Player, false);
         }
         self.remove(key);
+        self.free_numbers.note_freed(id);
         if self.dialect.disowns_on_recycle() && self.owners.remove(&id) {
             self.replace_owners(|owner| if owner == id { NOTHING } else { owner });
         }
@@ -180,12 +182,15 @@ impl World {
         // No other object has its verb class, but one of its verbs may be running and yet call pass().
         if !object.verbs.is_empty() {
             self.verb_cache.advance_epoch();
+            self.verb_cache.forget_index(object.verb_class);
         }
     }
 
     /// Gives the object the lowest free number, if that is below its own, and returns its number.
     pub fn renumber(&mut self, old: ObjId) -> ObjId {
-        let Some(new) = (0..old).find(|&id| !self.valid(id)) else { return old };
+        let Some(new) = self.free_numbers(0).next().filter(|&id| id < old) else { return old };
+        self.free_numbers.note_gone(new);
+        self.free_numbers.note_freed(old);
         let rename = |id: &mut ObjId| *id = if *id == old { new } else { *id };
         let rename_in = |list: &mut stampede_value::List| {
             if let Some(position) = list.position(&Value::Obj(old), true) {
@@ -212,7 +217,7 @@ impl World {
             rename_in(self.edit(location.into(), Part::Contents).contents_mut());
         }
         if self.is_player(new) {
-            rename_in(&mut self.players);
+            self.players.renumber(old, new);
             self.changes.players = true;
         }
         for heir in self.heirs_in_order(new.into()) {
@@ -234,7 +239,9 @@ impl World {
 
     /// Lowers the highest number to that of the last valid object.
     pub fn reset_max_object(&mut self) {
-        while self.objects.pop_if(|object| object.is_none()).is_some() {}
+        while self.objects.pop_if(|object| object.is_none()).is_some() {
+            self.free_numbers.note_gone(self.max_object() + 1);
+        }
     }
 
     /// Applies `replacement` to the owner of every object, verb and property.

@@ -165,12 +165,12 @@ builtins!(
 
     /// The seconds since the player logged in.
     fn connected_seconds(_: &Vm, host: &Host, who: Obj) -> Result<i64, Error> {
-        host.connections().connected_seconds(who.0, host.now()).ok_or(Error::InvArg)
+        host.connections().connected_seconds(who.0, host.roughly_now()).ok_or(Error::InvArg)
     }
 
     /// The seconds since the connection last sent a line.
     fn idle_seconds(_: &Vm, host: &Host, who: Obj) -> Result<i64, Error> {
-        host.connections().idle_seconds(who.0, host.now()).ok_or(Error::InvArg)
+        host.connections().idle_seconds(who.0, host.roughly_now()).ok_or(Error::InvArg)
     }
 
     /// In the LambdaMOO dialect, `"port 7777 from host, port 49152"`. In ToastStunt's, the host's name; its

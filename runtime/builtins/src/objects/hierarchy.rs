@@ -15,8 +15,12 @@ fn change_parents(vm: &mut Vm, object: &Value, parents: Option<Parents>) -> Resu
 }
 
 fn with_itself(object: &Value, full: Option<bool>, relatives: impl IntoIterator<Item = ObjId>) -> List {
-    let itself = (full == Some(true)).then(|| object.clone());
-    itself.into_iter().chain(relatives.into_iter().map(Value::Obj)).collect()
+    const USUAL_ANCESTORS: usize = 11;
+    let relatives = relatives.into_iter();
+    let mut list = List::with_capacity(USUAL_ANCESTORS.max(relatives.size_hint().0 + 1));
+    list.extend((full == Some(true)).then(|| object.clone()));
+    list.extend(relatives.map(Value::Obj));
+    list
 }
 
 /// An object or a list of objects, as a slice of values.

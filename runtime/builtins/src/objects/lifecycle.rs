@@ -208,7 +208,7 @@ builtins!(
     /// The numbers up to `max_object()` that no object has.
     #[builtin(toaststunt)]
     fn recycled_objects(vm: &Vm) -> List {
-        object_list((0..=vm.world.max_object()).filter(|&id| !vm.world.valid(id)))
+        object_list(vm.world.free_numbers(0))
     }
 
     /// The first number from `start` on that no object has, or 0 if there is none up to `max_object()`.
@@ -218,7 +218,7 @@ builtins!(
         if !(0..=last).contains(&start) {
             return Err(Error::InvArg);
         }
-        Ok((start..=last).find(|&id| !vm.world.valid(id)).map_or(Value::ZERO, Value::Obj))
+        Ok(vm.world.free_numbers(start).next().map_or(Value::ZERO, Value::Obj))
     }
 
     /// Makes a waif whose class is `this` and whose owner is the programmer.

@@ -54,7 +54,7 @@ fn numeric_name(vm: &Vm, name: &Str) -> Option<usize> {
         Some(b'0'..=b'9' | b'+') => name.to_text().parse().ok()?,
         Some(_) => return None,
     };
-    vm.world.server_option("support_numeric_verbname_strings")?.is_true().then_some(index)
+    server_option!(vm, "support_numeric_verbname_strings")?.is_true().then_some(index)
 }
 
 pub(super) fn readable_verb<'a>(vm: &'a Vm, object: &Value, verb: &Value) -> Result<&'a Verb, Error> {

@@ -37,7 +37,7 @@ fn local_time_text(seconds: i64) -> Option<Str> {
 builtins!(
     /// Whole seconds since the start of 1970, UTC.
     fn time(_: &Vm) -> i64 {
-        clock_gettime(ClockId::Realtime).tv_sec
+        stampede_world::whole_seconds()
     }
 
     /// Seconds since 1970, with a fraction. With an argument it reads a clock that never goes back, and with

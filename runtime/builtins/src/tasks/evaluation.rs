@@ -1,7 +1,7 @@
 //! Evaluation, errors, permissions and the running task's stack.
 
 use stampede_engine::compile;
-use stampede_vm::{BuiltinResult, Continuation, StackStyle};
+use stampede_vm::{BuiltinResult, Continuation, Raised, StackStyle};
 use stampede_world::VerbProgram;
 
 use crate::prelude::*;
@@ -13,19 +13,18 @@ fn finish_eval(_: &mut Vm, _: &mut Host, _: Continuation, result: Value) -> Buil
     Ok(Value::list([Value::Int(1), result]))
 }
 
-fn evaluate(vm: &mut Vm, first: &Str, more: &[Value]) -> BuiltinResult {
+fn evaluate(vm: &mut Vm, host: &mut Host, first: &Str, more: &[Value]) -> BuiltinResult {
     if !vm.world.is_programmer(vm.programmer()) {
         return Err(Error::Perm.into());
     }
-    let mut source = Str::concat(first, b"\n");
+    let mut source = first.clone();
     for line in more {
-        source.push(line.as_str().ok_or(Error::Type)?);
         source.push(b"\n");
+        source.push(line.as_str().ok_or(Error::Type)?);
     }
-    match compile(vm, &source) {
-        Ok(program) => {
-            Err(vm.call_eval(&VerbProgram::from_syntax(program), Continuation::new(EVALUATING, Vec::new()))?)
-        }
+    let parse = || compile(vm, &Str::concat(&source, b"\n")).map(VerbProgram::from_syntax);
+    match host.caches.evaluated.get_or_make(&source, parse) {
+        Ok(program) => Err(vm.call_eval(&program, Continuation::new(EVALUATING, Vec::new()))?),
         Err(messages) => Ok(Value::list([Value::ZERO, Value::list(messages.into_iter().map(Value::Str))])),
     }
 }
@@ -34,8 +33,8 @@ builtins!(
     /// Runs the lines as a program, with the caller's permissions. Gives `{1, result}`, or `{0, messages}`
     /// if they do not compile. For programmers.
     #[builtin(resume = finish_eval, lambdamoo_arguments = 1)]
-    fn eval(vm: &mut Vm, line: &Str, more: &[Value]) -> Result<Value, Stop> {
-        evaluate(vm, line, more)
+    fn eval(vm: &mut Vm, host: &mut Host, line: &Str, more: &[Value]) -> Result<Value, Stop> {
+        evaluate(vm, host, line, more)
     }
 
     /// Calls the built-in of that name.
@@ -60,7 +59,11 @@ builtins!(
     #[builtin(name = "raise")]
     fn raise_error(_: &Vm, code: &Value, message: Option<&Str>, value: Option<&Value>) -> Result<(), Stop> {
         let message = message.cloned().unwrap_or_else(|| code.to_str());
-        Err(Stop::raise(code.clone(), message, value.cloned().unwrap_or_default()))
+        Err(Stop::Raise(Box::new(Raised {
+            code: code.clone(),
+            message,
+            value: value.cloned().unwrap_or_default(),
+        })))
     }
 
     /// Calls the verb of the same name on the parent of the object that defines the running verb.

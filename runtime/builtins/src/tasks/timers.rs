@@ -102,11 +102,7 @@ builtins!(
             None => {
                 Some(id_or_object.as_int().ok_or(Error::Type)?).filter(|&id| own_call(vm, host, id).is_some())
             }
-            Some(verb) => host.tasks.find_call(vm.programmer(), |call| {
-                call.object.equals(id_or_object, false)
-                    && call.verb.eq_ignore_case(verb)
-                    && args.is_none_or(|args| args.equals(&call.args, false))
-            }),
+            Some(verb) => host.tasks.find_call(vm.programmer(), id_or_object, verb, args),
         };
         Ok(found.is_some_and(|id| host.kill(id)))
     }

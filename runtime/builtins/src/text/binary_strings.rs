@@ -7,6 +7,8 @@ use stampede_value::{binary, with_stack};
 
 use crate::prelude::*;
 
+/// Room enough for most lines.
+const SHORT_TEXT: usize = 128;
 const LENIENT: GeneralPurposeConfig = GeneralPurposeConfig::new()
     .with_decode_allow_trailing_bits(true)
     .with_decode_padding_mode(DecodePaddingMode::Indifferent);
@@ -58,7 +60,7 @@ builtins!(
     /// A binary string of the bytes that the arguments give: integers from 0 to 255, strings, and lists of
     /// them.
     fn encode_binary(vm: &Vm, parts: &[Value]) -> Result<Str, Stop> {
-        let mut bytes = Str::empty();
+        let mut bytes = Str::with_capacity(SHORT_TEXT);
         flatten(vm, parts, &(0..=255), &mut bytes)?;
         to_binary_string(vm, &bytes)
     }

@@ -9,10 +9,13 @@ use crate::values::conversions::literal;
 
 /// Capital hexadecimal digits, with a `~` before each pair if `binary` is true.
 fn spelled(digest: &[u8], binary: Option<bool>) -> Str {
-    let skip = usize::from(binary != Some(true));
-    let mut text = Str::with_capacity(digest.len() * (3 - skip));
-    digest.iter().for_each(|byte| text.push(&escaped(*byte)[skip..]));
-    text
+    const LONGEST_DIGEST: usize = 64;
+    let width = if binary == Some(true) { 3 } else { 2 };
+    let mut text = [b'~'; 3 * LONGEST_DIGEST];
+    for (byte, place) in digest.iter().zip(text.chunks_exact_mut(width)) {
+        place[width - 2..].copy_from_slice(&escaped(*byte)[1..]);
+    }
+    Str::new(&text[..digest.len() * width])
 }
 
 fn algorithm_name(vm: &Vm, given: Option<&Str>) -> Vec<u8> {

@@ -27,7 +27,15 @@ fn signed_digits(text: &[u8]) -> Option<(i64, &[u8])> {
 }
 
 /// The integer, saturated, and the text after it.
+#[inline]
 pub fn leading_int(text: &[u8]) -> Option<(i64, &[u8])> {
+    const SAFE_DIGITS: usize = 18;
+    let add_digit = |sum: i64, digit: &u8| digit.is_ascii_digit().then(|| sum * 10 + i64::from(digit - b'0'));
+    if (1..=SAFE_DIGITS).contains(&text.len())
+        && let Some(number) = text.iter().try_fold(0, add_digit)
+    {
+        return Some((number, &[]));
+    }
     signed_digits(split_while(text, is_space).1)
 }
 

@@ -1,7 +1,7 @@
 //! Types, conversions, equality and sizes.
 
 use foldhash::HashMap;
-use stampede_value::with_stack;
+use stampede_value::{FloatText, handles_made, with_stack};
 
 use crate::prelude::*;
 use crate::text::number_text::{leading_float, leading_int, skip_blanks, whole, whole_float, whole_int};
@@ -37,7 +37,7 @@ fn read_integer(text: &[u8]) -> Option<i64> {
 
 /// What `toliteral()` gives, stopping as soon as it passes the limit on strings.
 pub(crate) fn literal(vm: &Vm, value: &Value) -> Result<Vec<u8>, Stop> {
-    let mut out = Vec::with_capacity(64);
+    let mut out = Vec::with_capacity(128);
     write_literal(vm, value, &mut out)?;
     Ok(out)
 }
@@ -78,6 +78,14 @@ fn write_items<'a>(
     Ok(())
 }
 
+#[inline]
+fn may_hold_handle(value: &&Value) -> bool {
+    match value {
+        Value::List(list) => !list.is_flat(),
+        _ => value.is_heap() && value.as_str().is_none(),
+    }
+}
+
 /// [`Value::bytes`], corrected for what is behind handles. Each waif is measured once, in `waifs`.
 fn size_through_handles(vm: &Vm, value: &Value, waifs: &mut HashMap<u64, usize>) -> usize {
     const ANONYMOUS_BYTES: usize = 16;
@@ -88,13 +96,14 @@ fn size_through_handles(vm: &Vm, value: &Value, waifs: &mut HashMap<u64, usize>)
     match value {
         // The task is about to be aborted, so the answer no longer matters.
         _ if vm.signals().out_of_time() => value.bytes(),
-        Value::List(list) => list
-            .iter()
-            .filter(|item| item.is_heap())
-            .fold(value.bytes(), |size, item| correct(waifs, size, item)),
-        Value::Map(map) => {
-            map.keys().chain(map.values()).fold(value.bytes(), |size, part| correct(waifs, size, part))
+        Value::List(list) => {
+            list.iter().filter(may_hold_handle).fold(value.bytes(), |size, item| correct(waifs, size, item))
         }
+        Value::Map(map) => map
+            .iter()
+            .flat_map(|(key, item)| [key, item])
+            .filter(may_hold_handle)
+            .fold(value.bytes(), |size, part| correct(waifs, size, part)),
         Value::Anon(_) => ANONYMOUS_BYTES,
         Value::Waif(waif) => waifs.get(&waif.serial()).copied().unwrap_or_else(|| {
             waifs.insert(waif.serial(), EMPTY_WAIF_BYTES);
@@ -119,13 +128,16 @@ builtins!(
 
     /// Joins the values as text. A list shows as `{list}`, a map as `[map]` and an error as its message.
     fn tostr(vm: &Vm, values: &[Value]) -> Result<Str, Stop> {
-        let length = values.iter().filter_map(Value::as_str).map(|text| text.len()).sum();
+        let (length, room) = values.iter().fold((0, 0), |(length, room), value| match value {
+            Value::Str(text) => (length + text.len(), room),
+            Value::Float(_) => (length, room + 3 * TEXT_GUESS),
+            _ => (length, room + TEXT_GUESS),
+        });
         check_string(vm, length)?;
         if let [Value::Str(text)] = values {
             return Ok(text.clone());
         }
-        let others = values.iter().filter(|value| value.as_str().is_none()).count();
-        let mut joined = Str::with_capacity(length + others * TEXT_GUESS);
+        let mut joined = Str::with_capacity(length + room);
         for value in values {
             match value {
                 Value::Str(text) => joined.push(text),
@@ -134,6 +146,7 @@ builtins!(
                     joined.push(b"#");
                     joined.push(itoa::Buffer::new().format(*id).as_bytes());
                 }
+                Value::Float(number) => joined.push(&FloatText::literal(*number)),
                 _ => append(vm, &mut joined, &value.to_str())?,
             }
         }
@@ -194,6 +207,10 @@ builtins!(
 
     /// The size that the old server gives the value, which quotas and size limits are measured in.
     pub(crate) fn value_bytes(vm: &Vm, value: &Value) -> usize {
+        let is_plain = |list: &List| !list.iter().any(|item| may_hold_handle(&item));
+        if !may_hold_handle(&value) || handles_made() == 0 || value.as_list().is_some_and(is_plain) {
+            return value.bytes();
+        }
         size_through_handles(vm, value, &mut HashMap::default()).min(i64::MAX as usize)
     }
 );

@@ -124,7 +124,11 @@ builtins!(
     #[builtin(toaststunt)]
     fn reverse(_: &Vm, sequence: &Value) -> Result<Value, Error> {
         match sequence {
-            Value::List(list) => Ok(Value::list(list.iter().rev().cloned())),
+            Value::List(list) => {
+                let mut reversed = list.clone();
+                reversed.reverse();
+                Ok(reversed.into())
+            }
             Value::Str(text) => {
                 let mut reversed = text.clone();
                 reversed.bytes_mut().reverse();

@@ -1,16 +1,15 @@
 //! `sort()` and `all_members()`. As in ToastStunt, both suspend the task unless its thread mode is off.
 
-use std::cmp::Ordering;
+use stampede_value::text;
 
 use crate::prelude::*;
 use crate::text::number_text::is_space;
 
-/// Bytes whose plain order is the natural order of `text`: case and white space are ignored, and runs of
+/// Appends bytes whose plain order is the natural order of `text`: case and white space are ignored, and runs of
 /// digits compare as numbers. A run with a leading zero counts as a fraction.
-fn natural_key(text: &[u8]) -> Vec<u8> {
+fn push_natural_key(text: &[u8], key: &mut Vec<u8>) {
     // ToastStunt compares signed bytes, and the end of the text is a zero.
     let rank = |byte: u8| byte.to_ascii_uppercase() ^ 0x80;
-    let mut key = Vec::with_capacity(text.len() + 8);
     for piece in text.chunk_by(|left, right| left.is_ascii_digit() && right.is_ascii_digit()) {
         match piece[0] {
             b'0' => key.extend([rank(b'0')].iter().chain(piece).chain(&[0])),
@@ -22,52 +21,101 @@ fn natural_key(text: &[u8]) -> Vec<u8> {
         }
     }
     key.push(rank(0));
-    key
 }
 
-/// A copy of what is compared, which another thread can hold.
-enum Key {
-    Int(i64),
-    Float(f64),
-    Text(Vec<u8>),
+/// Sorting keys of no more bytes than this takes less time than the task's turn could have.
+const MOST_BYTES_SORTED_AT_ONCE: usize = 256 << 10;
+
+/// What is compared, in a form that another thread can hold.
+struct Keys {
+    /// For each key, a number that orders it as far as a number can, and its offset.
+    ranks: Vec<(u64, u32)>,
+    /// The strings end to end, without case. One that its rank holds whole is left empty.
+    texts: Vec<u8>,
+    ends: Vec<usize>,
 }
 
-fn copy_keys(list: &List, keys: &List) -> Result<Vec<Key>, Error> {
-    if keys.len() != list.len() {
-        return Err(Error::InvArg);
-    }
-    let copy = |key: &Value| match key {
-        _ if key.type_of() != keys[0].type_of() => Err(Error::Type),
-        Value::Int(number) | Value::Obj(number) => Ok(Key::Int(*number)),
-        Value::Err(error) => Ok(Key::Int(error.code())),
-        // ToastStunt accepts booleans, and leaves them as they are.
-        Value::Bool(_) => Ok(Key::Int(0)),
-        // Adding zero makes -0.0 and 0.0 one value.
-        Value::Float(number) => Ok(Key::Float(number + 0.0)),
-        Value::Str(text) => Ok(Key::Text(text.to_ascii_lowercase())),
-        _ => Err(Error::Type),
-    };
-    keys.iter().map(copy).collect()
-}
-
-/// The offsets of the keys, in order. Equal keys stay in the order they had.
-fn order_of(mut keys: Vec<Key>, natural: bool, reversed: bool) -> Vec<usize> {
-    for key in keys.iter_mut().filter(|_| natural) {
-        if let Key::Text(text) = key {
-            *text = natural_key(text);
+impl Keys {
+    fn of(list: &List, keys: &List, natural: bool) -> Result<Keys, Error> {
+        const SIGN: u64 = 1 << 63;
+        if keys.len() != list.len() {
+            return Err(Error::InvArg);
         }
+        let mut copy = Keys { ranks: Vec::with_capacity(keys.len()), texts: Vec::new(), ends: Vec::new() };
+        let shared = if natural { 0 } else { shared_start(keys) };
+        if keys.first().is_some_and(|key| key.as_str().is_some()) {
+            copy.texts.reserve(keys.item_bytes());
+            copy.ends.reserve(keys.len());
+        }
+        for (key, offset) in keys.iter().zip(0..) {
+            let rank = match key {
+                _ if key.tag() != keys[0].tag() => return Err(Error::Type),
+                Value::Int(number) | Value::Obj(number) => number.cast_unsigned() ^ SIGN,
+                Value::Err(error) => error.code().cast_unsigned(),
+                // ToastStunt accepts booleans, and leaves them as they are.
+                Value::Bool(_) => 0,
+                Value::Float(number) if *number < 0.0 => !number.to_bits(),
+                // Adding zero makes -0.0 and 0.0 one value.
+                Value::Float(number) => (number + 0.0).to_bits() | SIGN,
+                Value::Str(text) if natural => copy.add_natural(text),
+                Value::Str(text) => copy.add_text(&text[shared..]),
+                _ => return Err(Error::Type),
+            };
+            copy.ranks.push((rank, offset));
+        }
+        if !natural {
+            copy.texts.make_ascii_lowercase();
+        }
+        Ok(copy)
     }
-    let mut order: Vec<usize> = (0..keys.len()).collect();
-    order.sort_by(|left, right| match (&keys[*left], &keys[*right]) {
-        (Key::Int(left), Key::Int(right)) => left.cmp(right),
-        (Key::Float(left), Key::Float(right)) => left.total_cmp(right),
-        (Key::Text(left), Key::Text(right)) => left.cmp(right),
-        _ => Ordering::Equal,
-    });
-    if reversed {
-        order.reverse();
+
+    fn add_text(&mut self, text: &[u8]) -> u64 {
+        if text.len() >= size_of::<u64>() || text.last() == Some(&0) {
+            self.texts.extend_from_slice(text);
+        }
+        self.ends.push(self.texts.len());
+        text::folded_prefix(text)
     }
-    order
+
+    fn add_natural(&mut self, text: &[u8]) -> u64 {
+        let start = self.texts.len();
+        push_natural_key(text, &mut self.texts);
+        self.ends.push(self.texts.len());
+        let first = self.texts[start..].iter().chain(&[0; 8]).take(size_of::<u64>());
+        first.fold(0, |rank, byte| rank << 8 | u64::from(*byte))
+    }
+
+    /// The offsets of the keys, in order. Equal keys stay in the order they had.
+    fn order(mut self, reversed: bool) -> Vec<(u64, u32)> {
+        self.ranks.sort_unstable_by_key(|&(rank, offset)| u128::from(rank) << 32 | u128::from(offset));
+        let text = |offset: usize| {
+            &self.texts[offset.checked_sub(1).map_or(0, |at| self.ends[at])..self.ends[offset]]
+        };
+        if !self.texts.is_empty() {
+            for tied in self.ranks.chunk_by_mut(|left, right| left.0 == right.0) {
+                tied.sort_by_key(|&(_, offset)| text(offset as usize));
+            }
+        }
+        if reversed {
+            self.ranks.reverse();
+        }
+        self.ranks
+    }
+}
+
+/// The length of the start that all the strings have in common.
+fn shared_start(keys: &List) -> usize {
+    let mut texts = keys.iter().filter_map(Value::as_str);
+    let first = texts.next().map_or(&[][..], |text| text);
+    texts.fold(first.len(), |length, text| {
+        first[..length].iter().zip(&**text).take_while(|(a, b)| a == b).count()
+    })
+}
+
+fn arranged(list: &List, order: Result<Vec<(u64, u32)>, Error>) -> Value {
+    order.map_or_else(Value::Err, |order| {
+        Value::list(order.iter().map(|&(_, offset)| list[offset as usize].clone()))
+    })
 }
 
 builtins!(
@@ -83,15 +131,14 @@ builtins!(
         natural: Option<Flag>,
         reversed: Option<Flag>,
     ) -> Result<Value, Stop> {
-        let keys = copy_keys(list, keys.filter(|keys| !keys.is_empty()).unwrap_or(list));
+        let compared = keys.filter(|keys| !keys.is_empty()).unwrap_or(list);
+        let keys = Keys::of(list, compared, is_set(natural));
+        let sort = move || keys.map(|keys| keys.order(is_set(reversed)));
+        if compared.item_bytes() <= MOST_BYTES_SORTED_AT_ONCE {
+            return host.after_suspending(vm, arranged(list, sort()));
+        }
         let list = list.clone();
-        let arrange =
-            move |order: Vec<usize>| Value::list(order.into_iter().map(|offset| list[offset].clone()));
-        host.in_background(
-            vm,
-            move |_| keys.map(|keys| order_of(keys, is_set(natural), is_set(reversed))),
-            |_, _, order| order.map_or_else(Value::Err, arrange),
-        )
+        host.in_background(vm, |_| sort(), move |_, _, order| arranged(&list, order))
     }
 
     /// Every index at which the list holds `item`. The task suspends as for `sort()`.
@@ -100,6 +147,6 @@ builtins!(
         // Copying the list for another thread would take longer than searching it here.
         let matches = (1_usize..).zip(list).filter(|(_, other)| item.equals(other, false));
         let indexes = Value::list(matches.map(|(index, _)| index.into()));
-        host.in_background(vm, |_| (), |_, _, ()| indexes)
+        host.after_suspending(vm, indexes)
     }
 );

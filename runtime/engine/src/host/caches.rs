@@ -5,7 +5,7 @@ use std::rc::{Rc, Weak};
 use foldhash::HashMap;
 use stampede_lang::{ParseOptions, Style};
 use stampede_tasks::Call;
-use stampede_value::List;
+use stampede_value::{List, Str};
 use stampede_vm::bytecode::Form;
 use stampede_vm::{Code, Vm};
 use stampede_world::VerbProgram;
@@ -13,11 +13,14 @@ use stampede_world::VerbProgram;
 const MAX_FIRST_FRAMES: usize = 4096;
 const MAX_LISTING_BYTES: usize = 1 << 20;
 const LISTING_OVERHEAD: usize = 256;
+const EVALUATED_SLOTS: usize = 1024;
+const MAX_EVALUATED_BYTES: usize = 64 << 10;
 
 #[derive(Default)]
 pub struct Caches {
     pub first_frames: FirstFrames,
     pub listings: Listings,
+    pub evaluated: Evaluated,
 }
 
 /// [`Call::SOURCE`] as if it stood on each line, so that tracebacks point at the line that asked.
@@ -67,5 +70,39 @@ impl Listings {
             *self = Self::default();
         }
         lines
+    }
+}
+
+/// The programs that `eval()` has been given more than once. Most text is evaluated only once, and keeping that
+/// would only push out the rest.
+#[derive(Default)]
+pub struct Evaluated {
+    /// The hashes of recent sources, each in the slot that it chooses.
+    seen: Vec<u32>,
+    programs: HashMap<Str, Rc<VerbProgram>>,
+    source_bytes: usize,
+}
+
+impl Evaluated {
+    pub fn get_or_make<E>(
+        &mut self,
+        source: &Str,
+        make: impl FnOnce() -> Result<VerbProgram, E>,
+    ) -> Result<Rc<VerbProgram>, E> {
+        if let Some(program) = self.programs.get(source) {
+            return Ok(program.clone());
+        }
+        let (program, hash) = (Rc::new(make()?), source.folded_hash());
+        self.seen.resize(EVALUATED_SLOTS, 0);
+        let is_repeated = std::mem::replace(&mut self.seen[hash as usize % EVALUATED_SLOTS], hash) == hash;
+        if is_repeated && source.len() <= MAX_EVALUATED_BYTES / 8 {
+            self.source_bytes += source.len();
+            if self.source_bytes > MAX_EVALUATED_BYTES || self.programs.len() == EVALUATED_SLOTS {
+                self.programs.clear();
+                self.source_bytes = source.len();
+            }
+            self.programs.insert(Str::new(source), program.clone());
+        }
+        Ok(program)
     }
 }

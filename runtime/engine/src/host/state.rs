@@ -150,6 +150,12 @@ impl Host {
         Duration::from_micros(self.tasks.clock.now())
     }
 
+    /// Close enough for whole seconds, and never before the running task's turn began.
+    #[inline]
+    pub fn roughly_now(&self) -> Duration {
+        Duration::from_micros(self.tasks.clock.roughly_now().max(self.tasks.now()))
+    }
+
     /// The limits that `$server_options` sets for a turn.
     #[inline]
     pub fn allowance(&self, world: &World, ground: Ground) -> Allowance {

@@ -65,7 +65,8 @@ impl Translator<'_> {
         let is_unshared = self.compare(IntCC::Equal, count, 1);
         self.continue_if(is_unshared, declined);
         let length = self.length_of(sequence);
-        for most in [self.load_narrow(I32, sequence, layout::CAPACITY), self.load(I64, self.vm, limit)] {
+        let capacity = self.load_narrow(I32, sequence, layout::CAPACITY);
+        for most in [self.mask(capacity, layout::CAPACITY_BITS.into()), self.load(I64, self.vm, limit)] {
             let is_shorter = self.builder.ins().icmp(IntCC::UnsignedLessThan, length, most);
             self.continue_if(is_shorter, declined);
         }

@@ -2,7 +2,7 @@
 
 use std::collections::hash_map::Entry;
 
-use stampede_value::{Map, NOTHING, Value, Waif, format_float, with_stack};
+use stampede_value::{FloatText, Map, NOTHING, Value, Waif, with_stack};
 
 use super::Writer;
 use crate::escapes;
@@ -36,7 +36,7 @@ impl Writer<'_> {
             }
             Value::Float(number) => {
                 self.out.number(code::FLOAT);
-                self.out.line(format_float(*number, FLOAT_DIGITS).as_bytes());
+                self.out.line(&FloatText::new(*number, FLOAT_DIGITS));
             }
             Value::List(list) => {
                 self.typed_number(code::LIST, list.len() as i64);

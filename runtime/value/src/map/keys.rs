@@ -16,21 +16,9 @@ pub(super) fn hash(key: &Value) -> u32 {
     }
     let word = match *key {
         Value::Int(number) | Value::Obj(number) => number.cast_unsigned(),
-        _ => rare_word(key),
+        _ => hashing::word_of(key),
     };
     hashing::of_word(word ^ key.tag().rotate_right(8))
-}
-
-fn rare_word(key: &Value) -> u64 {
-    match key {
-        // Adding zero turns -0.0 into 0.0.
-        Value::Float(number) => (number + 0.0).to_bits(),
-        Value::Err(error) => *error as u64,
-        Value::Bool(truth) => u64::from(*truth),
-        Value::Anon(anon) => anon.serial(),
-        Value::Waif(waif) => waif.serial(),
-        _ => 0,
-    }
 }
 
 #[inline(always)]

@@ -48,6 +48,18 @@ impl Map {
         Map(Block::with_capacity(entries.min(MOST_ENTRIES)))
     }
 
+    /// A map of the same keys, with these values in their order. Panics unless it is small, and there is one
+    /// for each.
+    #[inline]
+    pub fn with_values<const N: usize>(&self, values: [Value; N]) -> Map {
+        assert!(self.0.len() == N && N > 0);
+        let mut copy = self.clone();
+        for (slot, value) in values.into_iter().enumerate() {
+            copy.0.edit(slot, |entry| entry.1.set(value));
+        }
+        copy
+    }
+
     #[inline]
     pub fn ref_count(&self) -> u32 {
         self.0.ref_count()

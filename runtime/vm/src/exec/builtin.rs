@@ -39,18 +39,19 @@ pub struct Builtin {
 
 pub struct BuiltinTable {
     entries: Vec<Builtin>,
-    by_name: HashMap<&'static str, BuiltinId>,
+    by_name: HashMap<&'static [u8], BuiltinId>,
 }
 
 impl BuiltinTable {
     pub fn new(entries: Vec<Builtin>) -> BuiltinTable {
-        let by_name = entries.iter().zip(0..).map(|(builtin, id)| (builtin.name, id)).collect();
+        let by_name = entries.iter().zip(0..).map(|(builtin, id)| (builtin.name.as_bytes(), id)).collect();
         BuiltinTable { entries, by_name }
     }
 
     /// Ignores case.
     pub fn find(&self, name: impl AsRef<[u8]>) -> Option<BuiltinId> {
-        self.by_name.get(std::str::from_utf8(&name.as_ref().to_ascii_lowercase()).ok()?).copied()
+        let name = name.as_ref();
+        self.by_name.get(name).or_else(|| self.by_name.get(&*name.to_ascii_lowercase())).copied()
     }
 
     #[inline]

@@ -104,13 +104,15 @@ impl Vm {
 
     /// The list that `callers()` and `task_stack()` give.
     pub fn stack_list<'a>(&self, stack: impl Iterator<Item = Activation<'a>>, style: StackStyle) -> List {
-        let mut entries = List::new();
+        let mut entries = List::with_capacity(7);
         let mut stack = stack.enumerate().peekable();
         while let Some((index, activation)) = stack.next() {
             let entry = |start: [Value; 4], line: u32| {
-                let mut entry = List::with_capacity(7);
-                entry.extend(start.into_iter().chain([Value::Obj(activation.player())]));
-                entry.extend(style.lines.then_some(Value::Int(line.into())));
+                let ([this, verb, programmer, definer], player) = (start, Value::Obj(activation.player()));
+                let mut entry = match style.lines {
+                    true => List::from([this, verb, programmer, definer, player, Value::Int(line.into())]),
+                    false => List::from([this, verb, programmer, definer, player]),
+                };
                 entry.extend(style.variables.then(|| {
                     let bound = activation.variables().filter(|(_, value)| !matches!(value, Value::Unbound));
                     bound.map(|(name, value)| (name.clone(), value)).collect::<Map>().into()
@@ -122,7 +124,7 @@ impl Vm {
                 let [this, definer] =
                     [activation.this(), &callee.definer].map(|shown| self.as_seen_by(style.viewer, shown));
                 let start = [this, callee.name.clone().into(), Value::Obj(activation.programmer()), definer];
-                entries.push(entry(start, activation.line()));
+                entries.push(entry(start, if style.lines { activation.line() } else { 0 }));
             }
             if let Some((name, step)) = self.calling_builtin(activation).filter(|_| stack.peek().is_some()) {
                 let nothing = || Value::Obj(NOTHING);
@@ -133,6 +135,7 @@ impl Vm {
     }
 
     /// Hides an anonymous object from a viewer who does not control it.
+    #[inline]
     pub fn as_seen_by(&self, viewer: ObjId, value: &Value) -> Value {
         let owns = || self.world.key_of(value).is_some_and(|key| self.world[key].owner() == viewer);
         if value.as_anon().is_none() || self.world.is_wizard(viewer) || self.world.valid(viewer) && owns() {

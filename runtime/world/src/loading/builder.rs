@@ -99,7 +99,8 @@ impl WorldBuilder {
     }
 
     pub fn set_players(&mut self, players: impl IntoIterator<Item = ObjId>) {
-        self.world.players = players.into_iter().map(Value::Obj).collect();
+        self.world.players = Default::default();
+        players.into_iter().for_each(|id| self.world.players.push(id));
     }
 
     /// A handle to the anonymous object that is or will be added at `slot`. Make one for each object

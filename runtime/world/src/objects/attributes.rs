@@ -17,10 +17,10 @@ impl World {
         let object = self.edit(key, Part::Header);
         object.flags = if on { object.flags | flag as u32 } else { object.flags & !(flag as u32) };
         if let (Flag::Player, ObjectKey::Numbered(id)) = (flag, key) {
-            match (self.players.position(&Value::Obj(id), true), on) {
-                (None, true) => self.players.push(Value::Obj(id)),
-                (Some(position), false) => drop(self.players.remove(position)),
-                _ => {}
+            if !on {
+                self.players.remove(id);
+            } else if !self.players.contains(id) {
+                self.players.push(id);
             }
             self.changes.players = true;
         }

@@ -1,17 +1,23 @@
 //! The links that both ends keep: between parent and child, and between location and contents.
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use stampede_value::{NOTHING, ObjId, Value};
 
 use crate::state::change_log::Part;
 use crate::state::object::{LastMove, ObjectKey};
+use crate::state::players::position_of_member;
 use crate::state::world::World;
 
 /// Searches from both ends, since it is mostly the oldest or the newest member that leaves.
 fn position_near_an_end(len: usize, is_wanted: impl Fn(usize) -> bool) -> Option<usize> {
     (0..len.div_ceil(2))
         .find_map(|front| [front, len - 1 - front].into_iter().find(|&index| is_wanted(index)))
+}
+
+/// What MOO's `time()` gives. Like the old servers' clock, it may be a few milliseconds behind, and so costs a
+/// fifth of an exact one.
+pub fn whole_seconds() -> i64 {
+    // SAFETY: it accepts a null pointer.
+    unsafe { libc::time(std::ptr::null_mut()) }
 }
 
 impl World {
@@ -58,9 +64,7 @@ impl World {
         let source = self[id].location();
         if source != NOTHING {
             let contents = self.edit(source.into(), Part::Contents).contents_mut();
-            if let Some(position) =
-                position_near_an_end(contents.len(), |at| contents[at].as_obj() == Some(id))
-            {
+            if let Some(position) = position_of_member(contents, id) {
                 contents.remove(position);
             }
         }
@@ -72,8 +76,7 @@ impl World {
         let object = self.edit(id.into(), Part::Header);
         object.location = Value::Obj(destination);
         if records_moves {
-            let time = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs() as i64);
-            object.last_move = LastMove::Moved { time, source };
+            object.last_move = LastMove::Moved { time: whole_seconds(), source };
         }
     }
 

@@ -4,4 +4,4 @@ mod attributes;
 mod changes;
 pub(crate) mod effort;
 pub(crate) mod hierarchy;
-mod links;
+pub(crate) mod links;

@@ -103,12 +103,18 @@ impl World {
             return Err(Error::InvArg);
         }
         self.owners.insert(owner);
+        let is_last = !heirs.is_empty() && self.defines_last_slots(key, &heirs);
         let object = self.edit(key, Part::Properties);
         let id = object.definitions.get_or_insert_default().push(name);
         object.values.set(object.slots.len(), value);
-        object.slots_mut().push(Slot { id, permissions: Permissions::fixed(owner, flags).inherited() });
-        object.layout = unique_number();
-        self.lay_out(heirs);
+        let slot = Slot { id, permissions: Permissions::fixed(owner, flags).inherited() };
+        if is_last {
+            self.change_last_slots(&[&[key], &heirs[..]].concat(), |slots| slots.push(slot));
+        } else {
+            object.slots_mut().push(slot);
+            object.layout = unique_number();
+            self.lay_out(heirs);
+        }
         Ok(())
     }
 
@@ -118,8 +124,17 @@ impl World {
         let position =
             self[key].definitions.as_ref().and_then(|own| own.position(name)).ok_or(Error::PropNf)?;
         let heirs = self.heirs_to_lay_out(key)?;
-        self.unrecorded(key).definitions.get_or_insert_default().remove(position);
-        self.lay_out(std::iter::once(key).chain(heirs));
+        let (is_last, keys) = (self.defines_last_slots(key, &heirs), [&[key], &heirs[..]].concat());
+        let object = self.unrecorded(key);
+        let last = object.slots.len() - 1;
+        let index = last + 1 - object.definitions().len() + position;
+        object.definitions.get_or_insert_default().swap_remove(position);
+        if is_last {
+            self.change_last_slots(&keys, |slots| slots.swap_remove(index));
+            keys.into_iter().for_each(|key| self.unrecorded(key).values.swap_remove(index, last));
+        } else {
+            self.lay_out(keys);
+        }
         Ok(())
     }
 

@@ -103,8 +103,12 @@ impl World {
         self.layouts.dump_order(object.layout, || {
             let mut order = Vec::with_capacity(object.slots.len());
             let blocks = Blocks::of(object);
-            for block in self.definers(object).filter_map(|definer| blocks.find(definer)) {
-                order.extend(block.start as u32..block.end as u32);
+            for (definer, block) in
+                self.definers(object).filter_map(|definer| Some((definer, blocks.find(definer)?)))
+            {
+                order.extend(
+                    definer.definitions_by_age().map(|(position, _)| (block.start + position) as u32),
+                );
             }
             order.into()
         })
@@ -139,8 +143,12 @@ impl World {
                 current += 1;
                 blocks = Blocks::of(&self[parents[current]]);
             };
-            for (definition, slot) in definer.definitions().iter().zip(&blocks.heir.heir_slots()[block]) {
-                let is_visible = names.insert(Folded(definition.name.clone()));
+            let mut are_visible = vec![false; block.len()];
+            for (position, definition) in definer.definitions_by_age() {
+                are_visible[position] = names.insert(Folded(definition.name.clone()));
+            }
+            let own = definer.definitions().iter().zip(are_visible);
+            for ((definition, is_visible), slot) in own.zip(&blocks.heir.heir_slots()[block]) {
                 let id = if is_visible { definition.id } else { definition.id.shadowed() };
                 slots.extend((current > 0).then_some(Slot { id, ..*slot }));
             }
@@ -161,6 +169,46 @@ impl World {
             _ => object.first_parent,
         };
         (layout, next_definer)
+    }
+
+    /// Whether the object's own properties are the last slots of all its heirs, so that
+    /// [`change_last_slots`](Self::change_last_slots) can stand in for [`lay_out`](Self::lay_out).
+    pub(crate) fn defines_last_slots(&self, key: ObjectKey, heirs: &[ObjectKey]) -> bool {
+        let adds_nothing = |heir: &Object| heir.definitions().is_empty() && !heir.has_several_parents();
+        // The first definition and the last also change what the heirs' next definer is.
+        self[key].definitions.as_ref().is_some_and(|own| own.as_slice().len() > 1 && !own.has_twins())
+            && !self[key].has_several_parents()
+            && heirs.iter().all(|&heir| adds_nothing(&self[heir]))
+    }
+
+    /// Makes one change to the slots of all these objects, in place, and gives them one new layout.
+    pub(crate) fn change_last_slots(&mut self, keys: &[ObjectKey], change: impl Fn(&mut Slots)) {
+        // Each array is first taken from all that share it, so that changing it need not copy it.
+        let (mut arrays, mut numbers) = (Vec::new(), HashMap::default());
+        let mut take = |slots: Slots| {
+            *numbers.entry(slots.address()).or_insert_with(|| {
+                arrays.push(slots);
+                arrays.len() - 1
+            })
+        };
+        let (nothing, layout) = (Slots::default(), unique_number());
+        let taken: Vec<(usize, Option<usize>)> = keys
+            .iter()
+            .map(|&key| {
+                let object = self.edit(key, Part::Properties);
+                (
+                    take(std::mem::replace(&mut object.slots, nothing.clone())),
+                    object.heir_slots.take().map(&mut take),
+                )
+            })
+            .collect();
+        arrays.iter_mut().for_each(change);
+        for (&key, (own, for_heirs)) in keys.iter().zip(taken) {
+            let object = self.unrecorded(key);
+            object.slots = arrays[own].clone();
+            object.heir_slots = for_heirs.map_or_else(OnceCell::new, |array| arrays[array].clone().into());
+            object.layout = layout;
+        }
     }
 
     /// Brings the slots of these objects, parents first, into line with their parents and definitions.

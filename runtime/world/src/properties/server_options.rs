@@ -2,12 +2,20 @@
 
 use stampede_value::{ObjId, SYSTEM, Str, Value};
 
+use crate::properties::access::PropSite;
 use crate::state::world::World;
 
 impl World {
     /// A property of `$server_options`.
     pub fn server_option(&self, name: &str) -> Option<Value> {
         self.listener_option(SYSTEM, name)
+    }
+
+    /// The same, for an option that is read often enough to deserve a site of its own.
+    pub fn server_option_at(&self, option: &PropSite) -> Option<&Value> {
+        thread_local!(static OPTIONS: PropSite = PropSite::new("server_options".into()));
+        let options = OPTIONS.with(|site| self.property_at(self.object(SYSTEM)?, site))?;
+        self.property_at(self.object(options.as_obj()?)?, option)
     }
 
     /// An integer from `$server_options`, for the options that are seldom read.

@@ -1,5 +1,7 @@
 //! The names of the properties that an object defines.
 
+use std::cell::OnceCell;
+
 use foldhash::HashMap;
 use stampede_value::Str;
 
@@ -11,11 +13,16 @@ pub(crate) struct Definition {
     pub id: SlotId,
 }
 
-/// The properties that one object defines.
+/// The properties that one object defines, in the order of their slots.
+///
+/// The last takes the place of one that is deleted, so that no other slot moves. MOO code and dumps see them in
+/// the order in which they were defined, which is that of their identities.
 #[derive(Default)]
 pub(crate) struct Definitions {
     list: Vec<Definition>,
     positions: HashMap<Folded, u32>,
+    /// The positions in order of age, once the two orders may differ and something has asked.
+    by_age: Option<OnceCell<Box<[u32]>>>,
 }
 
 impl Definitions {
@@ -23,39 +30,63 @@ impl Definitions {
         &self.list
     }
 
+    /// The position of the definition that has `rank` older ones.
+    #[inline]
+    pub fn position_by_age(&self, rank: usize) -> usize {
+        let sort = || {
+            let mut positions: Box<[u32]> = (0..self.list.len() as u32).collect();
+            positions.sort_by_key(|position| self.list[*position as usize].id.identity());
+            positions
+        };
+        self.by_age.as_ref().map_or(rank, |by_age| by_age.get_or_init(sort)[rank] as usize)
+    }
+
     pub fn position(&self, name: &Str) -> Option<usize> {
         self.positions.get(&Folded(name.clone())).map(|&position| position as usize)
+    }
+
+    /// A damaged dump may define a name twice.
+    pub fn has_twins(&self) -> bool {
+        self.positions.len() < self.list.len()
     }
 
     pub fn push(&mut self, name: Str) -> SlotId {
         let id = SlotId::new();
         self.positions.entry(Folded(name.clone())).or_insert(self.list.len() as u32);
         self.list.push(Definition { name, id });
+        if let Some(by_age) = &mut self.by_age {
+            by_age.take();
+        }
         id
     }
 
-    pub fn remove(&mut self, removed: usize) {
-        let name = self.list.remove(removed).name;
-        for position in self.positions.values_mut().filter(|position| **position as usize > removed) {
-            *position -= 1;
+    pub fn swap_remove(&mut self, removed: usize) {
+        let had_twins = self.has_twins();
+        self.positions.remove(&Folded(self.list.swap_remove(removed).name));
+        if let Some(moved) = self.list.get(removed) {
+            self.positions.insert(Folded(moved.name.clone()), removed as u32);
         }
-        self.forget(name);
+        if self.by_age.is_some() || removed < self.list.len() {
+            self.by_age = Some(OnceCell::new());
+        }
+        if had_twins {
+            self.find_oldest_of_each_name();
+        }
     }
 
     pub fn rename(&mut self, position: usize, name: Str) {
+        let had_twins = self.has_twins();
         let definition = &mut self.list[position];
         definition.id = definition.id.renamed();
-        let old_name = std::mem::replace(&mut definition.name, name.clone());
-        self.forget(old_name);
+        self.positions.remove(&Folded(std::mem::replace(&mut definition.name, name.clone())));
         self.positions.insert(Folded(name), position as u32);
+        if had_twins {
+            self.find_oldest_of_each_name();
+        }
     }
 
-    /// A damaged dump may define a name twice, and then the second definition takes over.
-    fn forget(&mut self, name: Str) {
-        let twin = self.list.iter().position(|definition| definition.name.eq_ignore_case(&name));
-        match twin {
-            Some(position) => self.positions.insert(Folded(name), position as u32),
-            None => self.positions.remove(&Folded(name)),
-        };
+    fn find_oldest_of_each_name(&mut self) {
+        let newest_first = (0..self.list.len()).rev().map(|rank| self.position_by_age(rank));
+        self.positions = newest_first.map(|at| (Folded(self.list[at].name.clone()), at as u32)).collect();
     }
 }

@@ -5,14 +5,17 @@
 pub(crate) mod change_log;
 pub(crate) mod collector;
 pub(crate) mod definitions;
+pub(crate) mod free_numbers;
 pub(crate) mod layout_caches;
 pub(crate) mod names;
 pub(crate) mod object;
+pub(crate) mod players;
 pub(crate) mod prepositions;
 pub(crate) mod program;
 pub(crate) mod slots;
 pub(crate) mod values;
 pub(crate) mod verb;
 pub(crate) mod verb_cache;
+pub(crate) mod verb_index;
 pub(crate) mod waif_tables;
 pub(crate) mod world;

@@ -255,7 +255,7 @@ impl Object {
 
     /// The names of the properties defined here, in order.
     pub fn property_names(&self) -> impl ExactSizeIterator<Item = &Str> {
-        self.definitions().iter().map(|definition| &definition.name)
+        self.definitions_by_age().map(|(_, definition)| &definition.name)
     }
 
     /// How many properties it has, inherited ones included.
@@ -268,6 +268,15 @@ impl Object {
         self.values.as_slice()
     }
 
+    /// In the order that MOO code and dumps see, each with its position in [`definitions`](Self::definitions).
+    pub(crate) fn definitions_by_age(&self) -> impl ExactSizeIterator<Item = (usize, &Definition)> {
+        (0..self.definitions().len()).map(|rank| {
+            let position = self.definitions.as_ref().map_or(rank, |own| own.position_by_age(rank));
+            (position, &self.definitions()[position])
+        })
+    }
+
+    /// In the order of their slots.
     pub(crate) fn definitions(&self) -> &[Definition] {
         self.definitions.as_ref().map_or(&[], |definitions| definitions.as_slice())
     }

@@ -155,6 +155,16 @@ impl Slots {
         self.len += 1;
     }
 
+    pub fn swap_remove(&mut self, index: usize) {
+        let slots = self.make_mut();
+        slots[index] = slots[slots.len() - 1];
+        slots[slots.len() - 1] = Slot::PADDING;
+        self.len -= 1;
+        if self.len < self.storage.len() / 2 {
+            self.storage = self.iter().copied().collect();
+        }
+    }
+
     /// These slots with other permissions; still shared if none changed.
     pub fn map_permissions(&self, change: impl Fn(Permissions) -> Permissions) -> Slots {
         if self.iter().all(|slot| change(slot.permissions) == slot.permissions) {

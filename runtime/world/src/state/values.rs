@@ -99,14 +99,31 @@ impl Values {
     }
 
     pub fn clear(&mut self, index: usize) {
+        self.clear_below(index, self.extent());
+    }
+
+    /// Every slot from `end` on must be clear.
+    fn clear_below(&mut self, index: usize, end: usize) {
         let freed = self.position(index);
         if freed < self.values.len() {
             let last = self.values.len() - 1;
-            if let Some(moved) = (0..self.extent()).rfind(|&index| self.position(index) == last) {
+            if freed != last
+                && let Some(moved) = (0..end).rfind(|&index| self.position(index) == last)
+            {
                 self.set_position(moved, freed as u32);
             }
             self.set_position(index, NOWHERE);
             self.values.swap_remove(freed);
+        }
+    }
+
+    /// Drops the value at `index`, and moves that of the `last` slot there.
+    pub fn swap_remove(&mut self, index: usize, last: usize) {
+        self.clear_below(index, self.extent().min(last + 1));
+        let moved = self.position_or_nowhere(last);
+        if moved != NOWHERE {
+            self.set_position(index, moved);
+            self.set_position(last, NOWHERE);
         }
     }
 

@@ -1,12 +1,15 @@
 //! What the world remembers about verb look-ups, and when it forgets.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
+use foldhash::HashMap;
 use stampede_value::{Dialect, ObjId, Str};
 
 use crate::state::names::{CACHE_ENTRIES, NameCache};
 use crate::state::program::VerbProgram;
+use crate::state::verb::Verb;
+use crate::state::verb_index::{FEWEST_INDEXED, VerbIndex};
 
 /// Where a verb is defined: on a numbered object, at an index.
 pub(crate) type VerbPlace = (ObjId, u32);
@@ -23,6 +26,8 @@ pub(crate) struct VerbCache {
     commands: NameCache<Answer<Option<VerbPlace>>>,
     /// The index of an object's own first verb of each name. Objects with verbs never share a class.
     definitions: NameCache<Answer<Option<u32>>>,
+    /// For objects with many verbs, by class.
+    indexes: RefCell<HashMap<u64, VerbIndex>>,
     /// Answers from earlier generations are stale.
     generation: u64,
     epoch: u64,
@@ -49,6 +54,7 @@ impl VerbCache {
             calls: NameCache::new(),
             commands: NameCache::new(),
             definitions: NameCache::new(),
+            indexes: RefCell::default(),
             generation: 0,
             epoch: 1,
             hits: Cell::new(0),
@@ -115,6 +121,26 @@ impl VerbCache {
                 found
             }
         }
+    }
+
+    /// The first of an object's own verbs that `wanted` accepts. It must accept none that `name` does not name.
+    #[inline]
+    pub fn search(
+        &self,
+        class: u64,
+        verbs: &[Verb],
+        name: &Str,
+        wanted: impl Fn(&Verb) -> bool,
+    ) -> Option<usize> {
+        if verbs.len() < FEWEST_INDEXED {
+            return verbs.iter().position(wanted);
+        }
+        self.indexes.borrow_mut().entry(class).or_default().find(verbs, name, wanted)
+    }
+
+    /// Must come before a class's verbs are removed or renamed, and before it goes out of use.
+    pub fn forget_index(&mut self, class: u64) {
+        self.indexes.get_mut().remove(&class);
     }
 
     /// The program that all unprogrammed verbs share.

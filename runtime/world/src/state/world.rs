@@ -7,8 +7,10 @@ use stampede_value::{Dialect, List, ObjId, Value};
 
 use crate::state::change_log::{ChangeLog, Part};
 use crate::state::collector::Collector;
+use crate::state::free_numbers::FreeNumbers;
 use crate::state::layout_caches::LayoutCaches;
 use crate::state::object::{Flag, Object, ObjectKey};
+use crate::state::players::Players;
 use crate::state::verb_cache::VerbCache;
 use crate::state::waif_tables::{PlacesCache, WaifCensus};
 
@@ -17,7 +19,8 @@ pub struct World {
     pub(crate) anonymous: Vec<Option<Box<Object>>>,
     pub(crate) free_anonymous_slots: Vec<u32>,
     pub(crate) dialect: Dialect,
-    pub(crate) players: List,
+    pub(crate) players: Players,
+    pub(crate) free_numbers: FreeNumbers,
     /// A bit for each built-in property that only wizards may use.
     pub(crate) protected: u16,
     /// 0 and 1, for reads of flags to lend out.
@@ -42,7 +45,8 @@ impl World {
             anonymous: Vec::new(),
             free_anonymous_slots: Vec::new(),
             dialect,
-            players: List::new(),
+            players: Players::default(),
+            free_numbers: FreeNumbers::default(),
             protected: 0,
             truth_values: [Value::Int(0), Value::Int(1)],
             owners: HashSet::default(),
@@ -158,6 +162,12 @@ impl World {
         self.objects.len() as ObjId - 1
     }
 
+    /// The numbers from `start` up to the highest that no object has, in order.
+    pub fn free_numbers(&self, start: ObjId) -> impl Iterator<Item = ObjId> {
+        let gather = || (0..=self.max_object()).filter(|&id| !self.valid(id)).collect();
+        self.free_numbers.get(gather).range(start..).copied()
+    }
+
     /// The valid numbered objects, in order.
     pub fn objects(&self) -> impl Iterator<Item = (ObjId, &Object)> {
         self.objects.iter().enumerate().filter_map(|(id, object)| Some((id as ObjId, object.as_deref()?)))
@@ -175,7 +185,7 @@ impl World {
 
     /// What `players()` returns.
     pub fn players(&self) -> &List {
-        &self.players
+        self.players.list()
     }
 }
 

@@ -27,7 +27,9 @@ impl World {
     }
 
     pub fn delete_verb(&mut self, key: impl Into<ObjectKey>, index: usize) {
-        self.edit(key.into(), Part::Verbs).verbs.remove(index);
+        let key = key.into();
+        self.verb_cache.forget_index(self[key].verb_class);
+        self.edit(key, Part::Verbs).verbs.remove(index);
         self.verb_cache.forget_lookups();
     }
 
@@ -40,7 +42,11 @@ impl World {
         names: Str,
     ) {
         self.owners.insert(owner);
-        let verb = &mut self.edit(key.into(), Part::Verbs).verbs[index];
+        let key = key.into();
+        if self[key].verbs[index].names != names {
+            self.verb_cache.forget_index(self[key].verb_class);
+        }
+        let verb = &mut self.edit(key, Part::Verbs).verbs[index];
         (verb.owner, verb.flags, verb.names) = (owner, flags, names);
         self.verb_cache.forget_lookups();
     }

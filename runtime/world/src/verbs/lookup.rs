@@ -9,6 +9,7 @@ use crate::state::program::VerbProgram;
 use crate::state::slots::unique_number;
 use crate::state::verb::{Verb, VerbArgs, VerbFlags, verb_name_matches};
 use crate::state::verb_cache::{VerbCacheStats, VerbPlace};
+use crate::state::verb_index::is_plain_name;
 use crate::state::world::World;
 
 #[derive(Clone)]
@@ -50,6 +51,9 @@ impl World {
     /// The objects come parents first.
     pub(crate) fn assign_verb_classes(&mut self, keys: impl IntoIterator<Item = ObjectKey>) {
         for key in keys {
+            if !self[key].verbs.is_empty() {
+                self.verb_cache.forget_index(self[key].verb_class);
+            }
             self.unrecorded(key).verb_class = self.fresh_verb_class(&self[key]);
         }
     }
@@ -70,9 +74,10 @@ impl World {
     /// The index of the object's own first verb with that name, callable or not.
     pub fn find_defined_verb(&self, key: impl Into<ObjectKey>, name: &Str) -> Option<usize> {
         let object = &self[key.into()];
-        let search = || object.verbs.iter().position(|verb| verb.is_named(name));
+        let search =
+            || self.verb_cache.search(object.verb_class, &object.verbs, name, |verb| verb.is_named(name));
         // A string that is not one plain name matches by its identity, which the cache does not know.
-        if object.verbs.len() < 4 || name.is_empty() || name.iter().any(|byte| matches!(byte, b' ' | b'*')) {
+        if object.verbs.len() < 4 || !is_plain_name(name) {
             return search();
         }
         let index =
@@ -93,11 +98,11 @@ impl World {
     pub fn find_command_verb(&self, id: ObjId, word: &Str, command: VerbArgs) -> Option<FoundVerb> {
         let class = self.verb_class(id)?;
         let is_named = |verb: &Verb| verb_name_matches(&verb.names, word);
-        let first = self.verb_cache.command(class, word, || self.search_verbs(id, is_named))?;
+        let first = self.verb_cache.command(class, word, || self.search_verbs(id, word, is_named))?;
         let place = if self[first.0].verbs[first.1 as usize].args.accept(command) {
             first
         } else {
-            self.search_verbs(id, |verb| verb.args.accept(command) && is_named(verb))?
+            self.search_verbs(id, word, |verb| verb.args.accept(command) && is_named(verb))?
         };
         Some(self.found_at(place))
     }
@@ -118,11 +123,13 @@ impl World {
     #[inline]
     fn callable_place(&self, id: ObjId, name: &Str) -> Option<VerbPlace> {
         let class = self.verb_class(id)?;
-        self.verb_cache.call(class, name, || self.search_verbs(id, |verb| is_callable_as(verb, name)))
+        self.verb_cache.call(class, name, || self.search_verbs(id, name, |verb| is_callable_as(verb, name)))
     }
 
-    fn search_verbs(&self, id: ObjId, wanted: impl Fn(&Verb) -> bool) -> Option<VerbPlace> {
-        self.lineage(id).find_map(|(id, object)| Some((id, object.verbs.iter().position(&wanted)? as u32)))
+    fn search_verbs(&self, id: ObjId, name: &Str, wanted: impl Fn(&Verb) -> bool) -> Option<VerbPlace> {
+        self.lineage(id).find_map(|(id, object)| {
+            Some((id, self.verb_cache.search(object.verb_class, &object.verbs, name, &wanted)? as u32))
+        })
     }
 
     fn found_at(&self, (definer, index): VerbPlace) -> FoundVerb {

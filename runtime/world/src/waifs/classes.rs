@@ -36,7 +36,7 @@ pub(crate) fn blank(class: ObjId, owner: ObjId) -> Waif {
 impl Object {
     /// For each property defined here, the key of waifs' values for it, if it is a waif property.
     pub fn waif_property_identities(&self) -> impl Iterator<Item = Option<u64>> {
-        self.definitions().iter().map(|own| own.name.starts_with(PREFIX).then(|| own.id.identity()))
+        self.definitions_by_age().map(|(_, own)| own.name.starts_with(PREFIX).then(|| own.id.identity()))
     }
 }
 
@@ -94,7 +94,7 @@ impl World {
 
     /// The identities of a class's waif properties, in the order of a dump.
     pub(crate) fn waif_property_keys(&self, class: &Object) -> Vec<u64> {
-        let definitions = self.definers(class).flat_map(Object::definitions);
+        let definitions = self.definers(class).flat_map(Object::definitions_by_age).map(|(_, own)| own);
         let for_waifs = definitions.filter(|definition| definition.name.starts_with(PREFIX));
         for_waifs.map(|definition| definition.id.identity()).collect()
     }

@@ -10,6 +10,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use foldhash::HashMap;
+use stampede_value::text;
 
 use crate::prelude::*;
 use compile::Pattern;
@@ -119,9 +120,9 @@ builtins!(
     /// groups and `%%` is a percent sign.
     fn substitute(vm: &Vm, template: &Str, result: &List) -> Result<Str, Stop> {
         let (subject, spans) = read_result(result).ok_or(Error::InvArg)?;
-        let mut filled = Str::with_capacity(template.len());
+        let mut filled = Str::with_capacity(template.len() + spans[0].len().min(template.len() + 32));
         let mut rest = template.as_bytes();
-        while let Some(percent) = memchr::memchr(b'%', rest) {
+        while let Some(percent) = text::find_either(b'%', b'%', rest) {
             append(vm, &mut filled, &rest[..percent])?;
             match rest.get(percent + 1) {
                 Some(b'%') => append(vm, &mut filled, b"%")?,

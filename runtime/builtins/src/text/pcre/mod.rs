@@ -27,6 +27,8 @@ struct Cached {
 thread_local! {
     /// The most recently used is last.
     static CACHE: RefCell<Vec<Cached>> = const { RefCell::new(Vec::new()) };
+    /// The keys of each group's map.
+    static GROUP: Map = Map::from_iter([("match", Value::ZERO), ("position", Value::ZERO)]);
 }
 
 fn with_compiled<R>(pattern: &[u8], options: u32, action: impl FnOnce(&Cached) -> R) -> Result<R, Fault> {
@@ -59,23 +61,25 @@ fn match_failed(vm: &Vm, prefix: &str, fault: Fault) -> Stop {
 fn describe(vm: &Vm, subject: &[u8], groups: &Groups, names: &[(Str, usize)]) -> Result<Value, Stop> {
     let named = names.iter().map(|(name, group)| (name.clone(), groups.get(*group)));
     let unnamed = (0..groups.count()).filter(|group| names.iter().all(|(_, named)| named != group));
-    let numbered = unnamed.filter_map(|group| Some((group.to_string().into(), Some(groups.get(group)?))));
-    let (mut described, mut bytes) = (Map::new(), 0);
+    let numbered = unnamed
+        .filter_map(|group| Some((Str::new(itoa::Buffer::new().format(group)), Some(groups.get(group)?))));
+    let (mut described, mut bytes) = (Map::with_capacity(groups.count()), 0);
     for (key, span) in named.chain(numbered) {
         let (start, end) = span.as_ref().map_or((0, -1), |span| (span.start as i64 + 1, span.end as i64));
         let text = span.map_or(&[][..], |span| &subject[span]);
         bytes += text.len();
         check_list(vm, 1, bytes)?;
-        let entry =
-            [("match", Value::str(text)), ("position", List::from([start.into(), end.into()]).into())];
-        described.insert(key.into(), Map::from_iter(entry).into());
+        let values = [Value::str(text), List::from([start.into(), end.into()]).into()];
+        described.insert(key.into(), GROUP.with(|group| group.with_values(values)).into());
     }
     Ok(described.into())
 }
 
 fn find_matches(vm: &Vm, subject: &[u8], compiled: &Cached, all: bool) -> Result<List, Stop> {
-    let too_many =
-        vm.world.integer_option("pcre_match_max_iterations", DEFAULT_MAX_MATCHES).clamp(100, 100_000_000);
+    let too_many = server_option!(vm, "pcre_match_max_iterations")
+        .and_then(Value::as_int)
+        .unwrap_or(DEFAULT_MAX_MATCHES)
+        .clamp(100, 100_000_000);
     let mut matches = List::new();
     if subject.is_empty() {
         return Ok(matches);
@@ -124,7 +128,7 @@ fn replace(vm: &Vm, subject: &[u8], command: &ReplacementCommand, regex: &Regex)
         from = if command.is_global() { whole.end.max(from + 1) } else { usize::MAX };
     }
     append(vm, &mut replaced, &subject[copied..])?;
-    let mut replaced = Str::new(before_nul(&replaced));
+    replaced.keep(0..before_nul(&replaced).len());
     replaced.bytes_mut().iter_mut().filter(|byte| byte.is_ascii_control()).for_each(|byte| *byte = b' ');
     Ok(replaced)
 }

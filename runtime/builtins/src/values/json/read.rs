@@ -1,6 +1,7 @@
 //! From JSON to values.
 
-use stampede_value::with_stack;
+use stampede_value::{text, with_stack};
+use stampede_vm::Limits;
 
 use super::{DEFAULT_MAX_DEPTH, split_suffix};
 use crate::prelude::*;
@@ -18,7 +19,8 @@ pub struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub fn new(vm: &'a Vm, json: &'a [u8], embedded_types: bool) -> Self {
-        let depth_left = vm.world.integer_option("json_max_parse_depth", DEFAULT_MAX_DEPTH);
+        let depth_left =
+            server_option!(vm, "json_max_parse_depth").and_then(Value::as_int).unwrap_or(DEFAULT_MAX_DEPTH);
         Reader { vm, rest: json, embedded_types, depth_left, bytes: 0 }
     }
 
@@ -30,32 +32,32 @@ impl<'a> Reader<'a> {
     }
 
     pub fn value(&mut self) -> Result<Value, Stop> {
-        self.vm.check_time()?;
-        let value = if self.eat(b"[") {
-            self.count(&List::new().into())?;
-            return self.nested(Self::array);
-        } else if self.eat(b"{") {
-            self.count(&Map::new().into())?;
-            return self.nested(Self::object);
-        } else if self.eat(b"\"") {
-            self.string()
-        } else {
-            let words =
-                [("true", Value::Bool(true)), ("false", Value::Bool(false)), ("null", Error::None.into())];
-            let word = words.into_iter().find(|(word, _)| self.eat(word.as_bytes()));
-            word.map(|(_, value)| value).or_else(|| self.number())
+        self.skip_space();
+        let value = match self.rest.first() {
+            Some(b'[') => return self.nested(Self::array),
+            Some(b'{') => return self.nested(Self::object),
+            _ if self.eat(b"\"") => self.string(),
+            Some(b't') => self.eat(b"true").then_some(Value::Bool(true)),
+            Some(b'f') => self.eat(b"false").then_some(Value::Bool(false)),
+            Some(b'n') => self.eat(b"null").then_some(Error::None.into()),
+            _ => self.number(),
         };
         let value = value.ok_or(Error::InvArg)?;
-        self.count(&value)?;
+        self.count(value.bytes())?;
         Ok(value)
     }
 
-    fn count(&mut self, value: &Value) -> Result<(), Stop> {
-        self.bytes += value.bytes();
+    #[inline]
+    fn count(&mut self, bytes: usize) -> Result<(), Stop> {
+        self.bytes += bytes;
         check_list(self.vm, 0, self.bytes)
     }
 
+    /// Reads a list or a map, from its opening bracket.
     fn nested(&mut self, read: fn(&mut Self) -> Result<Value, Stop>) -> Result<Value, Stop> {
+        self.vm.check_time()?;
+        self.count(Limits::LIST_OVERHEAD)?;
+        self.rest = &self.rest[1..];
         if self.depth_left <= 0 {
             return Err(Error::InvArg.into());
         }
@@ -77,14 +79,14 @@ impl<'a> Reader<'a> {
     }
 
     fn object(&mut self) -> Result<Value, Stop> {
-        let mut map = Map::new();
+        let mut map = Map::with_capacity(4);
         while !self.eat(b"}") {
             if !map.is_empty() {
                 self.expect(b",")?;
             }
             self.expect(b"\"")?;
             let key = self.string().ok_or(Error::InvArg)?;
-            self.count(&key)?;
+            self.count(key.bytes())?;
             self.expect(b":")?;
             let value = self.value()?;
             if map.get(&key).is_none() {
@@ -94,12 +96,16 @@ impl<'a> Reader<'a> {
         Ok(map.into())
     }
 
+    #[inline(always)]
     fn expect(&mut self, token: &[u8]) -> Result<(), Error> {
         if self.eat(token) { Ok(()) } else { Err(Error::InvArg) }
     }
 
+    #[inline(always)]
     fn eat(&mut self, token: &[u8]) -> bool {
-        self.skip_space();
+        if self.rest.first().is_some_and(|byte| *byte <= b' ' || *byte == b'/') {
+            self.skip_space();
+        }
         self.rest.strip_prefix(token).map(|rest| self.rest = rest).is_some()
     }
 
@@ -142,11 +148,17 @@ impl<'a> Reader<'a> {
     fn string(&mut self) -> Option<Value> {
         let mut text = Str::empty();
         loop {
-            let (plain, rest) = self.rest.split_at(memchr::memchr2(b'"', b'\\', self.rest)?);
-            if plain.iter().any(|byte| *byte < b' ') || std::str::from_utf8(plain).is_err() {
+            let (plain, rest) = self.rest.split_at(end_of_plain_text(self.rest)?);
+            let is_ordinary = plain.iter().all(|byte| (b' '..0x80).contains(byte));
+            if !is_ordinary && (plain.iter().any(|byte| *byte < b' ') || std::str::from_utf8(plain).is_err())
+            {
                 return None;
             }
-            text.push(plain);
+            if text.is_empty() {
+                text = Str::new(plain)
+            } else {
+                text.push(plain)
+            }
             self.rest = &rest[1..];
             if rest[0] == b'"' {
                 return if self.embedded_types { embedded(text) } else { Some(text.into()) };
@@ -185,6 +197,12 @@ impl<'a> Reader<'a> {
         let digits = self.rest.split_off(..4)?;
         Some(u16::from_be_bytes([hex_byte(digits[0], digits[1])?, hex_byte(digits[2], digits[3])?]))
     }
+}
+
+/// Most strings are short, however much text follows them.
+fn end_of_plain_text(rest: &[u8]) -> Option<usize> {
+    let search = |text| text::find_either(b'"', b'\\', text);
+    search(&rest[..rest.len().min(32)]).or_else(|| search(rest))
 }
 
 fn embedded(text: Str) -> Option<Value> {

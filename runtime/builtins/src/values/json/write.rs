@@ -14,13 +14,12 @@ pub struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     pub fn json(vm: &'a Vm, value: &Value, embedded_types: bool, keep_tildes: bool) -> Result<Vec<u8>, Stop> {
-        let mut writer = Writer { vm, out: Vec::new(), embedded_types, keep_tildes };
+        let mut writer = Writer { vm, out: Vec::with_capacity(256), embedded_types, keep_tildes };
         writer.value(value)?;
         Ok(writer.out)
     }
 
     fn value(&mut self, value: &Value) -> Result<(), Stop> {
-        self.vm.check_time()?;
         match value {
             Value::Int(_) | Value::Float(_) | Value::Bool(_) => value.write_literal(&mut self.out),
             Value::List(list) => self.items(b"[]", list.iter().map(|item| (None, item)))?,
@@ -35,6 +34,7 @@ impl<'a> Writer<'a> {
         [open, close]: &[u8; 2],
         items: impl Iterator<Item = (Option<&'v Value>, &'v Value)>,
     ) -> Result<(), Stop> {
+        self.vm.check_time()?;
         self.out.push(*open);
         for (index, (key, item)) in items.enumerate() {
             if index > 0 {
@@ -44,21 +44,24 @@ impl<'a> Writer<'a> {
                 self.quoted(key)?;
                 self.out.push(b':');
             }
-            with_stack(|| self.value(item))?;
+            match item {
+                Value::List(_) | Value::Map(_) => with_stack(|| self.value(item)),
+                _ => self.value(item),
+            }?;
         }
         self.out.push(*close);
         Ok(())
     }
 
     fn quoted(&mut self, value: &Value) -> Result<(), Error> {
-        let (suffix, _) = SUFFIXES.iter().find(|(_, kind)| *kind == value.type_of()).ok_or(Error::InvArg)?;
+        let suffix = || SUFFIXES.iter().find(|(_, kind)| *kind == value.type_of()).ok_or(Error::InvArg);
         self.out.push(b'"');
         match value {
             Value::Str(text) => self.escape(text),
-            _ => value.write_literal(&mut self.out),
+            _ => suffix().map(|_| value.write_literal(&mut self.out))?,
         }
         if self.embedded_types && value.as_str().is_none_or(|text| split_suffix(text).is_some()) {
-            self.out.extend_from_slice(suffix.as_bytes());
+            self.out.extend_from_slice(suffix()?.0.as_bytes());
         }
         self.out.push(b'"');
         Ok(())
@@ -66,6 +69,12 @@ impl<'a> Writer<'a> {
 
     fn escape(&mut self, mut text: &[u8]) {
         loop {
+            let plain = text
+                .iter()
+                .position(|byte| matches!(byte, b'"' | b'\\' | b'~' | b'\t'))
+                .unwrap_or(text.len());
+            self.out.extend_from_slice(&text[..plain]);
+            text = &text[plain..];
             let (written, used): (&[u8], usize) = match *text {
                 [] => return,
                 // A backslash only protects the tilde after it.
