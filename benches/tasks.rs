@@ -15,7 +15,7 @@ use stampede_vm::resident_bytes;
 use worlds::{add_verb, call, run, starter};
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: stampede::Allocator = stampede::Allocator;
 
 const FEW: usize = 10_000;
 const MANY: usize = 1_000_000;

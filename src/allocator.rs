@@ -1,8 +1,9 @@
-//! When mimalloc hands freed memory back to the system.
+//! How mimalloc is asked for memory, and when it hands freed memory back to the system.
 
+use std::alloc::{GlobalAlloc, Layout};
 use std::ffi::{c_int, c_long};
 
-use mimalloc as _;
+use mimalloc::MiMalloc;
 
 /// `mi_option_purge_delay`, which the crate does not name.
 const PURGE_DELAY: c_int = 15;
@@ -10,8 +11,45 @@ const PURGE_DELAY: c_int = 15;
 const KEEP_MILLISECONDS: c_long = 10_000;
 
 unsafe extern "C" {
+    fn mi_malloc(size: usize) -> *mut u8;
     fn mi_collect(force: bool);
     fn mi_option_set_default(option: c_int, value: c_long);
+}
+
+/// The crate asks for every block as an aligned one, which takes a slower path. Few blocks need it.
+pub struct Allocator;
+
+// SAFETY: every block is mimalloc's, and each is aligned for a word.
+unsafe impl GlobalAlloc for Allocator {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: passed on to the caller.
+        unsafe {
+            if layout.align() <= align_of::<usize>() {
+                mi_malloc(layout.size())
+            } else {
+                MiMalloc.alloc(layout)
+            }
+        }
+    }
+
+    #[inline]
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: passed on to the caller.
+        unsafe { MiMalloc.alloc_zeroed(layout) }
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: passed on to the caller.
+        unsafe { MiMalloc.dealloc(block, layout) }
+    }
+
+    #[inline]
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        // SAFETY: passed on to the caller.
+        unsafe { MiMalloc.realloc(block, layout, size) }
+    }
 }
 
 /// Call it before any thread is started.

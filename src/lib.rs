@@ -21,6 +21,7 @@ mod vm_thread;
 use std::io::Write;
 use std::process::ExitCode;
 
+pub use allocator::Allocator;
 use anyhow::{Context, bail};
 use clap::CommandFactory;
 use cli::{Cli, Command};

@@ -1,7 +1,7 @@
 use std::process::ExitCode;
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: stampede::Allocator = stampede::Allocator;
 
 fn main() -> ExitCode {
     stampede::run(stampede::cli::Cli::from_process())

@@ -10,7 +10,7 @@ mod worlds;
 use criterion::Criterion;
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: stampede::Allocator = stampede::Allocator;
 
 fn main() -> anyhow::Result<()> {
     stampede::on_vm_thread(|| {

@@ -58,7 +58,7 @@ pub(crate) fn check_arguments(vm: &Vm, bytes: usize) -> Result<(), Stop> {
 }
 
 /// Adds to a string, unless that would pass the limit.
-#[inline]
+#[inline(always)]
 pub(crate) fn append(vm: &Vm, text: &mut Str, bytes: &[u8]) -> Result<(), Stop> {
     check_string(vm, text.len() + bytes.len())?;
     text.push(bytes);

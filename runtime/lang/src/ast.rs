@@ -33,6 +33,7 @@ impl Drop for Program {
 }
 
 impl Program {
+    #[inline]
     pub fn predefined_variable(&self, variable: VarId) -> Option<Predefined> {
         Predefined::ALL[..self.predefined].get(variable as usize).copied()
     }

@@ -109,6 +109,7 @@ impl<'a> Lexer<'a> {
         self.errors.truncate(errors);
     }
 
+    #[inline]
     pub fn next_token(&mut self) -> Token<'a> {
         if !self.skip_blanks() {
             return Token::End;

@@ -21,5 +21,5 @@ pub(crate) const MAX_RECURSION: u32 = 2 * MAX_EXPRESSION_DEPTH;
 
 /// Runs `work` with enough stack left to drop the deepest tree, which recurses unchecked.
 pub(crate) fn with_room_to_drop<R>(work: impl FnOnce() -> R) -> R {
-    stacker::maybe_grow(3 << 19, 16 << 20, work)
+    stacker::maybe_grow(13 << 17, 16 << 20, work)
 }

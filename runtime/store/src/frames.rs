@@ -105,8 +105,8 @@ fn continuation(vm: &Vm, record: &BuiltinRecord, this: &Value) -> Result<Continu
     builtins[0] = find(&record.name)?;
     Ok(Continuation {
         step: record.step.try_into().map_err(|_| "a built-in's step is out of range")?,
-        state,
-        builtins,
+        state: state.into(),
+        builtins: builtins.into(),
     })
 }
 

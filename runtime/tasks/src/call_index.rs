@@ -1,40 +1,65 @@
 //! Finds a pending call by what it will call, for `after_cancel()`.
 
 use std::collections::BTreeSet;
+use std::collections::hash_map::Entry;
 
+use foldhash::HashMap;
 use stampede_value::{List, ObjId, Str, Value, hash_of_values};
 
 use crate::clock::Micros;
 use crate::task::Task;
 use crate::wheel::TimerKey;
 
-/// The owner, a hash of the target, and then the order in which calls are due.
-type Entry = (ObjId, u64, Micros, u64, TimerKey);
+/// Sorts in the order in which calls are due.
+type Pending = (Micros, u64, TimerKey);
 
-/// Each call is entered twice: with its arguments and without.
-#[derive(Default)]
-pub(crate) struct CallIndex(BTreeSet<Entry>);
-
-fn hash(object: &Value, verb: &Str, args: Option<&List>) -> u64 {
-    let (verb, count) = (verb.clone().into(), args.map_or(Value::Unbound, |args| (args.len() + 1).into()));
-    hash_of_values([object, &verb, &count].into_iter().chain(args.into_iter().flatten()))
+/// The calls that have one owner and one hash. Mostly there is just one.
+struct Alike {
+    first: Pending,
+    later: BTreeSet<Pending>,
 }
 
-fn entries(task: &Task, serial: u64, key: TimerKey) -> impl Iterator<Item = Entry> {
-    task.cancellable_call().into_iter().flat_map(move |call| {
-        [None, Some(&call.args)]
-            .map(|args| (task.owner, hash(&call.object, &call.verb, args), task.due, serial, key))
-    })
+pub(crate) struct CallIndex {
+    tells_arguments_apart: bool,
+    calls: HashMap<(ObjId, u64), Alike>,
 }
 
 impl CallIndex {
+    pub fn new(tells_arguments_apart: bool) -> Self {
+        Self { tells_arguments_apart, calls: HashMap::default() }
+    }
+
+    fn hash(&self, object: &Value, verb: &Str, args: &[Value]) -> u64 {
+        let args = if self.tells_arguments_apart { args } else { &[] };
+        hash_of_values([object, &verb.clone().into()].into_iter().chain(args))
+    }
+
+    fn entry(&mut self, task: &Task) -> Option<Entry<'_, (ObjId, u64), Alike>> {
+        let call = task.cancellable_call()?;
+        Some(self.calls.entry((task.owner, self.hash(&call.object, &call.verb, &call.args))))
+    }
+
     pub fn add(&mut self, task: &Task, serial: u64, key: TimerKey) {
-        self.0.extend(entries(task, serial, key));
+        let new = (task.due, serial, key);
+        match self.entry(task) {
+            Some(Entry::Occupied(entry)) => {
+                let alike = entry.into_mut();
+                alike.later.insert(alike.first.max(new));
+                alike.first = alike.first.min(new);
+            }
+            Some(Entry::Vacant(entry)) => _ = entry.insert(Alike { first: new, later: BTreeSet::new() }),
+            None => {}
+        }
     }
 
     pub fn remove(&mut self, task: &Task, serial: u64, key: TimerKey) {
-        for entry in entries(task, serial, key) {
-            self.0.remove(&entry);
+        let Some(Entry::Occupied(mut entry)) = self.entry(task) else { return };
+        let alike = entry.get_mut();
+        if !alike.later.remove(&(task.due, serial, key)) {
+            match alike.later.pop_first() {
+                Some(next) => alike.first = next,
+                None => _ = entry.remove(),
+            }
         }
     }
 
@@ -46,9 +71,10 @@ impl CallIndex {
         verb: &Str,
         args: Option<&List>,
     ) -> impl Iterator<Item = TimerKey> {
-        let hash = hash(object, verb, args);
-        let entries =
-            self.0.range((owner, hash, 0, 0, 0)..=(owner, hash, Micros::MAX, u64::MAX, TimerKey::MAX));
-        entries.map(|&(.., key)| key)
+        let alike = self.calls.get(&(owner, self.hash(object, verb, args.map_or(&[], |args| args))));
+        alike
+            .into_iter()
+            .flat_map(|alike| std::iter::once(&alike.first).chain(&alike.later))
+            .map(|&(.., key)| key)
     }
 }

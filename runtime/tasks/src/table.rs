@@ -124,8 +124,8 @@ pub(crate) struct TaskTable {
     fired: Vec<TimerKey>,
     /// Kept only for a durable store.
     journal: Option<Journal>,
-    /// Kept only once a call has been looked for by its target.
-    calls: Option<CallIndex>,
+    /// Without arguments and with. Each is kept only once a call has been looked for that way.
+    calls: [Option<CallIndex>; 2],
 }
 
 impl TaskTable {
@@ -140,7 +140,7 @@ impl TaskTable {
             last_serial: 0,
             fired: Vec::new(),
             journal: None,
-            calls: None,
+            calls: [None, None],
         }
     }
 
@@ -201,7 +201,7 @@ impl TaskTable {
         if let Some(journal) = &mut self.journal {
             journal.note_filled(key);
         }
-        if let Some(calls) = &mut self.calls {
+        for calls in self.calls.iter_mut().flatten() {
             calls.add(&self.slots[key].task, self.last_serial, key);
         }
         if state.is_queued() {
@@ -291,8 +291,8 @@ impl TaskTable {
         verb: &Str,
         args: Option<&List>,
     ) -> Option<TaskId> {
-        let calls = self.calls.get_or_insert_with(|| {
-            let mut calls = CallIndex::default();
+        let calls = self.calls[usize::from(args.is_some())].get_or_insert_with(|| {
+            let mut calls = CallIndex::new(args.is_some());
             for &key in self.keys.values() {
                 calls.add(&self.slots[key].task, self.slots[key].serial, key);
             }
@@ -339,7 +339,7 @@ impl TaskTable {
         if let Some(journal) = &mut self.journal {
             journal.note_outdated(task.id, serial);
         }
-        if let Some(calls) = &mut self.calls {
+        for calls in self.calls.iter_mut().flatten() {
             calls.remove(&task, serial, key);
         }
         if !task.state.is_queued() {

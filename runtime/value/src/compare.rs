@@ -12,7 +12,7 @@ impl Value {
         match (self, other) {
             (Value::Int(a), Value::Int(b)) | (Value::Obj(a), Value::Obj(b)) => a == b,
             (Value::Str(a), Value::Str(b)) if case_matters => a == b,
-            (Value::Str(a), Value::Str(b)) => a.ptr_eq(b) || text::eq_ignore_case(a, b),
+            (Value::Str(a), Value::Str(b)) => a.eq_ignore_case(b),
             (Value::List(a), Value::List(b)) => a.equals(b, case_matters),
             _ => self.equals_rare(other, case_matters),
         }
@@ -52,17 +52,26 @@ impl Value {
 }
 
 impl List {
+    #[inline]
     pub fn equals(&self, other: &List, case_matters: bool) -> bool {
-        if self.item_bytes() <= SHALLOW_BYTES {
-            return same_lists(self, other, |a, b| a.equals(b, case_matters));
+        match case_matters {
+            true => self.equals_as::<true>(other),
+            false => self.equals_as::<false>(other),
         }
-        self.equals_large(other, case_matters)
+    }
+
+    fn equals_as<const CASE_MATTERS: bool>(&self, other: &List) -> bool {
+        if self.item_bytes() > SHALLOW_BYTES {
+            return self.equals_large::<CASE_MATTERS>(other);
+        }
+        same_lists(self, other, same_shallow::<CASE_MATTERS>)
     }
 
     #[inline(never)]
-    fn equals_large(&self, other: &List, case_matters: bool) -> bool {
-        let mut comparison = Comparison { case_matters, postponed: Vec::new() };
-        same_lists(self, other, |a, b| comparison.may_be_equal(a, b)) && comparison.finish()
+    fn equals_large<const CASE_MATTERS: bool>(&self, other: &List) -> bool {
+        let mut comparison = Comparison { case_matters: CASE_MATTERS, postponed: Vec::new() };
+        let may_be_equal = |a, b| comparison.postpones(a, b) || same_shallow::<CASE_MATTERS>(a, b);
+        same_lists(self, other, may_be_equal) && comparison.finish()
     }
 }
 
@@ -71,6 +80,32 @@ impl Map {
         let mut comparison = Comparison { case_matters, postponed: Vec::new() };
         same_maps(self, other, |a, b| comparison.may_be_equal(a, b)) && comparison.finish()
     }
+}
+
+/// Tables are lists of short rows, which are compared here without a call.
+#[inline(always)]
+fn same_shallow<const CASE_MATTERS: bool>(left: &Value, right: &Value) -> bool {
+    match (left, right) {
+        (Value::List(left), Value::List(right)) => same_lists(left, right, same_item::<CASE_MATTERS>),
+        _ => same_item::<CASE_MATTERS>(left, right),
+    }
+}
+
+/// Tests, because the jump table that a `match` becomes is poorly predicted.
+#[inline(always)]
+fn same_item<const CASE_MATTERS: bool>(left: &Value, right: &Value) -> bool {
+    if let (Value::Str(left), Value::Str(right)) = (left, right) {
+        return if CASE_MATTERS { left == right } else { left.eq_ignore_case(right) };
+    }
+    if let (Value::Int(a) | Value::Obj(a), Value::Int(b) | Value::Obj(b)) = (left, right) {
+        return a == b && left.tag() == right.tag();
+    }
+    same_other(left, right, CASE_MATTERS)
+}
+
+#[inline(never)]
+fn same_other(left: &Value, right: &Value, case_matters: bool) -> bool {
+    left.equals(right, case_matters)
 }
 
 #[inline(always)]
@@ -82,7 +117,15 @@ fn same_lists<'a>(
     left.ptr_eq(right)
         || left.len() == right.len()
             && left.item_bytes() == right.item_bytes()
-            && left.iter().zip(right).all(|(a, b)| same(a, b))
+            && 'items: {
+                // A plain loop, since `all` would not be inlined.
+                for (a, b) in left.iter().zip(right) {
+                    if !same(a, b) {
+                        break 'items false;
+                    }
+                }
+                true
+            }
 }
 
 #[inline(always)]
@@ -102,12 +145,20 @@ struct Comparison<'a> {
 
 impl<'a> Comparison<'a> {
     #[inline(always)]
-    fn may_be_equal(&mut self, left: &'a Value, right: &'a Value) -> bool {
-        if matches!(left, Value::List(_) | Value::Map(_)) && left.bytes() > SHALLOW_BYTES {
+    fn postpones(&mut self, left: &'a Value, right: &'a Value) -> bool {
+        let is_large = match left {
+            Value::List(list) => list.item_bytes() > SHALLOW_BYTES,
+            _ => left.as_map().is_some_and(|map| map.content_bytes() > SHALLOW_BYTES),
+        };
+        if is_large {
             self.postponed.push((left, right));
-            return true;
         }
-        left.equals(right, self.case_matters)
+        is_large
+    }
+
+    #[inline(always)]
+    fn may_be_equal(&mut self, left: &'a Value, right: &'a Value) -> bool {
+        self.postpones(left, right) || left.equals(right, self.case_matters)
     }
 
     fn finish(mut self) -> bool {

@@ -35,6 +35,7 @@ const CUT: u32 = !layout::CAPACITY_BITS;
 const SHORTEST_CUT: usize = 32;
 
 /// A MOO list. It reads as a slice, indexed from 0. Changing a shared list copies it first.
+#[repr(transparent)]
 pub struct List(NonNull<Header>);
 
 #[inline(always)]
@@ -60,7 +61,7 @@ impl List {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn with_capacity(capacity: usize) -> List {
         let header = blocks::allocate(block_size(capacity)).cast::<Header>();
         // SAFETY: the block is new, and starts with room for the header.
@@ -70,9 +71,14 @@ impl List {
         }
     }
 
+    #[inline]
     pub fn from_slice(items: &[Value]) -> List {
-        let mut list = List::new();
-        list.extend_from_slice(items);
+        if items.is_empty() {
+            return List::new();
+        }
+        let mut list = List::with_capacity(items.len());
+        // SAFETY: the list is new, and has room for them all.
+        unsafe { list.append_clones(items, items.iter().map(Value::bytes).sum()) };
         list
     }
 
@@ -187,7 +193,7 @@ impl List {
 
     /// # Safety
     /// The list must be unshared and have room, and `bytes` must be the items' total.
-    #[inline]
+    #[inline(always)]
     unsafe fn append_clones(&mut self, items: &[Value], bytes: usize) {
         // SAFETY: there is room, and each copy owns the reference that `clone` adds.
         unsafe {
@@ -511,15 +517,18 @@ impl From<Vec<Value>> for List {
 }
 
 impl<const N: usize> From<[Value; N]> for List {
-    #[inline]
+    #[inline(always)]
     fn from(items: [Value; N]) -> List {
         if N == 0 {
             return List::new();
         }
-        let (mut list, bytes) = (List::with_capacity(N), items.iter().map(Value::bytes).sum());
-        for (at, item) in items.into_iter().enumerate() {
-            // SAFETY: the list is new, and has room for them all.
-            unsafe { item.write(list.items().add(at)) };
+        let items = std::mem::ManuallyDrop::new(items);
+        let mut list = List::with_capacity(N);
+        let mut bytes = 0;
+        for (at, item) in items.iter().enumerate() {
+            bytes += item.bytes();
+            // SAFETY: the list is new and has room for them all, and the array is not dropped.
+            unsafe { Value::read(item).write(list.items().add(at)) };
         }
         list.account(N, bytes, 0);
         list

@@ -4,6 +4,9 @@
 //! as near as alignment lets it. Its `capacity` then holds [`CUT`] and the gap, and its [`Origin`] lies just
 //! before the header. Any other capacity is a multiple of 16, so the gap of any string is its low three bits.
 //! A cut string is always longer than that field, so nothing ever finds room to append to it.
+//!
+//! The eight bytes after any header are initialised, however short the string, so that a short one is read in
+//! one load. What lies beyond its length means nothing.
 
 use std::borrow::Cow;
 use std::cell::UnsafeCell;
@@ -36,17 +39,19 @@ struct Origin {
 
 /// A preallocated string of one byte or none.
 #[repr(C)]
-pub(crate) struct Short(Header, u8);
+pub(crate) struct Short(Header, [u8; WORD]);
+
+const WORD: usize = size_of::<u64>();
 
 const EMPTY: usize = 256;
 
 thread_local! {
     /// Each starts with a count so high that it is never freed or changed in place.
     static SHORT: UnsafeCell<[Short; 257]> = const {
-        let mut table = [const { Short(Header { count: count::OF_CONSTANT, len: 1, capacity: 0, folded_hash: 0 }, 0) }; 257];
+        let mut table = [const { Short(Header { count: count::OF_CONSTANT, len: 1, capacity: 0, folded_hash: 0 }, [0; WORD]) }; 257];
         let mut byte = 0;
         while byte < EMPTY {
-            table[byte].1 = byte as u8;
+            table[byte].1[0] = byte as u8;
             byte += 1;
         }
         table[EMPTY].0.len = 0;
@@ -55,6 +60,7 @@ thread_local! {
 }
 
 /// A MOO string: bytes, shorter than 4 GB. `==` is exact.
+#[repr(transparent)]
 pub struct Str(NonNull<Header>);
 
 #[inline(always)]
@@ -102,27 +108,31 @@ impl Str {
     #[inline(always)]
     pub fn with_capacity(capacity: usize) -> Str {
         // The allocator rounds up anyway, so the slack is free.
-        let capacity = capacity.saturating_add(15) & !15;
+        let capacity = capacity.max(WORD).saturating_add(15) & !15;
         let header = blocks::allocate(block_size(capacity)).cast::<Header>();
-        // SAFETY: the block is new, and starts with room for the header.
+        // SAFETY: the block is new, and has room for the header and a word.
         unsafe {
             header.write(Header { count: 1, len: 0, capacity: capacity as u32, folded_hash: 0 });
+            header.add(1).cast::<u64>().write(0);
             Str(header)
         }
     }
 
+    #[inline]
     pub fn concat(left: &[u8], right: &[u8]) -> Str {
         Str::concat_with_room(left, right, 0)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn concat_with_room(left: &[u8], right: &[u8], room: usize) -> Str {
         let length = left.len() + right.len();
         let mut joined = Str::with_capacity(if length + room < 1 << 31 { length + room } else { length });
-        // SAFETY: the string is new and has room for both.
+        // SAFETY: the string is new, so it has no gap, and it has room for both.
         unsafe {
-            joined.append_unchecked(left);
-            joined.append_unchecked(right);
+            let start = joined.0.as_ptr().add(1).cast::<u8>();
+            copy_bytes(left, start);
+            copy_bytes(right, start.add(left.len()));
+            joined.0.as_mut().len = length as u32;
         }
         joined
     }
@@ -182,20 +192,52 @@ impl Str {
         self.0.as_ptr() as usize
     }
 
-    #[inline]
+    /// The bytes of a string that has at most eight, the first lowest, and then zeros.
+    #[inline(always)]
+    pub fn as_word(&self) -> Option<u64> {
+        const MASKS: [u64; WORD + 1] = {
+            let mut masks = [u64::MAX; WORD + 1];
+            let mut length = 0;
+            while length < WORD {
+                masks[length] = (1 << (8 * length)) - 1;
+                length += 1;
+            }
+            masks
+        };
+        let mask = MASKS.get(self.header().len as usize)?;
+        // SAFETY: a string this short is not cut, and the word after its header is initialised.
+        Some(u64::from_le(unsafe { self.0.add(1).cast::<u64>().read() }) & mask)
+    }
+
+    #[inline(always)]
     pub fn eq_ignore_case(&self, other: &Str) -> bool {
-        self.ptr_eq(other) || text::eq_ignore_case(self, other)
+        self.header().len == other.header().len
+            && match self.as_word().zip(other.as_word()) {
+                Some((ours, theirs)) => ours == theirs || text::lowercase(ours) == text::lowercase(theirs),
+                None => self.ptr_eq(other) || self.eq_long_ignore_case(other),
+            }
+    }
+
+    #[inline]
+    fn eq_long_ignore_case(&self, other: &Str) -> bool {
+        text::eq_ignore_case(self, other)
     }
 
     /// A hash that ignores ASCII case, computed once.
     #[inline]
     pub fn folded_hash(&self) -> u32 {
-        if self.header().folded_hash == 0 {
-            let hash = hashing::of_text(self);
-            // SAFETY: no reference to the header is live, and only this thread can reach it.
-            unsafe { (*self.0.as_ptr()).folded_hash = hash };
+        match self.header().folded_hash {
+            0 => self.first_hash(),
+            known => known,
         }
-        self.header().folded_hash
+    }
+
+    #[inline(never)]
+    fn first_hash(&self) -> u32 {
+        let hash = hashing::of_text(self);
+        // SAFETY: no reference to the header is live, and only this thread can reach it.
+        unsafe { (*self.0.as_ptr()).folded_hash = hash };
+        hash
     }
 
     /// Appends, in place if this is the only reference.
@@ -211,13 +253,13 @@ impl Str {
 
     #[inline(always)]
     unsafe fn append_unchecked(&mut self, bytes: &[u8]) {
-        // SAFETY: callers make sure that the string is unshared and has room.
+        // SAFETY: callers make sure that the string is unshared and has room, so it is not cut.
         unsafe {
-            let end = self.data().add(self.len());
-            copy_bytes(bytes, end);
             let header = self.0.as_mut();
+            let length = header.len as usize;
             header.len += bytes.len() as u32;
             header.folded_hash = 0;
+            copy_bytes(bytes, self.0.as_ptr().add(1).cast::<u8>().add(length));
         }
     }
 
@@ -313,7 +355,7 @@ impl Str {
     }
 }
 
-/// `memcpy`, without the call when there are at most 16 bytes.
+/// `memcpy`, without the call when there are at most 32 bytes.
 ///
 /// # Safety
 /// `target` must have room, and must not overlap `bytes`.
@@ -324,8 +366,11 @@ unsafe fn copy_bytes(bytes: &[u8], target: *mut u8) {
     let copy = |offset: usize, count: usize| unsafe {
         target.add(offset).copy_from_nonoverlapping(source.add(offset), count)
     };
-    if length > 16 {
+    if length > 32 {
         copy(0, length);
+    } else if length > 16 {
+        copy(0, 16);
+        copy(length - 16, 16);
     } else if length >= 8 {
         copy(0, 8);
         copy(length - 8, 8);
@@ -404,7 +449,11 @@ impl From<Vec<u8>> for Str {
 impl PartialEq for Str {
     #[inline]
     fn eq(&self, other: &Str) -> bool {
-        self.ptr_eq(other) || text::eq_exactly(self, other)
+        self.header().len == other.header().len
+            && match self.as_word().zip(other.as_word()) {
+                Some((ours, theirs)) => ours == theirs,
+                None => self.ptr_eq(other) || self.as_bytes() == other.as_bytes(),
+            }
     }
 }
 

@@ -4,9 +4,9 @@ use std::cmp::Ordering;
 
 const LOW_BITS: u64 = 0x0101_0101_0101_0101;
 
-/// Eight bytes at once.
+/// Puts eight bytes in lower case at once.
 #[inline(always)]
-pub(crate) fn lowercase(word: u64) -> u64 {
+pub fn lowercase(word: u64) -> u64 {
     let is_at_least = |byte: u8| (word & !(LOW_BITS << 7)) + LOW_BITS * u64::from(0x80 - byte);
     let capitals = is_at_least(b'A') & !is_at_least(b'Z' + 1) & !word & LOW_BITS << 7;
     word | capitals >> 2
@@ -66,13 +66,6 @@ fn first_difference(left: &[u8], right: &[u8]) -> Option<[u64; 2]> {
     };
     let mut words = left.as_chunks().0.iter().zip(right.as_chunks().0);
     words.find_map(|(a, b)| compare(a, b)).or_else(|| compare(last, other_last))
-}
-
-/// `==` on bytes, without a call for short texts.
-#[inline(always)]
-pub(crate) fn eq_exactly(left: &[u8], right: &[u8]) -> bool {
-    left.len() == right.len()
-        && if left.len() <= 8 { short_word(left) == short_word(right) } else { left == right }
 }
 
 #[inline]

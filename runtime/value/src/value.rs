@@ -94,10 +94,12 @@ impl Value {
         Value::Int(i64::from(truth))
     }
 
+    #[inline]
     pub fn str(text: impl AsRef<[u8]>) -> Value {
         Value::Str(Str::new(text))
     }
 
+    #[inline]
     pub fn list(items: impl IntoIterator<Item = Value>) -> Value {
         Value::List(items.into_iter().collect())
     }
@@ -147,6 +149,7 @@ impl Value {
     }
 
     /// Whether a map accepts it as a key.
+    #[inline]
     pub fn is_key(&self) -> bool {
         !matches!(self, Value::List(_) | Value::Map(_))
     }

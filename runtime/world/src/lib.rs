@@ -27,6 +27,7 @@ pub use offsets::{ArrayLayout, PropertyRoute, WorldLayout};
 pub use properties::access::PropSite;
 pub use properties::defining::{Property, SavedProperty};
 pub use state::change_log::{Changes, Part};
+pub use state::kin_cache::Kin;
 pub use state::object::{Flag, Object, ObjectKey, Parents};
 pub use state::prepositions::Preposition;
 pub use state::program::{Attachment, VerbProgram};

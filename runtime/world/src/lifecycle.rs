@@ -191,6 +191,7 @@ impl World {
         let Some(new) = self.free_numbers(0).next().filter(|&id| id < old) else { return old };
         self.free_numbers.note_gone(new);
         self.free_numbers.note_freed(old);
+        self.kin.forget();
         let rename = |id: &mut ObjId| *id = if *id == old { new } else { *id };
         let rename_in = |list: &mut stampede_value::List| {
             if let Some(position) = list.position(&Value::Obj(old), true) {

@@ -1,7 +1,7 @@
 //! Parents and children, players, and searches among objects.
 
 use stampede_value::text;
-use stampede_world::Parents;
+use stampede_world::{Kin, Parents};
 
 use super::*;
 
@@ -14,13 +14,10 @@ fn change_parents(vm: &mut Vm, object: &Value, parents: Option<Parents>) -> Resu
     reshaped(vm.world.set_parents(key, parents))
 }
 
-fn with_itself(object: &Value, full: Option<bool>, relatives: impl IntoIterator<Item = ObjId>) -> List {
-    const USUAL_ANCESTORS: usize = 11;
-    let relatives = relatives.into_iter();
-    let mut list = List::with_capacity(USUAL_ANCESTORS.max(relatives.size_hint().0 + 1));
-    list.extend((full == Some(true)).then(|| object.clone()));
-    list.extend(relatives.map(Value::Obj));
-    list
+#[inline]
+fn relatives(vm: &Vm, object: &Value, kin: Kin, full: Option<bool>) -> Result<List, Error> {
+    valid_object(vm, object)?;
+    vm.world.relatives(object, kin, full == Some(true)).ok_or(Error::InvArg)
 }
 
 /// An object or a list of objects, as a slice of values.
@@ -76,14 +73,13 @@ builtins!(
     /// The object's ancestors in the order that look-ups search them, after the object itself if `full`.
     #[builtin(toaststunt)]
     fn ancestors(vm: &Vm, object: &Value, full: Option<bool>) -> Result<List, Error> {
-        let ancestors = vm.world.ancestors(&vm.world[valid_object(vm, object)?]);
-        Ok(with_itself(object, full, ancestors.map(|(id, _)| id)))
+        relatives(vm, object, Kin::Ancestors, full)
     }
 
     /// The object's descendants, depth first, after the object itself if `full`.
     #[builtin(toaststunt)]
     fn descendants(vm: &Vm, object: &Value, full: Option<bool>) -> Result<List, Error> {
-        Ok(with_itself(object, full, vm.world.descendants(&vm.world[valid_object(vm, object)?])))
+        relatives(vm, object, Kin::Descendants, full)
     }
 
     /// Whether the object, or a waif's class, is or descends from `ancestors`: an object or any of a list.

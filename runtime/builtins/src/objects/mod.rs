@@ -101,8 +101,12 @@ fn call_hook(
     args: &[Value],
     (step, state): (u8, &[Value]),
 ) -> Result<Option<Stop>, Error> {
-    if vm.world.find_callable_verb(this, verb).is_none() {
+    if vm.world.key_of(this).is_none() {
         return Ok(None);
     }
-    vm.call_verb(this, verb, List::from_slice(args), Some(Continuation::new(step, state.to_vec()))).map(Some)
+    let callee = match vm.resolve(this, verb) {
+        Err(Error::VerbNf) => return Ok(None),
+        found => found?,
+    };
+    vm.call_resolved(callee, this, List::from_slice(args), Some(Continuation::new(step, state))).map(Some)
 }

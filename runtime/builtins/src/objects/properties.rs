@@ -30,7 +30,7 @@ builtins!(
     fn properties(vm: &Vm, object: AnyObject) -> Result<List, Error> {
         let key = valid_object(vm, object.0)?;
         require_flag(vm, key, ObjectFlag::Read)?;
-        Ok(vm.world[key].property_names().cloned().map(Value::Str).collect())
+        Ok(vm.world[key].property_list())
     }
 
     /// `{owner, permissions}`, where the permissions are some of `r`, `w` and `c`.

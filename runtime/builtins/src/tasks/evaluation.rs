@@ -1,8 +1,10 @@
 //! Evaluation, errors, permissions and the running task's stack.
 
+use std::rc::Rc;
+
 use stampede_engine::compile;
+use stampede_vm::bytecode::Form;
 use stampede_vm::{BuiltinResult, Continuation, Raised, StackStyle};
-use stampede_world::VerbProgram;
 
 use crate::prelude::*;
 
@@ -22,9 +24,12 @@ fn evaluate(vm: &mut Vm, host: &mut Host, first: &Str, more: &[Value]) -> Builti
         source.push(b"\n");
         source.push(line.as_str().ok_or(Error::Type)?);
     }
-    let parse = || compile(vm, &Str::concat(&source, b"\n")).map(VerbProgram::from_syntax);
-    match host.caches.evaluated.get_or_make(&source, parse) {
-        Ok(program) => Err(vm.call_eval(&program, Continuation::new(EVALUATING, Vec::new()))?),
+    let lower = || {
+        let program = Rc::new(compile(vm, &Str::concat(&source, b"\n"))?);
+        vm.lower(&program, true, Form::Fast).map_err(|cause| vec![Str::from(cause.to_string())])
+    };
+    match host.caches.evaluated.get_or_make(&source, lower) {
+        Ok(code) => Err(vm.call_eval(code, Continuation::new(EVALUATING, &[]))?),
         Err(messages) => Ok(Value::list([Value::ZERO, Value::list(messages.into_iter().map(Value::Str))])),
     }
 }

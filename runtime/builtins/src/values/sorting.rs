@@ -28,8 +28,8 @@ const MOST_BYTES_SORTED_AT_ONCE: usize = 256 << 10;
 
 /// What is compared, in a form that another thread can hold.
 struct Keys {
-    /// For each key, a number that orders it as far as a number can, and its offset.
-    ranks: Vec<(u64, u32)>,
+    /// For each key, a number that orders it as far as a number can.
+    ranks: Vec<u64>,
     /// The strings end to end, without case. One that its rank holds whole is left empty.
     texts: Vec<u8>,
     ends: Vec<usize>,
@@ -44,10 +44,9 @@ impl Keys {
         let mut copy = Keys { ranks: Vec::with_capacity(keys.len()), texts: Vec::new(), ends: Vec::new() };
         let shared = if natural { 0 } else { shared_start(keys) };
         if keys.first().is_some_and(|key| key.as_str().is_some()) {
-            copy.texts.reserve(keys.item_bytes());
             copy.ends.reserve(keys.len());
         }
-        for (key, offset) in keys.iter().zip(0..) {
+        for key in keys {
             let rank = match key {
                 _ if key.tag() != keys[0].tag() => return Err(Error::Type),
                 Value::Int(number) | Value::Obj(number) => number.cast_unsigned() ^ SIGN,
@@ -58,10 +57,10 @@ impl Keys {
                 // Adding zero makes -0.0 and 0.0 one value.
                 Value::Float(number) => (number + 0.0).to_bits() | SIGN,
                 Value::Str(text) if natural => copy.add_natural(text),
-                Value::Str(text) => copy.add_text(&text[shared..]),
+                Value::Str(text) => copy.add_text(text, shared),
                 _ => return Err(Error::Type),
             };
-            copy.ranks.push((rank, offset));
+            copy.ranks.push(rank);
         }
         if !natural {
             copy.texts.make_ascii_lowercase();
@@ -69,12 +68,16 @@ impl Keys {
         Ok(copy)
     }
 
-    fn add_text(&mut self, text: &[u8]) -> u64 {
+    /// Leaves out the `shared` bytes at its start.
+    #[inline(always)]
+    fn add_text(&mut self, text: &Str, shared: usize) -> u64 {
+        let word = text.as_word().filter(|_| shared == 0);
+        let text = &text[shared..];
         if text.len() >= size_of::<u64>() || text.last() == Some(&0) {
             self.texts.extend_from_slice(text);
         }
         self.ends.push(self.texts.len());
-        text::folded_prefix(text)
+        word.map_or_else(|| text::folded_prefix(text), |word| text::lowercase(word).swap_bytes())
     }
 
     fn add_natural(&mut self, text: &[u8]) -> u64 {
@@ -86,20 +89,33 @@ impl Keys {
     }
 
     /// The offsets of the keys, in order. Equal keys stay in the order they had.
-    fn order(mut self, reversed: bool) -> Vec<(u64, u32)> {
-        self.ranks.sort_unstable_by_key(|&(rank, offset)| u128::from(rank) << 32 | u128::from(offset));
-        let text = |offset: usize| {
-            &self.texts[offset.checked_sub(1).map_or(0, |at| self.ends[at])..self.ends[offset]]
-        };
-        if !self.texts.is_empty() {
-            for tied in self.ranks.chunk_by_mut(|left, right| left.0 == right.0) {
-                tied.sort_by_key(|&(_, offset)| text(offset as usize));
-            }
+    fn order(self, reversed: bool) -> Vec<u64> {
+        // Words sort much faster than pairs, so each holds an offset below as much of its rank as fits.
+        let offset_mask = self.ranks.len().next_power_of_two() as u64 - 1;
+        let least = self.ranks.iter().copied().min().unwrap_or(0);
+        let spread = self.ranks.iter().fold(1, |bits, rank| bits | (rank - least));
+        let word =
+            |(rank, offset): (&u64, u64)| (rank - least) << spread.leading_zeros() & !offset_mask | offset;
+        let mut words: Vec<u64> = self.ranks.iter().zip(0..).map(word).collect();
+        words.sort_unstable();
+        for tied in
+            words.chunk_by_mut(|left, right| left ^ right <= offset_mask).filter(|tied| tied.len() > 1)
+        {
+            tied.sort_by_key(|word| self.whole_key((word & offset_mask) as usize));
         }
+        words.iter_mut().for_each(|word| *word &= offset_mask);
         if reversed {
-            self.ranks.reverse();
+            words.reverse();
         }
-        self.ranks
+        words
+    }
+
+    fn whole_key(&self, offset: usize) -> (u64, &[u8]) {
+        let text = self.ends.get(offset).map(|end| {
+            let start = offset.checked_sub(1).map_or(0, |before| self.ends[before]);
+            &self.texts[start..*end]
+        });
+        (self.ranks[offset], text.unwrap_or_default())
     }
 }
 
@@ -107,14 +123,16 @@ impl Keys {
 fn shared_start(keys: &List) -> usize {
     let mut texts = keys.iter().filter_map(Value::as_str);
     let first = texts.next().map_or(&[][..], |text| text);
-    texts.fold(first.len(), |length, text| {
-        first[..length].iter().zip(&**text).take_while(|(a, b)| a == b).count()
-    })
+    let narrow = |length: usize, text: &Str| {
+        Some(first[..length].iter().zip(&**text).take_while(|(a, b)| a == b).count())
+            .filter(|shared| *shared > 0)
+    };
+    texts.try_fold(first.len(), narrow).unwrap_or(0)
 }
 
-fn arranged(list: &List, order: Result<Vec<(u64, u32)>, Error>) -> Value {
+fn arranged(list: &List, order: Result<Vec<u64>, Error>) -> Value {
     order.map_or_else(Value::Err, |order| {
-        Value::list(order.iter().map(|&(_, offset)| list[offset as usize].clone()))
+        Value::list(order.iter().map(|&offset| list[offset as usize].clone()))
     })
 }
 

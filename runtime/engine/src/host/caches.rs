@@ -79,7 +79,7 @@ impl Listings {
 pub struct Evaluated {
     /// The hashes of recent sources, each in the slot that it chooses.
     seen: Vec<u32>,
-    programs: HashMap<Str, Rc<VerbProgram>>,
+    programs: HashMap<Str, Rc<Code>>,
     source_bytes: usize,
 }
 
@@ -87,12 +87,13 @@ impl Evaluated {
     pub fn get_or_make<E>(
         &mut self,
         source: &Str,
-        make: impl FnOnce() -> Result<VerbProgram, E>,
-    ) -> Result<Rc<VerbProgram>, E> {
+        make: impl FnOnce() -> Result<Rc<Code>, E>,
+    ) -> Result<Rc<Code>, E> {
         if let Some(program) = self.programs.get(source) {
             return Ok(program.clone());
         }
-        let (program, hash) = (Rc::new(make()?), source.folded_hash());
+        let program = make()?;
+        let hash = source.folded_hash();
         self.seen.resize(EVALUATED_SLOTS, 0);
         let is_repeated = std::mem::replace(&mut self.seen[hash as usize % EVALUATED_SLOTS], hash) == hash;
         if is_repeated && source.len() <= MAX_EVALUATED_BYTES / 8 {

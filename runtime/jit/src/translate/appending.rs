@@ -1,4 +1,4 @@
-//! Growing a variable's own list or string, inline while it has room.
+//! Growing a list or string that nothing else will read, inline while it has room.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
@@ -32,11 +32,35 @@ impl Translator<'_> {
     pub(super) fn concatenate(&mut self) -> Step {
         let instruction = self.instruction();
         let are_strings = self.expected_a(0) == types::STR && self.expected_b(0) == types::STR;
-        if instruction.op != Opcode::Add || !are_strings || !self.edits_own_variable() {
+        if instruction.op != Opcode::Add || !are_strings {
+            return Step::Declined;
+        }
+        if instruction.a.is_temporary() && instruction.may_take(instruction.a) && !instruction.is_returned {
+            return self.extend_temporary();
+        }
+        if !self.edits_own_variable() {
             return Step::Declined;
         }
         self.guard_pair(types::STR);
         self.extend_variable(instruction.b, Self::push_byte, helpers::append_text as *const ())
+    }
+
+    /// A link of a chain such as `a + b + c`.
+    fn extend_temporary(&mut self) -> Step {
+        const USUAL_PIECE: i64 = 16;
+        let instruction = self.instruction();
+        let [text, more] =
+            [instruction.a, instruction.b].map(|operand| self.guard(operand, types::STR).payload);
+        let lengths = [text, more].map(|text| self.length_of(text));
+        let length = self.builder.ins().iadd(lengths[0], lengths[1]);
+        let limit = self.load(I64, self.vm, offsets::VM_STRING_LENGTH_LIMIT);
+        let fits = self.builder.ins().icmp(IntCC::UnsignedLessThanOrEqual, length, limit);
+        self.require(fits, ExitReason::SlowPath);
+        let taken = self.take(instruction.a);
+        self.own(taken);
+        let room = self.word(USUAL_PIECE * i64::from(instruction.detail));
+        let joined = self.ask(helpers::extend_text as *const (), &[text, more, room]);
+        self.produce(Val::new_block(types::STR, joined))
     }
 
     /// The helper does what `inline` cannot, or refuses and changes nothing.

@@ -1,4 +1,4 @@
-//! Lists and strings.
+//! Lists, strings and maps.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
@@ -10,6 +10,7 @@ use stampede_vm::tier::{ExitReason, ProfiledInstruction, history};
 
 use super::registers::Val;
 use super::{Step, Translator};
+use crate::flow;
 use crate::types::{self, TypeSet};
 
 /// From this length, the VM's search compares several items at once.
@@ -52,6 +53,9 @@ impl Translator<'_> {
 
     pub(super) fn index(&mut self) -> Step {
         let kind = self.expected_a(types::LIST);
+        if kind == types::MAP {
+            return self.map_item();
+        }
         let is_indexable = kind == types::LIST || kind == types::STR && !self.instruction().when;
         if !is_indexable || self.expected_b(types::INT) != types::INT {
             return Step::Declined;
@@ -71,6 +75,41 @@ impl Translator<'_> {
         self.note_subscript(self.instruction().a, self.instruction().b, item.types);
         self.remember(sequence.payload, index, offset, item);
         self.produce(item)
+    }
+
+    fn map_item(&mut self) -> Step {
+        let instruction = self.instruction();
+        // A key that is missing would be looked for twice.
+        if flow::has_failed(instruction) {
+            return Step::Declined;
+        }
+        let map = self.guard(instruction.a, types::MAP).payload;
+        let place = if self.expected_b(0) == types::STR {
+            let key = self.guard(instruction.b, types::STR).payload;
+            self.ask(helpers::map_item_for_text as *const (), &[map, key])
+        } else {
+            let key = self.read(instruction.b);
+            let [tag, payload] = self.parts(key);
+            self.ask(helpers::map_item as *const (), &[map, tag, payload])
+        };
+        self.require(place, ExitReason::SlowPath);
+        let item = self.fetch_result(place, 0);
+        self.produce(item)
+    }
+
+    /// `text[from..to]`, where the text will be needed again.
+    pub(super) fn substring(&mut self) -> Step {
+        let instruction = self.instruction();
+        let may_edit = instruction.may_take(instruction.a) || instruction.is_returned;
+        if self.expected_a(0) != types::STR || may_edit || flow::has_failed(instruction) {
+            return Step::Declined;
+        }
+        let text = self.guard(instruction.a, types::STR).payload;
+        let [from, to] = [instruction.b, instruction.c]
+            .map(|end| self.guard_for(ExitReason::SlowPath, end, types::INT).payload);
+        let part = self.ask(helpers::substring as *const (), &[text, from, to]);
+        self.require(part, ExitReason::SlowPath);
+        self.produce(Val::new_block(types::STR, part))
     }
 
     /// The offset for an instruction's `a[b]`, checked unless it has been, and what the item is known to be.

@@ -133,8 +133,7 @@ impl Translator<'_> {
             this.continue_or_give(may_match, done, no);
             let are_distinct = this.builder.ins().icmp(IntCC::NotEqual, a.payload, b.payload);
             this.continue_or_give(are_distinct, done, yes);
-            let tag = this.tag(a);
-            this.ask(helpers::are_equal as *const (), &[tag, a.payload, tag, b.payload])
+            this.ask(helpers::are_equal_texts as *const (), &[a.payload, b.payload])
         })
     }
 

@@ -95,10 +95,13 @@ impl Translator<'_> {
 
     pub(super) fn scatter(&mut self) -> Step {
         let plan = &self.request.scatters[self.instruction().aux as usize];
-        if plan.has_rest || plan.targets[..plan.required].iter().any(|(_, need)| *need != Need::Required) {
+        let (singles, rest) = plan.targets.split_at(plan.targets.len() - usize::from(plan.has_rest));
+        let needs_come_in_order = singles[..plan.required].iter().all(|(_, need)| *need == Need::Required)
+            && rest.iter().all(|(_, need)| *need == Need::Rest);
+        if !needs_come_in_order {
             return Step::Declined;
         }
-        if let Some(items) = self.known_items(self.instruction().a)
+        if let Some(items) = self.known_items(self.instruction().a).filter(|_| !plan.has_rest)
             && (plan.required..=plan.targets.len()).contains(&items.len())
         {
             self.store_temporaries(usize::MAX);
@@ -107,7 +110,8 @@ impl Translator<'_> {
         }
         let (first, count) = self.items(self.instruction().a);
         let spare = self.add(count, -(plan.required as i64));
-        let fits = self.compare(IntCC::UnsignedLessThanOrEqual, spare, plan.optional as i64);
+        let most_spare = if plan.has_rest { i64::MAX } else { plan.optional as i64 };
+        let fits = self.compare(IntCC::UnsignedLessThanOrEqual, spare, most_spare);
         self.require(fits, ExitReason::Bounds);
         // The items are loaded again later, so that they need not all be held at once.
         let mut kinds = vec![types::ANY; plan.targets.len()];
@@ -115,7 +119,7 @@ impl Translator<'_> {
             *kind = self.fetch(plan.seen[index].get(), first, index as i32 * 16).types;
         }
         self.store_temporaries(usize::MAX);
-        for (index, &(target, need)) in plan.targets.iter().enumerate() {
+        for (index, &(target, need)) in singles.iter().enumerate() {
             let assign = |this: &mut Self| {
                 let item = this.load_value(kinds[index], first, index as i32 * 16);
                 this.assign(target, item);
@@ -126,6 +130,11 @@ impl Translator<'_> {
                 let is_given = self.compare(IntCC::UnsignedGreaterThan, count, index as i64);
                 self.only_if(is_given, assign);
             }
+        }
+        if let [(target, _)] = *rest {
+            let start = self.word(singles.len() as i64);
+            let list = self.ask(helpers::rest_of as *const (), &[first, count, start]);
+            self.assign(target, Val::new_block(types::LIST, list));
         }
         Step::Continues
     }

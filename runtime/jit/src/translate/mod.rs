@@ -330,8 +330,10 @@ impl<'a> Translator<'a> {
             EndFinally => self.end_finally(),
             Update => self.update(),
             CallBuiltin => self.call_pure_builtin(),
-            Power | Slice | First | SetRange | MapInsert | GetNamed | SetNamed | Fork | ReturnThrough
-            | Leave => Step::Declined,
+            Slice => self.substring(),
+            Power | First | SetRange | MapInsert | GetNamed | SetNamed | Fork | ReturnThrough | Leave => {
+                Step::Declined
+            }
         }
     }
 

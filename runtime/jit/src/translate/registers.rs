@@ -42,6 +42,11 @@ impl Val {
         Val { tag: Some(tag), is_owned: true, ..Val::of(types, payload) }
     }
 
+    /// A counted value that a helper has handed over.
+    pub fn new_block(types: TypeSet, payload: Value) -> Val {
+        Val { is_owned: true, ..Val::of(types, payload) }
+    }
+
     pub fn single_byte(byte: Value, string: Value) -> Val {
         Val { byte: Some(byte), ..Val::of(types::STR, string) }
     }

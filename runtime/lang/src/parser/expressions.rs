@@ -7,7 +7,7 @@ use crate::ast::{Arg, BinaryOp, Expr, UnaryOp};
 use crate::error::CompileError;
 use crate::keywords::Keyword;
 use crate::lexer::{Token, unescape};
-use crate::limits::{MAX_EXPRESSION_DEPTH, MAX_RECURSION, with_room_to_drop};
+use crate::limits::{MAX_EXPRESSION_DEPTH, MAX_RECURSION};
 use crate::operators::Precedence;
 
 #[derive(Clone, Copy)]
@@ -104,7 +104,7 @@ impl Parser<'_> {
             return self.too_deep();
         }
         self.recursion += 1;
-        let expression = with_room_to_drop(|| parse(self));
+        let expression = self.descend(parse);
         self.recursion -= 1;
         expression
     }

@@ -112,22 +112,37 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
+    #[inline(always)]
     fn peek(&mut self) -> Token<'a> {
-        *self.lookahead.get_or_insert_with(|| self.lexer.next_token())
+        if self.lookahead.is_none() {
+            self.look_ahead();
+        }
+        self.lookahead.unwrap_or(Token::End)
     }
 
+    #[inline(never)]
+    fn look_ahead(&mut self) {
+        self.lookahead = Some(self.lexer.next_token());
+    }
+
+    #[inline(always)]
     fn advance(&mut self) -> Token<'a> {
-        self.lookahead.take().unwrap_or_else(|| self.lexer.next_token())
+        let token = self.peek();
+        self.lookahead = None;
+        token
     }
 
+    /// Inlined, so that the comparison is with one kind of token.
+    #[inline(always)]
     fn accept(&mut self, token: Token) -> bool {
         let found = self.peek() == token;
         if found {
-            self.advance();
+            self.lookahead = None;
         }
         found
     }
 
+    #[inline]
     fn accept_symbol(&mut self, symbol: u8) -> bool {
         self.accept(Token::Symbol(symbol))
     }
@@ -142,6 +157,7 @@ impl<'a> Parser<'a> {
         Some(name)
     }
 
+    #[inline(always)]
     fn expect(&mut self, token: Token) -> Parsed<()> {
         if self.accept(token) { Ok(()) } else { self.syntax_error() }
     }
@@ -162,9 +178,20 @@ impl<'a> Parser<'a> {
         self.abandon("syntax error")
     }
 
+    #[cold]
     fn abandon<T>(&mut self, message: impl Into<String>) -> Parsed<T> {
         self.lexer.error(message);
         Err(Abandoned)
+    }
+
+    /// The first few levels fit in the room that [`parse`] has made.
+    #[inline(always)]
+    fn descend<R>(&mut self, level: impl FnOnce(&mut Self) -> R) -> R {
+        const UNCHECKED_LEVELS: u32 = 6;
+        match self.recursion + self.statement_depth {
+            ..=UNCHECKED_LEVELS => level(self),
+            _ => with_room_to_drop(|| level(self)),
+        }
     }
 
     fn has_extended_syntax(&self) -> bool {
@@ -177,6 +204,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Follows each node, and so each new variable.
+    #[inline]
     fn count_node(&mut self) -> Parsed<()> {
         self.size += 1;
         // A dump spells a few things at greater length than they can be typed.

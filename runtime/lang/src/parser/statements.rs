@@ -5,7 +5,7 @@ use super::{Parsed, Parser};
 use crate::ast::{ExceptArm, Expr, IfArm, Stmt, StmtKind, VarId};
 use crate::keywords::Keyword;
 use crate::lexer::Token;
-use crate::limits::{MAX_STATEMENT_DEPTH, with_room_to_drop};
+use crate::limits::MAX_STATEMENT_DEPTH;
 
 const MAX_EXCEPT_ARMS: usize = 255;
 
@@ -31,7 +31,7 @@ impl Parser<'_> {
                 }
                 _ => {
                     self.statement_depth += 1;
-                    body.push(Stmt { line: self.take_line(), kind: with_room_to_drop(|| self.statement())? });
+                    body.push(Stmt { line: self.take_line(), kind: self.descend(Self::statement)? });
                     self.statement_depth -= 1;
                     self.count_node()?;
                 }

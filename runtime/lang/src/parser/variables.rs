@@ -1,7 +1,7 @@
 //! The variables of the program being parsed.
 
 use foldhash::HashMap;
-use stampede_value::{Dialect, Str};
+use stampede_value::{Dialect, Str, text};
 
 use crate::ast::{Predefined, VarId};
 use crate::keywords::Keyword;
@@ -10,36 +10,43 @@ thread_local! {
     static PREDEFINED: Vec<Str> = Predefined::ALL.iter().map(|variable| variable.name().into()).collect();
 }
 
+/// So many of a program's own variables are searched sooner than they are hashed.
+const MOST_SEARCHED: usize = 12;
+
 /// Names ignore case, and keep the spelling that is numbered first.
 pub(super) struct Variables {
     names: Vec<Str>,
     predefined: usize,
-    /// The program's own variables, by their names in lower case.
+    /// The later variables, by their names in lower case.
     numbers: HashMap<Box<[u8]>, VarId>,
     folded: Vec<u8>,
 }
 
 impl Variables {
     pub fn new(predefined: usize) -> Self {
-        let names = PREDEFINED.with(|names| names[..predefined].to_vec());
+        let mut names = Vec::with_capacity(predefined + MOST_SEARCHED / 2);
+        PREDEFINED.with(|all| names.extend_from_slice(&all[..predefined]));
         Self { names, predefined, numbers: HashMap::default(), folded: Vec::new() }
     }
 
-    /// Leaves the name in `self.folded`.
     fn find(&mut self, name: &[u8]) -> Option<VarId> {
+        let mut searched = self.names.iter().take(self.predefined + MOST_SEARCHED);
+        let early = searched.rposition(|known| text::eq_ignore_case(known, name));
+        if early.is_some() || self.numbers.is_empty() {
+            return early.map(|index| index as VarId);
+        }
         self.folded.clear();
         self.folded.extend(name.iter().map(u8::to_ascii_lowercase));
-        self.numbers.get(self.folded.as_slice()).copied().or_else(|| {
-            let mut predefined = self.names[..self.predefined].iter();
-            predefined.position(|known| known.eq_ignore_ascii_case(name)).map(|index| index as VarId)
-        })
+        self.numbers.get(self.folded.as_slice()).copied()
     }
 
     pub fn number(&mut self, name: &[u8]) -> VarId {
         self.find(name).unwrap_or_else(|| {
             let number = self.names.len() as VarId;
+            if self.own_count() >= MOST_SEARCHED {
+                self.numbers.insert(name.to_ascii_lowercase().into(), number);
+            }
             self.names.push(name.into());
-            self.numbers.insert(self.folded.as_slice().into(), number);
             number
         })
     }
@@ -58,7 +65,7 @@ impl Variables {
     }
 
     pub fn own_count(&self) -> usize {
-        self.numbers.len()
+        self.names.len() - self.predefined
     }
 
     pub fn names(&self) -> &[Str] {

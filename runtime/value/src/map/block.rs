@@ -49,6 +49,7 @@ struct Header {
 const _: () = assert!(size_of::<Header>() == 32);
 const LARGE_SIZE: usize = (size_of::<Header>() + size_of::<Directory>()).next_multiple_of(16);
 
+#[repr(transparent)]
 pub(super) struct Block(NonNull<Header>);
 
 #[inline(always)]
@@ -203,16 +204,37 @@ impl Block {
         let groups = unsafe {
             std::slice::from_raw_parts(self.hashes_start().cast::<[u32; GROUP]>(), self.len().div_ceil(GROUP))
         };
-        let mut candidates =
-            groups.iter().rev().fold(0, |bits, group| bits << GROUP | matches_in(group, hash));
-        while candidates != 0 {
-            let slot = candidates.trailing_zeros() as usize;
-            if keys::same(&self.entries().get(slot)?.0, key) {
-                return Some(slot);
+        for (number, group) in groups.iter().enumerate() {
+            let mut candidates = matches_in(group, hash);
+            while candidates != 0 {
+                let slot = number * GROUP + candidates.trailing_zeros() as usize;
+                if keys::same(&self.entries().get(slot)?.0, key) {
+                    return Some(slot);
+                }
+                candidates &= candidates - 1;
             }
-            candidates &= candidates - 1;
         }
         None
+    }
+
+    /// Likewise for a leaf of a large map, where it is hard to predict how far a search will go.
+    #[inline(always)]
+    pub fn find_in_leaf(&self, hash: u32, key: &Value) -> Option<usize> {
+        if self.capacity() != MOST_ENTRIES {
+            return self.find_out_of_line(hash, key);
+        }
+        // SAFETY: all the hashes are initialised.
+        let groups = unsafe { &*self.hashes_start().cast::<[[u32; GROUP]; MOST_ENTRIES / GROUP]>() };
+        let slot = matches_in_all(groups, hash).trailing_zeros() as usize;
+        match self.entries().get(slot) {
+            Some((stored, _)) if keys::same(stored, key) => Some(slot),
+            _ => self.find_out_of_line(hash, key),
+        }
+    }
+
+    #[inline(never)]
+    fn find_out_of_line(&self, hash: u32, key: &Value) -> Option<usize> {
+        self.find(hash, key)
     }
 
     /// Where a key that is not here belongs.
@@ -412,6 +434,11 @@ fn matches_in(group: &[u32; GROUP], hash: u32) -> u32 {
     }
     #[cfg(not(target_arch = "x86_64"))]
     group.iter().rev().fold(0, |bits, other| bits << 1 | u32::from(*other == hash))
+}
+
+#[inline(always)]
+fn matches_in_all(groups: &[[u32; GROUP]; MOST_ENTRIES / GROUP], hash: u32) -> u32 {
+    groups.iter().rev().fold(0, |bits, group| bits << GROUP | matches_in(group, hash))
 }
 
 impl Clone for Block {

@@ -60,15 +60,19 @@ impl Directory {
     /// The leaf and the slot of `key`, whose hash this is.
     #[inline]
     pub fn find(&self, hash: u32, key: &Value) -> Option<(LeafId, usize)> {
-        self.index.find(hash, |id| Some((id, self.leaves.get(id).find(hash, key)?)))
+        self.index.find(hash, |id| Some((id, self.leaves.get(id).find_in_leaf(hash, key)?)))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn entry(&self, hash: u32, key: &Value) -> Option<&Entry> {
-        self.index.find(hash, |id| {
-            let leaf = self.leaves.get(id);
-            leaf.entries().get(leaf.find(hash, key)?)
-        })
+        self.index.find(
+            hash,
+            #[inline(always)]
+            |id| {
+                let leaf = self.leaves.get(id);
+                leaf.entries().get(leaf.find_in_leaf(hash, key)?)
+            },
+        )
     }
 
     /// Where a leaf stands in the order.

@@ -23,11 +23,13 @@ pub(super) fn hash(key: &Value) -> u32 {
 
 #[inline(always)]
 pub(super) fn same(left: &Value, right: &Value) -> bool {
-    match (left, right) {
-        (Value::Str(left), Value::Str(right)) => left.eq_ignore_case(right),
-        (Value::Int(left), Value::Int(right)) | (Value::Obj(left), Value::Obj(right)) => left == right,
-        _ => same_rare(left, right),
+    if let (Value::Str(left), Value::Str(right)) = (left, right) {
+        return left.ptr_eq(right) || left.eq_ignore_case(right);
     }
+    if let (Value::Int(a) | Value::Obj(a), Value::Int(b) | Value::Obj(b)) = (left, right) {
+        return a == b && left.tag() == right.tag();
+    }
+    same_rare(left, right)
 }
 
 #[inline(never)]

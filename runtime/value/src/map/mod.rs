@@ -109,13 +109,13 @@ impl Map {
         entry_bytes(key, value)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: &Value) -> Option<&Value> {
         self.entry(key).map(|(_, value)| value)
     }
 
     /// The key as it is stored, and its value.
-    #[inline]
+    #[inline(always)]
     pub fn entry(&self, key: &Value) -> Option<(&Value, &Value)> {
         let (key, value) = self.stored(key)?;
         match *key {

@@ -1,6 +1,8 @@
 //! Functions for machine code. Unless it says otherwise, none runs MOO code, fails or touches a frame.
 
-use stampede_value::{ObjId, Value};
+use std::mem::ManuallyDrop;
+
+use stampede_value::{List, Map, ObjId, Str, Value};
 use stampede_world::PropSite;
 
 use crate::exec::builtin::BuiltinResult;
@@ -17,6 +19,46 @@ pub extern "C" fn is_true(value: Parts) -> u64 {
 
 pub extern "C" fn are_equal(a: Parts, b: Parts) -> u64 {
     a.value().equals(&b.value(), false).into()
+}
+
+pub extern "C" fn are_equal_texts(a: ManuallyDrop<Str>, b: ManuallyDrop<Str>) -> u64 {
+    a.eq_ignore_case(&b).into()
+}
+
+/// `map[key]`, unless that would be an error.
+pub extern "C" fn map_item(map: ManuallyDrop<Map>, key: Parts) -> *const Value {
+    let key = key.value();
+    let found = if key.is_key() { map.get(&key) } else { None };
+    found.map_or(std::ptr::null(), std::ptr::from_ref)
+}
+
+/// The same, with all that is for other keys left out.
+pub extern "C" fn map_item_for_text(map: ManuallyDrop<Map>, key: ManuallyDrop<Str>) -> *const Value {
+    let key = ManuallyDrop::new(Value::Str(ManuallyDrop::into_inner(key)));
+    map.get(&key).map_or(std::ptr::null(), std::ptr::from_ref)
+}
+
+/// `text[from..to]`, unless that would be an error.
+pub extern "C" fn substring(text: ManuallyDrop<Str>, from: i64, to: i64) -> Option<Str> {
+    Some(Str::new(&text[interpreter::span(from, to, text.len()).ok()?]))
+}
+
+/// `text + more`, which must be within the limit. It takes over `text`, and leaves `room` if it must copy it.
+pub extern "C" fn extend_text(mut text: Str, more: ManuallyDrop<Str>, room: usize) -> Str {
+    if text.ref_count() != 1 || text.ptr_eq(&more) {
+        return if text.is_empty() { Str::clone(&more) } else { Str::concat_with_room(&text, &more, room) };
+    }
+    text.push(&more);
+    text
+}
+
+/// A list of the items from `start` on.
+///
+/// # Safety
+/// `items` must point at `count` values.
+pub unsafe extern "C" fn rest_of(items: *const Value, count: usize, start: usize) -> List {
+    // SAFETY: passed on to the caller.
+    List::from_slice(unsafe { std::slice::from_raw_parts(items, count) }.get(start..).unwrap_or_default())
 }
 
 /// `wanted in list`, for a `list` that is known to be one.

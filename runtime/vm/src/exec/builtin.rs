@@ -3,15 +3,15 @@
 use std::rc::Rc;
 
 use foldhash::HashMap;
+use smallvec::SmallVec;
 use stampede_value::{Error, List, NOTHING, SYSTEM, Str, Value};
-use stampede_world::VerbProgram;
 
 use super::frame::Extra;
 use super::machine::Vm;
 use super::outcome::Abort;
-use crate::bytecode::{Form, THIS};
+use crate::bytecode::THIS;
 use crate::signature::ArgType;
-use crate::tier::Callee;
+use crate::tier::{Callee, Code};
 
 /// An index into the [`BuiltinTable`].
 pub type BuiltinId = u32;
@@ -101,14 +101,15 @@ impl From<Error> for Stop {
 pub struct Continuation {
     /// The old servers' number for this point, which tracebacks show as a line. At least 2.
     pub step: u8,
-    pub state: Vec<Value>,
+    pub state: SmallVec<[Value; 3]>,
     /// The built-in to resume, then each `call_function` that it was reached through. The VM fills it in.
-    pub builtins: Vec<BuiltinId>,
+    pub builtins: SmallVec<[BuiltinId; 2]>,
 }
 
 impl Continuation {
-    pub fn new(step: u8, state: Vec<Value>) -> Continuation {
-        Continuation { step, state, builtins: Vec::new() }
+    #[inline]
+    pub fn new(step: u8, state: &[Value]) -> Continuation {
+        Continuation { step, state: state.iter().cloned().collect(), builtins: SmallVec::new() }
     }
 }
 
@@ -124,6 +125,19 @@ impl Vm {
         continuation: Option<Continuation>,
     ) -> Result<Stop, Error> {
         let callee = self.resolve(this, name)?;
+        self.call_resolved(callee, this, args, continuation)
+    }
+
+    /// The same, for what [`Vm::resolve`] has found.
+    #[inline]
+    pub fn call_resolved(
+        &self,
+        callee: Rc<Callee>,
+        this: &Value,
+        args: List,
+        continuation: Option<Continuation>,
+    ) -> Result<Stop, Error> {
+        self.require_callable(&callee.code);
         self.prepare_call(Extra::new(callee, this.clone(), args), continuation)
     }
 
@@ -134,9 +148,9 @@ impl Vm {
         Ok(self.prepare_call(Extra::new(callee, frame.get(THIS).clone(), args), None)?)
     }
 
-    /// Prepares a run of `program` as "Input to EVAL", with the caller's permissions.
-    pub fn call_eval(&mut self, program: &VerbProgram, continuation: Continuation) -> Result<Stop, Error> {
-        let code = self.code_of(program, true, Form::Fast)?;
+    /// Prepares a run of `code` as "Input to EVAL", with the caller's permissions.
+    pub fn call_eval(&mut self, code: Rc<Code>, continuation: Continuation) -> Result<Stop, Error> {
+        self.require_callable(&code);
         let callee =
             Callee::new(code, Str::empty(), "Input to EVAL".into(), Value::Obj(NOTHING), self.programmer());
         let mut extra = Extra::new(callee, Value::Obj(NOTHING), List::new());
@@ -144,6 +158,7 @@ impl Vm {
         self.prepare_call(extra, Some(continuation))
     }
 
+    #[inline]
     pub(crate) fn prepare_call(
         &self,
         mut extra: Box<Extra>,
@@ -179,7 +194,7 @@ impl Vm {
     }
 
     pub(crate) fn resume_builtin(&mut self, continuation: Continuation, value: Value) -> BuiltinResult {
-        let builtins = continuation.builtins.clone();
+        let builtins = SmallVec::<[BuiltinId; 2]>::from_slice(&continuation.builtins);
         let Some(resume) = builtins.first().and_then(|id| self.builtins.get(*id).resume) else {
             return Ok(value);
         };

@@ -177,6 +177,13 @@ impl Vm {
         assert!(code.vm == self.id, "code runs only in the VM that lowered it");
     }
 
+    /// Also panics if `code` has no prologue, since its variables would be whatever the stack last held.
+    #[inline]
+    pub(crate) fn require_callable(&self, code: &Code) {
+        self.require_own(code);
+        assert!(code.instructions[0].op == Opcode::Enter, "only a whole verb can be called");
+    }
+
     /// Where the first frame of a task in `code` goes. Panics if that would overwrite a running task.
     #[inline]
     fn free_stack_for(&self, code: &Code) -> *mut Value {
@@ -189,8 +196,7 @@ impl Vm {
     pub fn call(&mut self, host: &mut dyn Embedder, start: TaskStart, budget: Budget) -> Outcome {
         let code = &start.callee.code;
         let stack = self.free_stack_for(code);
-        // Without a prologue, its variables would be whatever the stack last held.
-        assert!(code.instructions[0].op == Opcode::Enter, "only a whole verb can be called");
+        self.require_callable(code);
         let mut extra = Extra::new(start.callee, start.this, start.args);
         extra.caller = start.caller;
         extra.command = Some(start.command.map_or_else(|| self.no_command.clone(), Rc::new));

@@ -4,6 +4,7 @@ use std::ptr::NonNull;
 use std::rc::Rc;
 
 use foldhash::HashSet;
+use smallvec::{SmallVec, smallvec};
 use stampede_lang::ast::{Predefined, Program, Stmt, VarId};
 use stampede_lang::classic::Site;
 use stampede_value::{Str, Value};
@@ -15,6 +16,7 @@ use crate::bytecode::{
 };
 
 const REGISTER: u32 = size_of::<Value>() as u32;
+const USUAL_INSTRUCTIONS: usize = 8;
 
 pub(super) type Label = u32;
 
@@ -36,7 +38,7 @@ pub(super) struct Mark {
 
 /// The variables that certainly hold a value here, and so can be read without a check.
 #[derive(Clone)]
-pub(super) struct Bound(Vec<u64>);
+pub(super) struct Bound(SmallVec<[u64; 2]>);
 
 impl Bound {
     pub fn contains(&self, variable: VarId) -> bool {
@@ -130,8 +132,8 @@ impl<'a> Builder<'a> {
             end: variables.end,
             frame_size: variables.end,
             variables,
-            instructions: Vec::new(),
-            places: Vec::new(),
+            instructions: Vec::with_capacity(USUAL_INSTRUCTIONS),
+            places: Vec::with_capacity(USUAL_INSTRUCTIONS),
             constants: Vec::new(),
             operands: Vec::new(),
             scopes: Vec::new(),
@@ -148,7 +150,7 @@ impl<'a> Builder<'a> {
             pending_ticks: 0,
             pending_checked: 0,
             stack: Vec::new(),
-            bound: Bound(vec![0; program.variables.len().div_ceil(64)]),
+            bound: Bound(smallvec![0; program.variables.len().div_ceil(64)]),
             changing: None,
             later_additions: 0,
             subjects: Vec::new(),
@@ -181,8 +183,8 @@ impl<'a> Builder<'a> {
             Instruction { aux: self.end, first_consumed: VARIABLES_START, ..Instruction::new(Opcode::Enter) };
         self.instructions.push(enter);
         self.places.push(self.place);
+        self.bound.0[0] |= (1 << self.program.predefined) - 1;
         for variable in 0..self.program.predefined as VarId {
-            self.bound.insert(variable);
             let dst = self.home(variable);
             if dst != Operand::NONE && dst.offset() >= VARIABLES_START as usize {
                 self.emit(Instruction { dst, aux: variable, ..Instruction::new(Opcode::Predefined) });

@@ -1,5 +1,6 @@
 //! A first pass over a program, to learn which variables it needs.
 
+use smallvec::{SmallVec, smallvec};
 use stampede_lang::ast::{Arg, Expr, Predefined, Program, ScatterKind, Stmt, StmtKind, VarId};
 use stampede_value::with_stack;
 
@@ -68,6 +69,9 @@ fn own_assignments(expr: &Expr, found: &mut dyn FnMut(VarId)) {
 
 /// Reports the variables that are assigned anywhere in `expr`.
 pub(super) fn assignments(expr: &Expr, found: &mut dyn FnMut(VarId)) {
+    if matches!(expr, Expr::Literal(_) | Expr::Variable(_)) {
+        return;
+    }
     own_assignments(expr, found);
     with_stack(|| for_each_child(expr, &mut |child| assignments(child, found)));
 }
@@ -80,7 +84,7 @@ pub(super) fn may_wait(expr: &Expr) -> bool {
 }
 
 struct Survey {
-    read: Vec<bool>,
+    read: SmallVec<[bool; 64]>,
     assigned: Vec<bool>,
 }
 
@@ -168,9 +172,16 @@ impl Survey {
 
     /// Uses of `args` that have an instruction of their own do not count as reads.
     fn expression(&mut self, expr: &Expr) {
+        match expr {
+            Expr::Literal(_) => {}
+            Expr::Variable(variable) => self.read[*variable as usize] = true,
+            _ => self.operation(expr),
+        }
+    }
+
+    fn operation(&mut self, expr: &Expr) {
         own_assignments(expr, &mut |variable| self.assigned[variable as usize] = true);
         with_stack(|| match expr {
-            Expr::Variable(variable) => self.read[*variable as usize] = true,
             Expr::Index { base, index, .. } if is_args(base) => self.expression(index),
             Expr::BuiltinCall { name, args, .. } if super::invocations::is_length_of_args(name, args) => {}
             Expr::BuiltinCall { args, .. } | Expr::List(args) => self.items(args),
@@ -192,8 +203,11 @@ impl Survey {
 /// Gives a register to each variable that needs one.
 pub(super) fn place_variables(program: &Program, form: Form, preset: Preset) -> Variables {
     let count = program.variables.len();
-    let assigned = (0..count).map(|variable| preset.has_changed(variable)).collect();
-    let mut survey = Survey { read: vec![false; count], assigned };
+    let assigned = match form {
+        Form::Fast => vec![false; count],
+        Form::Restored => (0..count).map(|variable| preset.has_changed(variable)).collect(),
+    };
+    let mut survey = Survey { read: smallvec![false; count], assigned };
     if form == Form::Restored {
         // A restored frame has no call behind it to find these in.
         for variable in [Predefined::Args, Predefined::Caller, Predefined::Verb] {

@@ -1,8 +1,9 @@
 //! Walks up and down the inheritance hierarchy. None recurses, and none visits an object twice.
 
 use foldhash::HashSet;
-use stampede_value::{NOTHING, ObjId};
+use stampede_value::{List, NOTHING, ObjId, Value};
 
+use crate::state::kin_cache::Kin;
 use crate::state::object::{Object, ObjectKey};
 use crate::state::world::World;
 
@@ -110,6 +111,23 @@ impl World {
         let key = key.into();
         let descends = |object| self.ancestors(object).any(|(id, _)| id == ancestor);
         self.get(key).is_some_and(|object| key == ObjectKey::Numbered(ancestor) || descends(object))
+    }
+
+    /// What `ancestors()` or `descendants()` gives. None if the object is not valid.
+    #[inline]
+    pub fn relatives(&self, object: &Value, kin: Kin, with_itself: bool) -> Option<List> {
+        const USUAL_ANCESTORS: usize = 11;
+        let found = self.object_of(object)?;
+        let make = || {
+            let itself = with_itself.then(|| object.clone()).into_iter();
+            if kin == Kin::Descendants {
+                return itself.chain(self.descendants(found).into_iter().map(Value::Obj)).collect();
+            }
+            let mut list = List::with_capacity(USUAL_ANCESTORS);
+            list.extend(itself.chain(self.ancestors(found).map(|(id, _)| Value::Obj(id))));
+            list
+        };
+        Some(object.as_obj().map_or_else(make, |id| self.kin.get_or_make(id, kin, with_itself, make)))
     }
 
     /// The numbered descendants, depth first.

@@ -24,7 +24,10 @@ impl World {
     pub(crate) fn link(&mut self, key: ObjectKey, parents: &[ObjId]) {
         for &parent in parents {
             match key {
-                ObjectKey::Numbered(id) => self.edit(parent.into(), Part::Children).children.push_back(id),
+                ObjectKey::Numbered(id) => {
+                    self.kin.forget();
+                    self.edit(parent.into(), Part::Children).children.push_back(id);
+                }
                 ObjectKey::Anonymous(slot) => {
                     self.unrecorded(parent.into()).anonymous_children.get_or_insert_default().0.insert(slot);
                 }
@@ -36,6 +39,7 @@ impl World {
         for &parent in parents {
             match key {
                 ObjectKey::Numbered(id) => {
+                    self.kin.forget();
                     let children = &mut self.edit(parent.into(), Part::Children).children;
                     if let Some(position) =
                         position_near_an_end(children.len(), |index| children[index] == id)

@@ -103,15 +103,20 @@ impl World {
             return Err(Error::InvArg);
         }
         self.owners.insert(owner);
-        let is_last = !heirs.is_empty() && self.defines_last_slots(key, &heirs);
+        let is_in_place = !heirs.is_empty() && self.heirs_have_same_slots(key, &heirs);
         let object = self.edit(key, Part::Properties);
         let id = object.definitions.get_or_insert_default().push(name);
-        object.values.set(object.slots.len(), value);
+        let index = object.slots.len();
+        object.values.set(index, value);
         let slot = Slot { id, permissions: Permissions::fixed(owner, flags).inherited() };
-        if is_last {
-            self.change_last_slots(&[&[key], &heirs[..]].concat(), |slots| slots.push(slot));
+        if is_in_place {
+            for &heir in &heirs {
+                let heir = self.unrecorded(heir);
+                heir.values.open_slot(index, heir.slots.len());
+            }
+            self.change_slots(&[&[key], &heirs[..]].concat(), |slots| slots.insert(index, slot));
         } else {
-            object.slots_mut().push(slot);
+            object.slots_mut().insert(index, slot);
             object.layout = unique_number();
             self.lay_out(heirs);
         }
@@ -124,14 +129,18 @@ impl World {
         let position =
             self[key].definitions.as_ref().and_then(|own| own.position(name)).ok_or(Error::PropNf)?;
         let heirs = self.heirs_to_lay_out(key)?;
-        let (is_last, keys) = (self.defines_last_slots(key, &heirs), [&[key], &heirs[..]].concat());
+        let is_in_place = self.heirs_have_same_slots(key, &heirs);
+        let keys = [&[key], &heirs[..]].concat();
         let object = self.unrecorded(key);
         let last = object.slots.len() - 1;
         let index = last + 1 - object.definitions().len() + position;
         object.definitions.get_or_insert_default().swap_remove(position);
-        if is_last {
-            self.change_last_slots(&keys, |slots| slots.swap_remove(index));
-            keys.into_iter().for_each(|key| self.unrecorded(key).values.swap_remove(index, last));
+        if is_in_place {
+            self.change_slots(&keys, |slots| slots.swap_remove(index, last));
+            for key in keys {
+                let object = self.unrecorded(key);
+                object.values.swap_remove(index, last, object.slots.len() + 1);
+            }
         } else {
             self.lay_out(keys);
         }

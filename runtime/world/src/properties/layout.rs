@@ -171,18 +171,17 @@ impl World {
         (layout, next_definer)
     }
 
-    /// Whether the object's own properties are the last slots of all its heirs, so that
-    /// [`change_last_slots`](Self::change_last_slots) can stand in for [`lay_out`](Self::lay_out).
-    pub(crate) fn defines_last_slots(&self, key: ObjectKey, heirs: &[ObjectKey]) -> bool {
-        let adds_nothing = |heir: &Object| heir.definitions().is_empty() && !heir.has_several_parents();
+    /// Whether the object's own properties are in the same slots of all its heirs, so that
+    /// [`change_slots`](Self::change_slots) can stand in for [`lay_out`](Self::lay_out).
+    pub(crate) fn heirs_have_same_slots(&self, key: ObjectKey, heirs: &[ObjectKey]) -> bool {
         // The first definition and the last also change what the heirs' next definer is.
         self[key].definitions.as_ref().is_some_and(|own| own.as_slice().len() > 1 && !own.has_twins())
             && !self[key].has_several_parents()
-            && heirs.iter().all(|&heir| adds_nothing(&self[heir]))
+            && heirs.iter().all(|&heir| !self[heir].has_several_parents())
     }
 
-    /// Makes one change to the slots of all these objects, in place, and gives them one new layout.
-    pub(crate) fn change_last_slots(&mut self, keys: &[ObjectKey], change: impl Fn(&mut Slots)) {
+    /// Makes one change to the slots of all these objects, parents first, in place, and gives them new layouts.
+    pub(crate) fn change_slots(&mut self, keys: &[ObjectKey], change: impl Fn(&mut Slots)) {
         // Each array is first taken from all that share it, so that changing it need not copy it.
         let (mut arrays, mut numbers) = (Vec::new(), HashMap::default());
         let mut take = |slots: Slots| {
@@ -191,7 +190,7 @@ impl World {
                 arrays.len() - 1
             })
         };
-        let (nothing, layout) = (Slots::default(), unique_number());
+        let nothing = Slots::default();
         let taken: Vec<(usize, Option<usize>)> = keys
             .iter()
             .map(|&key| {
@@ -204,6 +203,7 @@ impl World {
             .collect();
         arrays.iter_mut().for_each(change);
         for (&key, (own, for_heirs)) in keys.iter().zip(taken) {
+            let (layout, _) = self.fresh_layout(&self[key]);
             let object = self.unrecorded(key);
             object.slots = arrays[own].clone();
             object.heir_slots = for_heirs.map_or_else(OnceCell::new, |array| arrays[array].clone().into());

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 
 use foldhash::HashMap;
-use stampede_value::Str;
+use stampede_value::{List, Str, Value};
 
 use crate::state::names::Folded;
 use crate::state::slots::SlotId;
@@ -23,6 +23,8 @@ pub(crate) struct Definitions {
     positions: HashMap<Folded, u32>,
     /// The positions in order of age, once the two orders may differ and something has asked.
     by_age: Option<OnceCell<Box<[u32]>>>,
+    /// What `properties()` gives, once it has asked.
+    names: OnceCell<List>,
 }
 
 impl Definitions {
@@ -41,6 +43,12 @@ impl Definitions {
         self.by_age.as_ref().map_or(rank, |by_age| by_age.get_or_init(sort)[rank] as usize)
     }
 
+    /// Oldest first.
+    pub fn names(&self) -> &List {
+        let name = |rank| Value::Str(self.list[self.position_by_age(rank)].name.clone());
+        self.names.get_or_init(|| (0..self.list.len()).map(name).collect())
+    }
+
     pub fn position(&self, name: &Str) -> Option<usize> {
         self.positions.get(&Folded(name.clone())).map(|&position| position as usize)
     }
@@ -51,6 +59,7 @@ impl Definitions {
     }
 
     pub fn push(&mut self, name: Str) -> SlotId {
+        self.names.take();
         let id = SlotId::new();
         self.positions.entry(Folded(name.clone())).or_insert(self.list.len() as u32);
         self.list.push(Definition { name, id });
@@ -61,6 +70,7 @@ impl Definitions {
     }
 
     pub fn swap_remove(&mut self, removed: usize) {
+        self.names.take();
         let had_twins = self.has_twins();
         self.positions.remove(&Folded(self.list.swap_remove(removed).name));
         if let Some(moved) = self.list.get(removed) {
@@ -75,6 +85,7 @@ impl Definitions {
     }
 
     pub fn rename(&mut self, position: usize, name: Str) {
+        self.names.take();
         let had_twins = self.has_twins();
         let definition = &mut self.list[position];
         definition.id = definition.id.renamed();

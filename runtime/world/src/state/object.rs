@@ -258,6 +258,11 @@ impl Object {
         self.definitions_by_age().map(|(_, definition)| &definition.name)
     }
 
+    /// The same, as a MOO list.
+    pub fn property_list(&self) -> List {
+        self.definitions.as_ref().map_or_else(List::new, |own| own.names().clone())
+    }
+
     /// How many properties it has, inherited ones included.
     pub fn property_count(&self) -> usize {
         self.slots.len()

@@ -146,18 +146,22 @@ impl Slots {
         &mut Rc::make_mut(&mut self.storage)[..self.len]
     }
 
-    pub fn push(&mut self, slot: Slot) {
+    pub fn insert(&mut self, index: usize, slot: Slot) {
         if self.len == self.storage.len() {
             let padding = std::iter::repeat_n(Slot::PADDING, 1 + self.len / 8);
             self.storage = self.iter().copied().chain(padding).collect();
         }
-        Rc::make_mut(&mut self.storage)[self.len] = slot;
         self.len += 1;
+        let moved = &mut self.make_mut()[index..];
+        moved.rotate_right(1);
+        moved[0] = slot;
     }
 
-    pub fn swap_remove(&mut self, index: usize) {
+    /// Puts the slot at `last` in place of that at `index`, and closes the gap.
+    pub fn swap_remove(&mut self, index: usize, last: usize) {
         let slots = self.make_mut();
-        slots[index] = slots[slots.len() - 1];
+        slots[index] = slots[last];
+        slots.copy_within(last + 1.., last);
         slots[slots.len() - 1] = Slot::PADDING;
         self.len -= 1;
         if self.len < self.storage.len() / 2 {

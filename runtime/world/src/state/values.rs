@@ -117,13 +117,25 @@ impl Values {
         }
     }
 
-    /// Drops the value at `index`, and moves that of the `last` slot there.
-    pub fn swap_remove(&mut self, index: usize, last: usize) {
-        self.clear_below(index, self.extent().min(last + 1));
-        let moved = self.position_or_nowhere(last);
-        if moved != NOWHERE {
-            self.set_position(index, moved);
-            self.set_position(last, NOWHERE);
+    /// Follows [`Slots::swap_remove`](super::slots::Slots::swap_remove) on an object that had `count` slots.
+    pub fn swap_remove(&mut self, index: usize, last: usize, count: usize) {
+        let end = self.extent().min(count);
+        self.clear_below(index, end);
+        self.move_slot(last, index);
+        (last + 1..end).for_each(|slot| self.move_slot(slot, slot - 1));
+    }
+
+    /// Makes room for a clear slot at `index`, in an object that has `count`.
+    pub fn open_slot(&mut self, index: usize, count: usize) {
+        (index..self.extent().min(count)).rev().for_each(|slot| self.move_slot(slot, slot + 1));
+    }
+
+    /// `to` must be clear.
+    fn move_slot(&mut self, from: usize, to: usize) {
+        let position = self.position_or_nowhere(from);
+        if position != NOWHERE {
+            self.set_position(to, position);
+            self.set_position(from, NOWHERE);
         }
     }
 

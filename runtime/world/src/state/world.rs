@@ -8,6 +8,7 @@ use stampede_value::{Dialect, List, ObjId, Value};
 use crate::state::change_log::{ChangeLog, Part};
 use crate::state::collector::Collector;
 use crate::state::free_numbers::FreeNumbers;
+use crate::state::kin_cache::KinCache;
 use crate::state::layout_caches::LayoutCaches;
 use crate::state::object::{Flag, Object, ObjectKey};
 use crate::state::players::Players;
@@ -31,6 +32,7 @@ pub struct World {
     pub(crate) wizard_change: Option<ObjId>,
     pub(crate) layouts: LayoutCaches,
     pub(crate) verb_cache: VerbCache,
+    pub(crate) kin: KinCache,
     pub(crate) waifs: WaifCensus,
     pub(crate) waif_places: PlacesCache,
     pub(crate) collector: Collector,
@@ -54,6 +56,7 @@ impl World {
             wizard_change: None,
             layouts: LayoutCaches::new(),
             verb_cache: VerbCache::new(),
+            kin: KinCache::new(),
             waifs: WaifCensus::default(),
             waif_places: PlacesCache::default(),
             collector: Collector::new(),

@@ -28,6 +28,15 @@ impl ByteSet {
         self.0[usize::from(byte >> 6)] >> (byte & 63) & 1 != 0
     }
 
+    /// Its least and greatest members, if it has no others.
+    pub fn as_pair(&self) -> Option<[u8; 2]> {
+        if self.0.iter().map(|word| word.count_ones()).sum::<u32>() > 2 {
+            return None;
+        }
+        let members = || (0..=u8::MAX).filter(|byte| self.contains(*byte));
+        Some([members().next()?, members().next_back()?])
+    }
+
     pub fn union(self, other: ByteSet) -> ByteSet {
         ByteSet(std::array::from_fn(|word| self.0[word] | other.0[word]))
     }

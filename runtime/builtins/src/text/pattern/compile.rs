@@ -70,6 +70,8 @@ impl Beginning {
 pub struct Pattern {
     pub(super) steps: Vec<Step>,
     pub(super) starts: ByteSet,
+    /// The same bytes, if there are only one or two.
+    pub(super) only_starts: Option<[u8; 2]>,
     pub(super) case_matters: bool,
     /// A run that opens the pattern. A match that fails from its first byte fails from all the others.
     pub(super) leading_run: Option<ByteSet>,
@@ -89,7 +91,7 @@ impl Pattern {
             _ => None,
         };
         let starts = Beginning::of(&tree, Beginning::ANYWHERE).candidates();
-        Some(Pattern { steps, starts, case_matters, leading_run })
+        Some(Pattern { steps, starts, only_starts: starts.as_pair(), case_matters, leading_run })
     }
 }
 

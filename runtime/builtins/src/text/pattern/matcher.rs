@@ -17,9 +17,26 @@ const BYTES_PER_STEP: usize = 8;
 const WORK_BETWEEN_POLLS: usize = 1 << 16;
 
 #[derive(Debug, PartialEq)]
-pub struct Match {
-    pub whole: Range<usize>,
-    pub groups: [Option<Range<usize>>; GROUPS],
+/// Where something matched, as `match()` gives it: the first byte counts from 1, and is 0 if there is no match.
+#[derive(Clone, Copy, Default)]
+pub struct Span {
+    pub first: u32,
+    pub last: u32,
+}
+
+impl Span {
+    /// Strings are shorter than 4 GB.
+    fn of(range: Range<usize>) -> Span {
+        Span { first: range.start as u32 + 1, last: range.end as u32 }
+    }
+
+    pub fn is_set(self) -> bool {
+        self.first != 0
+    }
+
+    fn range(self) -> Option<Range<usize>> {
+        self.is_set().then(|| self.first as usize - 1..self.last as usize)
+    }
 }
 
 /// The search passed a bound, or was told to stop.
@@ -40,8 +57,8 @@ pub struct Search<'a> {
     retries: &'a mut Vec<Retry>,
     out_of_time: &'a dyn Fn() -> bool,
     /// As in the old servers, backtracking does not undo what a group has matched.
-    groups: [Option<Range<usize>>; GROUPS],
-    opened: [usize; GROUPS],
+    pub groups: [Span; GROUPS],
+    opened: [u32; GROUPS],
     any_group: bool,
     work: usize,
     next_poll: usize,
@@ -49,6 +66,7 @@ pub struct Search<'a> {
 
 impl<'a> Search<'a> {
     /// `retries` is scratch space, kept by the caller so that a search allocates nothing.
+    #[inline]
     pub fn new(
         pattern: &'a Pattern,
         subject: &'a [u8],
@@ -69,20 +87,25 @@ impl<'a> Search<'a> {
         }
     }
 
-    pub fn first(mut self) -> Result<Option<Match>, GaveUp> {
+    #[inline]
+    pub fn first(&mut self) -> Result<Option<Span>, GaveUp> {
         let (pattern, subject) = (self.pattern, self.subject);
         let anchored = matches!(pattern.steps[0], Step::Assert(Assertion::LineStart));
         let mut start = 0;
         while start <= subject.len() {
             if !anchored {
-                start += subject[start..].iter().take_while(|byte| !pattern.starts.contains(**byte)).count();
+                let rest = &subject[start..];
+                start += match pattern.only_starts {
+                    Some([one, other]) => text::find_either(one, other, rest).unwrap_or(rest.len()),
+                    None => rest.iter().take_while(|byte| !pattern.starts.contains(**byte)).count(),
+                };
             }
             // Whatever can match at the end can also match before a newline.
             if start == subject.len() && !pattern.starts.contains(b'\n') {
                 break;
             }
             if let Some(end) = self.attempt(start)? {
-                return Ok(Some(Match { whole: start..end, groups: self.groups }));
+                return Ok(Some(Span::of(start..end)));
             }
             let rest = &subject[start..];
             start += 1 + match &pattern.leading_run {
@@ -94,7 +117,7 @@ impl<'a> Search<'a> {
         Ok(None)
     }
 
-    pub fn last(mut self) -> Result<Option<Match>, GaveUp> {
+    pub fn last(&mut self) -> Result<Option<Span>, GaveUp> {
         if self.subject.is_empty() {
             return self.first();
         }
@@ -104,7 +127,7 @@ impl<'a> Search<'a> {
             if (start == 0 || self.pattern.starts.contains(byte))
                 && let Some(end) = self.attempt(start)?
             {
-                return Ok(Some(Match { whole: start..end, groups: self.groups }));
+                return Ok(Some(Span::of(start..end)));
             }
         }
         Ok(None)
@@ -141,11 +164,11 @@ impl<'a> Search<'a> {
                 Step::Assert(assertion) => holds(*assertion, subject, position),
                 Step::Again(group) => self.match_again(*group, &mut position),
                 Step::Open(group) => {
-                    self.opened[*group] = position;
+                    self.opened[*group] = position as u32;
                     true
                 }
                 Step::Close(group) => {
-                    self.groups[*group] = Some(self.opened[*group]..position);
+                    self.groups[*group] = Span::of(self.opened[*group] as usize..position);
                     self.any_group = true;
                     true
                 }
@@ -200,7 +223,7 @@ impl<'a> Search<'a> {
     }
 
     fn match_again(&mut self, group: usize, position: &mut usize) -> bool {
-        let Some(earlier) = self.groups[group].clone().and_then(|span| self.subject.get(span)) else {
+        let Some(earlier) = self.groups[group].range().and_then(|span| self.subject.get(span)) else {
             return false;
         };
         let Some(here) = self.subject[*position..].get(..earlier.len()) else { return false };

@@ -6,7 +6,6 @@ mod matcher;
 mod syntax;
 
 use std::cell::RefCell;
-use std::ops::Range;
 use std::rc::Rc;
 
 use foldhash::HashMap;
@@ -14,31 +13,47 @@ use stampede_value::text;
 
 use crate::prelude::*;
 use compile::Pattern;
-use matcher::{GaveUp, Match, Retry, Search};
+use matcher::{GaveUp, Retry, Search, Span};
 use syntax::GROUPS;
 
 const CACHED_PATTERNS: usize = 512;
 const LONGEST_CACHED_PATTERN: usize = 1024;
 
-struct Matching {
+#[derive(Default)]
+struct Patterns {
     /// Indexed by whether case matters.
     cache: [HashMap<Str, Rc<Pattern>>; 2],
+    /// The one used last, which a loop is likely to use again.
+    latest: Option<(Str, Rc<Pattern>)>,
+}
+
+struct Matching {
+    patterns: Patterns,
     retries: Vec<Retry>,
-    /// `{0, -1}`, and nine of them: most results share these.
-    unset_group: Value,
-    unset_groups: Value,
+    /// Nine times `{0, -1}`. Most results share some of these.
+    unset_groups: List,
 }
 
 thread_local! {
     static MATCHING: RefCell<Matching> = {
         let unset_group = Value::from(List::from([Value::Int(0), Value::Int(-1)]));
-        let unset_groups = Value::list(std::iter::repeat_n(unset_group.clone(), GROUPS));
-        RefCell::new(Matching { cache: Default::default(), retries: Vec::new(), unset_group, unset_groups })
+        let unset_groups = std::iter::repeat_n(unset_group, GROUPS).collect();
+        RefCell::new(Matching { patterns: Patterns::default(), retries: Vec::new(), unset_groups })
     };
 }
 
-impl Matching {
-    fn pattern(&mut self, source: &Str, case_matters: bool) -> Option<Rc<Pattern>> {
+impl Patterns {
+    #[inline]
+    fn get(&mut self, source: &Str, case_matters: bool) -> Option<&Pattern> {
+        let is_wanted =
+            |(known, pattern): &(Str, Rc<Pattern>)| known == source && pattern.case_matters == case_matters;
+        if !self.latest.as_ref().is_some_and(is_wanted) {
+            self.latest = Some((source.clone(), self.look_up(source, case_matters)?));
+        }
+        self.latest.as_ref().map(|(_, pattern)| &**pattern)
+    }
+
+    fn look_up(&mut self, source: &Str, case_matters: bool) -> Option<Rc<Pattern>> {
         let cache = &mut self.cache[usize::from(case_matters)];
         if let Some(pattern) = cache.get(source) {
             return Some(Rc::clone(pattern));
@@ -52,54 +67,86 @@ impl Matching {
         }
         Some(pattern)
     }
+}
 
-    fn describe(&self, found: &Match, subject: &Str) -> List {
-        let groups = if found.groups.iter().all(Option::is_none) {
-            self.unset_groups.clone()
-        } else {
-            Value::list(found.groups.iter().map(|group| match group {
-                Some(span) => List::from([(span.start + 1).into(), span.end.into()]).into(),
-                None => self.unset_group.clone(),
-            }))
-        };
-        List::from([(found.whole.start + 1).into(), found.whole.end.into(), groups, subject.clone().into()])
+fn describe(whole: Span, groups: &[Span; GROUPS], unset_groups: &List, subject: &Str) -> List {
+    let ends = |span: Span| [span.first, span.last].map(|end| Value::Int(end.into()));
+    let mut described = unset_groups.clone();
+    for (index, group) in groups.iter().enumerate().filter(|(_, group)| group.is_set()) {
+        described.set(index, List::from(ends(*group)).into()).release();
     }
+    let [first, last] = ends(whole);
+    List::from([first, last, described.into(), subject.clone().into()])
 }
 
 fn search(
     vm: &Vm,
     subject: &Str,
-    pattern: &Str,
+    source: &Str,
     case_matters: Option<bool>,
-    direction: impl FnOnce(Search) -> Result<Option<Match>, GaveUp>,
+    direction: impl FnOnce(&mut Search) -> Result<Option<Span>, GaveUp>,
 ) -> Result<List, Stop> {
-    MATCHING.with_borrow_mut(|matching| {
-        let pattern = matching.pattern(pattern, case_matters == Some(true)).ok_or(Error::InvArg)?;
-        match direction(Search::new(&pattern, subject, &mut matching.retries, &|| vm.signals().out_of_time()))
-        {
-            Ok(Some(found)) => Ok(matching.describe(&found, subject)),
+    MATCHING.with_borrow_mut(|Matching { patterns, retries, unset_groups }| {
+        let pattern = patterns.get(source, case_matters == Some(true)).ok_or(Error::InvArg)?;
+        let out_of_time = || vm.signals().out_of_time();
+        let mut search = Search::new(pattern, subject, retries, &out_of_time);
+        let result = match direction(&mut search) {
+            Ok(Some(whole)) => Ok(describe(whole, &search.groups, unset_groups, subject)),
             Ok(None) => Ok(List::new()),
             Err(GaveUp) => vm.check_time().and(Err(Error::Quota.into())),
+        };
+        if source.len() > LONGEST_CACHED_PATTERN {
+            patterns.latest = None;
         }
+        result
     })
 }
 
-/// The subject of a result of `match()`, and the spans that `%0` to `%9` stand for.
-fn read_result(result: &[Value]) -> Option<(&Str, [Range<usize>; GROUPS + 1])> {
-    let [start, end, Value::List(groups), Value::Str(subject)] = result else { return None };
-    let span = |pair: &[Value]| match *pair {
-        [Value::Int(0), Value::Int(-1)] => Some(0..0),
-        [Value::Int(start @ 1..), Value::Int(end)] if (start - 1..=subject.len() as i64).contains(&end) => {
-            Some(start as usize - 1..end as usize)
+/// A result of `match()` that has been checked.
+struct Found<'a> {
+    whole: &'a [Value],
+    groups: &'a [Value],
+    subject: &'a [u8],
+}
+
+impl<'a> Found<'a> {
+    #[inline]
+    fn read(result: &'a [Value]) -> Option<Self> {
+        let [_, _, Value::List(groups), Value::Str(subject)] = result else { return None };
+        let found = Found { whole: &result[..2], groups, subject };
+        let mut checked = None;
+        for group in groups {
+            // The unset groups are all one list.
+            let pair = group.as_list()?;
+            if checked.replace(pair.address()) != Some(pair.address()) {
+                found.text_between(pair)?;
+            }
         }
-        _ => None,
-    };
-    let mut spans: [Range<usize>; GROUPS + 1] = Default::default();
-    spans[0] = span(&[start.clone(), end.clone()])?;
-    for (slot, group) in spans[1..].iter_mut().zip(groups) {
-        *slot = span(group.as_list()?)?;
+        found.text_between(found.whole)?;
+        (groups.len() == GROUPS).then_some(found)
     }
-    (groups.len() == GROUPS).then_some((subject, spans))
+
+    #[inline(always)]
+    fn text_between(&self, pair: &[Value]) -> Option<&'a [u8]> {
+        match *pair {
+            [Value::Int(0), Value::Int(-1)] => Some(&[]),
+            [Value::Int(first @ 1..), Value::Int(last @ 0..)] => {
+                self.subject.get(first as usize - 1..last as usize)
+            }
+            _ => None,
+        }
+    }
+
+    /// What `%` and this byte stand for.
+    #[inline(always)]
+    fn text_for(&self, escape: u8) -> Option<&'a [u8]> {
+        match escape {
+            b'%' => Some(b"%"),
+            b'0' => self.text_between(self.whole),
+            b'1'..=b'9' => self.text_between(self.groups[usize::from(escape - b'1')].as_list()?),
+            _ => None,
+        }
+    }
 }
 
 builtins!(
@@ -119,18 +166,13 @@ builtins!(
     /// Fills in a template from a result of `match()`: `%0` is the whole match, `%1` to `%9` are its
     /// groups and `%%` is a percent sign.
     fn substitute(vm: &Vm, template: &Str, result: &List) -> Result<Str, Stop> {
-        let (subject, spans) = read_result(result).ok_or(Error::InvArg)?;
-        let mut filled = Str::with_capacity(template.len() + spans[0].len().min(template.len() + 32));
+        let found = Found::read(result).ok_or(Error::InvArg)?;
+        let mut filled = Str::with_capacity(template.len() + found.subject.len().min(template.len() + 32));
         let mut rest = template.as_bytes();
         while let Some(percent) = text::find_either(b'%', b'%', rest) {
             append(vm, &mut filled, &rest[..percent])?;
-            match rest.get(percent + 1) {
-                Some(b'%') => append(vm, &mut filled, b"%")?,
-                Some(digit @ b'0'..=b'9') => {
-                    append(vm, &mut filled, &subject[spans[usize::from(digit - b'0')].clone()])?;
-                }
-                _ => return Err(Error::InvArg.into()),
-            }
+            let text = rest.get(percent + 1).and_then(|escape| found.text_for(*escape));
+            append(vm, &mut filled, text.ok_or(Error::InvArg)?)?;
             rest = &rest[percent + 2..];
         }
         append(vm, &mut filled, rest)?;

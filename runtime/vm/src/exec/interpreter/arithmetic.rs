@@ -38,6 +38,7 @@ pub(super) fn add(
     }
 }
 
+#[inline]
 fn concatenate(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
     match (frame.get(instruction.a), frame.get(instruction.b)) {
         (Value::Str(left), Value::Str(right)) => {
@@ -69,12 +70,14 @@ fn room_for_chain(frame: Frame, first: &ProfiledInstruction) -> usize {
     const GUESS: usize = 16;
     let code = frame.code();
     let later = code.instructions[code.index_of(first) + 1..].iter().take(first.detail.into());
-    let at_hand =
-        later.take_while(|next| next.op == Opcode::Add && next.a == first.dst && !next.b.is_temporary());
-    let (count, length) = at_hand.fold((0, 0), |(count, sum), next| {
-        (count + 1, sum + frame.get(next.b).as_str().map_or(0, |text| text.len()))
-    });
-    length + GUESS * (usize::from(first.detail) - count)
+    let mut room = GUESS * usize::from(first.detail);
+    for next in later {
+        if next.op != Opcode::Add || next.a != first.dst || next.b.is_temporary() {
+            break;
+        }
+        room = room - GUESS + frame.get(next.b).as_str().map_or(0, |text| text.len());
+    }
+    room
 }
 
 #[inline(always)]

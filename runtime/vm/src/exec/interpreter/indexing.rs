@@ -18,12 +18,13 @@ pub(super) fn index(_: &mut Vm, frame: Frame, instruction: &ProfiledInstruction)
         (Value::Str(text), Value::Int(index)) if !instruction.when => {
             Ok(Str::from_byte(text[offset(*index, text.len())?]).into())
         }
-        (Value::Map(map), key) if key.is_key() => map.get(key).cloned().ok_or(Error::Range),
+        (Value::Map(map), key) if key.is_key() => Ok(instruction.fetch(map.get(key).ok_or(Error::Range)?)),
         _ => Err(Error::Type),
     }
 }
 
-fn span(from: i64, to: i64, length: usize) -> Result<Range<usize>, Error> {
+#[inline(always)]
+pub(crate) fn span(from: i64, to: i64, length: usize) -> Result<Range<usize>, Error> {
     if from > to { Ok(0..0) } else { Ok(offset(from, length)?..offset(to, length)? + 1) }
 }
 

@@ -1,6 +1,6 @@
 //! The steps of `for` loops. Their state is what the old servers keep on the stack, so it can be saved.
 
-use stampede_value::{Error, Str, Value};
+use stampede_value::{Error, Map, Str, Value};
 
 use super::operands::{Computed, Decided, both, first};
 use crate::bytecode::Operand;
@@ -52,10 +52,7 @@ pub(super) fn next_item(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
         (Value::Str(text), &Value::Int(index)) if vm.dialect().has_loose_operators() => {
             text.get(at(index)).map(|byte| (Str::from_byte(*byte).into(), Value::Int(index + 1)))
         }
-        (Value::Map(_), Value::Unbound) => None,
-        (Value::Map(map), key) => {
-            map.step(key).map(|(item, next)| (item.clone(), next.map_or(Value::Unbound, Value::clone)))
-        }
+        (Value::Map(map), _) => return Ok(next_entry(frame, instruction, map)),
         _ => return Err(Error::Type),
     };
     let Some((item, next)) = step else { return Ok(true) };
@@ -68,4 +65,25 @@ pub(super) fn next_item(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
         frame.register(instruction.c).set(key)
     }
     Ok(false)
+}
+
+/// Returns whether the loop is over.
+#[inline(always)]
+fn next_entry(frame: Frame, instruction: &ProfiledInstruction, map: &Map) -> bool {
+    let cursor = frame.register(instruction.b);
+    if matches!(cursor, Value::Unbound) {
+        return true;
+    }
+    let Some((item, next)) = map.step(cursor) else { return true };
+    let key = match next {
+        Some(next) => cursor.replace(next.clone()),
+        None => cursor.replace(Value::Unbound),
+    };
+    frame.register(instruction.dst).set(instruction.fetch(item));
+    if instruction.c == Operand::NONE {
+        key.release()
+    } else {
+        frame.register(instruction.c).set(key)
+    }
+    false
 }
