@@ -3,6 +3,7 @@
 mod compiling;
 mod dumps;
 mod flame_graphs;
+mod idioms;
 mod running;
 mod wheel;
 mod worlds;
@@ -17,6 +18,7 @@ fn main() -> anyhow::Result<()> {
         let mut criterion =
             Criterion::default().with_profiler(flame_graphs::FlameGraphs::default()).configure_from_args();
         running::measure(&mut criterion);
+        idioms::measure(&mut criterion);
         compiling::measure(&mut criterion);
         wheel::measure(&mut criterion);
         dumps::measure(&mut criterion);

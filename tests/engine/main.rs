@@ -9,6 +9,7 @@ mod profiler;
 mod programs;
 mod reference;
 mod scheduler;
+mod sorting;
 mod store;
 mod worlds;
 

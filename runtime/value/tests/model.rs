@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use proptest::prelude::*;
-use stampede_value::{List, Map, Str, Value, format_float, live_heap_values, text};
+use stampede_value::{List, Map, Str, Value, format_float, hash_of_values, live_heap_values, text};
 
 fn sample(seed: u8) -> Value {
     match seed % 7 {
@@ -21,14 +21,30 @@ fn letters() -> impl Strategy<Value = Vec<u8>> {
     prop::collection::vec(prop::sample::select(b"aAbB`@\xff".to_vec()), 0..90)
 }
 
+/// C's `%.*g`, from the standard library's exact digits.
+fn printed_slowly(number: f64, precision: usize) -> String {
+    let scientific = format!("{number:.*e}", precision - 1);
+    let (digits, exponent) = scientific.split_once('e').unwrap();
+    let exponent: i32 = exponent.parse().unwrap();
+    let trimmed = |text: &str| match text.contains('.') {
+        true => text.trim_end_matches('0').trim_end_matches('.').to_owned(),
+        false => text.to_owned(),
+    };
+    match (-4..precision as i32).contains(&exponent) {
+        true => trimmed(&format!("{number:.*}", (precision as i32 - 1 - exponent) as usize)),
+        false => format!("{}e{exponent:+03}", trimmed(digits)),
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 100, failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
-    fn a_list_is_a_vector_that_knows_its_size(edits in prop::collection::vec((0..9, any::<u8>(), any::<usize>()), 0..120)) {
+    fn a_list_is_a_vector_that_knows_its_size(start in prop::collection::vec(any::<u8>(), 0..150), edits in prop::collection::vec((0..11, any::<u8>(), any::<usize>()), 0..120)) {
         let at_first = live_heap_values();
         {
-            let (mut list, mut model, mut copies) = (List::new(), Vec::new(), Vec::new());
+            let mut model: Vec<Value> = start.into_iter().map(sample).collect();
+            let (mut list, mut copies) = (List::from_slice(&model), Vec::new());
             for (edit, seed, place) in edits {
                 let (item, at) = (sample(seed), place % model.len().max(1));
                 match edit {
@@ -44,6 +60,8 @@ proptest! {
                         list.replace(gone.clone(), &middle.clone().into());
                         model.splice(gone, middle);
                     }
+                    8 => prop_assert_eq!(list.remove(at / 16), model.remove(at / 16)),
+                    9 => { list.reverse(); model.reverse() }
                     _ => copies.push((list.clone(), model.clone())),
                 }
                 prop_assert_eq!(list.item_bytes(), model.iter().map(Value::bytes).sum::<usize>());
@@ -85,6 +103,70 @@ proptest! {
         }
         for (text, model) in copies.iter().chain([&(text, model)]) {
             prop_assert_eq!(text.as_bytes(), &model[..]);
+        }
+    }
+
+    #[test]
+    fn a_long_string_can_be_eaten_from_the_front(length in 100..1500_usize, bites in prop::collection::vec((0..40_usize, 0..3_usize, 0..12), 0..60)) {
+        let at_first = live_heap_values();
+        {
+            let mut model: Vec<u8> = (0..length).map(|at| (at % 251) as u8).collect();
+            let (mut text, mut copies) = (Str::new(&model), Vec::new());
+            for (front, back, then) in bites {
+                let kept = front.min(model.len())..model.len().saturating_sub(back).max(front.min(model.len()));
+                text.keep(kept.clone());
+                model = model[kept].to_vec();
+                match then {
+                    0 => copies.push((text.clone(), model.clone())),
+                    1 => { text.push(b"more"); model.extend(b"more") }
+                    2 => { text.bytes_mut().reverse(); model.reverse() }
+                    _ => {}
+                }
+                prop_assert_eq!(text.as_bytes(), &model[..]);
+                prop_assert_eq!(text.folded_hash(), Str::new(&model).folded_hash());
+            }
+            prop_assert!(copies.iter().all(|(text, model)| text.as_bytes() == model));
+        }
+        prop_assert_eq!(live_heap_values(), at_first);
+    }
+
+    #[test]
+    fn what_a_string_has_lost_does_not_count_in_comparisons(left in "[aAb@`]{0,12}", right in "[aAb@`]{0,12}", length in 0..11_usize) {
+        let [left, right] = [left, right].map(|whole| {
+            let mut text = Str::concat(whole.as_bytes(), b"");
+            text.keep(0..length.min(whole.len()));
+            text
+        });
+        let capitals = Str::new(left.to_ascii_uppercase());
+        for other in [&right, &capitals, &Str::new(&left)] {
+            prop_assert_eq!(left == *other, left.as_bytes() == other.as_bytes());
+            prop_assert_eq!(left.eq_ignore_case(other), left.eq_ignore_ascii_case(other));
+        }
+    }
+
+    #[test]
+    fn lists_are_equal_if_their_items_are(seeds in prop::collection::vec(any::<u8>(), 1..200), changed in any::<usize>(), other in any::<u8>(), depth in 0..4) {
+        let at = changed % seeds.len();
+        let nested = |item: Value| (0..depth).fold(item, |inner, _| Value::list([Value::ZERO, inner]));
+        let left: List = seeds.iter().map(|seed| nested(sample(*seed))).collect();
+        let shouted = sample(seeds[at]).as_str().map(|text| Value::str(text.to_ascii_uppercase()));
+        for item in shouted.into_iter().chain([sample(other), sample(seeds[at])]) {
+            let mut right: List = seeds.iter().map(|seed| nested(sample(*seed))).collect();
+            right.set(at, nested(item.clone()));
+            for case_matters in [false, true] {
+                prop_assert_eq!(left.equals(&right, case_matters), item.equals(&sample(seeds[at]), case_matters));
+            }
+            prop_assert!(!left.equals(&right, false) || hash_of_values(&left) == hash_of_values(&right));
+        }
+    }
+
+    #[test]
+    fn floats_have_their_exact_digits(wild in prop::num::f64::NORMAL, whole in any::<i64>(), shift in 0..64, scale in -25..25) {
+        let decimal = (whole >> shift) as f64;
+        for number in [wild, decimal * 10_f64.powi(scale), decimal * 2_f64.powi(scale), 10_f64.powi(scale).next_down()] {
+            for precision in 1..=19 {
+                prop_assert_eq!(format_float(number, precision), printed_slowly(number, precision));
+            }
         }
     }
 

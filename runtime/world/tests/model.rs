@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use stampede_value::{Dialect, Error, NOTHING, ObjId, Str, Value};
 use stampede_world::{
-    ObjectKey, ObjectRecord, Parents, PropSite, PropertyBuffer, PropertyFlags, Verb, VerbArgs, VerbFlags,
-    World, WorldBuilder,
+    Flag, Kin, ObjectKey, ObjectRecord, Parents, PropSite, PropertyBuffer, PropertyFlags, Verb, VerbArgs,
+    VerbFlags, World, WorldBuilder, verb_name_matches,
 };
 
 const NAMES: [&str; 7] = ["p", "q", "s", "t", "u", "v", "x"];
@@ -95,6 +95,8 @@ struct Trial {
     sites: Vec<PropSite>,
     seed: u64,
     serial: u32,
+    /// Properties change in place only where no heir has several parents.
+    mixes_parents: bool,
 }
 
 impl Trial {
@@ -111,7 +113,9 @@ impl Trial {
     fn parents(&mut self) -> Parents {
         match self.below(6) {
             0 => Parents::One(NOTHING),
-            1 | 2 => Parents::List((0..2 + self.below(2)).map(|_| self.object()).collect()),
+            1 | 2 if self.mixes_parents => {
+                Parents::List((0..2 + self.below(2)).map(|_| self.object()).collect())
+            }
             _ => Parents::One(self.object()),
         }
     }
@@ -206,6 +210,14 @@ impl Trial {
                 let found = world.find_callable_verb(&Value::Obj(id), site.name());
                 assert_eq!(found.map(|verb| verb.definer), definer.map(Value::Obj), "#{id}:{name}");
             }
+            let relatives = |kin| world.relatives(&Value::Obj(id), kin, true).unwrap();
+            let ids = |kin| relatives(kin).iter().map(|id| id.as_obj().unwrap()).collect::<Vec<_>>();
+            assert_eq!(ids(Kin::Ancestors), model.lineage(id));
+            let mut descendants = ids(Kin::Descendants);
+            descendants.sort_unstable();
+            assert!(descendants.iter().eq(model.0.keys().filter(|heir| model.lineage(**heir).contains(&id))));
+            let names = object.definitions.iter().map(|(name, _)| Value::str(name));
+            assert_eq!(world[id].property_list(), names.collect());
             let saved = world.saved_properties(&world[id]);
             let saved: Vec<_> =
                 saved.map(|slot| (slot.value.and_then(Value::as_int), slot.owner, slot.flags.0)).collect();
@@ -244,10 +256,16 @@ fn reloaded(world: &World) -> World {
 
 #[test]
 fn the_world_agrees_with_a_plain_model() {
-    for seed in 0..12 {
+    for seed in 0..20 {
         let sites = NAMES.iter().map(|name| PropSite::new(Str::new(name.to_uppercase()))).collect();
-        let mut trial =
-            Trial { world: World::new(Dialect::ToastStunt), model: Model::default(), sites, seed, serial: 0 };
+        let mut trial = Trial {
+            world: World::new(Dialect::ToastStunt),
+            model: Model::default(),
+            sites,
+            seed,
+            serial: 0,
+            mixes_parents: seed < 12,
+        };
         trial.world.create(Parents::default(), NOTHING).unwrap();
         trial.model.0.insert(0, ModelObject::default());
         for step in 1..400 {
@@ -256,6 +274,79 @@ fn the_world_agrees_with_a_plain_model() {
                 trial.world = reloaded(&trial.world);
             }
             trial.check();
+        }
+    }
+}
+
+#[test]
+fn free_numbers_and_players_follow_every_change() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut world = World::new(Dialect::ToastStunt);
+    let root = world.create(Parents::default(), NOTHING).unwrap();
+    let mut players: Vec<ObjId> = Vec::new();
+    for _ in 0..3000 {
+        let id = random.i64(1..=world.max_object() + 1);
+        match (random.u8(..8), world.valid(id)) {
+            (0, _) => _ = world.create(Parents::One(root), root).unwrap(),
+            (1, _) => world.reset_max_object(),
+            (2, false) if id <= world.max_object() => {
+                _ = world.recreate(id, Parents::One(root), root).unwrap()
+            }
+            (2 | 3, true) => {
+                world.destroy(id).unwrap();
+                players.retain(|player| *player != id);
+            }
+            (4, true) => {
+                let new = world.renumber(id);
+                players.iter_mut().filter(|player| **player == id).for_each(|player| *player = new);
+            }
+            (5, true) => {
+                world.set_flag(id, Flag::Player, false);
+                players.retain(|player| *player != id);
+            }
+            (_, true) => {
+                world.set_flag(id, Flag::Player, true);
+                players.extend((!players.contains(&id)).then_some(id));
+            }
+            _ => {}
+        }
+        assert!(world.free_numbers(id).eq((id..=world.max_object()).filter(|id| !world.valid(*id))));
+        assert_eq!(*world.players(), players.iter().copied().map(Value::Obj).collect());
+        let children = world.relatives(&Value::Obj(root), Kin::Descendants, false);
+        assert_eq!(children, Some(world[root].children().map(Value::Obj).collect()));
+    }
+}
+
+#[test]
+fn among_many_verbs_the_first_that_fits_is_found() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut world = World::new(Dialect::ToastStunt);
+    let id = world.create(Parents::default(), NOTHING).unwrap();
+    for owner in 0..400 {
+        let mut name = || match (random.u8(..12), random.u8(..120)) {
+            (0, number) => format!("v{}*{}", number / 10, number % 10),
+            (1, number) => format!("V{number}"),
+            (_, number) => format!("v{number}"),
+        };
+        let names = Str::from(format!("{} {}", name(), name()));
+        let flags = if random.u8(..4) == 0 { VerbFlags::DEBUG } else { VerbFlags::EXECUTE };
+        let count = world[id].verbs().len();
+        match random.u8(..12) {
+            0 if count > 0 => world.delete_verb(id, random.usize(..count)),
+            1 if count > 0 => world.set_verb_info(id, random.usize(..count), owner, flags, names),
+            _ => {
+                _ = world
+                    .add_verb(id, Verb { names, owner, flags, args: VerbArgs::THIS_NONE_THIS, program: None })
+            }
+        }
+        for _ in 0..12 {
+            let word = Str::from(format!("v{}", random.u8(..130)));
+            let mut verbs = world[id].verbs().iter();
+            let is_named = |verb: &Verb| verb_name_matches(&verb.names, &word);
+            assert_eq!(world.find_defined_verb(id, &word), verbs.clone().position(is_named));
+            let callable = verbs.find(|verb| verb.flags.has(VerbFlags::EXECUTE) && is_named(verb));
+            let found = world.find_callable_verb(&Value::Obj(id), &word);
+            assert_eq!(found.map(|verb| verb.owner), callable.map(|verb| verb.owner));
         }
     }
 }

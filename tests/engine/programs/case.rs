@@ -8,14 +8,22 @@ use super::grammar::Grammar;
 pub const DOES_NOT_COMPILE: &str = "does not compile";
 
 /// `#4` has the properties and the verbs `a`, `b` and `c`. Its children `#5` and `#6` override `c`, and
-/// `#7` and `#8` are theirs. A case programs the first three verbs of this table.
+/// `#7` and `#8` are theirs. `#9` is the class of waifs and anonymous objects. A case programs the first three verbs of this table.
 const VERBS: &[(&str, &str, &str)] = &[
     ("#4", "a", ""),
     ("#4", "b", ""),
     ("#5", "c", ""),
     ("#6", "c", "return pass(@args) + 1;"),
     ("#4", "c", "return args ? args[1] | 0;"),
-    ("#0", "note", "$see(0, {value_bytes(args) < 5000 ? args | \"large\"});"),
+    ("#4", "push", "{l, v} = args; return {@l, v};"),
+    ("#4", "put", "{m, k, v} = args; m[k] = v; return m;"),
+    ("#4", "chop", "{l} = args; return l[2..$];"),
+    ("#4", "grow", "{s, more} = args; return s + more;"),
+    ("#4", "relay", "{l, v} = args; return this:push(l, v);"),
+    ("#4", "guarded", "{l, v} = args; try return {@l, v}; finally $note(length(l)); endtry"),
+    ("#9", "new", "return call_function(\"new_waif\");"),
+    ("#0", "holder", "w = args[1] ? create(#9, 1) | #9:new(); w.p = {1, 2}; return w;"),
+    ("#0", "note", "$see(0, {value_bytes(args) < 9000 ? args | \"large\"});"),
     ("#0", "handle_task_timeout", "$note(args[1], args[3]); return 1;"),
     ("#0", "handle_uncaught_error", "$note(args[1..3], args[5]); return 1;"),
     (
@@ -59,9 +67,13 @@ const VERBS: &[(&str, &str, &str)] = &[
 /// Statements that turn the bare world into the one that cases need.
 pub fn world() -> String {
     let mut code = String::from(
-        r#"for parent in ({#-1, #4, #4, #5, #6}) create(parent); endfor
+        r#"for parent in ({#-1, #4, #4, #5, #6, #-1}) create(parent); endfor
            for name in ({"n", "items", "text", "anything"}) add_property(#4, name, 0, {player, "rc"}); endfor
            add_property(#0, "fuel", 0, {player, "rw"});
+           for name in ({"p", ":p"}) add_property(#9, name, 0, {player, "rw"}); endfor
+           for name in ({"long_text", "long_list"}) add_property(#0, name, name == "long_text" ? "" | {}, {player, "r"}); endfor
+           for n in [1..48] $long_text = tostr($long_text, "Word", n); $long_list = {@$long_list, n % 9 ? n | tostr(n)}; endfor
+           add_property(#0, "large_map", eval("m = [\"a\" -> {2}]; for n in [0..20] m[n] = m[tostr(\"key \", n)] = n; endfor return m;")[2], {player, "r"});
            for option in ({"max_string_concat", "max_list_concat", "max_list_value_bytes", "max_map_value_bytes", "max_concat_catchable"})
              add_property($server_options, option, 30000, {player, "r"});
            endfor
@@ -88,7 +100,7 @@ impl Case {
         let ticks = if random.u8(..3) == 0 { random.i64(100..400) } else { random.i64(1000..3000) };
         let verbs = [0, 1, 2].map(|level| {
             let flags = if random.u8(..5) == 0 { "rx" } else { "rxd" };
-            (flags, Grammar::new(random.fork(), dialect, level).verb())
+            (flags, Grammar::new(random.fork(), dialect, level).with_large_values(seed % 3 == 1).verb())
         });
         Self { ticks, verbs }
     }

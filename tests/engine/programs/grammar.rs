@@ -97,6 +97,27 @@ const SIMPLE_STATEMENTS: Templates = &[
     "f = f * <F>; g = g / f - <F>;", "v = f * f - g; g = 2.0 * f * g; f = v;", "g = f * 1e300; g = 0.5; f = f - g;",
     "l[i] = l[j] + l[i];", "l[j] = <F>;", "t = l; l[i] = k; v = t[i];", "v = {s[i], s[j], t[j][1]};",
 ];
+/// For verbs whose values start large enough to be cut, to be edited across a call, or to need a map's index.
+#[rustfmt::skip]
+const EDITS_OF_LARGE_VALUES: Templates = &[
+    "l = this:push(l, <A>);", "l = this:push(l, i);", "l = this:relay(l, <I>);", "t = this:push(l, <I>);",
+    "t = l; l = this:push(l, <I>);", "l = this:push(l, l[1..2]);", "l = this:guarded(l, <I>);",
+    "l = `this:put(l, <I>, <A>) ! ANY => l';", "l = this:put(l, j, l[j]);", "v = {l[1], l = this:chop(l), l[1]};",
+    "v = {s, s = this:grow(s, <S>)};", "s = this:grow(s, <S>);", "s = this:grow(s, s[1..3]);", "s = this:chop(s);",
+    "this.items = this:push(this.items, <I>);", "k = length(l) + length(l = this:push(l, k));",
+    "s = s[<I> % 9 + 1..$]; v = {s[1], s[2] == s[1], s == $long_text[$ - length(s) + 1..$]};",
+    "s = s[4..$]; s = s + \"z\"; v = s[$ - 2..$];", "s[1..2] = \"\"; v = s[j..j + 3];", "v = s[i..j];",
+    "l = l[2..$]; l = {@l, <I>};", "l = listdelete(l, j); l = {@l, i}; l[j] = k;", "l[1..j] = {}; v = l[1];",
+    "v = s[1..j] + <S> + <S> + \"tail\" + s;", "v = this.text + s + (s = <S>) + s;", "v = tostr(i) + s + <A>;",
+    "{v, ?j = 2, @t} = l;", "{v, k, @t} = l[1..<I> % 4];", "{@t} = args;",
+    "+m = this:put(m, <I>, <I>);", "+m = this:put(m, <S>, <A>);", "+v = m; m[<I>] = <I>; v = v[1];",
+    "+m = mapdelete(m, mapkeys(m)[j]);", "+k = m[j] + m[\"Key 7\"];", "+v = {m[\"a\"], m = mapdelete(m, \"a\")};",
+    "+v = m[<A>];", "+v = [\"b\" -> <I>, \"A\" -> <A>, 3 -> i][<C> ? \"a\" | \"b\"];",
+    "+v = [\"z\" -> (j = j + 1), \"y\" -> j, \"Z\" -> <S>];", "+v = [2 -> i, 1 -> [\"x\" -> j]];",
+    "+w.p = {@w.p, <I>}; v = w.p;", "+v = w.p; w.p = {@w.p, i}; w.p[1] = <I>; t = w.p;",
+    "+v = `w.p = {@w.p, w} ! E_RECMOVE' == E_RECMOVE; w.p = w.p[1..1];",
+    "+w.p = {@w.p, $holder(0)}; k = length(w.p); w.p = listdelete(w.p, k);",
+];
 const CHANGES: Templates = &[
     "chparent(#7, <C> ? #5 | #6);",
     "set_verb_code(#5, \"c\", {tostr(\"return \", <I>, \";\")});",
@@ -153,18 +174,26 @@ const INITIAL_VALUES: &[(char, &str)] = &[
     ('m', "[1 -> 1, \"a\" -> {2}]"), ('v', "i"),
 ];
 
+const LARGE_VALUES: &[(char, &str)] =
+    &[('s', "$long_text + \".\""), ('l', "{@$long_list, 6}"), ('m', "mapdelete($large_map, 0)")];
+
 pub struct Grammar {
     random: fastrand::Rng,
     dialect: Dialect,
     /// 0 for `a`, which may call `b`, which may call `c`.
     level: usize,
     in_loop: bool,
+    has_large_values: bool,
     text: String,
 }
 
 impl Grammar {
     pub fn new(random: fastrand::Rng, dialect: Dialect, level: usize) -> Self {
-        Self { random, dialect, level, in_loop: false, text: String::new() }
+        Self { random, dialect, level, in_loop: false, has_large_values: false, text: String::new() }
+    }
+
+    pub fn with_large_values(self, has_large_values: bool) -> Self {
+        Self { has_large_values, ..self }
     }
 
     pub fn verb(mut self) -> Vec<String> {
@@ -177,7 +206,11 @@ impl Grammar {
         let used: Vec<_> = INITIAL_VALUES.iter().filter(|(name, _)| is_used(*name)).collect();
         let results: String = used.iter().map(|(name, _)| format!(", {name}")).collect();
         let end = if self.level == 2 { "return i;".into() } else { format!("return {{i{results}}};") };
-        let initial = used.iter().map(|(name, value)| format!("{name} = {value};"));
+        let large = |name| LARGE_VALUES.iter().find(|large| large.0 == name && self.has_large_values);
+        let initial = used.iter().map(|small| large(small.0).unwrap_or(small));
+        // It is left out of the results, since the servers print such values differently.
+        let holder = is_used('w').then_some(&('w', "$holder(i == 2)"));
+        let initial = initial.chain(holder).map(|(name, value)| format!("{name} = {value};"));
         [start.into()]
             .into_iter()
             .chain(initial)
@@ -250,6 +283,7 @@ impl Grammar {
             }
             70..78 if in_loop => self.fill(EXITS, 1),
             78..84 => self.fill(CHANGES, 1),
+            roll if self.has_large_values && roll % 3 > 0 => self.fill(EDITS_OF_LARGE_VALUES, 1),
             _ => self.fill(SIMPLE_STATEMENTS, 2),
         }
         self.in_loop = in_loop;

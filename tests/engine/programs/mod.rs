@@ -67,7 +67,7 @@ fn compare_tiers(seeds: &[u64]) -> (u64, u64) {
 #[test]
 fn compiled_code_agrees_with_the_interpreter_and_leaks_nothing() {
     const BATCH: usize = 2000;
-    let mut all = seeds(150);
+    let mut all = seeds(240);
     while let batch @ [first, ..] = &all.by_ref().take(BATCH).collect::<Vec<_>>()[..] {
         let count = batch.len() as u64;
         let is_balanced = |_| {
@@ -126,7 +126,7 @@ fn the_old_server_agrees() {
         });
         with_true_lines(&old_stage.perform(&format!("$run_case(@{});", case.literal())), ours, case)
     };
-    for seed in seeds(300) {
+    for seed in seeds(450) {
         let label = format!("STAMPEDE_SEED={seed}");
         let case = Case::new(seed, dialect).without_huge_integers();
         let ours = run(&mut stage, &case);

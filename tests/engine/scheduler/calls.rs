@@ -77,6 +77,31 @@ fn only_the_callers_pending_calls_are_listed_and_cancelled() {
 }
 
 #[test]
+fn cancelling_by_target_takes_the_first_due_of_those_that_match() {
+    everywhere(|moo| {
+        let mut random = fastrand::Rng::with_seed(1);
+        // Minutes from now, the argument and the task's id.
+        let mut pending: Vec<(u32, u8, String)> = Vec::new();
+        for _ in 0..200 {
+            let number = random.u8(..5);
+            let args = format!(r#"{{{number}, "{}"}}"#, if random.bool() { "text" } else { "TEXT" });
+            if random.u8(..5) < 3 {
+                let minutes = random.u32(60..70);
+                let id = moo.eval(&format!(r#"return after({minutes} * 60000, #4, "note", {args});"#));
+                pending.insert(pending.partition_point(|call| call.0 <= minutes), (minutes, number, id));
+            } else {
+                let first = pending.iter().position(|call| number == 0 || call.1 == number);
+                let narrowed = if number == 0 { String::new() } else { format!(", {args}") };
+                let cancelled = moo.eval(&format!(r#"return after_cancel(#4, "NOTE"{narrowed});"#));
+                assert_eq!(cancelled == "1", first.map(|at| pending.remove(at)).is_some());
+            }
+            let ids: Vec<&str> = pending.iter().map(|call| call.2.as_str()).collect();
+            assert_eq!(moo.eval("return after_info();"), format!("{{{}}}", ids.join(", ")));
+        }
+    });
+}
+
+#[test]
 fn bad_requests_raise_at_the_call() {
     everywhere(|moo| {
         add_note_verb(moo);
