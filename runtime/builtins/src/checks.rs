@@ -66,7 +66,7 @@ pub(crate) fn append(vm: &Vm, text: &mut Str, bytes: &[u8]) -> Result<(), Stop> 
 }
 
 /// Adds to a list, unless that would pass the limit.
-#[inline]
+#[inline(always)]
 pub(crate) fn push(vm: &Vm, list: &mut List, item: Value) -> Result<(), Stop> {
     check_list(vm, list.len() + 1, list.item_bytes() + item.bytes())?;
     list.push(item);

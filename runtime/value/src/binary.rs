@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use crate::Str;
+use crate::text::{HIGH_BITS, at_least};
 
 /// `~XX`.
 #[inline]
@@ -20,8 +21,22 @@ fn is_plain(byte: &u8) -> bool {
     (b' '..b'~').contains(byte)
 }
 
+/// Of eight bytes at once, the high bit of each that is not plain.
+#[inline(always)]
+fn not_plain_bits(word: &[u8; 8]) -> u64 {
+    let word = u64::from_le_bytes(*word);
+    (word | at_least(word, b'~') | !at_least(word, b' ')) & HIGH_BITS
+}
+
+fn first_not_plain(bytes: &[u8]) -> Option<usize> {
+    let plain = 8 * bytes.as_chunks().0.iter().take_while(|word| not_plain_bits(word) == 0).count();
+    bytes[plain..].iter().position(|byte| !is_plain(byte)).map(|at| plain + at)
+}
+
 pub fn encoded_length(bytes: &[u8]) -> usize {
-    bytes.len() + 2 * bytes.iter().filter(|byte| !is_plain(byte)).count()
+    let (words, tail) = bytes.as_chunks();
+    let in_words: usize = words.iter().map(|word| not_plain_bits(word).count_ones() as usize).sum();
+    bytes.len() + 2 * (in_words + tail.iter().filter(|byte| !is_plain(byte)).count())
 }
 
 pub fn encode(bytes: &[u8]) -> Str {
@@ -30,15 +45,13 @@ pub fn encode(bytes: &[u8]) -> Str {
         return Str::new(bytes);
     }
     let mut text = Str::with_capacity(length);
-    for run in bytes.split_inclusive(|byte| !is_plain(byte)) {
-        match run.split_last() {
-            Some((last, plain)) if !is_plain(last) => {
-                text.push(plain);
-                text.push(&escaped(*last));
-            }
-            _ => text.push(run),
-        }
+    let mut rest = bytes;
+    while let Some(at) = first_not_plain(rest) {
+        text.push(&rest[..at]);
+        text.push(&escaped(rest[at]));
+        rest = &rest[at + 1..];
     }
+    text.push(rest);
     text
 }
 

@@ -9,17 +9,20 @@ impl Value {
     /// MOO's `==`, or its `equal()` when case matters.
     #[inline(always)]
     pub fn equals(&self, other: &Value, case_matters: bool) -> bool {
-        match (self, other) {
-            (Value::Int(a), Value::Int(b)) | (Value::Obj(a), Value::Obj(b)) => a == b,
-            (Value::Str(a), Value::Str(b)) if case_matters => a == b,
-            (Value::Str(a), Value::Str(b)) => a.eq_ignore_case(b),
-            (Value::List(a), Value::List(b)) => a.equals(b, case_matters),
-            _ => self.equals_rare(other, case_matters),
+        // Tests, because the jump table that a `match` becomes is poorly predicted.
+        if let (Value::Str(a), Value::Str(b)) = (self, other) {
+            return if case_matters { a == b } else { a.eq_ignore_case(b) };
         }
+        if let (Value::Int(a) | Value::Obj(a), Value::Int(b) | Value::Obj(b)) = (self, other) {
+            return a == b && self.tag() == other.tag();
+        }
+        self.equals_rare(other, case_matters)
     }
 
+    #[inline(never)]
     fn equals_rare(&self, other: &Value, case_matters: bool) -> bool {
         match (self, other) {
+            (Value::List(a), Value::List(b)) => a.equals(b, case_matters),
             (Value::Map(a), Value::Map(b)) => a.equals(b, case_matters),
             (Value::Float(a), Value::Float(b)) => a == b,
             (Value::Err(a), Value::Err(b)) => a == b,
@@ -60,52 +63,50 @@ impl List {
         }
     }
 
+    #[expect(clippy::redundant_closure, reason = "a function that is passed by name is not inlined")]
     fn equals_as<const CASE_MATTERS: bool>(&self, other: &List) -> bool {
         if self.item_bytes() > SHALLOW_BYTES {
             return self.equals_large::<CASE_MATTERS>(other);
         }
-        same_lists(self, other, same_shallow::<CASE_MATTERS>)
+        same_lists(
+            self,
+            other,
+            #[inline(always)]
+            |a, b| same_shallow::<CASE_MATTERS>(a, b),
+        )
     }
 
     #[inline(never)]
     fn equals_large<const CASE_MATTERS: bool>(&self, other: &List) -> bool {
         let mut comparison = Comparison { case_matters: CASE_MATTERS, postponed: Vec::new() };
-        let may_be_equal = |a, b| comparison.postpones(a, b) || same_shallow::<CASE_MATTERS>(a, b);
-        same_lists(self, other, may_be_equal) && comparison.finish()
+        same_lists(
+            self,
+            other,
+            #[inline(always)]
+            |a, b| comparison.postpones(a, b) || same_shallow::<CASE_MATTERS>(a, b),
+        ) && comparison.finish()
     }
 }
 
 impl Map {
     pub fn equals(&self, other: &Map, case_matters: bool) -> bool {
         let mut comparison = Comparison { case_matters, postponed: Vec::new() };
-        same_maps(self, other, |a, b| comparison.may_be_equal(a, b)) && comparison.finish()
+        comparison.may_be_equal_maps(self, other) && comparison.finish()
     }
 }
 
 /// Tables are lists of short rows, which are compared here without a call.
 #[inline(always)]
-fn same_shallow<const CASE_MATTERS: bool>(left: &Value, right: &Value) -> bool {
+pub(crate) fn same_shallow<const CASE_MATTERS: bool>(left: &Value, right: &Value) -> bool {
     match (left, right) {
-        (Value::List(left), Value::List(right)) => same_lists(left, right, same_item::<CASE_MATTERS>),
-        _ => same_item::<CASE_MATTERS>(left, right),
+        (Value::List(left), Value::List(right)) => same_lists(
+            left,
+            right,
+            #[inline(always)]
+            |a, b| a.equals(b, CASE_MATTERS),
+        ),
+        _ => left.equals(right, CASE_MATTERS),
     }
-}
-
-/// Tests, because the jump table that a `match` becomes is poorly predicted.
-#[inline(always)]
-fn same_item<const CASE_MATTERS: bool>(left: &Value, right: &Value) -> bool {
-    if let (Value::Str(left), Value::Str(right)) = (left, right) {
-        return if CASE_MATTERS { left == right } else { left.eq_ignore_case(right) };
-    }
-    if let (Value::Int(a) | Value::Obj(a), Value::Int(b) | Value::Obj(b)) = (left, right) {
-        return a == b && left.tag() == right.tag();
-    }
-    same_other(left, right, CASE_MATTERS)
-}
-
-#[inline(never)]
-fn same_other(left: &Value, right: &Value, case_matters: bool) -> bool {
-    left.equals(right, case_matters)
 }
 
 #[inline(always)]
@@ -126,14 +127,6 @@ fn same_lists<'a>(
                 }
                 true
             }
-}
-
-#[inline(always)]
-fn same_maps<'a>(left: &'a Map, right: &'a Map, mut same: impl FnMut(&'a Value, &'a Value) -> bool) -> bool {
-    left.ptr_eq(right)
-        || left.len() == right.len()
-            && left.content_bytes() == right.content_bytes()
-            && left.iter().zip(right.iter()).all(|(a, b)| same(a.0, b.0) && same(a.1, b.1))
 }
 
 /// Compares large lists and maps from a work list. Machine code calls this where a failure to get more stack
@@ -161,15 +154,38 @@ impl<'a> Comparison<'a> {
         self.postpones(left, right) || left.equals(right, self.case_matters)
     }
 
+    fn may_be_equal_maps(&mut self, left: &'a Map, right: &'a Map) -> bool {
+        if left.ptr_eq(right) || left.len() != right.len() || left.content_bytes() != right.content_bytes() {
+            return left.ptr_eq(right);
+        }
+        // Equal maps need not be cut into leaves at the same places.
+        let mut their_runs = right.runs();
+        let mut theirs: &[(Value, Value)] = &[];
+        for mut ours in left.runs() {
+            while !ours.is_empty() {
+                if theirs.is_empty() {
+                    theirs = their_runs.next().expect("as many entries");
+                }
+                for (a, b) in ours.iter().zip(theirs) {
+                    if !(a.0.equals(&b.0, self.case_matters) && self.may_be_equal(&a.1, &b.1)) {
+                        return false;
+                    }
+                }
+                let compared = ours.len().min(theirs.len());
+                ours = &ours[compared..];
+                theirs = &theirs[compared..];
+            }
+        }
+        true
+    }
+
     fn finish(mut self) -> bool {
         while let Some(pair) = self.postponed.pop() {
             let may_be_equal = match pair {
                 (Value::List(left), Value::List(right)) => {
                     same_lists(left, right, |a, b| self.may_be_equal(a, b))
                 }
-                (Value::Map(left), Value::Map(right)) => {
-                    same_maps(left, right, |a, b| self.may_be_equal(a, b))
-                }
+                (Value::Map(left), Value::Map(right)) => self.may_be_equal_maps(left, right),
                 _ => false,
             };
             if !may_be_equal {

@@ -73,12 +73,28 @@ impl List {
 
     #[inline]
     pub fn from_slice(items: &[Value]) -> List {
-        if items.is_empty() {
+        List::from_fn(
+            items.len(),
+            #[inline(always)]
+            |at| items[at].clone(),
+        )
+    }
+
+    /// Should `item` panic, the earlier ones are leaked.
+    #[inline(always)]
+    pub fn from_fn(length: usize, mut item: impl FnMut(usize) -> Value) -> List {
+        if length == 0 {
             return List::new();
         }
-        let mut list = List::with_capacity(items.len());
-        // SAFETY: the list is new, and has room for them all.
-        unsafe { list.append_clones(items, items.iter().map(Value::bytes).sum()) };
+        let mut list = List::with_capacity(length);
+        let mut bytes = 0;
+        for at in 0..length {
+            let item = item(at);
+            bytes += item.bytes();
+            // SAFETY: the list is new, and has room for them all.
+            unsafe { item.write(list.items().add(at)) };
+        }
+        list.account(length, bytes, 0);
         list
     }
 
@@ -136,6 +152,14 @@ impl List {
     #[inline]
     pub fn is_flat(&self) -> bool {
         self.item_bytes() == FLAT_BYTES * self.len()
+    }
+
+    /// Whether no item can hold other values.
+    #[inline]
+    pub fn is_shallow(&self) -> bool {
+        // Those that can have the tags above a string's, which this carries into a bit that no tag has.
+        const CARRY: u64 = 2 * layout::HEAP_BIT;
+        self.iter().fold(0, |bits, item| bits | (item.tag() + (CARRY - layout::STR - 1))) < CARRY
     }
 
     /// Records a change to an unshared list.
@@ -519,19 +543,13 @@ impl From<Vec<Value>> for List {
 impl<const N: usize> From<[Value; N]> for List {
     #[inline(always)]
     fn from(items: [Value; N]) -> List {
-        if N == 0 {
-            return List::new();
-        }
         let items = std::mem::ManuallyDrop::new(items);
-        let mut list = List::with_capacity(N);
-        let mut bytes = 0;
-        for (at, item) in items.iter().enumerate() {
-            bytes += item.bytes();
-            // SAFETY: the list is new and has room for them all, and the array is not dropped.
-            unsafe { Value::read(item).write(list.items().add(at)) };
-        }
-        list.account(N, bytes, 0);
-        list
+        // SAFETY: each is read once, and the array is not dropped.
+        List::from_fn(
+            N,
+            #[inline(always)]
+            |at| unsafe { Value::read(&items[at]) },
+        )
     }
 }
 

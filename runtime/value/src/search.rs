@@ -1,6 +1,8 @@
 //! Searching lists for a value.
 
-use crate::{List, Value, layout};
+use crate::compare::same_shallow;
+use crate::text::{CASE_BITS, eq_ignore_case, lowercase};
+use crate::{List, Map, Str, Value, layout};
 
 impl List {
     /// The offset of the first item that [`Value::equals`] `wanted`.
@@ -11,11 +13,36 @@ impl List {
             Value::Err(code) => self.iter().position(|item| item.as_err() == Some(code)),
             // Only 0 and 1 can equal a boolean.
             Value::Int(number) if !(0..=1).contains(&number) => position_of_word(self, layout::INT, number),
-            Value::Str(ref text) if !case_matters => self.iter().position(
-                |item| matches!(item, Value::Str(other) if crate::text::eq_ignore_case(other, text)),
-            ),
-            _ => self.iter().position(|item| item.equals(wanted, case_matters)),
+            _ => self.position_of_other(wanted, case_matters),
         }
+    }
+
+    fn position_of_other(&self, wanted: &Value, case_matters: bool) -> Option<usize> {
+        let mut items = self.iter();
+        match wanted {
+            Value::Str(text) if !case_matters => match text.as_word().map(lowercase) {
+                Some(word) => items.position(|item| {
+                    item.as_str()
+                        .filter(|other| other.len() == text.len())
+                        .and_then(Str::as_word)
+                        .is_some_and(|other| (other ^ word) & !CASE_BITS == 0 && lowercase(other) == word)
+                }),
+                None => items.position(|item| item.as_str().is_some_and(|other| eq_ignore_case(other, text))),
+            },
+            Value::List(_) if !case_matters => items.position(|item| same_shallow::<false>(item, wanted)),
+            _ => items.position(|item| item.equals(wanted, case_matters)),
+        }
+    }
+}
+
+impl Map {
+    /// The offset of the first value that is `==` to `wanted`.
+    pub fn position(&self, wanted: &Value) -> Option<usize> {
+        let mut passed = 0;
+        self.runs().find_map(|run| {
+            passed += run.len();
+            Some(passed - run.len() + run.iter().position(|(_, value)| value.equals(wanted, false))?)
+        })
     }
 }
 

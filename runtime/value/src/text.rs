@@ -3,12 +3,21 @@
 use std::cmp::Ordering;
 
 const LOW_BITS: u64 = 0x0101_0101_0101_0101;
+/// The bit of each byte in which a capital differs from its small letter.
+pub(crate) const CASE_BITS: u64 = 0x20 * LOW_BITS;
+
+pub(crate) const HIGH_BITS: u64 = LOW_BITS << 7;
+
+/// Sets the high bit of each byte whose other seven make at least `least`, and clears it in the rest.
+#[inline(always)]
+pub(crate) fn at_least(word: u64, least: u8) -> u64 {
+    (word & !HIGH_BITS) + LOW_BITS * u64::from(0x80 - least)
+}
 
 /// Puts eight bytes in lower case at once.
 #[inline(always)]
 pub fn lowercase(word: u64) -> u64 {
-    let is_at_least = |byte: u8| (word & !(LOW_BITS << 7)) + LOW_BITS * u64::from(0x80 - byte);
-    let capitals = is_at_least(b'A') & !is_at_least(b'Z' + 1) & !word & LOW_BITS << 7;
+    let capitals = at_least(word, b'A') & !at_least(word, b'Z' + 1) & !word & HIGH_BITS;
     word | capitals >> 2
 }
 
@@ -48,7 +57,7 @@ fn ends_differ(left: &[u8], right: &[u8]) -> bool {
         }
         _ => text.first().map_or(0, |first| u64::from(*first)),
     };
-    (ends(left) ^ ends(right)) & !0x2020_2020_2020_2020 != 0
+    (ends(left) ^ ends(right)) & !CASE_BITS != 0
 }
 
 #[inline]

@@ -54,6 +54,19 @@ fn assert_agrees(map: &Map, model: &Model) {
     assert!(entries().all(|(key, value)| map.get(key) == Some(value)));
     let bytes: usize = entries().map(|(key, value)| Map::entry_bytes(key, value)).sum();
     assert_eq!(Value::Map(map.clone()).bytes(), 32 + bytes);
+    let probe = model.last().map_or(Value::ZERO, |(_, value)| value.clone());
+    assert_eq!(map.position(&probe), model.iter().position(|(_, value)| *value == probe));
+    assert!(
+        map.map_values(|value| Value::list([value.clone()]))
+            .iter()
+            .map(|(key, value)| (key, &value.as_list().unwrap()[0]))
+            .eq(entries())
+    );
+    if let Some((key, _)) = model.last() {
+        let mut other = map.clone();
+        other.edit(key, |value| value.set(Value::Int(-1)));
+        assert_ne!(map, &other);
+    }
     assert_eq!(map, &model.iter().rev().cloned().collect());
 }
 
@@ -67,6 +80,9 @@ fn play(key_count: u16, edits: &[(u8, u16, u16)]) {
             _ => key(number % key_count),
         };
         let place = search(&model, &key);
+        if turn % 16 == 0 {
+            assert_eq!(stepped(&map), model);
+        }
         assert_eq!(map.get(&key), place.ok().map(|at| &model[at].1));
         match edit {
             0 => copies.push((map.clone(), model.clone())),

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use proptest::prelude::*;
-use stampede_value::{List, Map, Str, Value, format_float, hash_of_values, live_heap_values, text};
+use stampede_value::{List, Map, Str, Value, binary, format_float, hash_of_values, live_heap_values, text};
 
 fn sample(seed: u8) -> Value {
     match seed % 7 {
@@ -65,6 +65,7 @@ proptest! {
                     _ => copies.push((list.clone(), model.clone())),
                 }
                 prop_assert_eq!(list.item_bytes(), model.iter().map(Value::bytes).sum::<usize>());
+                prop_assert_eq!(list.is_shallow(), model.iter().all(|item| item.as_list().is_none()));
                 prop_assert_eq!(list.position(&item, false), model.iter().position(|other| other.equals(&item, false)));
             }
             for (list, model) in copies.iter().chain([&(list, model)]) {
@@ -158,6 +159,14 @@ proptest! {
             }
             prop_assert!(!left.equals(&right, false) || hash_of_values(&left) == hash_of_values(&right));
         }
+    }
+
+    #[test]
+    fn a_binary_string_escapes_just_what_is_not_plain(bytes in prop::collection::vec(prop_oneof![b' '..b'~', b' '..b'~', any::<u8>()], 0..60)) {
+        let spelt = |byte: &u8| if (b' '..b'~').contains(byte) { char::from(*byte).to_string() } else { format!("~{byte:02X}") };
+        let expected: String = bytes.iter().map(spelt).collect();
+        prop_assert_eq!(binary::encoded_length(&bytes), expected.len());
+        prop_assert_eq!(binary::encode(&bytes), Str::from(expected));
     }
 
     #[test]

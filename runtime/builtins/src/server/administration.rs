@@ -16,8 +16,12 @@ fn version_numbers(vm: &Vm) -> [i64; 3] {
 }
 
 fn version_text(vm: &Vm) -> Value {
-    let [major, minor, release] = version_numbers(vm);
-    format!("{major}.{minor}.{release}{VERSION_SUFFIX}").into()
+    let mut text = Str::with_capacity(VERSION_SUFFIX.len() + "00.00.00".len());
+    for (number, after) in version_numbers(vm).into_iter().zip([".", ".", VERSION_SUFFIX]) {
+        text.push(itoa::Buffer::new().format(number).as_bytes());
+        text.push(after.as_bytes());
+    }
+    text.into()
 }
 
 fn version_tree(vm: &Vm) -> Value {

@@ -12,7 +12,7 @@ use crate::prelude::*;
 const EVALUATING: u8 = 2;
 
 fn finish_eval(_: &mut Vm, _: &mut Host, _: Continuation, result: Value) -> BuiltinResult {
-    Ok(Value::list([Value::Int(1), result]))
+    Ok(List::from([Value::Int(1), result]).into())
 }
 
 fn evaluate(vm: &mut Vm, host: &mut Host, first: &Str, more: &[Value]) -> BuiltinResult {

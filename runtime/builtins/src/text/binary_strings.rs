@@ -67,13 +67,21 @@ builtins!(
 
     /// The bytes of a binary string, as integers. Runs of printable bytes are strings unless `fully` is true.
     fn decode_binary(vm: &Vm, binary: &Str, fully: Option<bool>) -> Result<List, Stop> {
+        const USUAL_PARTS: usize = 4;
         let bytes = from_binary_string(binary).ok_or(Error::InvArg)?;
         let is_text = |byte: &u8| fully != Some(true) && matches!(byte, b' '..=b'~' | b'\t');
-        let runs = bytes.chunk_by(|left, right| is_text(left) && is_text(right));
-        collect_list(
-            vm,
-            runs.map(|run| if is_text(&run[0]) { Value::str(run) } else { Value::Int(run[0].into()) }),
-        )
+        let mut parts = List::with_capacity(USUAL_PARTS);
+        let mut rest = &bytes[..];
+        while let Some(&first) = rest.first() {
+            let length = rest.iter().take_while(|byte| is_text(byte)).count();
+            push(
+                vm,
+                &mut parts,
+                if length > 0 { Value::str(&rest[..length]) } else { Value::Int(first.into()) },
+            )?;
+            rest = &rest[length.max(1)..];
+        }
+        Ok(parts)
     }
 
     /// A string of raw bytes, from arguments like those of `encode_binary()`. Only wizards may give integers

@@ -1,5 +1,7 @@
 //! Hashes and message authentication codes.
 
+use std::borrow::Cow;
+
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Digest;
 
@@ -8,18 +10,25 @@ use crate::text::binary_strings::{escaped, from_binary_string};
 use crate::values::conversions::literal;
 
 /// Capital hexadecimal digits, with a `~` before each pair if `binary` is true.
+#[inline(always)]
 fn spelled(digest: &[u8], binary: Option<bool>) -> Str {
     const LONGEST_DIGEST: usize = 64;
-    let width = if binary == Some(true) { 3 } else { 2 };
-    let mut text = [b'~'; 3 * LONGEST_DIGEST];
-    for (byte, place) in digest.iter().zip(text.chunks_exact_mut(width)) {
-        place[width - 2..].copy_from_slice(&escaped(*byte)[1..]);
+    let mut text = [0; 3 * LONGEST_DIGEST];
+    if binary == Some(true) {
+        text.as_chunks_mut().0.iter_mut().zip(digest).for_each(|(place, byte)| *place = escaped(*byte));
+        return Str::new(&text[..3 * digest.len()]);
     }
-    Str::new(&text[..digest.len() * width])
+    // Sums, which are done many at a time, and not a table.
+    let digit = |value: u8| value + if value < 10 { b'0' } else { b'A' - 10 };
+    for (place, byte) in text.as_chunks_mut().0.iter_mut().zip(digest) {
+        *place = [digit(byte >> 4), digit(byte & 15)];
+    }
+    Str::new(&text[..2 * digest.len()])
 }
 
-fn algorithm_name(vm: &Vm, given: Option<&Str>) -> Vec<u8> {
-    given.map_or(vm.world.dialect().default_hash().as_bytes(), Str::as_bytes).to_ascii_lowercase()
+fn algorithm_name<'a>(vm: &Vm, given: Option<&'a Str>) -> Cow<'a, [u8]> {
+    let name = given.map_or(vm.world.dialect().default_hash().as_bytes(), Str::as_bytes);
+    if name.iter().any(u8::is_ascii_uppercase) { name.to_ascii_lowercase().into() } else { name.into() }
 }
 
 fn hash(vm: &Vm, bytes: &[u8], algorithm: Option<&Str>, binary: Option<bool>) -> Result<Str, Stop> {

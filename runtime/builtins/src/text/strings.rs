@@ -105,19 +105,28 @@ builtins!(
     /// Unless case matters, a letter keeps its case.
     #[builtin(toaststunt)]
     fn strtr(_: &Vm, text: &Str, from: &Str, to: &Str, case_matters: Option<bool>) -> Str {
-        let mut table: [Option<u8>; 256] = std::array::from_fn(|byte| Some(byte as u8));
-        for (place, old) in from.iter().enumerate() {
-            let new = to.get(place);
-            if case_matters != Some(true) && old.is_ascii_alphabetic() {
-                table[usize::from(old.to_ascii_uppercase())] = new.map(u8::to_ascii_uppercase);
-                table[usize::from(old.to_ascii_lowercase())] = new.map(u8::to_ascii_lowercase);
+        let mut table: [u8; 256] = std::array::from_fn(|byte| byte as u8);
+        let ignores_case = |old: &u8| case_matters != Some(true) && old.is_ascii_alphabetic();
+        for (old, new) in from.iter().zip(to.iter()) {
+            if ignores_case(old) {
+                table[usize::from(old.to_ascii_uppercase())] = new.to_ascii_uppercase();
+                table[usize::from(old.to_ascii_lowercase())] = new.to_ascii_lowercase();
             } else {
-                table[usize::from(*old)] = new.copied();
+                table[usize::from(*old)] = *new;
             }
         }
-        let mut translated = Vec::with_capacity(text.len());
-        translated.extend(text.iter().filter_map(|byte| table[usize::from(*byte)]));
-        translated.into()
+        let mut translated = text.clone();
+        if let Some(unpaired @ [_, ..]) = from.get(to.len()..) {
+            let mut is_kept = [true; 256];
+            for old in unpaired {
+                is_kept[usize::from(*old)] = false;
+                is_kept[usize::from(if ignores_case(old) { old ^ 0x20 } else { *old })] = false;
+            }
+            translated =
+                text.iter().copied().filter(|byte| is_kept[usize::from(*byte)]).collect::<Vec<u8>>().into();
+        }
+        translated.bytes_mut().iter_mut().for_each(|byte| *byte = table[usize::from(*byte)]);
+        translated
     }
 
     /// Splits at the first byte of `separator`, a space by default. Empty pieces are left out unless

@@ -207,8 +207,7 @@ builtins!(
 
     /// The size that the old server gives the value, which quotas and size limits are measured in.
     pub(crate) fn value_bytes(vm: &Vm, value: &Value) -> usize {
-        let is_plain = |list: &List| !list.iter().any(|item| may_hold_handle(&item));
-        if !may_hold_handle(&value) || handles_made() == 0 || value.as_list().is_some_and(is_plain) {
+        if !may_hold_handle(&value) || handles_made() == 0 || value.as_list().is_some_and(List::is_shallow) {
             return value.bytes();
         }
         size_through_handles(vm, value, &mut HashMap::default()).min(i64::MAX as usize)

@@ -235,6 +235,9 @@ impl Translator<'_> {
     pub(super) fn for_list(&mut self) -> Step {
         let instruction = self.instruction();
         let kind = self.expected_a(types::LIST);
+        if kind == types::MAP {
+            return self.for_map();
+        }
         if kind != types::LIST && !(kind == types::STR && self.request.iterates_strings) {
             return Step::Declined;
         }
@@ -248,6 +251,23 @@ impl Translator<'_> {
             this.assign(instruction.dst, item);
             if instruction.c.is_register() {
                 this.assign(instruction.c, Val::of(types::INT, index));
+            }
+        })
+    }
+
+    fn for_map(&mut self) -> Step {
+        let instruction = self.instruction();
+        let map = self.guard(instruction.a, types::MAP).payload;
+        self.store_temporaries(usize::MAX);
+        let written = [instruction.b, instruction.dst, instruction.c];
+        let [cursor, item, key] = written.map(|operand| match operand.is_register() {
+            true => self.add(self.frame, operand.offset() as i64),
+            false => self.word(0),
+        });
+        let has_entry = self.ask(helpers::next_entry as *const (), &[map, cursor, item, key]);
+        self.branch(has_entry, false, |this| {
+            for operand in written.into_iter().filter(|operand| operand.is_register()) {
+                this.assume(operand.index(), types::ANY);
             }
         })
     }

@@ -271,13 +271,7 @@ impl Block {
         // SAFETY: the new block has room. Its entries own their references: either those that are added here,
         // or those of the old block, which nothing else sees and which is emptied.
         unsafe {
-            for group in 0..self.len().div_ceil(GROUP) {
-                let copy = |from: *mut u32, to: *mut u32| {
-                    to.add(group * GROUP).copy_from_nonoverlapping(from.add(group * GROUP), GROUP);
-                };
-                copy(self.hashes_start(), moved.hashes_start());
-                copy(self.arrivals_start(), moved.arrivals_start());
-            }
+            self.copy_numbers_to(&moved);
             if is_shared {
                 for (slot, (key, value)) in self.entries().iter().enumerate() {
                     let copy = moved.entries_start().add(slot);
@@ -296,6 +290,44 @@ impl Block {
             }
         }
         *self = moved;
+    }
+
+    /// A block of the same keys. It must not be a large map's.
+    #[inline(always)]
+    pub fn map_values(&self, mut convert: impl FnMut(&Value) -> Value) -> Block {
+        let mut copy = Block::with_capacity(self.len());
+        let mut bytes = 0;
+        // SAFETY: the copy is new and has room. Should `convert` panic, the entries so far are only leaked.
+        unsafe {
+            self.copy_numbers_to(&copy);
+            for (slot, (key, value)) in self.entries().iter().enumerate() {
+                let (entry, value) = (copy.entries_start().add(slot), convert(value));
+                bytes += entry_bytes(key, &value);
+                key.clone().write(&raw mut (*entry).0);
+                value.write(&raw mut (*entry).1);
+            }
+            let header = copy.0.as_mut();
+            header.len = self.header().len;
+            header.bytes = bytes;
+            header.notes = self.notes().clone();
+        }
+        copy
+    }
+
+    /// Copies the hashes and arrivals.
+    ///
+    /// # Safety
+    /// `other` must be unshared, with room for our entries.
+    #[inline(always)]
+    unsafe fn copy_numbers_to(&self, other: &Block) {
+        for start in (0..self.len()).step_by(GROUP) {
+            // SAFETY: both capacities are whole groups.
+            let copy = |from: *mut u32, to: *mut u32| unsafe {
+                to.add(start).copy_from_nonoverlapping(from.add(start), GROUP)
+            };
+            copy(self.hashes_start(), other.hashes_start());
+            copy(self.arrivals_start(), other.arrivals_start());
+        }
     }
 
     /// Panics if the block is full.

@@ -3,6 +3,8 @@
 //! No leaf is empty, and each key of a leaf comes before all those of the next. The index has one bucket for
 //! each key.
 
+use std::cell::Cell;
+use std::ptr::NonNull;
 use std::rc::Rc;
 
 use super::block::{Block, Entry, MOST_ENTRIES, Record, edit_counted};
@@ -21,6 +23,9 @@ pub(super) struct Directory {
     leaves: Leaves,
     order: Rc<Vec<LeafId>>,
     index: Index,
+    /// The position of the leaf that a loop is in, and its entries. They stay where they are for as long as this
+    /// directory holds the leaf and does not change it, so every change to a leaf or to their order clears this.
+    walked: Cell<Option<(usize, NonNull<[Entry]>)>>,
 }
 
 impl Directory {
@@ -30,7 +35,14 @@ impl Directory {
         let order: Vec<LeafId> = blocks.into_iter().map(|leaf| leaves.add(leaf)).collect();
         let len = order.iter().map(|id| leaves.get(*id).len()).sum();
         let bytes = order.iter().map(|id| leaves.get(*id).bytes()).sum();
-        Directory { len, bytes, index: index_of(&leaves, &order, len), leaves, order: order.into() }
+        Directory {
+            len,
+            bytes,
+            index: index_of(&leaves, &order, len),
+            leaves,
+            order: order.into(),
+            walked: Cell::default(),
+        }
     }
 
     #[inline]
@@ -46,6 +58,29 @@ impl Directory {
     #[inline]
     pub fn leaves(&self) -> &Leaves {
         &self.leaves
+    }
+
+    #[inline(always)]
+    fn leaves_mut(&mut self) -> &mut Leaves {
+        self.walked.set(None);
+        &mut self.leaves
+    }
+
+    /// The entries of the leaf at `position`, or none. It is quick if that was also the last one asked for.
+    #[inline(always)]
+    pub fn walked_entries(&self, position: usize) -> &[Entry] {
+        match self.walked.get() {
+            // SAFETY: see the field.
+            Some((known, entries)) if known == position => unsafe { entries.as_ref() },
+            _ => self.walk_to(position),
+        }
+    }
+
+    #[inline(never)]
+    fn walk_to(&self, position: usize) -> &[Entry] {
+        let entries = self.order.get(position).map_or(&[][..], |id| self.leaves.get(*id).entries());
+        self.walked.set(Some((position, entries.into())));
+        entries
     }
 
     #[inline]
@@ -94,6 +129,7 @@ impl Directory {
 
     #[inline]
     pub fn edit<R>(&mut self, id: LeafId, slot: usize, edit: impl FnOnce(&mut Entry) -> R) -> R {
+        self.walked.set(None);
         self.leaves.edit(id, |leaf| leaf.edit(slot, |entry| edit_counted(entry, &mut self.bytes, edit)))
     }
 
@@ -117,12 +153,12 @@ impl Directory {
         self.len += 1;
         self.bytes += entry_bytes(&record.entry.0, &record.entry.1);
         self.index.add(Bucket { hash: record.hash, leaf: id });
-        self.leaves.edit(id, |leaf| leaf.insert(slot, record));
+        self.leaves_mut().edit(id, |leaf| leaf.insert(slot, record));
     }
 
     fn split(&mut self, position: usize, kept: usize) -> LeafId {
         let lower = self.order[position];
-        let moved = self.leaves.edit(lower, |leaf| leaf.split_off(kept));
+        let moved = self.leaves_mut().edit(lower, |leaf| leaf.split_off(kept));
         let upper = self.leaves.add(moved);
         for &hash in self.leaves.get(upper).hashes() {
             self.index.redirect(Bucket { hash, leaf: lower }, upper);
@@ -133,7 +169,7 @@ impl Directory {
 
     pub fn remove(&mut self, id: LeafId, slot: usize) -> Entry {
         let emptied = (self.leaves.get(id).len() == 1).then(|| self.position_of(id));
-        let Record { hash, entry, .. } = self.leaves.edit(id, |leaf| leaf.remove(slot));
+        let Record { hash, entry, .. } = self.leaves_mut().edit(id, |leaf| leaf.remove(slot));
         self.len -= 1;
         self.bytes -= entry_bytes(&entry.0, &entry.1);
         self.index.remove(Bucket { hash, leaf: id });

@@ -48,16 +48,13 @@ impl Map {
         Map(Block::with_capacity(entries.min(MOST_ENTRIES)))
     }
 
-    /// A map of the same keys, with these values in their order. Panics unless it is small, and there is one
-    /// for each.
+    /// A map of the same keys, with what `convert` makes of each value, in order.
     #[inline]
-    pub fn with_values<const N: usize>(&self, values: [Value; N]) -> Map {
-        assert!(self.0.len() == N && N > 0);
-        let mut copy = self.clone();
-        for (slot, value) in values.into_iter().enumerate() {
-            copy.0.edit(slot, |entry| entry.1.set(value));
+    pub fn map_values(&self, mut convert: impl FnMut(&Value) -> Value) -> Map {
+        match self.0.directory() {
+            None => Map(self.0.map_values(convert)),
+            Some(_) => self.iter().map(|(key, value)| (key.clone(), convert(value))).collect(),
         }
-        copy
     }
 
     #[inline]
@@ -260,6 +257,11 @@ impl Map {
         (0..).map_while(|position| self.leaf_at(position))
     }
 
+    /// The entries, in runs that each lie together.
+    pub(crate) fn runs(&self) -> impl Iterator<Item = &[Entry]> {
+        self.leaves().map(Block::entries)
+    }
+
     /// Where `key` is or would be. That may be just beyond the end of a leaf.
     fn place_of(&self, key: &Value) -> Place {
         let hash = keys::hash(key);
@@ -297,22 +299,26 @@ impl Map {
     #[inline(always)]
     pub fn step(&self, key: &Value) -> Option<(&Value, Option<&Value>)> {
         let finger = &self.0.notes().finger;
-        let (position, slot) = (finger.get() as usize / MOST_ENTRIES, finger.get() as usize % MOST_ENTRIES);
-        if let Some([(here, value), (next, _), ..]) =
-            self.leaf_at(position).and_then(|leaf| leaf.entries().get(slot..))
+        let position = finger.get() as usize / MOST_ENTRIES;
+        let slot = finger.get() as usize % MOST_ENTRIES;
+        let run = self.0.directory().map_or(self.0.entries(), |directory| directory.walked_entries(position));
+        if let Some([(here, value), rest @ ..]) = run.get(slot..)
             && keys::same(here, key)
         {
-            finger.set(finger.get() + 1);
-            return Some((value, Some(next)));
+            if let [(next, _), ..] = rest {
+                finger.set(finger.get() + 1);
+                return Some((value, Some(next)));
+            }
+            let next = self.leaf_at(position + 1).map(|leaf| &leaf.entries()[0].0);
+            finger.set(if next.is_some() { ((position + 1) * MOST_ENTRIES) as u32 } else { 0 });
+            return Some((value, next));
         }
-        self.step_across(Place { position, slot }, key)
+        self.step_by_search(key)
     }
 
     #[inline(never)]
-    fn step_across(&self, guess: Place, key: &Value) -> Option<(&Value, Option<&Value>)> {
-        let guessed = self.leaf_at(guess.position).and_then(|leaf| leaf.entries().get(guess.slot));
-        let place =
-            if guessed.is_some_and(|(here, _)| keys::same(here, key)) { guess } else { self.place_of(key) };
+    fn step_by_search(&self, key: &Value) -> Option<(&Value, Option<&Value>)> {
+        let place = self.place_of(key);
         let mut entries = self.entries_from(place);
         let (_, value) = entries.next()?;
         let next = entries.next().map(|(next, _)| next);

@@ -38,6 +38,20 @@ pub extern "C" fn map_item_for_text(map: ManuallyDrop<Map>, key: ManuallyDrop<St
     map.get(&key).map_or(std::ptr::null(), std::ptr::from_ref)
 }
 
+/// A turn of `for item, key in (map)`. Gives 0 if the loop is over.
+///
+/// # Safety
+/// The places must be live registers, and `key` may be null.
+pub unsafe extern "C" fn next_entry(
+    map: ManuallyDrop<Map>,
+    cursor: *mut Value,
+    item: *mut Value,
+    key: *mut Value,
+) -> u64 {
+    // SAFETY: passed on to the caller.
+    unsafe { interpreter::next_entry(&map, cursor, item, key) }.into()
+}
+
 /// `text[from..to]`, unless that would be an error.
 pub extern "C" fn substring(text: ManuallyDrop<Str>, from: i64, to: i64) -> Option<Str> {
     Some(Str::new(&text[interpreter::span(from, to, text.len()).ok()?]))

@@ -130,7 +130,8 @@ impl World {
             self[key].definitions.as_ref().and_then(|own| own.position(name)).ok_or(Error::PropNf)?;
         let heirs = self.heirs_to_lay_out(key)?;
         let is_in_place = self.heirs_have_same_slots(key, &heirs);
-        let keys = [&[key], &heirs[..]].concat();
+        let mut keys = heirs;
+        keys.insert(0, key);
         let object = self.unrecorded(key);
         let last = object.slots.len() - 1;
         let index = last + 1 - object.definitions().len() + position;

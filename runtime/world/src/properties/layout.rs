@@ -182,6 +182,12 @@ impl World {
 
     /// Makes one change to the slots of all these objects, parents first, in place, and gives them new layouts.
     pub(crate) fn change_slots(&mut self, keys: &[ObjectKey], change: impl Fn(&mut Slots)) {
+        if let [key] = *keys {
+            let object = self.edit(key, Part::Properties);
+            change(object.slots_mut());
+            object.layout = unique_number();
+            return;
+        }
         // Each array is first taken from all that share it, so that changing it need not copy it.
         let (mut arrays, mut numbers) = (Vec::new(), HashMap::default());
         let mut take = |slots: Slots| {

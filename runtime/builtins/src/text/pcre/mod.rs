@@ -22,13 +22,15 @@ struct Cached {
     hits: i64,
     regex: Regex,
     names: Vec<(Str, usize)>,
+    /// The keys of a match in which the first so many groups are set, each with its group's number.
+    latest_keys: RefCell<Option<(usize, Map)>>,
 }
 
 thread_local! {
     /// The most recently used is last.
     static CACHE: RefCell<Vec<Cached>> = const { RefCell::new(Vec::new()) };
-    /// The keys of each group's map.
-    static GROUP: Map = Map::from_iter([("match", Value::ZERO), ("position", Value::ZERO)]);
+    /// The keys of each group's map, with values of the right types.
+    static GROUP: Map = Map::from_iter([("match", Value::str("")), ("position", List::new().into())]);
 }
 
 fn with_compiled<R>(pattern: &[u8], options: u32, action: impl FnOnce(&Cached) -> R) -> Result<R, Fault> {
@@ -42,7 +44,14 @@ fn with_compiled<R>(pattern: &[u8], options: u32, action: impl FnOnce(&Cached) -
             let regex = Regex::new(pattern, options)?;
             let names = regex.names().into_iter().map(|(name, group)| (name.into(), group)).collect();
             cache.drain(..cache.len().saturating_sub(CACHED_PATTERNS - 1));
-            cache.push(Cached { pattern: Str::new(pattern), options, hits: 0, regex, names });
+            cache.push(Cached {
+                pattern: Str::new(pattern),
+                options,
+                hits: 0,
+                regex,
+                names,
+                latest_keys: RefCell::default(),
+            });
         }
         let newest = cache.len() - 1;
         Ok(action(&cache[newest]))
@@ -58,21 +67,36 @@ fn match_failed(vm: &Vm, prefix: &str, fault: Fault) -> Stop {
     vm.check_time().err().unwrap_or_else(|| invalid(format!("{prefix} {fault} ({})", fault.code)))
 }
 
-fn describe(vm: &Vm, subject: &[u8], groups: &Groups, names: &[(Str, usize)]) -> Result<Value, Stop> {
-    let named = names.iter().map(|(name, group)| (name.clone(), groups.get(*group)));
-    let unnamed = (0..groups.count()).filter(|group| names.iter().all(|(_, named)| named != group));
-    let numbered = unnamed
-        .filter_map(|group| Some((Str::new(itoa::Buffer::new().format(group)), Some(groups.get(group)?))));
-    let (mut described, mut bytes) = (Map::with_capacity(groups.count()), 0);
-    for (key, span) in named.chain(numbered) {
+/// The number of each group under its name, or under that number if it has none and is set.
+fn keys_of(groups: &Groups, names: &[(Str, usize)]) -> Map {
+    let is_numbered =
+        |group: &usize| groups.get(*group).is_some() && names.iter().all(|(_, named)| named != group);
+    let numbered = (0..groups.count())
+        .filter(is_numbered)
+        .map(|group| (Str::new(itoa::Buffer::new().format(group)), group));
+    names.iter().cloned().chain(numbered).map(|(key, group)| (key, group.into())).collect()
+}
+
+fn describe(vm: &Vm, subject: &[u8], groups: &Groups, compiled: &Cached) -> Result<Value, Stop> {
+    let spans = (0..groups.count()).filter_map(|group| groups.get(group));
+    check_list(vm, 1, spans.clone().map(|span| span.len()).sum())?;
+    let are_all_set = spans.count() == groups.count();
+    let keys = match &mut *compiled.latest_keys.borrow_mut() {
+        _ if !are_all_set => keys_of(groups, &compiled.names),
+        Some((count, keys)) if *count == groups.count() => keys.clone(),
+        stale => stale.insert((groups.count(), keys_of(groups, &compiled.names))).1.clone(),
+    };
+    let describe_group = |number: &Value| {
+        let span = number.as_int().and_then(|group| groups.get(group as usize));
         let (start, end) = span.as_ref().map_or((0, -1), |span| (span.start as i64 + 1, span.end as i64));
         let text = span.map_or(&[][..], |span| &subject[span]);
-        bytes += text.len();
-        check_list(vm, 1, bytes)?;
-        let values = [Value::str(text), List::from([start.into(), end.into()]).into()];
-        described.insert(key.into(), GROUP.with(|group| group.with_values(values)).into());
-    }
-    Ok(described.into())
+        let field = |kind: &Value| match kind {
+            Value::Str(_) => Value::str(text),
+            _ => List::from([start.into(), end.into()]).into(),
+        };
+        GROUP.with(|group| group.map_values(field)).into()
+    };
+    Ok(keys.map_values(describe_group).into())
 }
 
 fn find_matches(vm: &Vm, subject: &[u8], compiled: &Cached, all: bool) -> Result<List, Stop> {
@@ -97,7 +121,7 @@ fn find_matches(vm: &Vm, subject: &[u8], compiled: &Cached, all: bool) -> Result
                 0_i64,
             ));
         }
-        push(vm, &mut matches, describe(vm, subject, &groups, &compiled.names)?)?;
+        push(vm, &mut matches, describe(vm, subject, &groups, compiled)?)?;
         from = groups.get(0).map_or(subject.len(), |whole| whole.end);
     }
     Ok(matches)

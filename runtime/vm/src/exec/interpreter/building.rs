@@ -17,6 +17,25 @@ pub(super) fn check_list(_: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
 #[inline(always)]
 pub(super) fn make_list(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
     let items = frame.code().operand_list(instruction);
+    if instruction.a != Operand::NONE || items.iter().any(|item| item.is_splice()) {
+        return splice(vm, frame, instruction, items);
+    }
+    let list = List::from_fn(
+        items.len(),
+        #[inline(always)]
+        |at| frame.get(items[at]).clone(),
+    );
+    check_size(vm, items, list.len(), list.item_bytes())?;
+    Ok(list.into())
+}
+
+#[inline(always)]
+fn check_size(vm: &Vm, items: &[Operand], length: usize, bytes: usize) -> Result<(), Error> {
+    if items.len() > 1 { vm.limits.check_list(length, bytes) } else { vm.limits.check_first_item(bytes) }
+}
+
+#[inline(always)]
+fn splice(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction, items: &[Operand]) -> Computed {
     let (mut length, mut bytes) = (0, 0);
     for &item in items {
         let (count, size) = if !item.is_splice() {
@@ -29,7 +48,7 @@ pub(super) fn make_list(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
         length += count;
         bytes += size;
     }
-    if items.len() > 1 { vm.limits.check_list(length, bytes) } else { vm.limits.check_first_item(bytes) }?;
+    check_size(vm, items, length, bytes)?;
     let extends =
         instruction.may_take(instruction.a) || instruction.is_returned && instruction.a != Operand::NONE;
     let (mut list, rest) = match extends.then(|| taken_to_edit(frame, instruction)) {

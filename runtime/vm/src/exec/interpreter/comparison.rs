@@ -66,7 +66,7 @@ pub(super) fn order(
 pub(super) fn position(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
     let found = match both(frame, instruction) {
         (wanted, Value::List(list)) => list.position(wanted, false),
-        (wanted, Value::Map(map)) => map.values().position(|value| value.equals(wanted, false)),
+        (wanted, Value::Map(map)) => map.position(wanted),
         (Value::Str(needle), Value::Str(haystack)) if vm.dialect().has_loose_operators() => {
             text::find(haystack, needle, false)
         }

@@ -52,7 +52,16 @@ pub(super) fn next_item(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
         (Value::Str(text), &Value::Int(index)) if vm.dialect().has_loose_operators() => {
             text.get(at(index)).map(|byte| (Str::from_byte(*byte).into(), Value::Int(index + 1)))
         }
-        (Value::Map(map), _) => return Ok(next_entry(frame, instruction, map)),
+        (Value::Map(map), _) => {
+            let [cursor, item] = [instruction.b, instruction.dst].map(|register| frame.at(register.offset()));
+            let key = if instruction.c == Operand::NONE {
+                std::ptr::null_mut()
+            } else {
+                frame.at(instruction.c.offset())
+            };
+            // SAFETY: lowering has made them all live registers.
+            return Ok(!unsafe { next_entry(map, cursor, item, key) });
+        }
         _ => return Err(Error::Type),
     };
     let Some((item, next)) = step else { return Ok(true) };
@@ -67,23 +76,24 @@ pub(super) fn next_item(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
     Ok(false)
 }
 
-/// Returns whether the loop is over.
+/// Returns false if there is none.
+///
+/// # Safety
+/// The places must be live registers, none of which is the one that keeps the map alive. `key` may be null.
 #[inline(always)]
-fn next_entry(frame: Frame, instruction: &ProfiledInstruction, map: &Map) -> bool {
-    let cursor = frame.register(instruction.b);
-    if matches!(cursor, Value::Unbound) {
-        return true;
+pub(crate) unsafe fn next_entry(map: &Map, cursor: *mut Value, item: *mut Value, key: *mut Value) -> bool {
+    // SAFETY: passed on to the caller. `item` and `key` may be one, and are borrowed in turn.
+    unsafe {
+        if matches!(*cursor, Value::Unbound) {
+            return false;
+        }
+        let Some((value, next)) = map.step(&*cursor) else { return false };
+        let current = match next {
+            Some(next) => (*cursor).replace(next.clone()),
+            None => (*cursor).replace(Value::Unbound),
+        };
+        (*item).set(value.clone());
+        if key.is_null() { current.release() } else { (*key).set(current) }
     }
-    let Some((item, next)) = map.step(cursor) else { return true };
-    let key = match next {
-        Some(next) => cursor.replace(next.clone()),
-        None => cursor.replace(Value::Unbound),
-    };
-    frame.register(instruction.dst).set(instruction.fetch(item));
-    if instruction.c == Operand::NONE {
-        key.release()
-    } else {
-        frame.register(instruction.c).set(key)
-    }
-    false
+    true
 }

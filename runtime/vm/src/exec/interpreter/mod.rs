@@ -37,6 +37,7 @@ use crate::tier::{Code, ProfiledInstruction, Status};
 pub(crate) use calling::cached_callee;
 pub use dispatch::{compute_function, operation_function};
 pub(crate) use indexing::span;
+pub(crate) use loops::next_entry;
 
 impl Vm {
     /// Runs a new frame in whichever tier is ready. The status is `Returned`, `Unwinding` or `Halted`.
