@@ -20,6 +20,13 @@ pub mod layout;
 mod list;
 mod literal;
 mod map;
+mod map_block;
+mod map_booleans;
+mod map_directory;
+mod map_index;
+mod map_iter;
+mod map_keys;
+mod map_leaves;
 mod search;
 mod string;
 pub mod text;
@@ -34,7 +41,8 @@ pub use handle::{
 };
 pub use hashing::hash_of_values;
 pub use list::List;
-pub use map::{Entries, Map};
+pub use map::Map;
+pub use map_iter::Entries;
 pub use string::Str;
 pub use value::{AMBIGUOUS, FAILED_MATCH, NOTHING, ObjId, SYSTEM, Type, Value};
 

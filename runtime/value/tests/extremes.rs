@@ -128,7 +128,7 @@ fn panic_message(work: impl FnOnce()) -> String {
 fn impossible_room_is_refused_in_every_build() {
     let shared = List::from(vec![Value::Int(7); 100]);
     for mut list in [shared.clone(), List::from_slice(&shared)] {
-        assert_eq!(panic_message(|| list.reserve(usize::MAX - 98)), "a list of four billion items");
+        assert_eq!(panic_message(|| list.reserve(usize::MAX - 98)), "a list of two billion items");
         assert_eq!(list, shared);
     }
     assert_eq!(panic_message(|| drop(Str::with_capacity(usize::MAX))), "a string of 4 GB");

@@ -232,11 +232,13 @@ fn floats_print_as_in_c() {
 #[test]
 fn a_small_part_does_not_keep_a_large_block() {
     let (mut text, mut list) = (Str::new([b'x'; 9000]), List::from(vec![Value::ZERO; 9000]));
-    let large = (text.address(), list.address());
-    for (kept, stays) in [(1..9000, true), (0..10, false)] {
+    let blocks = [text.address(), list.address()];
+    for (kept, stays) in [(100..9000, true), (0..200, false)] {
         text.keep(kept.clone());
         list.keep(kept);
-        assert_eq!([text.address() == large.0, list.address() == large.1], [stays; 2]);
+        // Cutting off the start moves the header up within the block.
+        let is_within = |address: usize, block: usize| (block..block + 9000).contains(&address);
+        assert_eq!([is_within(text.address(), blocks[0]), is_within(list.address(), blocks[1])], [stays; 2]);
     }
 }
 

@@ -67,7 +67,8 @@ fn no_ending_leaks_or_frees_twice() {
     {
         let mut moo = make();
         moo.define("busy", &BUSY_VERB.replace('\n', " ")).define("end", &END_VERB.replace('\n', " "));
-        // The first round fills the caches.
+        // The first round fills the caches. That of `eval()` keeps only what it sees again.
+        moo.run_with_ticks(100_000, "#0:busy(\"builtin\");");
         run_every_ending(&mut moo);
         let before = live_heap_values();
         run_every_ending(&mut moo);

@@ -4,19 +4,19 @@
 
 use std::rc::Rc;
 
-use super::leaves::LeafId;
+use crate::map_leaves::LeafId;
 
 const SMALLEST_PAGE_BITS: u32 = 7;
 
 /// One for each key. A hash of zero marks a vacant one.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct Bucket {
+pub(crate) struct Bucket {
     pub hash: u32,
     pub leaf: LeafId,
 }
 
 #[derive(Clone)]
-pub(super) struct Index {
+pub(crate) struct Index {
     pages: Rc<[Rc<[Bucket]>]>,
     page_bits: u32,
     /// The number of buckets, less one.

@@ -3,17 +3,16 @@
 //! They are small maps in a list of lists. Copies of the map share all of those that neither has changed, and
 //! code that counts references can walk them like any other values.
 
-use super::Map;
-use super::block::Block;
-use super::keys;
-use crate::{List, Value};
+use crate::Map;
+use crate::map_block::Block;
+use crate::{List, Value, map_keys};
 
 const PAGE: usize = 32;
 
-pub(super) type LeafId = u32;
+pub(crate) type LeafId = u32;
 
 #[derive(Clone)]
-pub(super) struct Leaves {
+pub(crate) struct Leaves {
     pages: Value,
     /// A vacant place holds the number of the next, if there is one.
     first_vacant: Option<LeafId>,
@@ -92,7 +91,7 @@ impl Drop for Leaves {
         let places = pages.iter().map(list).filter(|page| page.ref_count() == 1).flatten();
         let mut doomed: Vec<Map> =
             places.filter_map(Value::as_map).filter(|leaf| leaf.ref_count() == 1).cloned().collect();
-        doomed.sort_by(|left, right| keys::order_of_leaves(&left.0, &right.0));
+        doomed.sort_by(|left, right| map_keys::order_of_leaves(&left.0, &right.0));
         self.pages.take().release();
     }
 }

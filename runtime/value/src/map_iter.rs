@@ -2,9 +2,9 @@
 
 use std::slice;
 
-use super::block::Entry;
-use super::leaves::{LeafId, Leaves};
 use crate::Value;
+use crate::map_block::Entry;
+use crate::map_leaves::{LeafId, Leaves};
 
 /// The entries of a map. It knows its length only if it started at the first.
 #[derive(Clone)]
@@ -18,7 +18,7 @@ pub struct Entries<'a> {
 
 impl<'a> Entries<'a> {
     #[inline]
-    pub(super) fn new(
+    pub(crate) fn new(
         first: &'a [Entry],
         rest: Option<(&'a Leaves, &'a [LeafId])>,
         remaining: usize,

@@ -1,20 +1,11 @@
 //! Copy-on-write maps, ordered by key without regard to case.
 //!
-//! A small map is one [`block`] of entries in order. A large one is a [`directory`] of such blocks.
+//! A small map is one [`Block`] of entries in order. A large one is a [`Directory`] of such blocks.
 
-mod block;
-mod booleans;
-mod directory;
-mod index;
-mod iter;
-mod keys;
-mod leaves;
-
-use block::{Block, Entry, MOST_ENTRIES, Record};
-use directory::Directory;
-pub use iter::Entries;
-
-use crate::Value;
+use crate::map_block::{Block, Entry, MOST_ENTRIES, Record};
+use crate::map_directory::Directory;
+use crate::map_iter::Entries;
+use crate::{Value, map_booleans, map_keys};
 
 /// What ToastStunt counts for a tree node besides its key and value.
 const ENTRY_BYTES: usize = 24;
@@ -22,7 +13,7 @@ const ENTRY_BYTES: usize = 24;
 /// A MOO map. Callers check [`Value::is_key`]. Changing a shared map first copies the part that changes.
 #[derive(Clone)]
 #[repr(transparent)]
-pub struct Map(Block);
+pub struct Map(pub(crate) Block);
 
 /// A leaf's position in the order of leaves, and a slot in it. A small map is its own only leaf.
 #[derive(Clone, Copy)]
@@ -32,7 +23,7 @@ struct Place {
 }
 
 #[inline(always)]
-fn entry_bytes(key: &Value, value: &Value) -> usize {
+pub(crate) fn entry_bytes(key: &Value, value: &Value) -> usize {
     ENTRY_BYTES + key.bytes() + value.bytes()
 }
 
@@ -123,7 +114,7 @@ impl Map {
 
     #[inline(always)]
     fn stored(&self, key: &Value) -> Option<&Entry> {
-        let hash = keys::hash(key);
+        let hash = map_keys::hash(key);
         match self.0.directory() {
             None => self.0.entries().get(self.0.find(hash, key)?),
             Some(directory) => directory.entry(hash, key),
@@ -141,7 +132,7 @@ impl Map {
         let is_found = verdict.get().unwrap_or_else(|| {
             let arrivals: Vec<u32> = self.leaves().flat_map(Block::arrivals).copied().collect();
             let newer = self.keys().take_while(|key| !matches!(key, Value::Bool(_))).count();
-            booleans::is_reachable(&arrivals, newer + 1)
+            map_booleans::is_reachable(&arrivals, newer + 1)
         });
         verdict.set(Some(is_found));
         !is_found
@@ -150,7 +141,7 @@ impl Map {
     /// Returns the value it replaced. The new spelling of the key replaces the old one too.
     #[inline]
     pub fn insert(&mut self, key: Value, value: Value) -> Option<Value> {
-        let hash = keys::hash(&key);
+        let hash = map_keys::hash(&key);
         let replace = |entry: &mut Entry, key, value| {
             entry.0.set(key);
             Some(entry.1.replace(value))
@@ -223,7 +214,7 @@ impl Map {
     /// Lets `edit` change the value of `key` where it lies, if the key is there with just this spelling.
     #[inline]
     pub fn edit<R>(&mut self, key: &Value, edit: impl FnOnce(&mut Value) -> R) -> Option<R> {
-        let hash = keys::hash(key);
+        let hash = map_keys::hash(key);
         let edit = |entry: &mut Entry| (entry.0 == *key).then(|| edit(&mut entry.1));
         if let Some(directory) = self.0.directory_mut() {
             let (leaf, slot) = directory.find(hash, key)?;
@@ -233,7 +224,7 @@ impl Map {
     }
 
     pub fn remove(&mut self, key: &Value) -> Option<Value> {
-        let hash = keys::hash(key);
+        let hash = map_keys::hash(key);
         let (_, value) = match self.0.directory_mut() {
             Some(directory) => directory.find(hash, key).map(|(leaf, slot)| directory.remove(leaf, slot))?,
             None => self.0.remove(self.0.find(hash, key)?).entry,
@@ -264,7 +255,7 @@ impl Map {
 
     /// Where `key` is or would be. That may be just beyond the end of a leaf.
     fn place_of(&self, key: &Value) -> Place {
-        let hash = keys::hash(key);
+        let hash = map_keys::hash(key);
         let (position, slot) = match self.0.directory() {
             None => (0, self.0.find(hash, key).unwrap_or_else(|| self.0.slot_for(key))),
             Some(directory) => match directory.find(hash, key) {
@@ -303,7 +294,7 @@ impl Map {
         let slot = finger.get() as usize % MOST_ENTRIES;
         let run = self.0.directory().map_or(self.0.entries(), |directory| directory.walked_entries(position));
         if let Some([(here, value), rest @ ..]) = run.get(slot..)
-            && keys::same(here, key)
+            && map_keys::same(here, key)
         {
             if let [(next, _), ..] = rest {
                 finger.set(finger.get() + 1);

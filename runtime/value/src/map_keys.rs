@@ -5,12 +5,12 @@
 
 use std::cmp::Ordering;
 
-use super::block::Block;
+use crate::map_block::Block;
 use crate::{Value, hashing, text};
 
 /// Never zero, and the same for keys that are [`same`].
 #[inline(always)]
-pub(super) fn hash(key: &Value) -> u32 {
+pub(crate) fn hash(key: &Value) -> u32 {
     if let Value::Str(text) = key {
         return text.folded_hash();
     }
@@ -22,7 +22,7 @@ pub(super) fn hash(key: &Value) -> u32 {
 }
 
 #[inline(always)]
-pub(super) fn same(left: &Value, right: &Value) -> bool {
+pub(crate) fn same(left: &Value, right: &Value) -> bool {
     if let (Value::Str(left), Value::Str(right)) = (left, right) {
         return left.ptr_eq(right) || left.eq_ignore_case(right);
     }
@@ -39,7 +39,7 @@ fn same_rare(left: &Value, right: &Value) -> bool {
 
 /// Whether `stored` comes before a key that the map does not have yet.
 #[inline]
-pub(super) fn precedes(stored: &Value, new: &Value) -> bool {
+pub(crate) fn precedes(stored: &Value, new: &Value) -> bool {
     match (stored, new) {
         (Value::Str(stored), Value::Str(new)) => text::cmp_ignore_case(stored, new).is_lt(),
         (_, Value::Bool(_) | Value::Anon(_) | Value::Waif(_)) => stored.tag() < new.tag(),
@@ -48,7 +48,7 @@ pub(super) fn precedes(stored: &Value, new: &Value) -> bool {
 }
 
 /// By their first keys. Both must be leaves of one map.
-pub(super) fn order_of_leaves(left: &Block, right: &Block) -> Ordering {
+pub(crate) fn order_of_leaves(left: &Block, right: &Block) -> Ordering {
     match (&left.entries()[0].0, &right.entries()[0].0) {
         (first, other @ (Value::Bool(_) | Value::Anon(_) | Value::Waif(_))) if first.tag() == other.tag() => {
             right.arrivals()[0].cmp(&left.arrivals()[0])

@@ -53,7 +53,7 @@ impl Node {
 }
 
 /// `arrivals` are those of all the keys, in the map's order. The newer boolean is just before `older`.
-pub(super) fn is_reachable(arrivals: &[u32], older: usize) -> bool {
+pub(crate) fn is_reachable(arrivals: &[u32], older: usize) -> bool {
     let mut keys: Vec<usize> = (0..arrivals.len()).collect();
     keys.sort_unstable_by_key(|key| arrivals[*key]);
     let mut root = Node::default();

@@ -8,18 +8,18 @@
 use std::cell::Cell;
 use std::ptr::NonNull;
 
-use super::directory::Directory;
-use super::{Map, entry_bytes, keys};
-use crate::{Value, blocks, count, freeing};
+use crate::map::{Map, entry_bytes};
+use crate::map_directory::Directory;
+use crate::{Value, blocks, count, freeing, map_keys};
 
-pub(super) const MOST_ENTRIES: usize = 32;
+pub(crate) const MOST_ENTRIES: usize = 32;
 /// How many hashes are compared at once. Every capacity is a multiple.
 const GROUP: usize = 4;
 
-pub(super) type Entry = (Value, Value);
+pub(crate) type Entry = (Value, Value);
 
 /// An entry on its way into or out of a block.
-pub(super) struct Record {
+pub(crate) struct Record {
     pub hash: u32,
     /// Counts insertions into the map.
     pub arrival: u32,
@@ -28,7 +28,7 @@ pub(super) struct Record {
 
 /// What a whole map remembers. A leaf's are not used.
 #[derive(Clone, Default)]
-pub(super) struct Notes {
+pub(crate) struct Notes {
     pub next_arrival: u32,
     /// Where a `for` loop will probably go on. Any value is safe.
     pub finger: Cell<u32>,
@@ -50,7 +50,7 @@ const _: () = assert!(size_of::<Header>() == 32);
 const LARGE_SIZE: usize = (size_of::<Header>() + size_of::<Directory>()).next_multiple_of(16);
 
 #[repr(transparent)]
-pub(super) struct Block(NonNull<Header>);
+pub(crate) struct Block(NonNull<Header>);
 
 #[inline(always)]
 fn flat_size(capacity: usize) -> usize {
@@ -208,7 +208,7 @@ impl Block {
             let mut candidates = matches_in(group, hash);
             while candidates != 0 {
                 let slot = number * GROUP + candidates.trailing_zeros() as usize;
-                if keys::same(&self.entries().get(slot)?.0, key) {
+                if map_keys::same(&self.entries().get(slot)?.0, key) {
                     return Some(slot);
                 }
                 candidates &= candidates - 1;
@@ -227,7 +227,7 @@ impl Block {
         let groups = unsafe { &*self.hashes_start().cast::<[[u32; GROUP]; MOST_ENTRIES / GROUP]>() };
         let slot = matches_in_all(groups, hash).trailing_zeros() as usize;
         match self.entries().get(slot) {
-            Some((stored, _)) if keys::same(stored, key) => Some(slot),
+            Some((stored, _)) if map_keys::same(stored, key) => Some(slot),
             _ => self.find_out_of_line(hash, key),
         }
     }
@@ -242,8 +242,8 @@ impl Block {
     pub fn slot_for(&self, key: &Value) -> usize {
         match self.entries().split_last() {
             // Keys often come in order.
-            Some((last, others)) if !keys::precedes(&last.0, key) => {
-                others.partition_point(|(stored, _)| keys::precedes(stored, key))
+            Some((last, others)) if !map_keys::precedes(&last.0, key) => {
+                others.partition_point(|(stored, _)| map_keys::precedes(stored, key))
             }
             _ => self.len(),
         }
@@ -438,7 +438,7 @@ impl Block {
 
 /// Keeps `total` true to the size of the entry's value, even if `edit` panics. Spellings of a key are one size.
 #[inline(always)]
-pub(super) fn edit_counted<R>(entry: &mut Entry, total: &mut usize, edit: impl FnOnce(&mut Entry) -> R) -> R {
+pub(crate) fn edit_counted<R>(entry: &mut Entry, total: &mut usize, edit: impl FnOnce(&mut Entry) -> R) -> R {
     struct Editing<'a>(&'a mut Entry, &'a mut usize);
 
     impl Drop for Editing<'_> {

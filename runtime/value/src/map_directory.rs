@@ -7,17 +7,17 @@ use std::cell::Cell;
 use std::ptr::NonNull;
 use std::rc::Rc;
 
-use super::block::{Block, Entry, MOST_ENTRIES, Record, edit_counted};
-use super::index::{Bucket, Index};
-use super::leaves::{LeafId, Leaves};
-use super::{entry_bytes, keys};
-use crate::Value;
+use crate::map::entry_bytes;
+use crate::map_block::{Block, Entry, MOST_ENTRIES, Record, edit_counted};
+use crate::map_index::{Bucket, Index};
+use crate::map_leaves::{LeafId, Leaves};
+use crate::{Value, map_keys};
 
 /// A map whose leaves average fewer entries is packed again.
 const SPARSE_LEAF: usize = MOST_ENTRIES / 4;
 
 #[derive(Clone)]
-pub(super) struct Directory {
+pub(crate) struct Directory {
     len: usize,
     bytes: usize,
     leaves: Leaves,
@@ -113,12 +113,12 @@ impl Directory {
     /// Where a leaf stands in the order.
     pub fn position_of(&self, id: LeafId) -> usize {
         let leaf = self.leaves.get(id);
-        self.order.partition_point(|other| keys::order_of_leaves(self.leaves.get(*other), leaf).is_lt())
+        self.order.partition_point(|other| map_keys::order_of_leaves(self.leaves.get(*other), leaf).is_lt())
     }
 
     /// The position of the leaf, and the slot in it, where a key that is not here belongs.
     pub fn place_for(&self, key: &Value) -> (usize, usize) {
-        let starts_before = |id: &LeafId| keys::precedes(&self.leaves.get(*id).entries()[0].0, key);
+        let starts_before = |id: &LeafId| map_keys::precedes(&self.leaves.get(*id).entries()[0].0, key);
         let last = self.order.len() - 1;
         let position = match starts_before(&self.order[last]) {
             true => last,
