@@ -74,6 +74,8 @@ async fn accept_clients(id: ListenerId, socket: Arc<TcpListener>, protocol: Prot
         match socket.accept().await {
             Ok((stream, remote)) => {
                 tokio::spawn(welcome(id, stream, remote, protocol.clone(), shared.clone()));
+                // Otherwise a burst of clients who are yet to be refused could take every descriptor.
+                tokio::task::yield_now().await;
             }
             Err(error) if error.kind() == io::ErrorKind::InvalidInput => return,
             Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
