@@ -220,6 +220,7 @@ impl Connections {
 }
 
 /// As the old servers count them: by how many times the clock's second has changed.
+#[inline]
 fn whole_seconds_between(then: Duration, now: Duration) -> i64 {
-    (now.as_secs() - then.as_secs()) as i64
+    now.as_secs().saturating_sub(then.as_secs()) as i64
 }

@@ -138,6 +138,14 @@ impl Map {
         !is_found
     }
 
+    /// Like `insert`, but a key that is there already keeps its value.
+    #[inline]
+    pub fn insert_if_new(&mut self, key: Value, value: Value) {
+        if self.stored(&key).is_none() {
+            self.add(map_keys::hash(&key), (key, value));
+        }
+    }
+
     /// Returns the value it replaced. The new spelling of the key replaces the old one too.
     #[inline]
     pub fn insert(&mut self, key: Value, value: Value) -> Option<Value> {
@@ -321,6 +329,11 @@ impl Map {
             Some(_) => ((place.position + 1) * MOST_ENTRIES) as u32,
         });
         Some((value, next))
+    }
+
+    #[inline]
+    pub fn first_key(&self) -> Option<&Value> {
+        Some(&self.leaf_at(0)?.entries().first()?.0)
     }
 
     #[inline]

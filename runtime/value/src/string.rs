@@ -75,8 +75,21 @@ impl Str {
         match bytes.as_ref() {
             [] => Str::empty(),
             [byte] => Str::from_byte(*byte),
+            bytes if bytes.len() <= WORD => Str::of_word(text::short_word(bytes), bytes.len()),
             bytes => Str::concat(bytes, &[]),
         }
+    }
+
+    /// One store, because a load that spans several must wait for them all.
+    #[inline(always)]
+    fn of_word(word: u64, length: usize) -> Str {
+        let mut text = Str::with_capacity(WORD);
+        // SAFETY: the string is new, and has room for a word.
+        unsafe {
+            text.0.add(1).cast::<u64>().write(word.to_le());
+            text.0.as_mut().len = length as u32;
+        }
+        text
     }
 
     #[inline]

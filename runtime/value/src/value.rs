@@ -254,6 +254,11 @@ impl Value {
         self.replace(Value::ZERO)
     }
 
+    /// Like [`Value::drop_parts`], for what is known to be a string.
+    pub extern "C" fn drop_text(text: Str) {
+        drop(text);
+    }
+
     /// Drops the heap value with this tag and payload.
     ///
     /// # Safety

@@ -312,7 +312,7 @@ fn free_numbers_and_players_follow_every_change() {
         }
         assert!(world.free_numbers(id).eq((id..=world.max_object()).filter(|id| !world.valid(*id))));
         assert_eq!(*world.players(), players.iter().copied().map(Value::Obj).collect());
-        let children = world.relatives(&Value::Obj(root), Kin::Descendants, false);
+        let children = world.relatives(&Value::Obj(root), Kin::Children, false);
         assert_eq!(children, Some(world[root].children().map(Value::Obj).collect()));
     }
 }

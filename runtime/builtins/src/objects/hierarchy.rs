@@ -55,7 +55,8 @@ builtins!(
 
     /// The object's children, anonymous ones aside.
     fn children(vm: &Vm, object: AnyObject) -> Result<List, Error> {
-        Ok(object_list(vm.world[valid_object(vm, object.0)?].children()))
+        valid_object(vm, object.0)?;
+        vm.world.relatives(object.0, Kin::Children, false).ok_or(Error::InvArg)
     }
 
     /// Changes the object's parent. Raises `E_RECMOVE` if it would be its own ancestor, and `E_INVARG` if

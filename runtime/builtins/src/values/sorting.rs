@@ -42,6 +42,10 @@ impl Keys {
             return Err(Error::InvArg);
         }
         let mut copy = Keys { ranks: Vec::with_capacity(keys.len()), texts: Vec::new(), ends: Vec::new() };
+        if keys.iter().all(|key| key.as_int().is_some()) {
+            copy.ranks.extend(keys.iter().map(|key| key.as_int().unwrap_or(0).cast_unsigned() ^ SIGN));
+            return Ok(copy);
+        }
         let shared = if natural { 0 } else { shared_start(keys) };
         if keys.first().is_some_and(|key| key.as_str().is_some()) {
             copy.ends.reserve(keys.len());
@@ -132,7 +136,7 @@ fn shared_start(keys: &List) -> usize {
 
 fn arranged(list: &List, order: Result<Vec<u64>, Error>) -> Value {
     order.map_or_else(Value::Err, |order| {
-        Value::list(order.iter().map(|&offset| list[offset as usize].clone()))
+        List::from_fn(order.len(), |at| list[order[at] as usize].clone()).into()
     })
 }
 

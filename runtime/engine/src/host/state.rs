@@ -150,10 +150,10 @@ impl Host {
         Duration::from_micros(self.tasks.clock.now())
     }
 
-    /// Close enough for whole seconds, and never before the running task's turn began.
+    /// In whole seconds, perhaps a few milliseconds late, and never before the running task's turn began.
     #[inline]
     pub fn roughly_now(&self) -> Duration {
-        Duration::from_micros(self.tasks.clock.roughly_now().max(self.tasks.now()))
+        Duration::from_secs(self.tasks.clock.roughly_now().max(self.tasks.now()) / stampede_tasks::SECOND)
     }
 
     /// The limits that `$server_options` sets for a turn.

@@ -35,19 +35,19 @@ impl Translator<'_> {
         if instruction.op != Opcode::Add || !are_strings {
             return Step::Declined;
         }
-        if instruction.a.is_temporary() && instruction.may_take(instruction.a) && !instruction.is_returned {
-            return self.extend_temporary();
-        }
         if !self.edits_own_variable() {
-            return Step::Declined;
+            return if instruction.is_returned && !instruction.a.is_temporary() {
+                Step::Declined
+            } else {
+                self.join_texts()
+            };
         }
         self.guard_pair(types::STR);
         self.extend_variable(instruction.b, Self::push_byte, helpers::append_text as *const ())
     }
 
-    /// A link of a chain such as `a + b + c`.
-    fn extend_temporary(&mut self) -> Step {
-        const USUAL_PIECE: i64 = 16;
+    /// `a + b`, which adds to `a` if that is a temporary that nothing shares.
+    fn join_texts(&mut self) -> Step {
         let instruction = self.instruction();
         let [text, more] =
             [instruction.a, instruction.b].map(|operand| self.guard(operand, types::STR).payload);
@@ -56,11 +56,40 @@ impl Translator<'_> {
         let limit = self.load(I64, self.vm, offsets::VM_STRING_LENGTH_LIMIT);
         let fits = self.builder.ins().icmp(IntCC::UnsignedLessThanOrEqual, length, limit);
         self.require(fits, ExitReason::SlowPath);
-        let taken = self.take(instruction.a);
+        let wanted = self.room_for_chain();
+        let room = self.builder.ins().umin(wanted, limit);
+        let taken = if instruction.may_take(instruction.a) {
+            self.take(instruction.a)
+        } else {
+            self.read(instruction.a)
+        };
         self.own(taken);
-        let room = self.word(USUAL_PIECE * i64::from(instruction.detail));
         let joined = self.ask(helpers::extend_text as *const (), &[text, more, room]);
         self.produce(Val::new_block(types::STR, joined))
+    }
+
+    /// What the rest of a chain such as `a + b + c` will add: exact for the operands that are known to be strings.
+    fn room_for_chain(&mut self) -> Value {
+        const USUAL_PIECE: i64 = 16;
+        let first = self.instruction();
+        let mut room = self.word(USUAL_PIECE * i64::from(first.detail));
+        // Later links find the room that the first has left.
+        let later = self.request.instructions[self.at + 1..].iter().take(if first.a.is_temporary() {
+            0
+        } else {
+            first.detail.into()
+        });
+        for next in
+            later.take_while(|next| next.op == Opcode::Add && next.a == first.dst && !next.b.is_temporary())
+        {
+            if self.types_of(next.b) == types::STR {
+                let piece = self.read(next.b).payload;
+                let length = self.length_of(piece);
+                let sum = self.builder.ins().iadd(room, length);
+                room = self.add(sum, -USUAL_PIECE);
+            }
+        }
+        room
     }
 
     /// The helper does what `inline` cannot, or refuses and changes nothing.

@@ -295,8 +295,12 @@ impl Translator<'_> {
             this.store(count, val.payload, 0);
             this.jump(done);
             this.enter_cold(last);
-            let parts = this.parts(val);
-            this.tell(stampede_value::Value::drop_parts as *const (), &parts);
+            if val.types == types::STR {
+                this.tell(stampede_value::Value::drop_text as *const (), &[val.payload]);
+            } else {
+                let parts = this.parts(val);
+                this.tell(stampede_value::Value::drop_parts as *const (), &parts);
+            }
             this.jump(done);
             this.enter_block(done);
         });

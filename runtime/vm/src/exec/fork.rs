@@ -17,7 +17,7 @@ pub struct Fork {
     code: Rc<Code>,
     command: Rc<CommandVariables>,
     /// A verb that forks always has `args` and `caller` among these.
-    variables: Box<[Value]>,
+    variables: List,
 }
 
 impl Fork {
@@ -29,7 +29,7 @@ impl Fork {
             programmer: frame.programmer(),
             callee: frame.share_callee(),
             command: frame.inherited_command(),
-            variables: frame.live_registers()[..count].into(),
+            variables: List::from_slice(&frame.live_registers()[..count]),
             code,
         }
     }
@@ -41,7 +41,7 @@ impl Fork {
         this: Value,
         player: ObjId,
         command: Rc<CommandVariables>,
-        variables: Box<[Value]>,
+        variables: List,
     ) -> Fork {
         let code = callee.code.clone();
         assert_eq!(code.variables.end as usize, VARIABLES_START as usize + size_of_val(&*variables));
@@ -90,8 +90,8 @@ impl Fork {
         frame.header().code = Rc::as_ptr(&self.code);
         frame.header().programmer = self.programmer;
         frame.go_to(0);
-        for (index, value) in self.variables.into_iter().enumerate() {
-            frame.initialize(VARIABLES_START as usize + index * size_of::<Value>(), value);
+        for (index, value) in self.variables.iter().enumerate() {
+            frame.initialize(VARIABLES_START as usize + index * size_of::<Value>(), value.clone());
         }
         frame
     }

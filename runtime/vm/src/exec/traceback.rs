@@ -96,6 +96,28 @@ pub struct StackStyle {
     pub viewer: ObjId,
 }
 
+impl StackStyle {
+    /// One frame's list, from the fields that every style has.
+    #[inline(always)]
+    fn entry(&self, activation: Activation<'_>, fields: [Value; 5], line: impl FnOnce() -> u32) -> Value {
+        let [this, verb, programmer, definer, player] = fields;
+        let mut entry = match self.lines {
+            true => List::from([this, verb, programmer, definer, player, Value::Int(line().into())]),
+            false => List::from([this, verb, programmer, definer, player]),
+        };
+        if self.variables {
+            entry.push(bound_variables(activation).into());
+        }
+        Value::List(entry)
+    }
+}
+
+#[cold]
+fn bound_variables(activation: Activation<'_>) -> Map {
+    let bound = activation.variables().filter(|(_, value)| !matches!(value, Value::Unbound));
+    bound.map(|(name, value)| (name.clone(), value)).collect()
+}
+
 impl Vm {
     /// The running task's frames, innermost first.
     pub fn stack(&self) -> impl Iterator<Item = Activation<'_>> + Clone {
@@ -107,28 +129,24 @@ impl Vm {
         let mut entries = List::with_capacity(7);
         let mut stack = stack.enumerate().peekable();
         while let Some((index, activation)) = stack.next() {
-            let entry = |start: [Value; 4], line: u32| {
-                let ([this, verb, programmer, definer], player) = (start, Value::Obj(activation.player()));
-                let mut entry = match style.lines {
-                    true => List::from([this, verb, programmer, definer, player, Value::Int(line.into())]),
-                    false => List::from([this, verb, programmer, definer, player]),
-                };
-                entry.extend(style.variables.then(|| {
-                    let bound = activation.variables().filter(|(_, value)| !matches!(value, Value::Unbound));
-                    bound.map(|(name, value)| (name.clone(), value)).collect::<Map>().into()
-                }));
-                Value::List(entry)
-            };
+            let player = activation.player();
             if index > 0 || !style.skip_innermost {
                 let callee = activation.callee();
-                let [this, definer] =
-                    [activation.this(), &callee.definer].map(|shown| self.as_seen_by(style.viewer, shown));
-                let start = [this, callee.name.clone().into(), Value::Obj(activation.programmer()), definer];
-                entries.push(entry(start, if style.lines { activation.line() } else { 0 }));
+                let shown = |value| self.as_seen_by(style.viewer, value);
+                let (this, definer) = (shown(activation.this()), shown(&callee.definer));
+                let fields = [
+                    this,
+                    callee.name.clone().into(),
+                    Value::Obj(activation.programmer()),
+                    definer,
+                    Value::Obj(player),
+                ];
+                entries.push(style.entry(activation, fields, || activation.line()));
             }
             if let Some((name, step)) = self.calling_builtin(activation).filter(|_| stack.peek().is_some()) {
                 let nothing = || Value::Obj(NOTHING);
-                entries.push(entry([nothing(), name.into(), nothing(), nothing()], step.into()));
+                let fields = [nothing(), name.into(), nothing(), nothing(), Value::Obj(player)];
+                entries.push(style.entry(activation, fields, || step.into()));
             }
         }
         entries

@@ -113,19 +113,24 @@ impl World {
         self.get(key).is_some_and(|object| key == ObjectKey::Numbered(ancestor) || descends(object))
     }
 
-    /// What `ancestors()` or `descendants()` gives. None if the object is not valid.
+    /// What `ancestors()`, `children()` or `descendants()` gives. None if the object is not valid.
     #[inline]
     pub fn relatives(&self, object: &Value, kin: Kin, with_itself: bool) -> Option<List> {
         const USUAL_ANCESTORS: usize = 11;
         let found = self.object_of(object)?;
         let make = || {
             let itself = with_itself.then(|| object.clone()).into_iter();
-            if kin == Kin::Descendants {
-                return itself.chain(self.descendants(found).into_iter().map(Value::Obj)).collect();
+            match kin {
+                Kin::Children => itself.chain(found.children().map(Value::Obj)).collect(),
+                Kin::Descendants => {
+                    itself.chain(self.descendants(found).into_iter().map(Value::Obj)).collect()
+                }
+                Kin::Ancestors => {
+                    let mut list = List::with_capacity(USUAL_ANCESTORS);
+                    list.extend(itself.chain(self.ancestors(found).map(|(id, _)| Value::Obj(id))));
+                    list
+                }
             }
-            let mut list = List::with_capacity(USUAL_ANCESTORS);
-            list.extend(itself.chain(self.ancestors(found).map(|(id, _)| Value::Obj(id))));
-            list
         };
         Some(object.as_obj().map_or_else(make, |id| self.kin.get_or_make(id, kin, with_itself, make)))
     }

@@ -1,4 +1,4 @@
-//! The lists of ancestors and descendants that have been asked for lately.
+//! The lists of ancestors, children and descendants that have been asked for lately.
 
 use std::cell::RefCell;
 
@@ -12,6 +12,7 @@ const LONGEST_KEPT: usize = 1024;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kin {
     Ancestors,
+    Children,
     Descendants,
 }
 
@@ -48,7 +49,7 @@ impl KinCache {
     ) -> List {
         let question = Question { generation: self.generation, object, kin, with_itself };
         let slot =
-            (object as usize).wrapping_add((kin as usize * 2 + usize::from(with_itself)) * SLOTS / 4) % SLOTS;
+            (object as usize).wrapping_add((kin as usize * 2 + usize::from(with_itself)) * SLOTS / 6) % SLOTS;
         let answer = &mut self.answers.borrow_mut()[slot];
         if let Some((asked, list)) = answer
             && *asked == question

@@ -4,10 +4,15 @@
 //! pattern is compiled with a callout before every item, which looks at the time. That makes it four times as
 //! large, and compiled patterns end at 64 KiB. One that is too large for that has a single callout, at each
 //! starting point, and only as many steps as would fit in [`MOST_UNWATCHED_BYTES`] if each were the worst.
+//!
+//! Callouts take most of the time of a short match. So a pattern that is used often is also compiled without
+//! them, and that is tried first, with so few steps that even the worst are soon over.
 
 use std::ffi::{c_int, c_void};
 use std::ops::Range;
 use std::ptr::null_mut;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use pcre2_sys::*;
 
@@ -24,6 +29,12 @@ const MAX_PATTERN_BYTES: usize = 1 << 20;
 const MATCH_LIMIT: usize = 10_000_000;
 /// A few seconds of scanning.
 const MOST_UNWATCHED_BYTES: usize = 1 << 32;
+/// Some tens of milliseconds of scanning.
+const MOST_BYTES_OF_A_FIRST_TRY: usize = 1 << 26;
+/// Few matches would succeed with fewer.
+const FEWEST_STEPS_OF_A_FIRST_TRY: usize = 16;
+/// After so many matches, compiling a pattern again is likely to pay.
+const OFTEN: u32 = 32;
 /// Spelt like settings, but they are items.
 const VERBS: [&[u8]; 7] = [b"ACCEPT", b"COMMIT", b"F", b"FAIL", b"PRUNE", b"SKIP", b"THEN"];
 /// For backtracking: on the machine code's stack, or on the interpreter's heap.
@@ -59,8 +70,10 @@ impl std::fmt::Display for Fault {
 /// A compiled pattern.
 pub struct Regex {
     code: *mut pcre2_code_8,
-    pattern_bytes: usize,
-    polls_at_every_item: bool,
+    pattern: Box<[u8]>,
+    options: u32,
+    uses: AtomicU32,
+    without_callouts: OnceLock<Option<Box<Regex>>>,
 }
 
 // SAFETY: the code belongs to this value alone.
@@ -113,9 +126,37 @@ impl Regex {
             Regex::compile(pattern, options)?;
             Regex::compile(&with_first_callout(pattern), options)
         })?;
+        Ok(regex.with_machine_code())
+    }
+
+    fn with_machine_code(self) -> Regex {
         // SAFETY: the code is live, and not yet shared. If machine code is refused, PCRE2 interprets.
-        unsafe { pcre2_jit_compile_8(regex.code, PCRE2_JIT_COMPLETE) };
-        Ok(regex)
+        unsafe { pcre2_jit_compile_8(self.code, PCRE2_JIT_COMPLETE) };
+        self
+    }
+
+    /// The code to try first on this subject, and its steps from each starting point.
+    fn first_try(&self, subject: &[u8]) -> Option<(&Regex, usize)> {
+        let places = subject.len() + 1;
+        let steps =
+            MOST_BYTES_OF_A_FIRST_TRY / places.saturating_mul(places).saturating_mul(self.pattern.len() + 1);
+        if self.uses.load(Relaxed) < OFTEN {
+            self.uses.fetch_add(1, Relaxed);
+            return None;
+        }
+        let compile = || {
+            let regex = Regex::compile(&self.pattern, self.options & !PCRE2_AUTO_CALLOUT).ok()?;
+            Some(Box::new(regex.with_machine_code()))
+        };
+        let is_worth_trying = steps >= FEWEST_STEPS_OF_A_FIRST_TRY && self.polls_at_every_item();
+        Some((
+            is_worth_trying.then(|| self.without_callouts.get_or_init(compile).as_deref())??,
+            steps.min(MATCH_LIMIT),
+        ))
+    }
+
+    fn polls_at_every_item(&self) -> bool {
+        self.options & PCRE2_AUTO_CALLOUT != 0
     }
 
     fn compile(pattern: &[u8], options: u32) -> Result<Regex, Fault> {
@@ -138,18 +179,20 @@ impl Regex {
         }
         Ok(Regex {
             code,
-            pattern_bytes: pattern.len(),
-            polls_at_every_item: options & PCRE2_AUTO_CALLOUT != 0,
+            pattern: pattern.into(),
+            options,
+            uses: AtomicU32::new(0),
+            without_callouts: OnceLock::new(),
         })
     }
 
     fn most_steps(&self, subject: &[u8]) -> usize {
-        if self.polls_at_every_item {
+        if self.polls_at_every_item() {
             return MATCH_LIMIT;
         }
         // Backreferences are not counted as steps, and each may scan the subject.
-        let scans = if self.number(PCRE2_INFO_BACKREFMAX) == 0 { 1 } else { self.pattern_bytes / 2 };
-        MATCH_LIMIT.min(MOST_UNWATCHED_BYTES / (self.pattern_bytes + scans * subject.len()))
+        let scans = if self.number(PCRE2_INFO_BACKREFMAX) == 0 { 1 } else { self.pattern.len() / 2 };
+        MATCH_LIMIT.min(MOST_UNWATCHED_BYTES / (self.pattern.len() + scans * subject.len()))
     }
 
     /// `what` must be one of the questions that PCRE2 answers with 32 bits.
@@ -195,6 +238,9 @@ impl Drop for Regex {
 pub struct Matcher<'a> {
     regex: &'a Regex,
     subject: &'a [u8],
+    steps: usize,
+    /// Until it fails for want of steps.
+    first_try: Option<(&'a Regex, usize)>,
     data: *mut pcre2_match_data_8,
     context: *mut pcre2_match_context_8,
     /// Null until a match outgrows the 32 KiB that machine code starts with.
@@ -210,6 +256,8 @@ impl<'a> Matcher<'a> {
             let matcher = Matcher {
                 regex,
                 subject,
+                steps,
+                first_try: regex.first_try(subject),
                 data: pcre2_match_data_create_from_pattern_8(regex.code, null_mut()),
                 context: pcre2_match_context_create_8(null_mut()),
                 stack: null_mut(),
@@ -217,7 +265,6 @@ impl<'a> Matcher<'a> {
             if matcher.data.is_null() || matcher.context.is_null() {
                 return Err(Fault::NO_MEMORY);
             }
-            pcre2_set_match_limit_8(matcher.context, steps as u32);
             pcre2_set_heap_limit_8(matcher.context, (MATCH_BYTES >> 10) as u32);
             Ok(matcher)
         }
@@ -239,13 +286,18 @@ impl<'a> Matcher<'a> {
         mut should_stop: &dyn Fn() -> bool,
     ) -> Result<Option<Groups<'_>>, Fault> {
         let subject = self.subject;
-        // SAFETY: the blocks are live, and the subject has the stated length.
+        self.first_try = self.first_try.filter(|_| !should_stop());
+        let (regex, steps) = self.first_try.unwrap_or((self.regex, self.steps));
+        // SAFETY: the blocks are live, both forms of the pattern have the same groups, and the subject has the
+        // stated length.
         let result = unsafe {
+            pcre2_set_match_limit_8(self.context, steps as u32);
             pcre2_set_callout_8(self.context, poll, (&raw mut should_stop).cast());
-            pcre2_match_8(self.regex.code, subject.as_ptr(), subject.len(), from, 0, self.data, self.context)
+            pcre2_match_8(regex.code, subject.as_ptr(), subject.len(), from, 0, self.data, self.context)
         };
         match result {
             PCRE2_ERROR_NOMATCH => Ok(None),
+            ..=0 if self.first_try.take().is_some() => self.find(from, should_stop),
             PCRE2_ERROR_JIT_STACKLIMIT if self.stack.is_null() => {
                 self.add_stack()?;
                 self.find(from, should_stop)
@@ -267,6 +319,29 @@ impl Drop for Matcher<'_> {
             pcre2_match_context_free_8(self.context);
             pcre2_match_data_free_8(self.data);
             pcre2_jit_stack_free_8(self.stack);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pattern_that_is_used_often_gives_what_it_gave_at_first() {
+        let needs_many_steps = format!("{}c{}b", "a".repeat(16), "a".repeat(200));
+        for (pattern, subject, last_group) in [
+            ("(\\d+) (.*) to", "give 25 coins to", Some(8..13)),
+            ("(a|aa)+?(b)", &needs_many_steps, Some(217..218)),
+            ("x(y)", "xz", None),
+        ] {
+            let regex = Regex::new(pattern.as_bytes(), 0).unwrap();
+            for _ in 0..2 * OFTEN {
+                let mut matcher = Matcher::new(&regex, subject.as_bytes()).unwrap();
+                let groups = matcher.find(0, &|| false).unwrap();
+                assert_eq!(groups.and_then(|groups| groups.get(groups.count() - 1)), last_group);
+            }
+            assert!(regex.without_callouts.get().is_some());
         }
     }
 }

@@ -8,6 +8,9 @@ use crate::prelude::*;
 use crate::text::binary_strings::{escaped, hex_byte};
 use crate::text::number_text::{is_space, leading_float, leading_int};
 
+/// Most strings are no longer, however much text follows them.
+const SHORT_STRING: usize = 32;
+
 pub struct Reader<'a> {
     vm: &'a Vm,
     rest: &'a [u8],
@@ -89,9 +92,7 @@ impl<'a> Reader<'a> {
             self.count(key.bytes())?;
             self.expect(b":")?;
             let value = self.value()?;
-            if map.get(&key).is_none() {
-                map.insert(key, value);
-            }
+            map.insert_if_new(key, value);
         }
         Ok(map.into())
     }
@@ -103,13 +104,18 @@ impl<'a> Reader<'a> {
 
     #[inline(always)]
     fn eat(&mut self, token: &[u8]) -> bool {
-        if self.rest.first().is_some_and(|byte| *byte <= b' ' || *byte == b'/') {
-            self.skip_space();
-        }
+        self.skip_space();
         self.rest.strip_prefix(token).map(|rest| self.rest = rest).is_some()
     }
 
+    #[inline(always)]
     fn skip_space(&mut self) {
+        if self.rest.first().is_some_and(|byte| *byte <= b' ' || *byte == b'/') {
+            self.skip_space_and_comments();
+        }
+    }
+
+    fn skip_space_and_comments(&mut self) {
         let after = |text: &'a [u8], end: &[u8]| {
             memchr::memmem::find(text, end).map_or(&[][..], |offset| &text[offset + end.len()..])
         };
@@ -145,7 +151,19 @@ impl<'a> Reader<'a> {
     }
 
     /// Reads what follows an opening quote.
+    #[inline(always)]
     fn string(&mut self) -> Option<Value> {
+        let is_ordinary = |byte: &&u8| matches!(byte, b' '..0x80) && !matches!(byte, b'"' | b'\\');
+        match self.rest.split_at(self.rest.iter().take(SHORT_STRING).take_while(is_ordinary).count()) {
+            (text, [b'"', rest @ ..]) if !self.embedded_types => {
+                self.rest = rest;
+                Some(Value::str(text))
+            }
+            _ => self.any_string(),
+        }
+    }
+
+    fn any_string(&mut self) -> Option<Value> {
         let mut text = Str::empty();
         loop {
             let (plain, rest) = self.rest.split_at(end_of_plain_text(self.rest)?);
@@ -199,10 +217,9 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// Most strings are short, however much text follows them.
 fn end_of_plain_text(rest: &[u8]) -> Option<usize> {
     let search = |text| text::find_either(b'"', b'\\', text);
-    search(&rest[..rest.len().min(32)]).or_else(|| search(rest))
+    search(&rest[..rest.len().min(SHORT_STRING)]).or_else(|| search(rest))
 }
 
 fn embedded(text: Str) -> Option<Value> {

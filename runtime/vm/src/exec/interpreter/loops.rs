@@ -36,7 +36,7 @@ pub(super) fn next_in_range(_: &mut Vm, frame: Frame, instruction: &ProfiledInst
 #[inline]
 pub(super) fn start(_: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
     Ok(match first(frame, instruction) {
-        Value::Map(map) => map.keys().next().cloned().unwrap_or(Value::Unbound),
+        Value::Map(map) => map.first_key().unwrap_or(&Value::Unbound).clone(),
         _ => Value::Int(1),
     })
 }
