@@ -2,6 +2,7 @@
 
 mod allocator;
 mod fuzz;
+mod in_place;
 mod jit;
 mod layout;
 mod library;

@@ -40,7 +40,7 @@ impl Engine {
         self.run_turn(task.id, Ground::Background, task.position(), |vm, host, budget| match task.body {
             Body::Fork(fork) => vm.run_fork(host, fork, budget),
             Body::Call(pending) => run_deferred_call(vm, host, *pending, budget),
-            Body::Suspended { frames, value, context } => {
+            Body::Suspended { frames, value, context, .. } => {
                 let time_sliced = context.is_time_sliced();
                 host.tasks.context = context;
                 vm.resume(host, frames, value, Budget { time_sliced, ..budget })

@@ -66,7 +66,7 @@ impl Tasks {
         let body = match &task.body {
             Body::Fork(fork) => TaskRef::Fork(fork),
             Body::Call(pending) => TaskRef::Call(pending),
-            Body::Suspended { frames, value, context } if task.state.is_queued() => {
+            Body::Suspended { frames, value, context, .. } if task.state.is_queued() => {
                 TaskRef::Suspended { task: frames, value, context }
             }
             Body::Suspended { frames, context, .. } => {
@@ -92,7 +92,7 @@ impl Tasks {
         value: Value,
         context: TaskContext,
     ) {
-        self.restore(id, due, Body::Suspended { frames, value, context });
+        self.restore(id, due, Body::Suspended { frames, value, is_resumable: true, context });
     }
 
     /// The task will run at once, and its built-in will raise E_INTRPT.

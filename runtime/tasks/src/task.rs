@@ -54,6 +54,8 @@ pub enum Body {
         frames: SuspendedTask,
         /// What the built-in that suspended will return.
         value: Value,
+        /// False if the value is the built-in's own result, which `resume()` must not replace.
+        is_resumable: bool,
         context: TaskContext,
     },
 }
@@ -134,7 +136,7 @@ impl Task {
                 visit(&call.verb.clone().into());
                 [&call.object, &origin.this].into_iter().chain(&call.args).for_each(visit);
             }
-            Body::Suspended { frames, value, context } => {
+            Body::Suspended { frames, value, context, .. } => {
                 frames.held_values().chain([value]).chain(context.held_values()).for_each(visit);
             }
         }

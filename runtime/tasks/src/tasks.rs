@@ -94,6 +94,7 @@ impl Tasks {
     /// Puts away the task that has just suspended. Gives whose input it waits for, if anyone's.
     pub fn park(&mut self, frames: SuspendedTask) -> Option<ObjId> {
         let programmer = innermost(&frames).programmer();
+        let is_resumable = !matches!(self.wait, Some(Wait::NextTurn(_)));
         let mut value = Value::ZERO;
         let (owner, due, state) = match self.wait.take().unwrap_or(Wait::Seconds(0.0)) {
             Wait::Seconds(seconds) => (programmer, clock::after(self.now, seconds), State::Timed),
@@ -105,7 +106,8 @@ impl Tasks {
             Wait::Job(handle) => (programmer, NEVER, State::Working(handle)),
             Wait::Input(who) => (who, NEVER, State::Reading),
         };
-        let body = Body::Suspended { frames, value, context: std::mem::take(&mut self.context) };
+        let body =
+            Body::Suspended { frames, value, is_resumable, context: std::mem::take(&mut self.context) };
         self.table.insert(Task { id: self.running, owner, due, state, body });
         (state == State::Reading).then_some(owner)
     }
@@ -201,7 +203,9 @@ impl Tasks {
         value: Value,
         acts_for: impl FnOnce(ObjId) -> bool,
     ) -> Result<(), Error> {
-        let resumable = |task: &&Task| task.state.is_queued() && matches!(task.body, Body::Suspended { .. });
+        let resumable = |task: &&Task| {
+            task.state.is_queued() && matches!(task.body, Body::Suspended { is_resumable: true, .. })
+        };
         let task = self.get(id).filter(resumable).ok_or(Error::InvArg)?;
         if !acts_for(task.owner) {
             return Err(Error::Perm);

@@ -197,3 +197,15 @@ fn nothing_runs_after_a_shutdown_is_asked_for() {
         assert_eq!(moo.log(), "{}");
     });
 }
+
+#[test]
+fn resume_cannot_replace_the_result_of_a_small_sort() {
+    in_both_tiers(|moo| {
+        moo.eval(
+            r#"fork sorter (0) sorted = sort({2, 1}); $log = {@$log, sorted}; endfork
+               fork (0) $log = {@$log, `resume(sorter, "woken") ! ANY'}; endfork"#,
+        );
+        moo.settle();
+        assert_eq!(moo.log(), "{E_INVARG, {1, 2}}");
+    });
+}

@@ -70,7 +70,7 @@ builtins!(
         const USUAL_PARTS: usize = 4;
         let bytes = from_binary_string(binary).ok_or(Error::InvArg)?;
         let is_text = |byte: &u8| fully != Some(true) && matches!(byte, b' '..=b'~' | b'\t');
-        let mut parts = List::with_capacity(USUAL_PARTS);
+        let mut parts = List::with_capacity(USUAL_PARTS.min(bytes.len()));
         let mut rest = &bytes[..];
         while let Some(&first) = rest.first() {
             let length = rest.iter().take_while(|byte| is_text(byte)).count();

@@ -33,6 +33,8 @@ struct Keys {
     /// The strings end to end, without case. One that its rank holds whole is left empty.
     texts: Vec<u8>,
     ends: Vec<usize>,
+    /// The texts are whole and as they were given, and have no ranks yet.
+    is_natural: bool,
 }
 
 impl Keys {
@@ -41,7 +43,12 @@ impl Keys {
         if keys.len() != list.len() {
             return Err(Error::InvArg);
         }
-        let mut copy = Keys { ranks: Vec::with_capacity(keys.len()), texts: Vec::new(), ends: Vec::new() };
+        let mut copy = Keys {
+            ranks: Vec::with_capacity(keys.len()),
+            texts: Vec::new(),
+            ends: Vec::new(),
+            is_natural: false,
+        };
         if keys.iter().all(|key| key.as_int().is_some()) {
             copy.ranks.extend(keys.iter().map(|key| key.as_int().unwrap_or(0).cast_unsigned() ^ SIGN));
             return Ok(copy);
@@ -60,7 +67,12 @@ impl Keys {
                 Value::Float(number) if *number < 0.0 => !number.to_bits(),
                 // Adding zero makes -0.0 and 0.0 one value.
                 Value::Float(number) => (number + 0.0).to_bits() | SIGN,
-                Value::Str(text) if natural => copy.add_natural(text),
+                Value::Str(text) if natural => {
+                    copy.is_natural = true;
+                    copy.texts.extend_from_slice(text);
+                    copy.ends.push(copy.texts.len());
+                    0
+                }
                 Value::Str(text) => copy.add_text(text, shared),
                 _ => return Err(Error::Type),
             };
@@ -84,16 +96,23 @@ impl Keys {
         word.map_or_else(|| text::folded_prefix(text), |word| text::lowercase(word).swap_bytes())
     }
 
-    fn add_natural(&mut self, text: &[u8]) -> u64 {
-        let start = self.texts.len();
-        push_natural_key(text, &mut self.texts);
-        self.ends.push(self.texts.len());
-        let first = self.texts[start..].iter().chain(&[0; 8]).take(size_of::<u64>());
-        first.fold(0, |rank, byte| rank << 8 | u64::from(*byte))
+    fn rank_naturally(&mut self) {
+        let given = std::mem::take(&mut self.texts);
+        let mut given_start = 0;
+        for (rank, end) in self.ranks.iter_mut().zip(&mut self.ends) {
+            let start = self.texts.len();
+            push_natural_key(&given[given_start..*end], &mut self.texts);
+            given_start = std::mem::replace(end, self.texts.len());
+            let first = self.texts[start..].iter().chain(&[0; 8]).take(size_of::<u64>());
+            *rank = first.fold(0, |rank, byte| rank << 8 | u64::from(*byte));
+        }
     }
 
     /// The offsets of the keys, in order. Equal keys stay in the order they had.
-    fn order(self, reversed: bool) -> Vec<u64> {
+    fn order(mut self, reversed: bool) -> Vec<u64> {
+        if self.is_natural {
+            self.rank_naturally();
+        }
         // Words sort much faster than pairs, so each holds an offset below as much of its rank as fits.
         let offset_mask = self.ranks.len().next_power_of_two() as u64 - 1;
         let least = self.ranks.iter().copied().min().unwrap_or(0);

@@ -149,7 +149,7 @@ impl Vm {
                 entries.push(style.entry(activation, fields, || step.into()));
             }
         }
-        entries
+        if entries.is_empty() { List::new() } else { entries }
     }
 
     /// Hides an anonymous object from a viewer who does not control it.

@@ -361,11 +361,15 @@ impl Builder<'_> {
     }
 
     /// A map with all the keys of a literal and those of its values that are literals too. There is none if a
-    /// task could be saved with the map part built, or if a size limit or a repeated key could tell.
+    /// task could be saved with the map part built, if a key is repeated, or if anything could happen between the
+    /// entry at which this map passes its size limit and the later one at which the old servers' would.
     fn laid_out(&self, entries: &[(Expr, Expr)]) -> Option<Map> {
+        if !self.options.debug {
+            return None;
+        }
         let mut map = Map::with_capacity(entries.len());
         for (key, value) in entries {
-            let key = self.literal(key).filter(|key| key.is_key() && !survey::may_wait(value))?;
+            let key = self.literal(key).filter(|key| key.is_key() && survey::only_computes(value))?;
             let is_new = map.insert(key, self.literal(value).unwrap_or_default()).is_none();
             if !is_new || Value::from(map.clone()).bytes() > LARGEST_CONSTANT {
                 return None;

@@ -76,11 +76,25 @@ pub(super) fn assignments(expr: &Expr, found: &mut dyn FnMut(VarId)) {
     with_stack(|| for_each_child(expr, &mut |child| assignments(child, found)));
 }
 
-/// Whether a task can be suspended inside `expr`. Indexing a waif calls a verb.
-pub(super) fn may_wait(expr: &Expr) -> bool {
-    let mut waits = matches!(expr, Expr::VerbCall { .. } | Expr::BuiltinCall { .. } | Expr::Index { .. });
-    with_stack(|| for_each_child(expr, &mut |child| waits = waits || may_wait(child)));
-    waits
+/// Whether `expr` is small, and surely neither assigns nor calls. Indexing a waif calls a verb.
+pub(super) fn only_computes(expr: &Expr) -> bool {
+    // Nested literals each ask, so a walk of the whole would be quadratic.
+    const MOST_NODES: usize = 32;
+    let mut nodes: SmallVec<[&Expr; MOST_NODES]> = smallvec![expr];
+    for at in 0..MOST_NODES {
+        match nodes.get(at) {
+            None => return true,
+            Some(
+                Expr::VerbCall { .. }
+                | Expr::BuiltinCall { .. }
+                | Expr::Index { .. }
+                | Expr::Assign { .. }
+                | Expr::Scatter { .. },
+            ) => break,
+            Some(node) => for_each_child(node, &mut |child| nodes.push(child)),
+        }
+    }
+    false
 }
 
 struct Survey {

@@ -22,7 +22,7 @@ pub(crate) struct Definitions {
     list: Vec<Definition>,
     positions: HashMap<Folded, u32>,
     /// The positions in order of age, once the two orders may differ and something has asked.
-    by_age: Option<OnceCell<Box<[u32]>>>,
+    by_age: Option<OnceCell<Vec<u32>>>,
     /// What `properties()` gives, once it has asked.
     names: OnceCell<List>,
 }
@@ -36,7 +36,7 @@ impl Definitions {
     #[inline]
     pub fn position_by_age(&self, rank: usize) -> usize {
         let sort = || {
-            let mut positions: Box<[u32]> = (0..self.list.len() as u32).collect();
+            let mut positions: Vec<u32> = (0..self.list.len() as u32).collect();
             positions.sort_by_key(|position| self.list[*position as usize].id.identity());
             positions
         };
@@ -70,13 +70,21 @@ impl Definitions {
     }
 
     pub fn swap_remove(&mut self, removed: usize) {
-        self.names.take();
+        // Code that lists the properties after each deletion should not have them sorted each time.
+        let was_listed = self.names.take().is_some();
         let had_twins = self.has_twins();
         self.positions.remove(&Folded(self.list.swap_remove(removed).name));
         if let Some(moved) = self.list.get(removed) {
             self.positions.insert(Folded(moved.name.clone()), removed as u32);
         }
-        if self.by_age.is_some() || removed < self.list.len() {
+        if let Some(by_age) = self.by_age.as_mut().and_then(OnceCell::get_mut).filter(|_| was_listed) {
+            let moved = self.list.len() as u32;
+            by_age.retain(|position| *position != removed as u32);
+            by_age
+                .iter_mut()
+                .filter(|position| **position == moved)
+                .for_each(|position| *position = removed as u32);
+        } else if self.by_age.is_some() || removed < self.list.len() {
             self.by_age = Some(OnceCell::new());
         }
         if had_twins {

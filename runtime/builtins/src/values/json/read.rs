@@ -82,8 +82,12 @@ impl<'a> Reader<'a> {
     }
 
     fn object(&mut self) -> Result<Value, Stop> {
+        if self.eat(b"}") {
+            return Ok(Map::new().into());
+        }
         let mut map = Map::with_capacity(4);
         while !self.eat(b"}") {
+            self.vm.check_time()?;
             if !map.is_empty() {
                 self.expect(b",")?;
             }

@@ -50,7 +50,7 @@ fn concatenate(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction) -> Comp
                 let room = if instruction.detail == 0 { 0 } else { room_for_chain(frame, instruction) };
                 return Ok(Str::concat_with_room(left, right, room.min(vm.limits.string_length)).into());
             }
-            Ok(edited(frame, instruction, |value| {
+            Ok(edited(vm, frame, instruction, |value| {
                 if let Value::Str(text) = value {
                     text.push(right);
                 }
@@ -59,7 +59,7 @@ fn concatenate(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction) -> Comp
         (Value::List(left), right) if vm.dialect().has_loose_operators() => {
             let right = right.as_list().cloned().unwrap_or_else(|| [right.clone()].into());
             vm.limits.check_list(left.len() + right.len(), left.item_bytes() + right.item_bytes())?;
-            Ok(edited_list(frame, instruction, |list| list.append(&right)))
+            Ok(edited_list(vm, frame, instruction, |list| list.append(&right)))
         }
         _ => Err(Error::Type),
     }

@@ -51,7 +51,7 @@ fn splice(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction, items: &[Ope
     check_size(vm, items, length, bytes)?;
     let extends =
         instruction.may_take(instruction.a) || instruction.is_returned && instruction.a != Operand::NONE;
-    let (mut list, rest) = match extends.then(|| taken_to_edit(frame, instruction)) {
+    let (mut list, rest) = match extends.then(|| taken_to_edit(vm, frame, instruction)) {
         Some(Value::List(mut list)) => {
             if length > list.len() {
                 list.reserve(length - list.len());

@@ -37,19 +37,19 @@ fn require_keys(map: &Map, from: &Value, to: &Value) -> Result<(), Error> {
 }
 
 #[inline(always)]
-pub(super) fn slice(_: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
+pub(super) fn slice(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
     let (base, from) = both(frame, instruction);
     match (base, from, frame.get(instruction.c)) {
         (Value::Str(text), Value::Int(from), Value::Int(to)) => {
             let span = span(*from, *to, text.len())?;
             Ok(match is_editable_text(instruction, base) {
-                true => edited_text(frame, instruction, |text| text.keep(span)),
+                true => edited_text(vm, frame, instruction, |text| text.keep(span)),
                 false => Value::str(&text[span]),
             })
         }
         (Value::List(list), Value::Int(from), Value::Int(to)) => {
             let span = span(*from, *to, list.len())?;
-            Ok(edited_list(frame, instruction, |list| list.keep(span)))
+            Ok(edited_list(vm, frame, instruction, |list| list.keep(span)))
         }
         (Value::Map(map), from, to) if from.is_key() && to.is_key() => {
             if from.key_order(to, false).is_le() {
@@ -94,19 +94,19 @@ pub(super) fn set_index(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
                 )?;
             }
             let item = item.clone();
-            Ok(edited_list(frame, instruction, |list| list.set(at, item).release()))
+            Ok(edited_list(vm, frame, instruction, |list| list.set(at, item).release()))
         }
         (Value::Str(text), Value::Int(index), Value::Str(item)) => {
             let at = offset(*index, text.len())?;
             let [byte] = **item else { return Err(Error::InvArg) };
-            Ok(edited_text(frame, instruction, |text| text.bytes_mut()[at] = byte))
+            Ok(edited_text(vm, frame, instruction, |text| text.bytes_mut()[at] = byte))
         }
         (Value::Map(map), _, _) if key.is_key() => {
             if base.bytes() + Map::entry_bytes(key, item) > vm.limits.map_bytes {
                 vm.limits.check_map(map.bytes_after_insert(key, item))?;
             }
             let (key, item) = (key.clone(), item.clone());
-            Ok(edited(frame, instruction, |value| {
+            Ok(edited(vm, frame, instruction, |value| {
                 if let Value::Map(map) = value {
                     map.insert(key, item);
                 }
@@ -134,7 +134,7 @@ pub(super) fn set_range(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
             vm.limits.check_string(text.len() - replaced.len() + middle.len() + repeated.len())?;
             let middle =
                 if repeated.is_empty() { middle.clone() } else { Str::concat(middle, &text[repeated]) };
-            Ok(edited_text(frame, instruction, |text| text.replace(replaced, &middle)))
+            Ok(edited_text(vm, frame, instruction, |text| text.replace(replaced, &middle)))
         }
         [Value::List(list), Value::Int(from), Value::Int(to), Value::List(middle)] => {
             let [replaced, repeated] = replaced_and_repeated(*from, *to, list.len())?;
@@ -144,7 +144,7 @@ pub(super) fn set_range(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
                 list.len() - replaced.len() + middle.len(),
                 (list.item_bytes() + middle.item_bytes()).saturating_sub(list.bytes_in(replaced.clone())),
             )?;
-            Ok(edited_list(frame, instruction, |list| list.replace(replaced, &middle)))
+            Ok(edited_list(vm, frame, instruction, |list| list.replace(replaced, &middle)))
         }
         [Value::Map(map), from, to, Value::Map(middle)] if from.is_key() && to.is_key() => {
             require_keys(map, from, to)?;

@@ -82,7 +82,7 @@ pub(super) fn attempt(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstructi
                 && map.get(key).is_some() =>
         {
             let key = key.clone();
-            edited(frame, instruction, |value| {
+            edited(vm, frame, instruction, |value| {
                 if let Value::Map(map) = value {
                     map.remove(&key);
                 }
@@ -126,7 +126,7 @@ fn edit_list(
         c => Some(frame.get(c).as_int()?),
     };
     let unchanged = || Some(frame.steal(instruction, instruction.a));
-    let removing = |at: usize| Some(edited_list(frame, instruction, |list| list.remove(at).release()));
+    let removing = |at: usize| Some(edited_list(vm, frame, instruction, |list| list.remove(at).release()));
     let insert_at = match intrinsic {
         Intrinsic::ListDelete => return removing(offset(b.as_int()?, list.len()).ok()?),
         Intrinsic::SetRemove => return list.position(b, false).map_or_else(unchanged, removing),
@@ -143,5 +143,5 @@ fn edit_list(
     let at = usize::try_from(insert_at).ok().filter(|at| *at <= list.len())?;
     vm.limits.check_list(list.len() + 1, list.item_bytes() + b.bytes()).ok()?;
     let item = b.clone();
-    Some(edited_list(frame, instruction, |list| list.insert(at, item)))
+    Some(edited_list(vm, frame, instruction, |list| list.insert(at, item)))
 }

@@ -4,6 +4,7 @@ use stampede_value::{Error, List, Str, Value};
 
 use super::returning;
 use crate::exec::frame::Frame;
+use crate::exec::machine::Vm;
 use crate::tier::ProfiledInstruction;
 
 pub(super) type Computed = Result<Value, Error>;
@@ -45,9 +46,9 @@ pub(super) fn is_same(a: &Value, b: &Value) -> bool {
 
 /// Operand `a`, unshared if nothing else will read it, for an edit that can no longer fail.
 #[inline(always)]
-pub(super) fn taken_to_edit(frame: Frame, instruction: &ProfiledInstruction) -> Value {
+pub(super) fn taken_to_edit(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction) -> Value {
     let value = frame.steal(instruction, instruction.a);
-    if returning::may_reclaim(instruction, &value) {
+    if returning::may_reclaim(instruction, &value) && !vm.limits.include_variables {
         returning::reclaim(frame, instruction, &value);
     }
     value
@@ -64,33 +65,36 @@ pub(super) fn is_editable_text(instruction: &ProfiledInstruction, text: &Value) 
 /// own whatever else it uses, since another operand may be the same register.
 #[inline(always)]
 pub(super) fn edited(
+    vm: &Vm,
     frame: Frame,
     instruction: &ProfiledInstruction,
     edit: impl FnOnce(&mut Value),
 ) -> Value {
-    let mut value = taken_to_edit(frame, instruction);
+    let mut value = taken_to_edit(vm, frame, instruction);
     edit(&mut value);
     value
 }
 
 #[inline(always)]
 pub(super) fn edited_list(
+    vm: &Vm,
     frame: Frame,
     instruction: &ProfiledInstruction,
     edit: impl FnOnce(&mut List),
 ) -> Value {
-    let Value::List(mut list) = taken_to_edit(frame, instruction) else { unreachable!("it was a list") };
+    let Value::List(mut list) = taken_to_edit(vm, frame, instruction) else { unreachable!("it was a list") };
     edit(&mut list);
     list.into()
 }
 
 #[inline(always)]
 pub(super) fn edited_text(
+    vm: &Vm,
     frame: Frame,
     instruction: &ProfiledInstruction,
     edit: impl FnOnce(&mut Str),
 ) -> Value {
-    let Value::Str(mut text) = taken_to_edit(frame, instruction) else { unreachable!("it was a string") };
+    let Value::Str(mut text) = taken_to_edit(vm, frame, instruction) else { unreachable!("it was a string") };
     edit(&mut text);
     text.into()
 }

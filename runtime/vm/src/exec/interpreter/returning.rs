@@ -3,6 +3,7 @@
 //! When the verb makes its last edit, the value is shared only with variables that nothing will read again:
 //! the verb's own, and the one that the caller is about to overwrite. Between an edit that can no longer fail
 //! and that assignment no MOO code runs and nothing can be raised, so those variables can give the value up.
+//! The task can still run out of ticks or seconds there, so this is not done while tracebacks show variables.
 //! Each gets an empty value of the same type, because machine code knows their types. A frame's arguments and
 //! `this` are borrowed from such variables, so a frame that loses them must never look at them again.
 
