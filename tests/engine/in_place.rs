@@ -24,7 +24,7 @@ fn prepare(moo: &mut Moo) {
 fn large_values_are_edited_without_being_copied() {
     in_both_tiers(|moo| {
         prepare(moo);
-        for (edit, size, expected) in [
+        let cases = [
             ("l = this:push(l, i);", "l", 4096 + TURNS),
             ("l = this:relay(l, i);", "l", 4096 + TURNS),
             ("l = this:put(l, i, \"x\");", "l", 4096),
@@ -33,14 +33,13 @@ fn large_values_are_edited_without_being_copied() {
             ("w.p = {@w.p, new_waif()};", "w.p", 4097 + TURNS),
             ("a.p = {@a.p, i};", "a.p", 4097 + TURNS),
             ("s = s[3..$];", "s", LARGE - 2 * TURNS),
-        ] {
-            moo.verb(
-                "#4:edit",
-                &format!("{VALUES} for i in [1..args[1]] {edit} endfor return length({size});"),
-            );
-            moo.run(&format!("#4:edit({TURNS});"));
+        ];
+        for (number, (edit, size, expected)) in cases.into_iter().enumerate() {
+            let name = format!("#4:edit{number}");
+            moo.verb(&name, &format!("{VALUES} for i in [1..args[1]] {edit} endfor return length({size});"));
+            moo.run(&format!("{name}({TURNS});"));
             let before = bytes_allocated();
-            assert_eq!(moo.run(&format!("return #4:edit({TURNS});")), expected.to_string(), "{edit}");
+            assert_eq!(moo.run(&format!("return {name}({TURNS});")), expected.to_string(), "{edit}");
             assert!(bytes_allocated() - before < TURNS * LARGE / 4, "{edit}");
         }
     });
