@@ -2,7 +2,8 @@
 //!
 //! In a template, `<I>`, `<F>`, `<S>`, `<L>`, `<M>` and `<O>` stand for an expression of that type, `<A>`
 //! for one of any type, `<C>` for a condition, `<X>` for a likely index, `<V>` for a call of a later
-//! verb and `<B>` for a block. Types are usually right, so that programs get somewhere, and sometimes not.
+//! verb, `<B>` for a block and `<E>` for an edit of a large value.
+//! Types are usually right, so that programs get somewhere, and sometimes not.
 //! A template that starts with `+` needs ToastStunt.
 
 use stampede_value::Dialect;
@@ -113,10 +114,16 @@ const EDITS_OF_LARGE_VALUES: Templates = &[
     "+m = this:put(m, <I>, <I>);", "+m = this:put(m, <S>, <A>);", "+v = m; m[<I>] = <I>; v = v[1];",
     "+m = mapdelete(m, mapkeys(m)[j]);", "+k = m[j] + m[\"Key 7\"];", "+v = {m[\"a\"], m = mapdelete(m, \"a\")};",
     "+v = m[<A>];", "+v = [\"b\" -> <I>, \"A\" -> <A>, 3 -> i][<C> ? \"a\" | \"b\"];",
-    "+v = [\"z\" -> (j = j + 1), \"y\" -> j, \"Z\" -> <S>];", "+v = [2 -> i, 1 -> [\"x\" -> j]];",
+    "+v = [\"z\" -> (j = j + 1), \"y\" -> j];", "+v = [\"z\" -> j, \"y\" -> j, \"Z\" -> 1];", "+v = [2 -> i, 1 -> [\"x\" -> j]];",
     "+w.p = {@w.p, <I>}; v = w.p;", "+v = w.p; w.p = {@w.p, i}; w.p[1] = <I>; t = w.p;",
-    "+v = `w.p = {@w.p, w} ! E_RECMOVE' == E_RECMOVE; w.p = w.p[1..1];",
+    "+try\nw.p = {@w.p, {w}}; except (E_RECMOVE)\nendtry\nv = length(w.p); w.p = w.p[1..1];",
+    "l = l[3..$]; for k in [1..60]\nl = {@l, k}; endfor\nv = {@l}; l = l[1..50];",
     "+w.p = {@w.p, $holder(0)}; k = length(w.p); w.p = listdelete(w.p, k);",
+];
+/// Such a verb starts with one of these, since most verbs fail before they get far.
+const RUNS_OF_EDITS: Templates = &[
+    "for j in [1..3]\ntry\n<E>\nexcept (ANY)\nendtry\n<E>\n<E>\n$note(l, s, t, v);\nendfor\n",
+    "for j in [1..4]\n<E>\n$note(l, s, t, v);\n<E>\nendfor\n",
 ];
 const CHANGES: Templates = &[
     "chparent(#7, <C> ? #5 | #6);",
@@ -197,6 +204,9 @@ impl Grammar {
     }
 
     pub fn verb(mut self) -> Vec<String> {
+        if self.has_large_values && self.level == 0 {
+            self.fill(RUNS_OF_EDITS, 1);
+        }
         for _ in 0..self.random.usize(1..=[3, 2, 1][self.level]) {
             self.statement([2, 1, 0][self.level]);
         }
@@ -254,6 +264,7 @@ impl Grammar {
     fn expand(&mut self, kind: char, depth: u32) {
         match kind {
             'B' => (0..self.random.usize(1..=2)).for_each(|_| self.statement(depth.saturating_sub(1))),
+            'E' => self.fill(EDITS_OF_LARGE_VALUES, 0),
             'V' if self.level == 2 => self.text += "pass(@args)",
             'V' => self.fill(CALLS, depth.saturating_sub(1)),
             'I' | 'F' | 'S' | 'L' | 'M' | 'O' if self.one_in(60) => self.fill(&["(<A>)"], depth),
