@@ -293,8 +293,10 @@ impl TaskTable {
     ) -> Option<TaskId> {
         let calls = self.calls[usize::from(args.is_some())].get_or_insert_with(|| {
             let mut calls = CallIndex::new(args.is_some());
-            for &key in self.keys.values() {
-                calls.add(&self.slots[key].task, self.slots[key].serial, key);
+            for (slot, key) in self.slots.blocks.iter().flatten().zip(0..) {
+                if let Some(slot) = slot {
+                    calls.add(&slot.task, slot.serial, key);
+                }
             }
             calls
         });

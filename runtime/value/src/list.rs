@@ -417,9 +417,24 @@ impl List {
     }
 
     pub fn reverse(&mut self) {
-        self.reserve(0);
+        if self.ref_count() != 1 {
+            return *self = self.reversed();
+        }
         // SAFETY: the list is unshared, and the same items keep the same total.
         unsafe { std::slice::from_raw_parts_mut(self.items(), self.len()) }.reverse();
+    }
+
+    fn reversed(&self) -> List {
+        if !self.is_flat() || self.is_empty() {
+            return List::from_fn(self.len(), |at| self[self.len() - 1 - at].clone());
+        }
+        let mut copy = List::with_capacity(self.len());
+        for (at, item) in self.iter().rev().enumerate() {
+            // SAFETY: the copy is new and has room, and flat items have no count to keep.
+            unsafe { copy.items().add(at).copy_from_nonoverlapping(item, 1) };
+        }
+        copy.account(self.len(), self.item_bytes(), 0);
+        copy
     }
 
     pub fn pop(&mut self) -> Option<Value> {

@@ -32,7 +32,8 @@ impl Directory {
     /// The leaves must be in order.
     pub fn of(blocks: impl IntoIterator<Item = Block>) -> Directory {
         let mut leaves = Leaves::new();
-        let order: Vec<LeafId> = blocks.into_iter().map(|leaf| leaves.add(leaf)).collect();
+        let add = |leaf: Block| leaves.add(leaf.clone(), &leaf.entries()[0].0);
+        let order: Vec<LeafId> = blocks.into_iter().map(add).collect();
         let len = order.iter().map(|id| leaves.get(*id).len()).sum();
         let bytes = order.iter().map(|id| leaves.get(*id).bytes()).sum();
         Directory {
@@ -118,11 +119,11 @@ impl Directory {
 
     /// The position of the leaf, and the slot in it, where a key that is not here belongs.
     pub fn place_for(&self, key: &Value) -> (usize, usize) {
-        let starts_before = |id: &LeafId| map_keys::precedes(&self.leaves.get(*id).entries()[0].0, key);
+        let starts_before = |id: &LeafId| map_keys::precedes(self.leaves.bound(*id), key);
         let last = self.order.len() - 1;
         let position = match starts_before(&self.order[last]) {
             true => last,
-            false => self.order[..last].partition_point(starts_before).saturating_sub(1),
+            false => self.order[1..].partition_point(starts_before),
         };
         (position, self.leaves.get(self.order[position]).slot_for(key))
     }
@@ -144,7 +145,7 @@ impl Directory {
             // Keys that come in order fill each leaf before they start the next.
             let is_last = position + 1 == self.order.len() && slot == MOST_ENTRIES;
             let kept = if is_last { MOST_ENTRIES } else { MOST_ENTRIES / 2 };
-            let upper = self.split(position, kept);
+            let upper = self.split(position, kept, (slot == kept).then_some(&record.entry.0));
             if slot >= kept {
                 id = upper;
                 slot -= kept;
@@ -156,10 +157,12 @@ impl Directory {
         self.leaves_mut().edit(id, |leaf| leaf.insert(slot, record));
     }
 
-    fn split(&mut self, position: usize, kept: usize) -> LeafId {
+    /// `coming_first` is the new key, if that will be the first of the new leaf.
+    fn split(&mut self, position: usize, kept: usize, coming_first: Option<&Value>) -> LeafId {
         let lower = self.order[position];
         let moved = self.leaves_mut().edit(lower, |leaf| leaf.split_off(kept));
-        let upper = self.leaves.add(moved);
+        let first_key = coming_first.unwrap_or_else(|| &moved.entries()[0].0).clone();
+        let upper = self.leaves.add(moved, &first_key);
         for &hash in self.leaves.get(upper).hashes() {
             self.index.redirect(Bucket { hash, leaf: lower }, upper);
         }

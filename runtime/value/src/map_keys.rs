@@ -38,9 +38,10 @@ fn same_rare(left: &Value, right: &Value) -> bool {
 }
 
 /// Whether `stored` comes before a key that the map does not have yet.
-#[inline]
+#[inline(always)]
 pub(crate) fn precedes(stored: &Value, new: &Value) -> bool {
     match (stored, new) {
+        (Value::Int(stored), Value::Int(new)) | (Value::Obj(stored), Value::Obj(new)) => stored < new,
         (Value::Str(stored), Value::Str(new)) => text::cmp_ignore_case(stored, new).is_lt(),
         (_, Value::Bool(_) | Value::Anon(_) | Value::Waif(_)) => stored.tag() < new.tag(),
         _ => stored.key_order(new, false).is_lt(),

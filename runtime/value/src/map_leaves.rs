@@ -1,6 +1,6 @@
 //! The leaves of a large map, each under a number that lasts as long as it does.
 //!
-//! They are small maps in a list of lists. Copies of the map share all of those that neither has changed, and
+//! They are small maps in a list of lists, each followed by its bound. Copies of the map share all of those that neither has changed, and
 //! code that counts references can walk them like any other values.
 
 use crate::Map;
@@ -8,6 +8,10 @@ use crate::map_block::Block;
 use crate::{List, Value, map_keys};
 
 const PAGE: usize = 32;
+/// A leaf and its bound.
+const PLACES: usize = 2;
+/// A bound can outlive its key, so it must not hold much memory.
+const LONGEST_BOUND: usize = 64;
 
 pub(crate) type LeafId = u32;
 
@@ -39,15 +43,34 @@ impl Leaves {
     }
 
     #[inline(always)]
+    fn place(&self, id: LeafId) -> &[Value; PLACES] {
+        &list(&list(&self.pages)[id as usize / PAGE]).as_chunks().0[id as usize % PAGE]
+    }
+
+    #[inline(always)]
     pub fn get(&self, id: LeafId) -> &Block {
-        let page = list(&list(&self.pages)[id as usize / PAGE]);
-        &page[id as usize % PAGE].as_map().expect("a leaf in use").0
+        &self.place(id)[0].as_map().expect("a leaf in use").0
+    }
+
+    /// A key that no key of the leaf comes before, and no key of an earlier leaf comes after. That need not hold
+    /// for the first leaf. It is kept here so that a search need not visit each leaf that it passes.
+    #[inline(always)]
+    pub fn bound(&self, id: LeafId) -> &Value {
+        match &self.place(id)[1] {
+            Value::Unbound => &self.get(id).entries()[0].0,
+            bound => bound,
+        }
+    }
+
+    #[inline(always)]
+    fn edit_page<R>(&mut self, id: LeafId, edit: impl FnOnce(&mut List, usize) -> R) -> R {
+        list_mut(&mut self.pages)
+            .edit(id as usize / PAGE, |page| edit(list_mut(page), id as usize % PAGE * PLACES))
     }
 
     #[inline(always)]
     fn edit_place<R>(&mut self, id: LeafId, edit: impl FnOnce(&mut Value) -> R) -> R {
-        list_mut(&mut self.pages)
-            .edit(id as usize / PAGE, |page| list_mut(page).edit(id as usize % PAGE, edit))
+        self.edit_page(id, |page, at| page.edit(at, edit))
     }
 
     #[inline(always)]
@@ -58,20 +81,30 @@ impl Leaves {
         })
     }
 
-    pub fn add(&mut self, leaf: Block) -> LeafId {
+    /// `first_key` is the one that the leaf has or is about to get.
+    pub fn add(&mut self, leaf: Block, first_key: &Value) -> LeafId {
         let leaf = Value::Map(Map(leaf));
+        let bound = match first_key {
+            Value::Int(_) | Value::Obj(_) | Value::Float(_) => first_key.clone(),
+            // A copy has no spare room, and lies near the other bounds.
+            Value::Str(text) if text.len() <= LONGEST_BOUND => Value::str(text),
+            _ => Value::Unbound,
+        };
         if let Some(id) = self.first_vacant {
-            self.first_vacant =
-                self.edit_place(id, |place| place.replace(leaf)).as_int().map(|id| id as LeafId);
+            let link = self.edit_page(id, |page, at| {
+                page.set(at + 1, bound);
+                page.set(at, leaf)
+            });
+            self.first_vacant = link.as_int().map(|id| id as LeafId);
             return id;
         }
         let pages = list_mut(&mut self.pages);
-        if pages.last().is_none_or(|page| list(page).len() == PAGE) {
+        if pages.last().is_none_or(|page| list(page).len() == PAGE * PLACES) {
             pages.push(List::new().into());
         }
         let last = pages.len() - 1;
-        let id = last * PAGE + list(&pages[last]).len();
-        pages.edit(last, |page| list_mut(page).push(leaf));
+        let id = last * PAGE + list(&pages[last]).len() / PLACES;
+        pages.edit(last, |page| list_mut(page).extend([leaf, bound]));
         id as LeafId
     }
 

@@ -16,6 +16,9 @@ fn key(number: u16) -> Value {
         4 => Value::str(format!("a rather long key {rank}")),
         5 => Value::str(format!("A Rather Long Key {rank}")),
         6 if rank == 0 => Value::Err(Error::Perm),
+        6 if rank.is_multiple_of(2) => {
+            Value::str(format!("k{rank}{}", " is too long to be a bound".repeat(3)))
+        }
         6 => Value::Float(f64::from(rank) / 4.0),
         _ => Value::Int(i64::from(rank) << 32),
     }
@@ -70,11 +73,11 @@ fn assert_agrees(map: &Map, model: &Model) {
     assert_eq!(map, &model.iter().rev().cloned().collect());
 }
 
-/// The map grows for the first half of the edits, and shrinks for the rest.
+/// The map grows and shrinks twice.
 fn play(key_count: u16, edits: &[(u8, u16, u16)]) {
     let (mut map, mut model, mut copies) = (Map::new(), Model::new(), Vec::new());
     for (turn, &(edit, number, other)) in edits.iter().enumerate() {
-        let is_shrinking = turn > edits.len() / 2;
+        let is_shrinking = turn * 4 / edits.len() % 2 == 1;
         let key = match model.get(usize::from(number) % model.len().max(1)) {
             Some((known, _)) if is_shrinking => known.clone(),
             _ => key(number % key_count),
@@ -121,7 +124,7 @@ proptest! {
     #[test]
     fn a_map_is_a_sorted_vector(
         key_count in prop::sample::select(vec![20_u16, 50, 400, 20_000]),
-        edits in prop::collection::vec((0..100_u8, any::<u16>(), any::<u16>()), 0..3000),
+        edits in prop::collection::vec((0..100_u8, any::<u16>(), any::<u16>()), 0..5000),
     ) {
         let at_first = live_heap_values();
         play(key_count, &edits);

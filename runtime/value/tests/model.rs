@@ -61,7 +61,7 @@ proptest! {
                         model.splice(gone, middle);
                     }
                     8 => prop_assert_eq!(list.remove(at / 16), model.remove(at / 16)),
-                    9 => { list.reverse(); model.reverse() }
+                    9 => { copies.extend((seed % 2 == 0).then(|| (list.clone(), model.clone()))); list.reverse(); model.reverse() }
                     _ => copies.push((list.clone(), model.clone())),
                 }
                 prop_assert_eq!(list.item_bytes(), model.iter().map(Value::bytes).sum::<usize>());

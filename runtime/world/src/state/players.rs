@@ -7,7 +7,14 @@ use stampede_value::{List, ObjId, Value};
 #[derive(Default)]
 pub(crate) struct Players {
     list: List,
-    times_listed: HashMap<ObjId, u32>,
+    /// A bit for each who is listed, in words by their numbers.
+    listed: HashMap<ObjId, u64>,
+    /// How many more times, for those who are listed more than once.
+    repeats: HashMap<ObjId, u32>,
+}
+
+fn word_and_bit(id: ObjId) -> (ObjId, u64) {
+    (id.div_euclid(u64::BITS.into()), 1 << id.rem_euclid(u64::BITS.into()))
 }
 
 impl Players {
@@ -16,12 +23,13 @@ impl Players {
     }
 
     pub fn contains(&self, id: ObjId) -> bool {
-        self.times_listed.contains_key(&id)
+        let (word, bit) = word_and_bit(id);
+        self.listed.get(&word).is_some_and(|bits| bits & bit != 0)
     }
 
     pub fn push(&mut self, id: ObjId) {
         self.list.push(Value::Obj(id));
-        *self.times_listed.entry(id).or_default() += 1;
+        self.count(id);
     }
 
     pub fn remove(&mut self, id: ObjId) {
@@ -33,17 +41,27 @@ impl Players {
     pub fn renumber(&mut self, old: ObjId, new: ObjId) {
         if let Some(position) = self.strike_off(old) {
             self.list.set(position, Value::Obj(new));
-            *self.times_listed.entry(new).or_default() += 1;
+            self.count(new);
         }
+    }
+
+    fn count(&mut self, id: ObjId) {
+        let (word, bit) = word_and_bit(id);
+        let bits = self.listed.entry(word).or_default();
+        if *bits & bit != 0 {
+            *self.repeats.entry(id).or_default() += 1;
+        }
+        *bits |= bit;
     }
 
     /// Uncounts the first entry for `id`, and gives its position.
     fn strike_off(&mut self, id: ObjId) -> Option<usize> {
-        let times = self.times_listed.remove(&id)?;
-        if times > 1 {
-            self.times_listed.insert(id, times - 1);
+        if let Some(repeats @ 1..) = self.repeats.get_mut(&id) {
+            *repeats -= 1;
             return self.list.position(&Value::Obj(id), true);
         }
+        let (word, bit) = word_and_bit(id);
+        *self.listed.get_mut(&word).filter(|bits| **bits & bit != 0)? &= !bit;
         position_of_member(&self.list, id)
     }
 }
