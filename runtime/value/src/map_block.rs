@@ -242,9 +242,10 @@ impl Block {
     pub fn slot_for(&self, key: &Value) -> usize {
         match self.entries().split_last() {
             // Keys often come in order.
-            Some((last, others)) if !map_keys::precedes(&last.0, key) => {
-                others.partition_point(|(stored, _)| map_keys::precedes(stored, key))
-            }
+            Some((last, others)) if !map_keys::precedes(&last.0, key) => others.partition_point(
+                #[inline(always)]
+                |(stored, _)| map_keys::precedes(stored, key),
+            ),
             _ => self.len(),
         }
     }

@@ -119,11 +119,14 @@ impl Directory {
 
     /// The position of the leaf, and the slot in it, where a key that is not here belongs.
     pub fn place_for(&self, key: &Value) -> (usize, usize) {
-        let starts_before = |id: &LeafId| map_keys::precedes(self.leaves.bound(*id), key);
         let last = self.order.len() - 1;
-        let position = match starts_before(&self.order[last]) {
+        // Keys often come in order.
+        let position = match map_keys::precedes(self.leaves.bound(self.order[last]), key) {
             true => last,
-            false => self.order[1..].partition_point(starts_before),
+            false => self.order[1..].partition_point(
+                #[inline(always)]
+                |id| map_keys::precedes(self.leaves.bound(*id), key),
+            ),
         };
         (position, self.leaves.get(self.order[position]).slot_for(key))
     }

@@ -29,12 +29,12 @@ pub(crate) fn same(left: &Value, right: &Value) -> bool {
     if let (Value::Int(a) | Value::Obj(a), Value::Int(b) | Value::Obj(b)) = (left, right) {
         return a == b && left.tag() == right.tag();
     }
-    same_rare(left, right)
+    rare_order(left, right).is_eq()
 }
 
 #[inline(never)]
-fn same_rare(left: &Value, right: &Value) -> bool {
-    left.key_order(right, false).is_eq()
+fn rare_order(left: &Value, right: &Value) -> Ordering {
+    left.key_order(right, false)
 }
 
 /// Whether `stored` comes before a key that the map does not have yet.
@@ -44,7 +44,7 @@ pub(crate) fn precedes(stored: &Value, new: &Value) -> bool {
         (Value::Int(stored), Value::Int(new)) | (Value::Obj(stored), Value::Obj(new)) => stored < new,
         (Value::Str(stored), Value::Str(new)) => text::cmp_ignore_case(stored, new).is_lt(),
         (_, Value::Bool(_) | Value::Anon(_) | Value::Waif(_)) => stored.tag() < new.tag(),
-        _ => stored.key_order(new, false).is_lt(),
+        _ => rare_order(stored, new).is_lt(),
     }
 }
 
