@@ -56,13 +56,13 @@ const OBJECTS: &str = "o = create(#-1); l = {}; for i in [1..n] l = {@l, create(
 const JOBS: &[(&str, &str, &str)] = &[
     (
         "delete_property",
-        r#"o = create(#-1); for i in [1..n] add_property(o, tostr("p", i), i, {player, "r"}); endfor create(o);"#,
+        r#"o = create(#-1); for i in [1..n] add_property(o, tostr("p", i), i, {task_perms(), "r"}); endfor create(o);"#,
         r#"delete_property(o, tostr("p", i));"#,
     ),
     (
         "add_and_call_verb",
         "o = create(#-1);",
-        r#"add_verb(o, {player, "rxd", tostr("v", i)}, {"this", "none", "this"}); o:(tostr("v", i))();"#,
+        r#"add_verb(o, {task_perms(), "rxd", tostr("v", i)}, {"this", "none", "this"}); o:(tostr("v", i))();"#,
     ),
     ("empty_room", "<objects> for x in (l) move(x, o); endfor", "move(l[i], #-1);"),
     ("recreate", "<objects> for x in (l) recycle(x); endfor", "recreate(next_recycled_object(), o);"),
@@ -70,7 +70,7 @@ const JOBS: &[(&str, &str, &str)] = &[
     ("after_cancel", r#"for i in [1..n] after(1e6, #0, "push", {i}); endfor"#, r#"after_cancel(#0, "push", {n + 1 - i});"#),
     (
         "append_waif",
-        r#"add_property(#0, ":items", {}, {player, "r"}); o = new_waif();"#,
+        r#"add_property(#0, ":items", {}, {task_perms(), "r"}); o = new_waif();"#,
         "o.items = {@o.items, new_waif()};",
     ),
 ];
