@@ -51,8 +51,11 @@ fn splice(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction, items: &[Ope
     check_size(vm, items, length, bytes)?;
     let extends =
         instruction.may_take(instruction.a) || instruction.is_returned && instruction.a != Operand::NONE;
-    let (mut list, rest) = match extends.then(|| taken_to_edit(vm, frame, instruction)) {
-        Some(Value::List(mut list)) => {
+    let (mut list, rest) = match extends {
+        true => {
+            let Value::List(mut list) = taken_to_edit(vm, frame, instruction) else {
+                unreachable!("it was a list")
+            };
             if length > list.len() {
                 list.reserve(length - list.len());
             }

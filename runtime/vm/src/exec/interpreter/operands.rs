@@ -47,11 +47,20 @@ pub(super) fn is_same(a: &Value, b: &Value) -> bool {
 /// Operand `a`, unshared if nothing else will read it, for an edit that can no longer fail.
 #[inline(always)]
 pub(super) fn taken_to_edit(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction) -> Value {
+    match instruction.is_returned {
+        true => taken_to_return(vm, frame, instruction).by_words(),
+        false => frame.steal(instruction, instruction.a),
+    }
+}
+
+/// Out of line, so that every other edit can keep its value in registers.
+#[inline(never)]
+fn taken_to_return(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction) -> Value {
     let value = frame.steal(instruction, instruction.a);
     if returning::may_reclaim(instruction, &value) && !vm.limits.include_variables {
         returning::reclaim(frame, instruction, &value);
     }
-    value
+    value.by_words()
 }
 
 /// Whether operand `a`, which is this string, may well turn out to be unshared.
