@@ -227,13 +227,8 @@ impl Str {
         self.header().len == other.header().len
             && match self.as_word().zip(other.as_word()) {
                 Some((ours, theirs)) => ours == theirs || text::lowercase(ours) == text::lowercase(theirs),
-                None => self.ptr_eq(other) || self.eq_long_ignore_case(other),
+                None => self.ptr_eq(other) || text::eq_ignore_case(self, other),
             }
-    }
-
-    #[inline]
-    fn eq_long_ignore_case(&self, other: &Str) -> bool {
-        text::eq_ignore_case(self, other)
     }
 
     /// A hash that ignores ASCII case, computed once.

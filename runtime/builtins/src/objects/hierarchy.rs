@@ -55,8 +55,7 @@ builtins!(
 
     /// The object's children, anonymous ones aside.
     fn children(vm: &Vm, object: AnyObject) -> Result<List, Error> {
-        valid_object(vm, object.0)?;
-        vm.world.relatives(object.0, Kin::Children, false).ok_or(Error::InvArg)
+        relatives(vm, object.0, Kin::Children, None)
     }
 
     /// Changes the object's parent. Raises `E_RECMOVE` if it would be its own ancestor, and `E_INVARG` if

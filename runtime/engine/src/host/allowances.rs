@@ -1,6 +1,6 @@
 //! The `$server_options` that are read afresh for every task, each through an inline cache.
 
-use stampede_value::{ObjId, SYSTEM, Str};
+use stampede_value::{ObjId, Str};
 use stampede_vm::Budget;
 use stampede_world::{Object, PropSite, World};
 
@@ -39,7 +39,6 @@ impl Allowance {
 }
 
 pub(crate) struct Allowances {
-    server_options: PropSite,
     fg_ticks: PropSite,
     fg_seconds: PropSite,
     bg_ticks: PropSite,
@@ -55,7 +54,6 @@ impl Default for Allowances {
     fn default() -> Self {
         let site = |name| PropSite::new(Str::new(name));
         Self {
-            server_options: site("server_options"),
             fg_ticks: site("fg_ticks"),
             fg_seconds: site("fg_seconds"),
             bg_ticks: site("bg_ticks"),
@@ -71,7 +69,7 @@ impl Default for Allowances {
 
 impl Allowances {
     pub fn for_turn(&self, world: &World, ground: Ground) -> Allowance {
-        let options = self.object(world);
+        let options = world.server_options();
         let (ticks, seconds, default_ticks, default_seconds) = match ground {
             Ground::Foreground => {
                 (&self.fg_ticks, &self.fg_seconds, world.dialect().foreground_ticks(), FOREGROUND_SECONDS)
@@ -97,16 +95,12 @@ impl Allowances {
     pub fn task_limit(&self, world: &World, owner: ObjId) -> Option<usize> {
         let limit = |object, site| usize::try_from(integer(world, object, site)?).ok();
         limit(world.object(owner), &self.own_task_limit)
-            .or_else(|| limit(self.object(world), &self.shared_task_limit))
+            .or_else(|| limit(world.server_options(), &self.shared_task_limit))
     }
 
     /// The thread pool takes another job while it has no more than this many.
     pub fn job_limit(&self, world: &World) -> i64 {
-        integer(world, self.object(world), &self.max_background_threads).unwrap_or(DEFAULT_MAX_JOBS)
-    }
-
-    fn object<'a>(&self, world: &'a World) -> Option<&'a Object> {
-        world.object(world.property_at(world.object(SYSTEM)?, &self.server_options)?.as_obj()?)
+        integer(world, world.server_options(), &self.max_background_threads).unwrap_or(DEFAULT_MAX_JOBS)
     }
 }
 

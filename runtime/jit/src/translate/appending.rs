@@ -6,7 +6,7 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use stampede_value::layout;
 use stampede_vm::Limits;
 use stampede_vm::abi::{helpers, offsets};
-use stampede_vm::bytecode::{Opcode, Operand};
+use stampede_vm::bytecode::{Instruction, Opcode, Operand};
 use stampede_vm::tier::ExitReason;
 
 use super::registers::Val;
@@ -70,18 +70,13 @@ impl Translator<'_> {
 
     /// What the rest of a chain such as `a + b + c` will add: exact for the operands that are known to be strings.
     fn room_for_chain(&mut self) -> Value {
-        const USUAL_PIECE: i64 = 16;
+        const USUAL_PIECE: i64 = Instruction::USUAL_PIECE as i64;
         let first = self.instruction();
         let mut room = self.word(USUAL_PIECE * i64::from(first.detail));
         // Later links find the room that the first has left.
-        let later = self.request.instructions[self.at + 1..].iter().take(if first.a.is_temporary() {
-            0
-        } else {
-            first.detail.into()
-        });
-        for next in
-            later.take_while(|next| next.op == Opcode::Add && next.a == first.dst && !next.b.is_temporary())
-        {
+        let count = if first.a.is_temporary() { 0 } else { first.detail.into() };
+        let later = self.request.instructions[self.at + 1..].iter().take(count);
+        for next in later.take_while(|next| next.continues_chain(first)) {
             if self.types_of(next.b) == types::STR {
                 let piece = self.read(next.b).payload;
                 let length = self.length_of(piece);

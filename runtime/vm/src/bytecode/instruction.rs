@@ -292,6 +292,14 @@ impl Instruction {
             || self.intrinsic.is_some_and(Intrinsic::edits)
     }
 
+    /// The room to leave for a later piece of a chain such as `a + b + c`, if its length is not known.
+    pub const USUAL_PIECE: usize = 16;
+
+    /// Whether it adds to the result of `first`, with an operand that can already be read there.
+    pub fn continues_chain(&self, first: &Instruction) -> bool {
+        self.op == Opcode::Add && self.a == first.dst && !self.b.is_temporary()
+    }
+
     /// Whether it runs other MOO code as a matter of course, and so needs an exact tick count.
     pub fn is_call(&self) -> bool {
         matches!(self.op, Opcode::CallVerb | Opcode::Pass | Opcode::CallBuiltin)

@@ -184,19 +184,17 @@ impl Vm {
         assert!(code.instructions[0].op == Opcode::Enter, "only a whole verb can be called");
     }
 
-    /// Where the first frame of a task in `code` goes. Panics if that would overwrite a running task.
+    /// Where the first frame of a task goes. Panics if that would overwrite a running task.
     #[inline]
-    fn free_stack_for(&self, code: &Code) -> *mut Value {
+    fn free_stack(&self) -> *mut Value {
         assert!(self.top.is_none(), "tasks run one at a time");
-        self.require_own(code);
         self.stack.0
     }
 
     /// Like the other ways to give a task a turn, it panics if one is running.
     pub fn call(&mut self, host: &mut dyn Embedder, start: TaskStart, budget: Budget) -> Outcome {
-        let code = &start.callee.code;
-        let stack = self.free_stack_for(code);
-        self.require_callable(code);
+        let stack = self.free_stack();
+        self.require_callable(&start.callee.code);
         let mut extra = Extra::new(start.callee, start.this, start.args);
         extra.caller = start.caller;
         extra.command = Some(start.command.map_or_else(|| self.no_command.clone(), Rc::new));
@@ -205,7 +203,8 @@ impl Vm {
     }
 
     pub fn run_fork(&mut self, host: &mut dyn Embedder, fork: Fork, budget: Budget) -> Outcome {
-        let stack = self.free_stack_for(fork.code());
+        let stack = self.free_stack();
+        self.require_own(fork.code());
         let frame = fork.into_frame(stack);
         self.take_turn(host, frame, budget, |vm| (frame, vm.enter(frame)))
     }
@@ -221,7 +220,8 @@ impl Vm {
         let result = value.as_err().map_or(Ok(value), |error| Err(Stop::Error(error)));
         let budget = Budget { max_depth: task.max_depth(), ..budget };
         let preempted = task.is_preempted();
-        let stack = self.free_stack_for(task.innermost_code());
+        let stack = self.free_stack();
+        self.require_own(task.innermost_code());
         let frame = task.into_frames(stack, &mut self.calls.pinned);
         self.take_turn(host, frame, budget, |vm| {
             let status = if preempted { Status::Jump } else { vm.conclude(frame, result) };

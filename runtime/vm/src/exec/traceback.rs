@@ -126,7 +126,8 @@ impl Vm {
 
     /// The list that `callers()` and `task_stack()` give.
     pub fn stack_list<'a>(&self, stack: impl Iterator<Item = Activation<'a>>, style: StackStyle) -> List {
-        let mut entries = List::with_capacity(7);
+        const USUAL_DEPTH: usize = 7;
+        let mut entries = List::with_capacity(USUAL_DEPTH);
         let mut stack = stack.enumerate().peekable();
         while let Some((index, activation)) = stack.next() {
             let player = activation.player();

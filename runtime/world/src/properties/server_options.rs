@@ -3,6 +3,7 @@
 use stampede_value::{ObjId, SYSTEM, Str, Value};
 
 use crate::properties::access::PropSite;
+use crate::state::object::Object;
 use crate::state::world::World;
 
 impl World {
@@ -13,9 +14,14 @@ impl World {
 
     /// The same, for an option that is read often enough to deserve a site of its own.
     pub fn server_option_at(&self, option: &PropSite) -> Option<&Value> {
-        thread_local!(static OPTIONS: PropSite = PropSite::new("server_options".into()));
-        let options = OPTIONS.with(|site| self.property_at(self.object(SYSTEM)?, site))?;
-        self.property_at(self.object(options.as_obj()?)?, option)
+        self.property_at(self.server_options()?, option)
+    }
+
+    /// The object `$server_options`.
+    #[inline]
+    pub fn server_options(&self) -> Option<&Object> {
+        thread_local!(static SITE: PropSite = PropSite::new("server_options".into()));
+        self.object(SITE.with(|site| self.property_at(self.object(SYSTEM)?, site))?.as_obj()?)
     }
 
     /// An integer from `$server_options`, for the options that are seldom read.

@@ -16,9 +16,8 @@ const WORK_PER_BYTE: usize = 8;
 const BYTES_PER_STEP: usize = 8;
 const WORK_BETWEEN_POLLS: usize = 1 << 16;
 
-#[derive(Debug, PartialEq)]
 /// Where something matched, as `match()` gives it: the first byte counts from 1, and is 0 if there is no match.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Span {
     pub first: u32,
     pub last: u32,

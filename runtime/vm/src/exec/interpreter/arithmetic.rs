@@ -3,7 +3,7 @@
 use stampede_value::{Error, Str, Value};
 
 use super::operands::{Computed, both, edited, edited_list, first, is_editable_text};
-use crate::bytecode::Opcode;
+use crate::bytecode::{Instruction, Opcode};
 use crate::exec::frame::Frame;
 use crate::exec::machine::Vm;
 use crate::tier::ProfiledInstruction;
@@ -67,15 +67,11 @@ fn concatenate(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction) -> Comp
 
 /// What the rest of a chain such as `a + b + c` will add: exact as far as its operands are at hand.
 fn room_for_chain(frame: Frame, first: &ProfiledInstruction) -> usize {
-    const GUESS: usize = 16;
     let code = frame.code();
     let later = code.instructions[code.index_of(first) + 1..].iter().take(first.detail.into());
-    let mut room = GUESS * usize::from(first.detail);
-    for next in later {
-        if next.op != Opcode::Add || next.a != first.dst || next.b.is_temporary() {
-            break;
-        }
-        room = room - GUESS + frame.get(next.b).as_str().map_or(0, |text| text.len());
+    let mut room = Instruction::USUAL_PIECE * usize::from(first.detail);
+    for next in later.take_while(|next| next.continues_chain(first)) {
+        room = room - Instruction::USUAL_PIECE + frame.get(next.b).as_str().map_or(0, |text| text.len());
     }
     room
 }

@@ -17,7 +17,7 @@ pub(super) fn check_list(_: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
 #[inline(always)]
 pub(super) fn make_list(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
     let items = frame.code().operand_list(instruction);
-    if instruction.a != Operand::NONE || items.iter().any(|item| item.is_splice()) {
+    if items.iter().any(|item| item.is_splice()) {
         return splice(vm, frame, instruction, items);
     }
     let list = List::from_fn(

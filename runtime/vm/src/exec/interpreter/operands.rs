@@ -3,6 +3,7 @@
 use stampede_value::{Error, List, Str, Value};
 
 use super::returning;
+use crate::bytecode::Operand;
 use crate::exec::frame::Frame;
 use crate::exec::machine::Vm;
 use crate::tier::ProfiledInstruction;
@@ -42,6 +43,13 @@ pub(super) fn is_same(a: &Value, b: &Value) -> bool {
         (Value::Str(a), Value::Str(b)) => a.ptr_eq(b),
         _ => false,
     }
+}
+
+/// All that the editor can put into its operand `a`.
+#[inline]
+pub(super) fn added_operands(frame: Frame, editor: &ProfiledInstruction) -> impl Iterator<Item = Operand> {
+    let listed = frame.code().operand_list(editor).get(1..).unwrap_or_default();
+    listed.iter().copied().chain([editor.b, editor.c]).filter(|operand| *operand != Operand::NONE)
 }
 
 /// Operand `a`, unshared if nothing else will read it, for an edit that can no longer fail.

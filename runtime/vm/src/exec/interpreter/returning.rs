@@ -3,13 +3,13 @@
 //! When the verb makes its last edit, the value is shared only with variables that nothing will read again:
 //! the verb's own, and the one that the caller is about to overwrite. Between an edit that can no longer fail
 //! and that assignment no MOO code runs and nothing can be raised, so those variables can give the value up.
-//! The task can still run out of ticks or seconds there, so this is not done while tracebacks show variables.
 //! Each gets an empty value of the same type, because machine code knows their types. A frame's arguments and
 //! `this` are borrowed from such variables, so a frame that loses them must never look at them again.
+//! The task can still run out of ticks or seconds in between, so this is not done while tracebacks show variables.
 
 use stampede_value::{List, Map, Str, Value};
 
-use super::operands::is_same;
+use super::operands::{added_operands, is_same};
 use crate::bytecode::{Opcode, Operand, THIS, VARIABLES_START};
 use crate::exec::frame::Frame;
 use crate::tier::ProfiledInstruction;
@@ -33,8 +33,7 @@ pub(super) fn may_reclaim(edit: &ProfiledInstruction, value: &Value) -> bool {
 #[inline(never)]
 pub(super) fn reclaim(mut frame: Frame, edit: &ProfiledInstruction, value: &Value) {
     // These may be uncounted copies.
-    let listed = frame.code().operand_list(edit).iter().skip(1).map(|operand| operand.unspliced());
-    let mut others = listed.chain([edit.b, edit.c, THIS]).filter(|operand| *operand != Operand::NONE);
+    let mut others = added_operands(frame, edit).chain([THIS]);
     if others.any(|operand| operand.is_special() || is_same(frame.get(operand), value)) {
         return;
     }

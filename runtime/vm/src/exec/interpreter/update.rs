@@ -6,9 +6,9 @@
 
 use stampede_value::Value;
 
-use super::operands::{Decided, is_same, offset};
+use super::operands::{Decided, added_operands, is_same, offset};
 use super::{arithmetic, building, indexing, intrinsics};
-use crate::bytecode::{Opcode, Operand, Root, Step, Update};
+use crate::bytecode::{Opcode, Root, Step, Update};
 use crate::exec::frame::Frame;
 use crate::exec::machine::Vm;
 use crate::tier::ProfiledInstruction;
@@ -63,13 +63,6 @@ fn try_in_place(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) ->
         frame.consume(instruction);
     }
     Ok(edited)
-}
-
-/// All that the editor can put into its operand `a`.
-#[inline]
-fn added_operands(frame: Frame, editor: &ProfiledInstruction) -> impl Iterator<Item = Operand> {
-    let listed = frame.code().operand_list(editor).get(1..).unwrap_or_default();
-    listed.iter().copied().chain([editor.b, editor.c]).filter(|operand| *operand != Operand::NONE)
 }
 
 /// Whether the containers around the edited value are sure to stay within their limits.
