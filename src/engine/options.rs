@@ -63,6 +63,7 @@ impl EngineOptions {
             print_bytecode: self.jit_print.contains(&Listing::Bytecode),
             print_ir: self.jit_print.contains(&Listing::Ir),
             print_assembly: self.jit_print.contains(&Listing::Assembly),
+            print_stages: self.jit_print.iter().filter_map(|listing| listing.stage()).collect(),
             stress: self.jit_stress,
             perf_map: self.perf_map,
             ..JitOptions::default()
@@ -75,6 +76,25 @@ pub enum Listing {
     Bytecode,
     Ir,
     Assembly,
+    /// The SSA form as it is built. Each of the rest is that form after one pass
+    Build,
+    Types,
+    Fold,
+    LoopTypes,
+    Redundancy,
+    Hoist,
+    Allocations,
+    Branches,
+    Floats,
+    Ticks,
+    Counts,
+}
+
+impl Listing {
+    fn stage(self) -> Option<String> {
+        let name = self.to_possible_value()?.get_name().to_owned();
+        stampede_jit::stages().any(|stage| stage == name).then_some(name)
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]

@@ -99,10 +99,10 @@ fn an_address_in_machine_code_names_its_line() {
     moo.run("for i in [1..10] #4:work(i); endfor");
     let code = moo.engine.vm.resolve(&Value::Obj(4), &"work".into()).unwrap().code.clone();
     let mut bytes_by_line = [0; 5];
-    for index in
-        code.machine_code_ranges().into_iter().flatten().filter_map(|address| code.instruction_at(address))
-    {
-        bytes_by_line[code.places[index].line as usize] += 1;
+    for unit in code.units() {
+        for (_, index) in unit.range().flat_map(|address| unit.origins(address)) {
+            bytes_by_line[code.places[index].line as usize] += 1;
+        }
     }
     let [_, first, second, long, last] = bytes_by_line;
     assert!(first > 0 && second > 0 && last > 0 && long > 2 * (first + second + last), "{bytes_by_line:?}");

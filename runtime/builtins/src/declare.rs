@@ -2,7 +2,9 @@
 //! `function_info()` entry and reference text all come from that one declaration.
 
 use stampede_value::{Dialect, Value};
-use stampede_vm::{ArgType, Builtin, BuiltinResult, Continuation, Vm};
+use stampede_vm::abi::DirectFn;
+use stampede_vm::tier::TypeSet;
+use stampede_vm::{ArgType, Builtin, BuiltinResult, Continuation, Reach, Vm};
 
 use crate::parameters::Arity;
 
@@ -58,30 +60,46 @@ macro_rules! builtins {
                 Returned::into_result($function(vm $(, <$type as $crate::parameters::Parameter>::take(&mut _supply)?)*))
             }
 
+            #[inline(always)]
+            fn with_arguments(vm: &mut stampede_vm::Vm, arguments: &[stampede_value::Value]) -> stampede_vm::BuiltinResult {
+                match PARAMETERS {
+                    [(_, Arity::Host), ..] => builtins!(@with_host vm, |host| call(vm, Supply { host: Some(host), arguments })),
+                    _ => call(vm, Supply { host: None, arguments }),
+                }
+            }
+
+            unsafe extern "C" fn direct(
+                vm: &mut stampede_vm::Vm,
+                first: *const stampede_value::Value,
+                count: usize,
+                programmer: stampede_value::ObjId,
+            ) -> stampede_vm::abi::Parts {
+                // SAFETY: passed on to the caller.
+                unsafe { stampede_vm::abi::call_directly(vm, first, count, programmer, with_arguments) }
+            }
+
+            let is_read_only = <$vm_type as $crate::declare::VmAccess>::IS_READ_ONLY $(&& <$type as $crate::parameters::Parameter>::IS_READ_ONLY)*;
             let declaration = $crate::declare::Declaration {
                 name: stringify!($function),
                 manual: concat!($($doc, "\n"),*),
                 parameters: PARAMETERS,
                 lambdamoo_types: &[$(<$type as $crate::parameters::Parameter>::LAMBDAMOO_TYPE),*],
                 toaststunt_types: &[$(<$type as $crate::parameters::Parameter>::TYPE),*],
-                is_pure: <$vm_type as $crate::declare::VmAccess>::IS_READ_ONLY $(&& <$type as $crate::parameters::Parameter>::IS_READ_ONLY)*,
-                function: match PARAMETERS {
-                    [(_, Arity::Host), ..] => |vm, arguments| {
-                        builtins!(@with_host vm, |host| call(vm, Supply { host: Some(host), arguments }))
-                    },
-                    _ => |vm, arguments| call(vm, Supply { host: None, arguments }),
-                },
+                reach: if is_read_only { stampede_vm::Reach::Frameless } else { stampede_vm::Reach::World },
+                result: <$result as Returned>::TYPES,
+                function: with_arguments,
+                direct: Some(direct),
                 ..$crate::declare::Declaration::DEFAULTS
             };
             $($(let declaration = builtins!(@option declaration, $option $(= $setting)?);)*)?
-            declaration.without_host()
+            declaration.without_host().without_needless_entry()
         }),*];
     };
 }
 
 pub(crate) use builtins;
 
-/// A built-in that takes `&Vm`, and at most `&Host`, can be called more cheaply.
+/// A built-in that takes `&Vm`, and at most `&Host`, is frameless unless its declaration says otherwise.
 pub(crate) trait VmAccess {
     const IS_READ_ONLY: bool;
 }
@@ -104,7 +122,9 @@ pub(crate) struct Declaration {
     pub lambdamoo_types: &'static [ArgType],
     pub toaststunt_types: &'static [ArgType],
     pub function: fn(&mut Vm, &[Value]) -> BuiltinResult,
-    pub is_pure: bool,
+    pub direct: Option<DirectFn>,
+    pub reach: Reach,
+    pub result: TypeSet,
     pub resume: Option<Resume>,
     pub only_in: Option<Dialect>,
     pub kept_on_upgrade: bool,
@@ -119,7 +139,9 @@ impl Declaration {
         lambdamoo_types: &[],
         toaststunt_types: &[],
         function: |_, _| Ok(Value::ZERO),
-        is_pure: false,
+        direct: None,
+        reach: Reach::World,
+        result: 0,
         resume: None,
         only_in: None,
         kept_on_upgrade: false,
@@ -151,6 +173,16 @@ impl Declaration {
         Self { lambdamoo_arguments: count, ..self }
     }
 
+    /// Where its parameters suggest another. See [`Reach`].
+    pub const fn reach(self, reach: Reach) -> Self {
+        Self { reach, ..self }
+    }
+
+    /// Only a frameless built-in is called directly, and leaving the others' entries out saves compiling them.
+    pub const fn without_needless_entry(self) -> Self {
+        Self { direct: if matches!(self.reach, Reach::Frameless) { self.direct } else { None }, ..self }
+    }
+
     /// Leaves only the parameters that MOO code sees.
     pub const fn without_host(self) -> Self {
         match (self.parameters, self.lambdamoo_types, self.toaststunt_types) {
@@ -163,7 +195,7 @@ impl Declaration {
 
     /// Where it goes on after calling a verb. The function that the option names also takes the host.
     pub const fn resume(self, resume: Resume) -> Self {
-        Self { resume: Some(resume), ..self }
+        Self { resume: Some(resume), result: TypeSet::MAX, ..self }
     }
 
     pub fn exists_in(&self, dialect: Dialect) -> bool {
@@ -185,7 +217,9 @@ impl Declaration {
             max_args: (named == parameters.len()).then_some(named),
             types: &dialect.pick(self.lambdamoo_types, self.toaststunt_types)[..named],
             function: self.function,
-            is_pure: self.is_pure,
+            direct: self.direct,
+            reach: self.reach,
+            result: self.result,
             resume: self.resume,
         }
     }

@@ -2,6 +2,7 @@
 
 use stampede_engine::Host;
 use stampede_value::{Error, List, Map, ObjId, Str, Type, Value};
+use stampede_vm::tier::TypeSet;
 use stampede_vm::{ArgType, BuiltinResult, Stop};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -122,28 +123,44 @@ impl<'a> Parameter<'a> for &'a Host {
 }
 
 pub(crate) trait Returned {
+    const TYPES: TypeSet;
+
     fn into_result(self) -> BuiltinResult;
 }
 
+const fn only(kind: Type) -> TypeSet {
+    1 << kind as u32
+}
+
 macro_rules! returned {
-    ($($($type:ty),* => $convert:expr;)*) => {$($(
+    ($($type:ty: $types:expr => $convert:expr;)*) => {$(
         impl Returned for $type {
+            const TYPES: TypeSet = $types;
+
             #[inline]
             fn into_result(self) -> BuiltinResult {
                 Ok($convert(self))
             }
         }
-    )*)*};
+    )*};
 }
 
 returned! {
-    Value, i64, usize, f64, Str, List, Map => Value::from;
-    bool => Value::flag;
-    () => |()| Value::ZERO;
-    Obj => |object: Obj| Value::Obj(object.0);
+    Value: TypeSet::MAX => Value::from;
+    i64: only(Type::Int) => Value::from;
+    usize: only(Type::Int) => Value::from;
+    f64: only(Type::Float) => Value::from;
+    Str: only(Type::Str) => Value::from;
+    List: only(Type::List) => Value::from;
+    Map: only(Type::Map) => Value::from;
+    bool: only(Type::Int) => Value::flag;
+    (): only(Type::Int) => |()| Value::ZERO;
+    Obj: only(Type::Obj) => |object: Obj| Value::Obj(object.0);
 }
 
 impl<T: Returned, E: Into<Stop>> Returned for Result<T, E> {
+    const TYPES: TypeSet = T::TYPES;
+
     #[inline]
     fn into_result(self) -> BuiltinResult {
         self.map_err(Into::into)?.into_result()

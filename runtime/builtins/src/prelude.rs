@@ -2,7 +2,7 @@
 
 pub(crate) use stampede_engine::Host;
 pub(crate) use stampede_value::{Error, List, Map, Str, Type, Value};
-pub(crate) use stampede_vm::{Stop, Vm};
+pub(crate) use stampede_vm::{Reach, Stop, Vm};
 
 pub(crate) use crate::checks::*;
 pub(crate) use crate::declare::builtins;

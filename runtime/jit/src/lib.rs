@@ -1,22 +1,17 @@
 //! Compiles hot MOO verbs to machine code with Cranelift.
 //!
-//! The stages are the modules, in order: the [`worker`] thread takes a request, [`flow`] finds its blocks
-//! and straight runs, [`translate`] infers [`types`] and writes Cranelift IR, [`prune`] tidies it,
-//! and [`emit`] turns it into executable memory.
-//!
-//! Machine code assumes only this:
-//! - An operand has a type that the interpreter saw there. Each use is guarded.
-//! - A call site's or a property site's cache is right when its check passes. Nothing is patched.
-//! - An inlined verb is the right one when the call's cache gives its code's address.
-//! - The set of protected built-ins is fixed. The VM discards all machine code when it changes.
+//! The stages are the modules, in order: the [`worker`] thread takes a request, [`build`] makes the SSA form that
+//! [`hir`] defines, [`passes`] improve it, [`lower`] writes Cranelift IR, and [`emit`] turns that into executable memory.
+//! What machine code may assume is listed in `stampede_vm`'s `tier/assumptions.rs`.
 //!
 //! This crate is internal to Stampede, and its interface may change in any release.
 
+mod build;
 mod emit;
-mod flow;
-mod prune;
-mod translate;
-mod types;
+mod hir;
+mod lower;
+mod passes;
+mod pipeline;
 mod worker;
 
 use stampede_vm::{Tiering, Vm};
@@ -40,6 +35,10 @@ pub struct JitOptions {
     pub print_bytecode: bool,
     pub print_ir: bool,
     pub print_assembly: bool,
+    /// Likewise the SSA form, after each of these [`stages`].
+    pub print_stages: Vec<String>,
+    /// Verify the SSA form after every pass, and not only after the last.
+    pub verifies_each_pass: bool,
     /// Leave machine code at every safepoint where the ticks left are a multiple of this. 1 means all.
     pub stress: Option<u32>,
     /// In place of the mode's own thresholds.
@@ -48,6 +47,11 @@ pub struct JitOptions {
     pub latency: Option<u32>,
     /// Name compiled verbs in `/tmp/perf-PID.map`.
     pub perf_map: bool,
+}
+
+/// The names of the points at which the SSA form can be printed, in order.
+pub fn stages() -> impl Iterator<Item = &'static str> {
+    [pipeline::BUILD].into_iter().chain(passes::PASSES.iter().map(|pass| pass.name))
 }
 
 /// Gives the VM a compiler. Where there can be none, logs why and leaves the VM to interpret.

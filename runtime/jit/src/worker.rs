@@ -3,10 +3,10 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{Receiver, Sender, channel};
 
-use stampede_vm::tier::{Compiler, MachineCode, Request};
+use stampede_vm::tier::{Compiled, Compiler, Request};
 
 use crate::JitOptions;
-use crate::emit::{Compiled, Emitter};
+use crate::emit::Emitter;
 
 pub struct Worker {
     only: Vec<String>,
@@ -37,7 +37,7 @@ impl Worker {
                 {
                     tracing::error!(
                         "JIT: {} will be interpreted, because {cause}",
-                        request.verb.escape_debug()
+                        request.verbs[0].label.escape_debug()
                     );
                 }
                 has_complained &= compiled.is_err();
@@ -70,14 +70,14 @@ unsafe impl Compiler for Worker {
         let _ = self.requests.send((ticket, request));
     }
 
-    fn collect(&mut self, wait: bool) -> Option<(u64, Option<Box<dyn MachineCode>>)> {
+    fn collect(&mut self, wait: bool) -> Option<(u64, Option<Compiled>)> {
         self.looks = self.looks.saturating_add(1);
-        let (ticket, compiled) = match self.latency {
+        let result = match self.latency {
             Some(latency) if !wait && self.looks < latency => None,
             None if !wait => self.results.try_recv().ok(),
             _ => self.results.recv().ok(),
         }?;
         self.looks = 0;
-        Some((ticket, compiled.map(|compiled| Box::new(compiled) as Box<dyn MachineCode>)))
+        Some(result)
     }
 }

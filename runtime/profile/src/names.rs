@@ -6,7 +6,7 @@ use std::sync::Arc;
 use stampede_lang::ast::Program;
 use stampede_lang::{Style, unparse};
 use stampede_value::{NOTHING, Value};
-use stampede_vm::{Activation, Callee};
+use stampede_vm::{Activation, Callee, Code};
 use stampede_world::{World, verb_name_matches};
 
 const MAX_NAME_BYTES: usize = 80;
@@ -48,11 +48,11 @@ pub(crate) fn command_label(root: Activation<'_>) -> String {
         _ if is_its_name => printable(&callee.name).to_ascii_lowercase(),
         _ => first_name(&callee.names),
     };
-    if is_fork_body(root) { format!("fork in {word}") } else { word }
+    if is_fork_body(callee, root.code()) { format!("fork in {word}") } else { word }
 }
 
-pub(crate) fn is_fork_body(frame: Activation<'_>) -> bool {
-    !std::ptr::eq(frame.code(), &*frame.callee().code)
+pub(crate) fn is_fork_body(callee: &Callee, code: &Code) -> bool {
+    !std::ptr::eq(code, &*callee.code)
 }
 
 /// A verb, whatever its code. It holds no MOO value, so that profiling keeps nothing in the world alive.

@@ -5,7 +5,7 @@ use std::io;
 use std::rc::Rc;
 
 use foldhash::HashMap;
-use stampede_vm::Code;
+use stampede_vm::{Code, Unit};
 
 use crate::stacks::StacksBuilder;
 use crate::unwind_entry::UnwindEntry;
@@ -30,7 +30,7 @@ struct CompiledVerb {
     label: String,
     _entry: UnwindEntry,
     /// It keeps the addresses from being used again.
-    _code: Rc<Code>,
+    _unit: Rc<Unit>,
 }
 
 /// There can be one in a process at a time.
@@ -58,13 +58,14 @@ impl NativeProfiler {
         Ok(NativeProfiler { guard, started_at: process_seconds(), verbs: BTreeMap::new() })
     }
 
-    pub(crate) fn name_code(&mut self, code: &Rc<Code>, label: &str) {
-        for range in code.machine_code_ranges() {
+    pub(crate) fn name_code(&mut self, code: &Code, label: &str) {
+        for unit in code.units() {
+            let range = unit.range();
             self.verbs.entry(range.start).or_insert_with(|| CompiledVerb {
                 end: range.end,
                 label: label.to_owned(),
                 _entry: UnwindEntry::register(&range),
-                _code: code.clone(),
+                _unit: unit,
             });
         }
     }

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use foldhash::HashMap;
-use stampede_vm::{Activation, Code, Moment, Observer, Vm};
+use stampede_vm::bytecode::Opcode;
+use stampede_vm::{Activation, Callee, Code, Moment, Observer, Vm};
 
 use crate::NativeProfiler;
 use crate::names::{SampledVerb, SourceListing, command_label, is_fork_body};
@@ -39,12 +40,22 @@ pub(crate) struct Sampler {
 /// The VM's share of a sampler.
 pub(crate) struct SharedSampler(pub Rc<RefCell<Sampler>>);
 
-/// Where the innermost frame was when it was interrupted.
+/// Verbs are not inlined so deeply, so the machine code that was running belongs to a frame this near the top.
+const NEAREST_FRAMES: usize = 8;
+
+/// Where the task was when it was interrupted.
 enum Activity {
+    /// In the innermost frame.
     Instruction(usize),
     Builtin(&'static str),
     /// Handing its result back, which counts as part of the call.
     Leaving,
+    /// In the machine code of the frame at this depth: an instruction, and then each call that it is inlined in.
+    /// Any frames above that one are of the point where the sample was taken, which came later.
+    Compiled {
+        depth: usize,
+        origins: Vec<(Rc<Code>, usize)>,
+    },
 }
 
 fn counts_of(code: &Code) -> Counts {
@@ -56,24 +67,38 @@ fn counts_of(code: &Code) -> Counts {
     }
 }
 
-fn locate(vm: &Vm, frame: Activation<'_>, moment: Moment, interruption: &Interruption) -> Activity {
-    // Both a return address and an interrupted program counter are just past what took the time.
-    let origin = |address: &usize| frame.code().instruction_at(address.wrapping_sub(1));
-    let calls = || interruption.stack.iter().filter_map(origin);
-    let exact = origin(&interruption.program_counter);
-    let compiled = || exact.or_else(|| calls().next());
-    match moment {
-        Moment::Interpreted(index) => Activity::Instruction(index),
-        Moment::AtPosition => Activity::Instruction(compiled().unwrap_or(frame.position())),
-        Moment::Ended => compiled().map_or(Activity::Leaving, Activity::Instruction),
-        // Machine code does not stop before a built-in, so the time may be that of an earlier instruction.
-        Moment::RanBuiltin(id) => match compiled() {
-            Some(index) if exact.is_some() || calls().all(|call| call != frame.position()) => {
-                Activity::Instruction(index)
-            }
-            _ => Activity::Builtin(vm.builtins().get(id).name),
-        },
-    }
+fn in_machine_code(frames: &[Activation<'_>], address: usize) -> Option<Activity> {
+    frames.iter().take(NEAREST_FRAMES).enumerate().find_map(|(depth, frame)| {
+        // Both a return address and an interrupted program counter are just past what took the time.
+        let origins = frame
+            .code()
+            .units()
+            .map(|unit| unit.origins(address.wrapping_sub(1)))
+            .find(|it| !it.is_empty())?;
+        Some(Activity::Compiled { depth, origins })
+    })
+}
+
+fn locate(vm: &Vm, frames: &[Activation<'_>], moment: Moment, interruption: &Interruption) -> Activity {
+    let by_frames = match moment {
+        Moment::Interpreted(index) => return Activity::Instruction(index),
+        Moment::AtPosition => Activity::Instruction(frames[0].position()),
+        Moment::Ended => Activity::Leaving,
+        Moment::RanBuiltin(id) => Activity::Builtin(vm.builtins().get(id).name),
+    };
+    // Machine code does not stop at once, so the time may be that of an earlier instruction. But if it was in a
+    // call, the frames say more.
+    let is_in_helper = |activity: &Activity| match activity {
+        Activity::Compiled { origins, .. } => {
+            let (code, index) = &origins[0];
+            !matches!(code.instructions[*index].op, Opcode::CallVerb | Opcode::Pass | Opcode::CallBuiltin)
+        }
+        _ => false,
+    };
+    let called_from = || interruption.stack.iter().find_map(|address| in_machine_code(frames, *address));
+    in_machine_code(frames, interruption.program_counter)
+        .or_else(|| called_from().filter(is_in_helper))
+        .unwrap_or(by_frames)
 }
 
 /// The commonest built-ins, such as `setadd()`, are instructions and not calls.
@@ -112,8 +137,8 @@ impl Sampler {
         self.next_sweep = 2 * self.known.len() + SWEEP_BATCH;
     }
 
-    fn line(&mut self, frame: Activation<'_>, index: usize) -> Option<TraceStep> {
-        let known = self.known.get(&std::ptr::from_ref(frame.code()))?;
+    fn line(&mut self, code: &Code, index: usize) -> Option<TraceStep> {
+        let known = self.known.get(&std::ptr::from_ref(code))?;
         if let Some(native) = &mut self.native {
             native.name_code(&known.code, &known.verb.label);
         }
@@ -124,20 +149,25 @@ impl Sampler {
 
     fn trace(&mut self, vm: &Vm, frames: &[Activation<'_>], activity: Activity) -> Trace {
         let mut steps = Vec::with_capacity(frames.len() + 1);
-        for (depth, &frame) in frames.iter().enumerate() {
-            let index = match activity {
-                Activity::Instruction(index) if depth == 0 => {
-                    steps.extend(inlined_builtin(vm, frame.code(), index).map(TraceStep::Builtin));
-                    index
-                }
-                Activity::Leaving if depth == 0 && frames.len() > 1 => continue,
-                Activity::Builtin(name) if depth == 0 => {
-                    steps.push(TraceStep::Builtin(name));
-                    frame.position()
-                }
-                _ => frame.position(),
-            };
-            steps.extend(self.line(frame, index));
+        let innermost = frames[0].code();
+        let (depth, positions): (usize, Vec<(&Code, usize)>) = match &activity {
+            Activity::Instruction(index) => (0, vec![(innermost, *index)]),
+            Activity::Leaving if frames.len() > 1 => (1, vec![(frames[1].code(), frames[1].position())]),
+            Activity::Leaving | Activity::Builtin(_) => (0, vec![(innermost, frames[0].position())]),
+            Activity::Compiled { depth, origins } => {
+                (*depth, origins.iter().map(|(code, index)| (&**code, *index)).collect())
+            }
+        };
+        steps.extend(match activity {
+            Activity::Builtin(name) => Some(TraceStep::Builtin(name)),
+            Activity::Leaving => None,
+            _ => inlined_builtin(vm, positions[0].0, positions[0].1).map(TraceStep::Builtin),
+        });
+        steps.extend(positions.into_iter().filter_map(|(code, index)| self.line(code, index)));
+        for (above, &frame) in frames[depth..].iter().enumerate() {
+            if above > 0 {
+                steps.extend(self.line(frame.code(), frame.position()));
+            }
             let called_by = frame.continuation().and_then(|continuation| continuation.builtins.first());
             steps.extend(called_by.map(|&id| TraceStep::Builtin(vm.builtins().get(id).name)));
         }
@@ -146,14 +176,14 @@ impl Sampler {
 }
 
 impl Observer for SharedSampler {
-    fn meet(&mut self, vm: &Vm, frame: Activation<'_>, code: Rc<Code>) {
+    fn meet(&mut self, vm: &Vm, callee: &Callee, code: Rc<Code>) {
         let mut sampler = self.0.borrow_mut();
         if sampler.known.len() >= sampler.next_sweep {
             sampler.sweep();
         }
         let known = Known {
-            verb: Arc::new(SampledVerb::of(&vm.world, frame.callee())),
-            is_fork_body: is_fork_body(frame),
+            verb: Arc::new(SampledVerb::of(&vm.world, callee)),
+            is_fork_body: is_fork_body(callee, &code),
             listing: OnceCell::new(),
             harvested: counts_of(&code),
             code,
@@ -168,9 +198,11 @@ impl Observer for SharedSampler {
         if frames.len() > 2 * FRAMES_FROM_EACH_END {
             frames.drain(FRAMES_FROM_EACH_END..frames.len() - FRAMES_FROM_EACH_END);
         }
-        let Some(&innermost) = frames.first() else { return };
+        if frames.is_empty() {
+            return;
+        }
         for (interruption, samples) in interruptions {
-            let trace = sampler.trace(vm, &frames, locate(vm, innermost, moment, &interruption));
+            let trace = sampler.trace(vm, &frames, locate(vm, &frames, moment, &interruption));
             sampler.tally.samples += samples;
             sampler.tally.add_time(trace, sampler.period.mul_f64(samples as f64));
         }

@@ -79,6 +79,9 @@ struct Block<T> {
     data: T,
 }
 
+/// Where an anonymous object's handle keeps its 32-bit slot.
+pub const ANON_SLOT: usize = std::mem::offset_of!(Block<AnonData>, data.slot);
+
 /// A counted reference that compares by identity.
 pub struct Handle<T: Kind>(NonNull<Block<T>>);
 

@@ -2,7 +2,7 @@
 
 use std::mem::offset_of;
 
-use crate::{Value, list, string};
+use crate::{Value, handle, list, string};
 
 pub const VALUE_SIZE: i32 = size_of::<Value>() as i32;
 pub const PAYLOAD: i32 = 8;
@@ -42,6 +42,9 @@ pub const LIST_BYTES: i32 = offset_of!(list::Header, bytes) as i32;
 pub const ITEMS: i32 = size_of::<list::Header>() as i32;
 /// The distance between entries of [`crate::Str::single_byte_table`].
 pub const SINGLE_BYTE_STRIDE: i64 = size_of::<string::Short>() as i64;
+
+/// 32 bits in an anonymous object's handle.
+pub const ANON_SLOT: i32 = handle::ANON_SLOT as i32;
 
 /// What [`Value::bytes`] counts for a float, and for a string besides its text.
 pub const FLOAT_BYTES: i64 = 24;

@@ -80,6 +80,15 @@ impl List {
         )
     }
 
+    /// # Safety
+    /// Before any other use, the caller must write `length` items whose sizes add up to `item_bytes`.
+    #[inline(always)]
+    pub unsafe fn uninitialized(length: usize, item_bytes: usize) -> List {
+        let mut list = List::with_capacity(length);
+        list.account(length, item_bytes, 0);
+        list
+    }
+
     /// Should `item` panic, the earlier ones are leaked.
     #[inline(always)]
     pub fn from_fn(length: usize, mut item: impl FnMut(usize) -> Value) -> List {

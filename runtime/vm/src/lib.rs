@@ -28,5 +28,5 @@ pub use exec::suspended::SuspendedTask;
 pub use exec::traceback::{Activation, StackStyle};
 pub use limits::Limits;
 pub use signals::{Signals, least_time_to_grow, resident_bytes};
-pub use signature::ArgType;
-pub use tier::{Callee, Code, JitStats, Tiering};
+pub use signature::{ArgType, Reach};
+pub use tier::{Callee, Code, JitStats, Tiering, Unit};

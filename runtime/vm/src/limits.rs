@@ -22,6 +22,7 @@ pub struct Limits {
     pub(crate) include_variables: bool,
     /// The option and the size of the limit that was last passed.
     passed: Cell<(&'static str, usize)>,
+    is_report_postponed: Cell<bool>,
     reported_at: Cell<Option<Instant>>,
 }
 
@@ -59,8 +60,14 @@ impl Limits {
             catchable: flag("max_concat_catchable"),
             include_variables: dialect.details_errors() && flag("include_rt_vars"),
             passed: Cell::default(),
+            is_report_postponed: Cell::default(),
             reported_at: Cell::default(),
         }
+    }
+
+    /// For a limit that ends the task while no frame can be named for it.
+    pub(crate) fn postpone_report(&self) {
+        self.is_report_postponed.set(true);
     }
 
     #[inline]
@@ -72,6 +79,10 @@ impl Limits {
     fn refuse(&self, option: &'static str, limit: usize) -> Error {
         self.passed.set((option, limit));
         Error::Quota
+    }
+
+    pub(crate) fn take_postponed_report(&self) -> bool {
+        self.is_report_postponed.take()
     }
 
     /// The limit that was last passed, unless one was reported only a moment ago.

@@ -1,6 +1,19 @@
-//! The types that a built-in's arguments must have.
+//! What the VM knows of a built-in without calling it.
 
 use stampede_value::{Type, Value};
+
+/// How much a built-in can see and change. Each includes those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Reach {
+    /// It may read the world, use the host and ask who the programmer is. It needs no frame.
+    Frameless,
+    /// It may also look at the frames' headers and the ticks left.
+    Frames,
+    /// It may also change the world, call verbs and suspend.
+    World,
+    /// It may also change the header of its caller's frame.
+    Header,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ArgType {

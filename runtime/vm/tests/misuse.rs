@@ -45,7 +45,9 @@ fn new_vm() -> Vm {
         max_args: None,
         types: &[],
         function,
-        is_pure: false,
+        direct: None,
+        reach: stampede_vm::Reach::World,
+        result: u16::MAX,
         is_classic: false,
         resume: None,
     };

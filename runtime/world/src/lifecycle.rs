@@ -122,6 +122,7 @@ impl World {
         // New verb classes are enough for calls, but not for pass() from a verb among these.
         if affected.iter().any(|&key| !self[key].verbs.is_empty()) {
             self.verb_cache.forget_lookups();
+            self.notices.post_new_ancestors();
         }
         self.assign_verb_classes(affected.iter().copied());
         self.lay_out(affected);
@@ -176,12 +177,12 @@ impl World {
     }
 
     fn remove(&mut self, key: ObjectKey) {
+        self.post_if_watched(key);
         let mut object = self.entry(key).and_then(Option::take).expect("the object is valid");
         self.changes.record(key, &mut object, Part::ALL);
         self.unlink(key, object.parents.as_slice());
-        // No other object has its verb class, but one of its verbs may be running and yet call pass().
         if !object.verbs.is_empty() {
-            self.verb_cache.advance_epoch();
+            object.verbs.iter().for_each(|verb| self.notices.post_verb(verb.names.clone()));
             self.verb_cache.forget_index(object.verb_class);
         }
     }
@@ -225,6 +226,7 @@ impl World {
             rename(&mut self.unrecorded(heir).next_definer);
         }
         self.verb_cache.renumber(old, new);
+        self.notices.post_all_verbs();
         if self.owners.remove(&old) | self.owners.remove(&new) {
             self.owners.insert(new);
             self.replace_owners(|owner| match owner {
@@ -270,7 +272,7 @@ impl World {
                 for verb in &mut self.edit(key, Part::Verbs).verbs {
                     verb.owner = replacement(verb.owner);
                 }
-                self.verb_cache.advance_epoch();
+                self.notices.post_all_verbs();
             }
         }
     }

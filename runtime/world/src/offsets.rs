@@ -6,8 +6,9 @@ use std::sync::LazyLock;
 
 use stampede_value::Value;
 
+use crate::state::change_log::Part;
 use crate::state::object::Object;
-use crate::state::slots::{Slot, Slots};
+use crate::state::slots::{Permissions, Slot, Slots};
 use crate::state::values::Values;
 use crate::state::world::World;
 
@@ -49,17 +50,24 @@ impl ArrayLayout {
 pub struct WorldLayout {
     /// In a world: a pointer to each numbered object, or null.
     pub objects: ArrayLayout,
+    /// Likewise, by the slot that an anonymous object's handle holds.
+    pub anonymous: ArrayLayout,
     /// In an object: its slots, each one's byte-sized position among the values, and the values.
     pub slots: ArrayLayout,
     pub positions: ArrayLayout,
+    /// In place of `positions` for an object with many values, in 32 bits each.
+    pub wide_positions: ArrayLayout,
     pub values: ArrayLayout,
 }
 
 impl WorldLayout {
-    /// 16 bits, one for each built-in property that only wizards may use.
-    pub const WORLD_PROTECTED: i32 = offset_of!(World, protected) as i32;
     pub const OBJECT_VERB_CLASS: i32 = offset_of!(Object, verb_class) as i32;
     pub const OBJECT_LAYOUT: i32 = offset_of!(Object, layout) as i32;
+    /// A whole value.
+    pub const OBJECT_OWNER: i32 = offset_of!(Object, owner) as i32;
+    /// A byte. A value may be changed in place only once it has [`PROPERTIES_CHANGED`](Self::PROPERTIES_CHANGED).
+    pub const OBJECT_CHANGED: i32 = offset_of!(Object, changed) as i32;
+    pub const PROPERTIES_CHANGED: i64 = Part::Properties as i64;
     pub const OBJECT_FIRST_PARENT: i32 = offset_of!(Object, first_parent) as i32;
     /// 32 bits.
     pub const OBJECT_FLAGS: i32 = offset_of!(Object, flags) as i32;
@@ -67,10 +75,15 @@ impl WorldLayout {
     pub const SLOT_ID: i32 = offset_of!(Slot, id) as i32;
     /// The low byte is the property's flags.
     pub const SLOT_PERMISSIONS: i32 = offset_of!(Slot, permissions) as i32;
+    /// Set in the permissions if the property belongs to the object's owner.
+    pub const FOLLOWS_OBJECT: i64 = Permissions::FOLLOWS_OBJECT;
+    /// Otherwise its owner is the permissions shifted by this.
+    pub const OWNER_SHIFT: i64 = Permissions::OWNER_SHIFT as i64;
 
     pub fn get() -> &'static WorldLayout {
         static LAYOUT: LazyLock<WorldLayout> = LazyLock::new(|| WorldLayout {
             objects: ArrayLayout::of_vector::<Option<Box<Object>>>(offset_of!(World, objects)),
+            anonymous: ArrayLayout::of_vector::<Option<Box<Object>>>(offset_of!(World, anonymous)),
             // The length includes the padding, which matches no inline cache.
             // SAFETY: it is a counted slice.
             slots: unsafe {
@@ -83,6 +96,10 @@ impl WorldLayout {
             positions: unsafe {
                 ArrayLayout::of::<Box<[u8]>, u8>(&[0].into(), offset_of!(Object, values) + Values::NARROW)
             },
+            // SAFETY: it is a boxed slice.
+            wide_positions: unsafe {
+                ArrayLayout::of::<Box<[u32]>, u32>(&[0].into(), offset_of!(Object, values) + Values::WIDE)
+            },
             values: ArrayLayout::of_vector::<Value>(offset_of!(Object, values) + Values::VALUES),
         });
         &LAYOUT
@@ -92,10 +109,27 @@ impl WorldLayout {
 /// How a site has been finding its property.
 #[derive(Clone, Copy)]
 pub enum PropertyRoute {
-    /// Wherever the slot at `index` has this id.
-    Slot { index: u16, id: u64 },
-    /// A value with this tag inside the object, unless the bit `protection` is set.
-    Field { offset: i32, tag: u64, protection: u16 },
-    /// One of the object's flags, unless the bit `protection` is set.
-    Flag { mask: u32, protection: u16 },
+    Slot(SlotRoute),
+    /// A value with this tag inside the object.
+    Field {
+        offset: i32,
+        tag: u64,
+    },
+    /// One of the object's flags.
+    Flag {
+        mask: u32,
+    },
+}
+
+/// Wherever the slot at `index` has this id.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct SlotRoute {
+    pub index: u32,
+    pub id: u64,
+    /// The slot has been clear.
+    pub inherits: bool,
+    /// The property has lacked its `r` bit.
+    pub is_private: bool,
+    /// An object on the way has had [`WorldLayout::wide_positions`].
+    pub is_wide: bool,
 }

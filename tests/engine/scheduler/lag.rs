@@ -22,7 +22,9 @@ const SPEND: Builtin = Builtin {
         CLOCK.with_borrow(|clock| clock.as_ref().unwrap().advance(Duration::from_secs(1)));
         Ok(Value::ZERO)
     },
-    is_pure: false,
+    direct: None,
+    reach: stampede_vm::Reach::World,
+    result: u16::MAX,
     is_classic: false,
     resume: None,
 };

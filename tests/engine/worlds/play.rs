@@ -6,7 +6,8 @@ use stampede_engine::{Ending, compile};
 use stampede_jit::{JitOptions, Mode};
 use stampede_test_support::{Moo, Setup};
 use stampede_value::{List, ObjId, SYSTEM, Value};
-use stampede_vm::{Builtin, BuiltinResult, JitStats, Vm};
+use stampede_vm::abi::{Parts, call_directly};
+use stampede_vm::{Builtin, BuiltinResult, JitStats, Reach, Vm};
 
 use super::grammar::VERB_NAMES;
 use super::world::World;
@@ -34,7 +35,12 @@ fn shown(values: &[Value]) -> String {
     }
 }
 
-/// `see(...)` writes its arguments down and returns the first. Being pure to the compiler, and keeping no
+unsafe extern "C" fn see_directly(vm: &mut Vm, first: *const Value, count: usize, programmer: i64) -> Parts {
+    // SAFETY: passed on to the caller.
+    unsafe { call_directly(vm, first, count, programmer, see) }
+}
+
+/// `see(...)` writes its arguments down and returns the first. Being frameless to the compiler, and keeping no
 /// reference, it disturbs neither inlining nor updates in place.
 const SEE: Builtin = Builtin {
     name: "see",
@@ -42,7 +48,9 @@ const SEE: Builtin = Builtin {
     max_args: None,
     types: &[],
     function: see,
-    is_pure: true,
+    direct: Some(see_directly),
+    reach: Reach::Frameless,
+    result: u16::MAX,
     is_classic: false,
     resume: None,
 };

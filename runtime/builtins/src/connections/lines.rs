@@ -50,9 +50,9 @@ fn tls_details(connection: &Connection) -> Map {
 builtins!(
     /// Sends a line, or bytes in binary mode. If the client is too far behind, its oldest lines are dropped;
     /// with `no_flush` this one is instead, and the result is 0. For the connection itself and wizards.
-    #[builtin(lambdamoo_arguments = 3)]
+    #[builtin(lambdamoo_arguments = 3, reach = Reach::Frameless)]
     fn notify(
-        vm: &mut Vm,
+        vm: &Vm,
         host: &mut Host,
         who: Obj,
         line: &Str,

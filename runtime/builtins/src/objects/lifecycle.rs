@@ -222,7 +222,7 @@ builtins!(
     }
 
     /// Makes a waif whose class is `this` and whose owner is the programmer.
-    #[builtin(toaststunt)]
+    #[builtin(toaststunt, reach = Reach::Frames)]
     fn new_waif(vm: &Vm) -> Result<Value, Error> {
         match vm.stack().next().and_then(|frame| vm.world.key_of(frame.this())) {
             Some(ObjectKey::Numbered(class)) => Ok(Value::Waif(vm.world.new_waif(class, vm.programmer()))),

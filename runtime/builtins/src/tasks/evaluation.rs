@@ -43,6 +43,7 @@ builtins!(
     }
 
     /// Calls the built-in of that name.
+    #[builtin(reach = Reach::Header)]
     fn call_function(vm: &mut Vm, name: &Str, arguments: &[Value]) -> Result<Value, Stop> {
         let (mut name, mut arguments) = (name, arguments);
         loop {
@@ -77,6 +78,7 @@ builtins!(
     }
 
     /// Runs the rest of this verb with `who`'s permissions. Only wizards may name somebody else.
+    #[builtin(reach = Reach::Header)]
     fn set_task_perms(vm: &mut Vm, who: Obj) -> Result<(), Error> {
         require_self_or_wizard(vm, who)?;
         vm.set_programmer(who.0);
@@ -90,12 +92,14 @@ builtins!(
     }
 
     /// Whose permissions the calling verb runs with, or `#-1` if there is none.
+    #[builtin(reach = Reach::Frames)]
     fn caller_perms(vm: &Vm) -> Obj {
         Obj(vm.caller_perms())
     }
 
     /// `{this, verb, programmer, definer, player}` for each verb that is waiting for this one, innermost
     /// first. With `lines`, each also has its line number.
+    #[builtin(reach = Reach::Frames)]
     fn callers(vm: &Vm, lines: Option<bool>) -> List {
         let style = StackStyle {
             skip_innermost: true,
@@ -107,6 +111,7 @@ builtins!(
     }
 
     /// The ticks that the task may still use before it must suspend.
+    #[builtin(reach = Reach::Frames)]
     fn ticks_left(vm: &Vm) -> i64 {
         vm.ticks_left()
     }

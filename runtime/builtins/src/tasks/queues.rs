@@ -234,7 +234,7 @@ builtins!(
     }
 
     /// Whether slow built-ins in this verb run on another thread while the task waits; or sets that.
-    #[builtin(toaststunt)]
+    #[builtin(toaststunt, reach = Reach::Header)]
     fn set_thread_mode(vm: &mut Vm, threaded: Option<Flag>) -> bool {
         threaded.inspect(|threaded| vm.set_thread_mode(threaded.0)).is_none() && vm.thread_mode()
     }

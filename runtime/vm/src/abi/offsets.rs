@@ -4,7 +4,7 @@ use std::mem::offset_of;
 
 use crate::exec::frame::Header;
 use crate::exec::machine::Vm;
-use crate::tier::{CallSite, Callee, Code, Way};
+use crate::tier::{Callee, Code, Selector, TableEntry};
 
 macro_rules! offsets {
     ($($name:ident = $type:ident . $($field:ident).+;)*) => {
@@ -27,30 +27,23 @@ offsets! {
     CALLEE_CODE = Callee.code_address;
     CALLEE_OWNER = Callee.owner;
     CALLEE_VERB_VARIABLE = Callee.verb_variable;
-    CALLEE_PASSES_TO = Callee.passes_to;
-    CALLEE_PASS_EPOCH = Callee.pass_epoch;
     CODE_ENTRY = Code.entry;
-    SITE_EPOCH = CallSite.epoch;
-    SITE_WAYS = CallSite.ways;
-    WAY_CLASS = Way.class;
-    WAY_CALLEE = Way.callee;
+    SELECTOR_TABLE = Selector.table;
+    SELECTOR_MASK = Selector.mask;
+    ENTRY_CLASS = TableEntry.class;
+    ENTRY_FOUND = TableEntry.found;
     VM_WORLD = Vm.world;
     VM_TICKS = Vm.ticks;
-    VM_STRING_LENGTH_LIMIT = Vm.limits.string_length;
-    VM_LIST_LENGTH_LIMIT = Vm.limits.list_length;
-    VM_LIST_BYTES_LIMIT = Vm.limits.list_bytes;
-    VM_CALL_EPOCH = Vm.calls.epoch;
-    VM_UNREACHED_BRANCH = Vm.jit.unreached_branch;
-    VM_UNREACHED_SIDE = Vm.jit.unreached_side;
     VM_UNCHECKED_DEPTH = Vm.unchecked_depth;
-    VM_INLINING_DEPTH = Vm.inlining_depth;
 }
 
-pub const WAYS: i32 = crate::tier::WAYS as i32;
-pub const WAY_SIZE: i32 = size_of::<Way>() as i32;
+/// Machine code writes the argument count, the depth and the two flags after it as one little-endian word.
+pub const DEPTH_SHIFT: u32 = 32;
+pub const HAS_COMPILED_CALLER: i64 = 1 << 56;
 
-pub const FRAME_VARIABLES: i32 = crate::bytecode::VARIABLES_START as i32;
-
-// Machine code writes the depth and the thread mode together, as one little-endian word.
-const _: () =
-    assert!(offset_of!(Header, unthreaded) == FRAME_DEPTH as usize + 2 && cfg!(target_endian = "little"));
+const _: () = {
+    assert!(cfg!(target_endian = "little") && size_of::<TableEntry>() == 16);
+    assert!(FRAME_DEPTH == FRAME_ARG_COUNT + 4);
+    assert!(offset_of!(Header, unthreaded) == FRAME_ARG_COUNT as usize + 6);
+    assert!(offset_of!(Header, has_compiled_caller) == FRAME_ARG_COUNT as usize + 7);
+};

@@ -22,10 +22,10 @@ macro_rules! for_each_operation {
             Scatter "assign the items of a as scatter aux says; on error go to target" control(variables::scatter)
 
             Add "dst = a + b" binary(arithmetic::add)
-            Subtract "dst = a - b" binary(arithmetic::subtract)
-            Multiply "dst = a * b" binary(arithmetic::multiply)
-            Divide "dst = a / b" binary(arithmetic::divide)
-            Modulo "dst = a % b" binary(arithmetic::modulo)
+            Subtract "dst = a - b" numeric(arithmetic::subtract)
+            Multiply "dst = a * b" numeric(arithmetic::multiply)
+            Divide "dst = a / b" numeric(arithmetic::divide)
+            Modulo "dst = a % b" numeric(arithmetic::modulo)
             Power "dst = a ^ b" value(arithmetic::power)
             BitAnd "dst = a &. b" value(arithmetic::bitwise)
             BitOr "dst = a |. b" value(arithmetic::bitwise)
@@ -81,14 +81,14 @@ pub(crate) use for_each_operation;
 
 macro_rules! opcodes {
     ($($name:ident $meaning:literal $kind:ident($function:path))*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub enum Opcode { $(#[doc = $meaning] $name,)* }
     };
 }
 for_each_operation!(opcodes);
 
 /// The built-ins that have a fast path of their own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Intrinsic {
     Length,
     /// `length(args)`, where `args` was never built.
@@ -303,6 +303,12 @@ impl Instruction {
     /// Whether it runs other MOO code as a matter of course, and so needs an exact tick count.
     pub fn is_call(&self) -> bool {
         matches!(self.op, Opcode::CallVerb | Opcode::Pass | Opcode::CallBuiltin)
+    }
+
+    /// Whether it goes either to `target` or on.
+    pub fn is_branch(&self) -> bool {
+        use Opcode::{ForList, ForRange, JumpIf, JumpIfEqual, JumpIfLonger, JumpIfOrder, Update};
+        matches!(self.op, JumpIf | JumpIfEqual | JumpIfOrder | JumpIfLonger | ForRange | ForList | Update)
     }
 
     /// Whether a verb without the `d` bit goes to `target` when this fails.

@@ -10,7 +10,8 @@ use stampede_value::Str;
 
 pub(crate) use instruction::for_each_operation;
 pub use instruction::{Instruction, Intrinsic, Opcode, Operand, order};
-pub(crate) use predefined::{COMMAND_VARIABLES, PLAYER, THIS, VARIABLES_START, type_constant};
+pub(crate) use predefined::COMMAND_VARIABLES;
+pub use predefined::{PLAYER, THIS, VARIABLES_START, type_constant};
 pub(crate) use preset::Preset;
 pub use tables::{
     Arm, Form, Handlers, Need, Place, Receives, Root, Scatter, Scope, ScopeId, Step, Tables, Update,

@@ -6,10 +6,10 @@ use stampede_value::{Type, Value};
 use super::instruction::Operand;
 
 /// A frame's header comes first, and starts with these two.
-pub(crate) const THIS: Operand = Operand::register(0);
-pub(crate) const PLAYER: Operand = Operand::register(size_of::<Value>() as u32);
+pub const THIS: Operand = Operand::register(0);
+pub const PLAYER: Operand = Operand::register(size_of::<Value>() as u32);
 /// The offset just past the header.
-pub(crate) const VARIABLES_START: u32 = 96;
+pub const VARIABLES_START: u32 = 96;
 
 /// Those that describe the command that a task began with. A callee inherits them.
 pub(crate) const COMMAND_VARIABLES: [Predefined; 6] = {
@@ -18,7 +18,7 @@ pub(crate) const COMMAND_VARIABLES: [Predefined; 6] = {
 };
 
 /// The value of a predefined variable that is the same in every verb.
-pub(crate) fn type_constant(variable: Predefined) -> Option<Value> {
+pub fn type_constant(variable: Predefined) -> Option<Value> {
     let named = match variable {
         Predefined::Num | Predefined::Int => Type::Int,
         Predefined::Obj => Type::Obj,

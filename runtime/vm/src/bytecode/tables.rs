@@ -84,6 +84,16 @@ pub struct Scope {
     pub handlers: Handlers,
 }
 
+impl Scope {
+    /// Where its first handler starts.
+    pub fn first_target(&self) -> u32 {
+        match &self.handlers {
+            Handlers::Except(arms) => arms[0].target,
+            Handlers::Finally(target) => *target,
+        }
+    }
+}
+
 #[derive(Clone)]
 pub enum Handlers {
     Except(Box<[Arm]>),

@@ -6,12 +6,13 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 use stampede_value::{Error, List, NOTHING, SYSTEM, Str, Value};
 
+use super::convention::DirectFn;
 use super::frame::Extra;
 use super::machine::Vm;
 use super::outcome::Abort;
 use crate::bytecode::THIS;
-use crate::signature::ArgType;
-use crate::tier::{Callee, Code};
+use crate::signature::{ArgType, Reach};
+use crate::tier::{Callee, Code, TypeSet};
 
 /// An index into the [`BuiltinTable`].
 pub type BuiltinId = u32;
@@ -19,7 +20,7 @@ pub type BuiltinId = u32;
 pub type BuiltinResult = Result<Value, Stop>;
 
 /// The VM trusts a built-in as it does its own instructions. The function must not replace the [`Vm`] that it is
-/// given, and `is_pure` must be true to its word, since machine code keeps borrowed values across such a call.
+/// given, and `reach` and `result` must be true to their word, since machine code relies on both.
 #[derive(Clone, Copy)]
 pub struct Builtin {
     pub name: &'static str,
@@ -28,8 +29,11 @@ pub struct Builtin {
     /// Arguments past the end of this are not checked.
     pub types: &'static [ArgType],
     pub function: fn(&mut Vm, &[Value]) -> BuiltinResult,
-    /// It changes nothing in the VM or the world, and if it fails it can be called again to the same effect.
-    pub is_pure: bool,
+    /// The same function for machine code, if it is frameless.
+    pub direct: Option<DirectFn>,
+    pub reach: Reach,
+    /// The types that it can give.
+    pub result: TypeSet,
     /// The dialect's old server has it too.
     pub is_classic: bool,
     /// Receives the result of the verb that the built-in called. If that verb raised or the task was
@@ -199,7 +203,7 @@ impl Vm {
             return Ok(value);
         };
         let mut result = resume(self, continuation, value);
-        self.refresh_calls();
+        self.refresh();
         if let Err(stop) = &mut result {
             stop.add_builtins(&builtins);
         }
@@ -251,6 +255,14 @@ impl Vm {
             return Error::Quota.into();
         }
         // The traceback must say what the old servers' does, so the log names the true cause.
+        match self.frameless_programmer {
+            None => self.report_limit(),
+            Some(_) => self.limits.postpone_report(),
+        }
+        Stop::Abort(Abort::Seconds)
+    }
+
+    pub(crate) fn report_limit(&self) {
         if let Some((frame, (option, limit))) = self.stack().next().zip(self.limits.take_report()) {
             tracing::warn!(
                 "LIMIT: A value in {:?}:{}, line {}, passed $server_options.{option} ({limit}), so its task is out of seconds",
@@ -259,7 +271,6 @@ impl Vm {
                 frame.line()
             );
         }
-        Stop::Abort(Abort::Seconds)
     }
 
     /// For slow loops: fails once the seconds limit has passed.

@@ -32,6 +32,8 @@ pub struct Header {
     pub(crate) depth: u16,
     /// `set_thread_mode(0)` was called.
     pub(crate) unthreaded: bool,
+    /// Machine code made the call, so the caller's registers may not be in its frame.
+    pub(crate) has_compiled_caller: bool,
 }
 
 const _: () = assert!(
@@ -132,16 +134,13 @@ impl Frame {
 
     #[inline(always)]
     pub(crate) fn callee<'a>(self) -> &'a Callee {
-        // SAFETY: the call cache, its pins or a suspended task own every callee that a frame names.
+        // SAFETY: a selector, machine code, the VM's pins or a suspended task own every callee that a frame names.
         unsafe { &*self.header().callee }
     }
 
     pub(crate) fn share_callee(self) -> Rc<Callee> {
         // SAFETY: the pointer came from `Rc::as_ptr`, and that `Rc` is alive, as above.
-        unsafe {
-            Rc::increment_strong_count(self.header().callee);
-            Rc::from_raw(self.header().callee)
-        }
+        unsafe { Callee::share(self.header().callee) }
     }
 
     #[inline(always)]
@@ -303,15 +302,18 @@ impl Frame {
                 Some(caller) => caller.get(THIS).clone(),
                 None => extra.map_or(Value::Obj(NOTHING), |extra| extra.caller.clone()),
             },
-            Predefined::Args => {
-                extra.map_or_else(|| List::from_slice(self.args()), |extra| extra.args.clone()).into()
-            }
+            Predefined::Args => self.argument_list().into(),
             _ => type_constant(variable).unwrap_or_else(|| self.inherited(variable).clone()),
         }
     }
 
+    #[inline]
+    pub(crate) fn argument_list(self) -> List {
+        self.header().extra.as_ref().map_or_else(|| List::from_slice(self.args()), |extra| extra.args.clone())
+    }
+
     /// Callers are frozen while this frame runs, so looking the value up late equals copying it at each call.
-    fn inherited<'a>(self, variable: Predefined) -> &'a Value {
+    pub(crate) fn inherited<'a>(self, variable: Predefined) -> &'a Value {
         let found = self.chain().find_map(|frame| {
             let assigned = frame.code().variables.assigned_home(variable).filter(|_| frame != self);
             assigned.map(|home| frame.get(home)).or_else(|| Some(frame.own_command()?.get(variable)))
@@ -357,6 +359,7 @@ impl Frame {
             arg_count: args.len() as u32,
             depth: caller.map_or(1, |caller| caller.header().depth + 1),
             unthreaded: false,
+            has_compiled_caller: false,
         };
         // SAFETY: callers have checked the depth and the stack's end.
         unsafe {

@@ -1,54 +1,27 @@
-//! Finding the verb that a call names, and the cache that makes it quick.
+//! Finding the verb that a call names.
 
 use std::rc::Rc;
 
-use foldhash::HashMap;
-use stampede_value::{Error, ObjId, SYSTEM, Str, Value};
+use stampede_value::{Error, NOTHING, ObjId, SYSTEM, Str, Value};
 use stampede_world::FoundVerb;
 
 use super::frame::Frame;
 use super::machine::Vm;
 use crate::bytecode::Form;
-use crate::tier::{Callee, WAIF_PREFIX};
+use crate::tier::{Callee, Found, Selector, Selectors, WAIF_PREFIX};
 
-/// Bounds what calls with made-up names can fill the cache with.
-const MAX_CACHED_CALLS: usize = 1 << 16;
 /// Keeps the keys of `pass()` apart from verb classes.
 const PASS_KEY: u64 = 1 << 63;
-/// Keeps a waif apart from its class, whose verbs have other names.
-const WAIF_KEY: u64 = 1 << 62;
 
-pub(crate) struct CallCache {
-    pub epoch: u64,
-    world_epoch: u64,
-    callees: HashMap<(u64, Str), Result<Rc<Callee>, Error>>,
-    /// The callees of running frames, which must outlive a flush.
-    pub pinned: Vec<Rc<Callee>>,
-}
-
-impl Default for CallCache {
-    fn default() -> Self {
-        CallCache { epoch: 1, world_epoch: 0, callees: HashMap::default(), pinned: Vec::new() }
-    }
+/// Where a value's verbs are looked for.
+#[derive(Clone, Copy)]
+pub(crate) struct Receiver {
+    pub class: u64,
+    /// A numbered object that has that class, unless the value is an anonymous object with verbs or parents of its own.
+    pub witness: ObjId,
 }
 
 impl Vm {
-    /// Must follow anything that may have changed verbs.
-    #[inline(always)]
-    pub(crate) fn refresh_calls(&mut self) {
-        if self.calls.world_epoch != self.world.verb_epoch() {
-            self.flush_calls();
-        }
-    }
-
-    #[cold]
-    fn flush_calls(&mut self) {
-        self.calls.pinned = self.top.into_iter().flat_map(Frame::chain).map(Frame::share_callee).collect();
-        self.calls.callees = HashMap::default();
-        self.calls.world_epoch = self.world.verb_epoch();
-        self.calls.epoch += 1;
-    }
-
     /// The callee for a command, whose `verb` is the word as typed even if it looks like a waif's.
     pub fn command_callee(&self, verb: FoundVerb, word: Str) -> Result<Rc<Callee>, Error> {
         let mut callee = self.callee_of(verb, word.clone())?;
@@ -62,32 +35,30 @@ impl Vm {
         Ok(Callee::new(code, name, verb.names, verb.definer, verb.owner))
     }
 
-    /// Equal for receivers that find the same verbs, if call sites can remember this one.
     #[inline(always)]
-    pub(crate) fn receiver_class(&self, this: &Value) -> Option<u64> {
-        if let Value::Obj(id) = this {
-            return self.world.verb_class(*id);
+    pub(crate) fn receiver(&self, this: &Value) -> Result<Receiver, Error> {
+        match *this {
+            Value::Obj(witness) if let Some(class) = self.world.verb_class(witness) => {
+                Ok(Receiver { class, witness })
+            }
+            _ => self.unusual_receiver(this),
         }
-        let waif = this.as_waif().filter(|waif| self.world.waif_class(waif).is_some())?;
-        Some(self.world.verb_class(waif.class.get())? | WAIF_KEY)
     }
 
-    /// What `this:(name)()` would run.
-    pub fn resolve(&mut self, this: &Value, name: &Str) -> Result<Rc<Callee>, Error> {
-        match this {
-            Value::Obj(id) if self.world.valid(*id) => self.resolve_on(*id, name),
-            Value::Waif(waif) if self.world.waif_class(waif).is_none() => Err(Error::InvInd),
-            Value::Waif(waif) => self.resolve_on(waif.class.get(), &Str::concat(WAIF_PREFIX, name)),
-            // Caching it would keep the object alive.
-            Value::Anon(_) if self.world.key_of(this).is_some() => {
-                self.callee_of(self.world.find_callable_verb(this, name).ok_or(Error::VerbNf)?, name.clone())
+    fn unusual_receiver(&self, this: &Value) -> Result<Receiver, Error> {
+        let (object, witness) = match this {
+            Value::Waif(waif) => (self.world.waif_class(waif), waif.class.get()),
+            Value::Anon(_) => {
+                let object = self.world.object_of(this);
+                (object, object.map_or(NOTHING, |object| object.parent()))
             }
-            Value::Anon(_) => Err(Error::InvInd),
             _ => match self.prototype(this) {
-                Some(prototype) => self.resolve_on(prototype, name),
-                None => Err(if this.as_obj().is_some() { Error::InvInd } else { Error::Type }),
+                Some(prototype) => (self.world.object(prototype), prototype),
+                None if this.as_obj().is_none() => return Err(Error::Type),
+                None => (None, NOTHING),
             },
-        }
+        };
+        Ok(Receiver { class: object.ok_or(Error::InvInd)?.verb_class(), witness })
     }
 
     /// The object whose verbs a plain value, or an invalid object, answers to.
@@ -108,38 +79,105 @@ impl Vm {
         self.world.valid(prototype).then_some(prototype)
     }
 
-    /// The result stays in the cache for the current epoch.
-    pub(crate) fn resolve_on(&mut self, id: ObjId, name: &Str) -> Result<Rc<Callee>, Error> {
-        let class = self.world.verb_class(id).ok_or(Error::InvInd)?;
-        self.cached(class, name, |vm| vm.world.find_callable_verb(&Value::Obj(id), name).ok_or(Error::VerbNf))
+    /// What `this:name()` would run, by way of the name's table. It empties no table, so it needs no frames.
+    #[inline(always)]
+    pub(crate) fn find_verb(&mut self, selector: &Selector, this: &Value, receiver: Receiver) -> Found {
+        let selector = if this.as_waif().is_some() { self.selectors.for_waifs(selector) } else { selector };
+        selector.find(receiver.class).unwrap_or_else(|| self.search_and_remember(selector, this, receiver))
     }
 
-    /// The result stays in the cache for the current epoch.
+    #[inline(never)]
+    fn search_and_remember(&mut self, selector: &Selector, this: &Value, receiver: Receiver) -> Found {
+        if self.selectors.is_full() {
+            return Found::UNKNOWN;
+        }
+        let outcome = self.search(&selector.name, this, receiver);
+        self.selectors.remember(selector, receiver.class, outcome)
+    }
+
+    fn search(&self, name: &Str, this: &Value, receiver: Receiver) -> Result<Rc<Callee>, Error> {
+        let numbered = Value::Obj(receiver.witness);
+        let holder = if this.as_anon().is_some() { this } else { &numbered };
+        self.callee_of(self.world.find_callable_verb(holder, name).ok_or(Error::VerbNf)?, name.clone())
+    }
+
+    /// [`find_verb`](Self::find_verb) for a computed name.
+    #[inline]
+    pub(crate) fn find_named_verb(&mut self, name: &Str, this: &Value, receiver: Receiver) -> Found {
+        let selector = match self.selectors.existing(name) {
+            Some(selector) => selector.clone(),
+            None if name.len() > Selectors::LONGEST_NAME || self.selectors.is_full() => {
+                return Found::UNKNOWN;
+            }
+            None => self.selectors.named(name),
+        };
+        self.find_verb(&selector, this, receiver)
+    }
+
+    /// What `this:(name)()` would run.
+    pub fn resolve(&mut self, this: &Value, name: &Str) -> Result<Rc<Callee>, Error> {
+        self.refresh();
+        self.make_room_for_lookups();
+        let receiver = self.receiver(this)?;
+        let found = self.find_named_verb(name, this, receiver);
+        shared(found).unwrap_or_else(|| match this {
+            Value::Waif(_) => self.search(&Str::concat(WAIF_PREFIX, name), this, receiver),
+            _ => self.search(name, this, receiver),
+        })
+    }
+
+    /// What `pass()` would run from a verb on `definer`, by way of the name's table.
+    pub(crate) fn find_pass_on(&mut self, selector: &Selector, definer: ObjId) -> Found {
+        // An object with verbs has a class of its own, and gets a new one with new ancestors.
+        let Some(object) = self.world.object(definer).filter(|object| !object.verbs().is_empty()) else {
+            return Found::UNKNOWN;
+        };
+        let key = PASS_KEY | object.verb_class();
+        selector.find(key).unwrap_or_else(|| {
+            if self.selectors.is_full() {
+                return Found::UNKNOWN;
+            }
+            let outcome = self.search_above(&Value::Obj(definer), &selector.name);
+            self.selectors.remember(selector, key, outcome)
+        })
+    }
+
+    fn search_above(&self, definer: &Value, name: &Str) -> Result<Rc<Callee>, Error> {
+        self.callee_of(self.world.find_pass_verb(definer, name)?, name.clone())
+    }
+
+    /// What `pass()` would run from `current`. It empties no table.
+    #[inline(always)]
+    pub(crate) fn find_pass(&mut self, current: &Callee) -> Found {
+        if current.pass_epoch.get() != self.selectors.epoch {
+            self.remember_pass(current);
+        }
+        current.passes_to.get()
+    }
+
+    #[inline(never)]
+    fn remember_pass(&mut self, current: &Callee) {
+        let may_remember = current.name.len() <= Selectors::LONGEST_NAME && !self.selectors.is_full();
+        current.passes_to.set(match current.definer {
+            Value::Obj(definer) if may_remember => {
+                let selector = self.selectors.named(&current.name);
+                self.find_pass_on(&selector, definer)
+            }
+            _ => Found::UNKNOWN,
+        });
+        current.pass_epoch.set(self.selectors.epoch);
+    }
+
     pub(crate) fn resolve_pass(&mut self, frame: Frame) -> Result<Rc<Callee>, Error> {
-        let Callee { definer, name, .. } = frame.callee();
-        let find = |vm: &Vm| vm.world.find_pass_verb(definer, name);
-        match definer {
-            Value::Obj(id @ 0..) => self.cached(PASS_KEY | *id as u64, name, find),
-            _ => self.callee_of(find(self)?, name.clone()),
-        }
+        self.make_room_for_lookups();
+        let current = frame.callee();
+        shared(self.find_pass(current)).unwrap_or_else(|| self.search_above(&current.definer, &current.name))
     }
+}
 
-    fn cached(
-        &mut self,
-        class: u64,
-        name: &Str,
-        find: impl FnOnce(&Vm) -> Result<FoundVerb, Error>,
-    ) -> Result<Rc<Callee>, Error> {
-        self.refresh_calls();
-        let key = (class, name.clone());
-        if let Some(known) = self.calls.callees.get(&key) {
-            return known.clone();
-        }
-        if self.calls.callees.len() >= MAX_CACHED_CALLS || name.len() > 1024 {
-            self.flush_calls();
-        }
-        let callee = find(self).and_then(|verb| self.callee_of(verb, name.clone()));
-        self.calls.callees.insert(key, callee.clone());
-        callee
-    }
+/// For the outcome of a look-up that has just been made. None if it is unknown.
+pub(crate) fn shared(found: Found) -> Option<Result<Rc<Callee>, Error>> {
+    // SAFETY: no table has been emptied since the look-up, and a table holds each callee in an `Rc`.
+    let callee = unsafe { found.callee().map(|callee| Callee::share(callee)) };
+    callee.map(Ok).or(found.as_error().map(Err))
 }

@@ -1,6 +1,7 @@
 //! The virtual machine: its state, and the ways to give a task a turn.
 
 use std::any::Any;
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::{NonNull, null_mut};
 use std::rc::Rc;
@@ -11,10 +12,10 @@ use stampede_value::{Dialect, Error, List, NOTHING, ObjId, Value};
 use stampede_world::World;
 
 use super::builtin::{Builtin, BuiltinTable, Stop};
+use super::convention::Parts;
 use super::embedder::{Embedder, LentHost};
 use super::fork::Fork;
 use super::frame::{CommandVariables, Extra, Frame};
-use super::lookup::CallCache;
 use super::metering::Meter;
 use super::named_sites::NamedSites;
 use super::outcome::{Budget, Failure, Outcome};
@@ -24,12 +25,14 @@ use super::unwind::Unwinding;
 use crate::bytecode::Opcode;
 use crate::limits::Limits;
 use crate::signals::{Signals, Watchdog};
-use crate::tier::{Callee, Code, Jit, Status, VmId};
+use crate::tier::{Callee, Code, Jit, Selectors, Status, VmId};
 
-/// Calls this shallow need no check of either stack.
+/// So many calls, from the start of a task or from a check of both stacks, need no other check.
 pub(crate) const UNCHECKED_DEPTH: u32 = 120;
-/// Reserved, not committed. It holds [`UNCHECKED_DEPTH`] of the largest frames with room to spare.
+/// Reserved, not committed.
 const STACK_BYTES: usize = 256 << 20;
+/// Above [`UNCHECKED_DEPTH`] of the largest frames.
+const UNCHECKED_BYTES: usize = 128 << 20;
 /// Above the largest frame and its outgoing arguments.
 const STACK_MARGIN: usize = 2 << 20;
 /// Enough native stack for [`UNCHECKED_DEPTH`] calls in an unoptimised build.
@@ -43,8 +46,8 @@ pub struct Vm {
     pub(crate) top: Option<Frame>,
     /// Calls from frames at least this deep take the checked path.
     pub(crate) unchecked_depth: u32,
-    /// Calls from frames at least this deep pass over their inlined verbs. It is 0 while calls are being counted.
-    pub(crate) inlining_depth: u32,
+    /// Set while machine code calls a built-in without writing its frames.
+    pub(crate) frameless_programmer: Option<ObjId>,
     pub(crate) watchdog: Watchdog,
     pub(crate) builtins: Rc<BuiltinTable>,
     pub(crate) protected: Box<[bool]>,
@@ -53,8 +56,12 @@ pub struct Vm {
     pub promote_numbers: bool,
     /// Machine code on the native stack made assumptions that have changed.
     pub(crate) restart_wanted: bool,
+    /// Machine code on the native stack makes a call that has come to need the interpreter.
+    pub(crate) has_new_lender: Cell<bool>,
     pub(super) host: LentHost,
-    pub(crate) calls: CallCache,
+    pub(crate) selectors: Selectors,
+    /// The callees of running frames, which must outlive the tables that they came from.
+    pub(crate) pinned_callees: Vec<Rc<Callee>>,
     pub(crate) meter: Meter,
     pub world: World,
     pub(crate) id: VmId,
@@ -63,6 +70,8 @@ pub struct Vm {
     pub(crate) jit: Jit,
     pub(crate) unwinding: Option<Unwinding>,
     pub(crate) halt: Option<Halt>,
+    /// Why a built-in that machine code called has no value, until that code catches it or has written its frames.
+    pub(crate) stopped: Option<Stop>,
     pub(crate) failure: Option<Box<Failure>>,
     pub(crate) no_command: Rc<CommandVariables>,
     pub(crate) stack: FrameStack,
@@ -123,17 +132,20 @@ impl Vm {
             meter: Meter::default(),
             ticks: 0,
             unchecked_depth: 0,
-            inlining_depth: 0,
+            frameless_programmer: None,
             top: None,
-            calls: CallCache::default(),
+            selectors: Selectors::default(),
+            pinned_callees: Vec::new(),
             named_sites: NamedSites::default(),
             protected: vec![false; builtins.len()].into(),
             builtins: Rc::new(BuiltinTable::new(builtins)),
             jit: Jit::default(),
             unwinding: None,
             halt: None,
+            stopped: None,
             failure: None,
             restart_wanted: false,
+            has_new_lender: Cell::new(false),
             no_command: Rc::default(),
             host: None,
             watchdog: Watchdog::start(),
@@ -146,7 +158,8 @@ impl Vm {
 
     /// Reads the limits and the `protect_*` options again.
     pub fn load_server_options(&mut self) {
-        self.world.load_protections();
+        let settings = self.settings();
+        let has_new_protections = self.world.load_protections();
         self.limits = Limits::load(&self.world);
         let is_set = |builtin: &Builtin| {
             self.world
@@ -154,7 +167,7 @@ impl Vm {
                 .is_some_and(|value| value.is_true())
         };
         let protected: Box<[bool]> = self.builtins.entries().iter().map(is_set).collect();
-        if protected != self.protected {
+        if protected != self.protected || has_new_protections || settings != self.settings() {
             self.protected = protected;
             self.discard_machine_code();
         }
@@ -222,7 +235,7 @@ impl Vm {
         let preempted = task.is_preempted();
         let stack = self.free_stack();
         self.require_own(task.innermost_code());
-        let frame = task.into_frames(stack, &mut self.calls.pinned);
+        let frame = task.into_frames(stack, &mut self.pinned_callees);
         self.take_turn(host, frame, budget, |vm| {
             let status = if preempted { Status::Jump } else { vm.conclude(frame, result) };
             (frame, vm.carry_on(frame, status))
@@ -238,11 +251,10 @@ impl Vm {
     ) -> Outcome {
         self.budget = Budget { max_depth: budget.max_depth.min(Budget::MAX_DEPTH), ..budget };
         self.unchecked_depth = self.budget.max_depth.min(UNCHECKED_DEPTH);
-        self.inlining_depth = self.unchecked_depth;
         self.budget.ticks = budget.ticks.clamp(100, i64::MAX / 2);
         self.ticks = self.budget.ticks;
         self.top = Some(top);
-        self.refresh_calls();
+        self.refresh();
         self.install_machine_code(false);
         if self.meter.is_on {
             self.meter_stack();
@@ -260,8 +272,10 @@ impl Vm {
         self.jit.stats.ticks += (self.budget.ticks - self.ticks) as u64;
         self.jit.stats.compiled_ticks = self.jit.stats.ticks.saturating_sub(self.jit.stats.interpreted_ticks);
         (self.top, self.unwinding, self.failure, self.halt) = (None, None, None, None);
+        self.stopped = None;
         self.restart_wanted = false;
-        self.calls.pinned.clear();
+        self.pinned_callees.clear();
+        self.free_retired_code();
         turn.unwrap_or_else(|panic| {
             let message =
                 panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
@@ -305,7 +319,7 @@ impl Vm {
     }
 
     /// Runs the rest of a frame whose current instruction ended with `status`.
-    fn carry_on(&mut self, frame: Frame, status: Status) -> Status {
+    pub(crate) fn carry_on(&mut self, frame: Frame, status: Status) -> Status {
         match status {
             Status::Next => frame.go_to(frame.position() + 1),
             Status::Jump => {}
@@ -316,7 +330,32 @@ impl Vm {
 
     #[inline]
     pub(crate) fn top(&self) -> Frame {
-        self.top.expect("a task is running")
+        self.innermost().expect("a task is running")
+    }
+
+    #[inline]
+    pub(crate) fn innermost(&self) -> Option<Frame> {
+        debug_assert!(self.frameless_programmer.is_none(), "a built-in that looks at frames must say so");
+        self.top
+    }
+
+    #[cold]
+    pub(crate) fn keep_stop(&mut self, stop: Stop) -> Parts {
+        self.stopped = Some(stop);
+        Parts::UNKNOWN
+    }
+
+    /// Runs a frame that is too deep to go unchecked, having made room for the calls that it makes in turn.
+    #[inline(never)]
+    pub(crate) fn enter_with_room(&mut self, frame: Frame) -> Status {
+        let unchecked_depth = self.unchecked_depth;
+        if fits_on_stack(frame.end() as usize - self.stack.0 as usize + UNCHECKED_BYTES) {
+            self.unchecked_depth =
+                self.budget.max_depth.min(u32::from(frame.header().depth) + UNCHECKED_DEPTH);
+        }
+        let status = with_native_stack(|| self.enter(frame));
+        self.unchecked_depth = unchecked_depth;
+        status
     }
 
     /// Whether `frame` may call another verb.
@@ -336,7 +375,7 @@ impl Vm {
 
     #[inline]
     pub fn programmer(&self) -> ObjId {
-        self.top.map_or(NOTHING, Frame::programmer)
+        self.frameless_programmer.unwrap_or_else(|| self.top.map_or(NOTHING, Frame::programmer))
     }
 
     pub fn set_programmer(&mut self, programmer: ObjId) {
@@ -344,11 +383,11 @@ impl Vm {
     }
 
     pub fn caller_perms(&self) -> ObjId {
-        self.top.and_then(Frame::caller).map_or(NOTHING, Frame::programmer)
+        self.innermost().and_then(Frame::caller).map_or(NOTHING, Frame::programmer)
     }
 
     pub fn player(&self) -> ObjId {
-        self.top.map_or(NOTHING, Frame::player)
+        self.innermost().map_or(NOTHING, Frame::player)
     }
 
     pub fn thread_mode(&self) -> bool {
@@ -362,6 +401,7 @@ impl Vm {
     /// After a turn, what it left unused.
     #[inline]
     pub fn ticks_left(&self) -> i64 {
+        debug_assert!(self.frameless_programmer.is_none(), "a built-in that looks at the ticks must say so");
         self.ticks
     }
 

@@ -2,8 +2,8 @@
 //!
 //! While it is on, each verb's [`Code::entry`] is a wrapper that counts. The wrapper also takes any sample
 //! that is due as a call begins or ends, so a sample is always taken in the frame that was running when it
-//! was asked for. Calls pass over their inlined verbs meanwhile, so that each is counted. While it is off,
-//! machine code does nothing for it.
+//! was asked for. Machine code is compiled afresh, to count the verbs inlined in it too. While it is off, machine
+//! code does nothing for it.
 
 use std::rc::{Rc, Weak};
 
@@ -11,13 +11,12 @@ use super::builtin::BuiltinId;
 use super::convention::guarded;
 use super::frame::Frame;
 use super::machine::Vm;
-use super::traceback::Activation;
 use super::transitions::interpreted_entry;
-use crate::tier::{Code, EntryAddress, Exit, Status};
+use crate::tier::{Callee, Code, EntryAddress, Exit, Status};
 
 pub trait Observer {
     /// Called for each piece of code before it is first counted.
-    fn meet(&mut self, vm: &Vm, frame: Activation<'_>, code: Rc<Code>);
+    fn meet(&mut self, vm: &Vm, callee: &Callee, code: Rc<Code>);
 
     /// Follows [`crate::Signals::request_sample`]. The frame that was running is first in [`Vm::stack`].
     fn sample(&mut self, vm: &Vm, moment: Moment);
@@ -77,9 +76,9 @@ fn own_entry(code: &Code) -> EntryAddress {
 #[cold]
 pub(crate) fn meet_and_enter(vm: &mut Vm, frame: Frame, ticks: i64) -> Exit {
     guarded(vm, ticks, |vm| {
-        vm.meet(frame);
-        let exit = metered_entry(vm, frame, ticks);
-        vm.settle(frame, exit)
+        vm.meet(frame.callee(), frame.code());
+        // SAFETY: the frame is at its start.
+        unsafe { vm.run_from(EntryAddress::of(metered_entry), frame) }
     })
 }
 
@@ -95,7 +94,7 @@ extern "C" fn metered_entry(vm: &mut Vm, frame: Frame, ticks: i64) -> Exit {
     let entry = code.stats.gauge.inner_entry.get().unwrap_or(EntryAddress::of(interpreted_entry));
     // SAFETY: the entry belongs to this frame's code, and the frame is at its start.
     let exit = unsafe { entry.enter(vm, frame, ticks) };
-    if exit.status() != Status::Returned || vm.signals().wants_sample() {
+    if exit.status != Status::Returned || vm.signals().wants_sample() {
         return finish_metered_call(vm, frame, exit);
     }
     vm.meter.charge(code, exit.ticks);
@@ -106,12 +105,8 @@ extern "C" fn metered_entry(vm: &mut Vm, frame: Frame, ticks: i64) -> Exit {
 #[inline(never)]
 fn finish_metered_call(vm: &mut Vm, frame: Frame, exit: Exit) -> Exit {
     guarded(vm, exit.ticks, |vm| {
-        let status = match vm.settle(frame, exit) {
-            Status::Jump => vm.interpret(frame),
-            finished => finished,
-        };
-        vm.note_frame_end(frame, status);
-        status
+        vm.note_frame_end(frame, exit.status);
+        exit.status
     })
 }
 
@@ -120,16 +115,18 @@ impl Vm {
     pub fn start_metering(&mut self, observer: Box<dyn Observer>) {
         self.stop_metering();
         (self.meter.is_on, self.meter.observer) = (true, Some(observer));
-        self.jit.compiled_code().for_each(|code| self.meter.route(&code));
+        self.discard_machine_code();
         self.meter_stack();
     }
 
     pub fn stop_metering(&mut self) {
-        let met = std::mem::take(&mut self.meter).met;
-        self.inlining_depth = self.unchecked_depth;
-        for code in met.iter().filter_map(Weak::upgrade).chain(self.jit.compiled_code()) {
+        let Meter { is_on, met, .. } = std::mem::take(&mut self.meter);
+        for code in met.iter().filter_map(Weak::upgrade) {
             code.stats.gauge.inner_entry.set(None);
             self.meter.route(&code);
+        }
+        if is_on {
+            self.discard_machine_code();
         }
     }
 
@@ -143,12 +140,11 @@ impl Vm {
     /// Starts counting the frames that are there already, when a turn or metering begins.
     #[cold]
     pub(crate) fn meter_stack(&mut self) {
-        (self.meter.mark, self.inlining_depth) = (self.ticks, 0);
-        self.top.into_iter().flat_map(Frame::chain).for_each(|frame| self.meet(frame));
+        self.meter.mark = self.ticks;
+        self.top.into_iter().flat_map(Frame::chain).for_each(|frame| self.meet(frame.callee(), frame.code()));
     }
 
-    fn meet(&mut self, frame: Frame) {
-        let code = frame.code();
+    pub(crate) fn meet(&mut self, callee: &Callee, code: &Code) {
         let Some(shared) = code.this.upgrade().filter(|_| !code.is_metered()) else { return };
         let gauge = &code.stats.gauge;
         gauge.calls.set(0);
@@ -160,7 +156,7 @@ impl Vm {
             self.meter.met.reserve(self.meter.met.len());
         }
         self.meter.met.push(code.this.clone());
-        self.observe(|observer, vm| observer.meet(vm, Activation::new(frame), shared));
+        self.observe(|observer, vm| observer.meet(vm, callee, shared));
     }
 
     /// A frame has returned, raised or halted.

@@ -121,7 +121,7 @@ fn bound_variables(activation: Activation<'_>) -> Map {
 impl Vm {
     /// The running task's frames, innermost first.
     pub fn stack(&self) -> impl Iterator<Item = Activation<'_>> + Clone {
-        self.top.into_iter().flat_map(Frame::chain).map(Activation::new)
+        self.innermost().into_iter().flat_map(Frame::chain).map(Activation::new)
     }
 
     /// The list that `callers()` and `task_stack()` give.

@@ -1,12 +1,12 @@
-//! Moving a frame between the interpreter and machine code, and asking for machine code on the way.
+//! Moving a frame from the interpreter to machine code, and asking for machine code on the way.
 
+use super::compile_requests::prepare;
 use super::convention::guarded;
 use super::frame::Frame;
 use super::machine::Vm;
 use super::metering::meet_and_enter;
 use crate::tier::{
-    Code, Compiler, EntryAddress, Exit, ExitReason, Jit, JitStats, ProfiledInstruction, Request, Status,
-    Tiering, history,
+    Callee, Code, Compiler, EntryAddress, Exit, JitStats, ProfiledInstruction, Status, Tiering,
 };
 
 /// What [`Code::entry`] is until there is machine code.
@@ -16,11 +16,10 @@ pub(crate) extern "C" fn interpreted_entry(vm: &mut Vm, frame: Frame, ticks: i64
     if vm.meter.is_on && !frame.code().is_metered() {
         return meet_and_enter(vm, frame, ticks);
     }
-    guarded(vm, ticks, |vm| {
-        let Some(compiled) = vm.visit(frame, 0) else { return vm.interpret(frame) };
+    guarded(vm, ticks, |vm| match vm.visit(frame, 0) {
         // SAFETY: this is the machine code for the start of the frame's code.
-        let exit = unsafe { compiled.enter(vm, frame, ticks) };
-        vm.settle(frame, exit)
+        Some(compiled) => unsafe { vm.run_from(compiled, frame) },
+        None => vm.interpret(frame),
     })
 }
 
@@ -38,14 +37,24 @@ impl Vm {
         &self.jit.stats
     }
 
-    /// The bytes of machine code that live verbs hold.
+    /// The bytes of machine code that is in use, or may still be running.
     pub fn machine_code_bytes(&self) -> usize {
-        self.jit.machine_code_bytes()
+        self.jit.units().iter().chain(self.jit.retired()).map(|unit| unit.range().len()).sum()
     }
 
     /// The ticks of all turns so far, with those of the running one.
     pub fn total_ticks(&self) -> u64 {
         self.jit.stats.ticks + if self.is_running() { (self.budget.ticks - self.ticks) as u64 } else { 0 }
+    }
+
+    /// # Safety
+    /// As for [`EntryAddress::enter`].
+    #[inline(always)]
+    pub(crate) unsafe fn run_from(&mut self, entry: EntryAddress, frame: Frame) -> Status {
+        // SAFETY: passed on to the caller.
+        let exit = unsafe { entry.enter(self, frame, self.ticks) };
+        self.ticks = exit.ticks;
+        exit.status
     }
 
     /// The machine code for the loop that `back_edge` has just gone round, if any.
@@ -66,88 +75,50 @@ impl Vm {
     #[inline(always)]
     fn visit(&mut self, frame: Frame, index: usize) -> Option<EntryAddress> {
         let entry = &frame.code().entry_points[index];
+        entry.note_visit(frame.programmer(), frame.header().arg_count);
         if !self.jit.count_visit(entry) {
             return None;
         }
         frame.go_to(entry.start as usize);
-        self.want_machine_code(frame, index);
+        entry.note_types(frame.live_registers());
+        self.want_machine_code(frame.callee(), frame.code(), index);
         entry.compiled.get()
     }
 
-    /// Takes over from machine code that has returned.
-    #[inline(always)]
-    pub(crate) fn settle(&mut self, frame: Frame, exit: Exit) -> Status {
-        self.ticks = exit.ticks;
-        if exit.status() == Status::Jump
-            && let Some((reason, index)) = exit.side_exit()
-        {
-            self.note_side_exit(frame, reason, index, exit.inlining_depth());
-        }
-        exit.status()
-    }
-
     #[cold]
-    fn note_side_exit(&mut self, frame: Frame, reason: ExitReason, index: usize, inlining_depth: usize) {
-        // An inlined verb learns from the exit, but the machine code is a caller's.
-        let compiled = frame.chain().nth(inlining_depth).expect("an inlined verb has callers");
-        let entry = &compiled.code().entry_points[index];
-        match reason {
-            ExitReason::EntryTypes => entry.note_types(frame.live_registers()),
-            // The interpreter may well manage it without failing, and so not record it.
-            ExitReason::Bounds | ExitReason::Arithmetic | ExitReason::SlowPath => {
-                frame.instruction().note(history::FAILED)
-            }
-            ExitReason::LoopTypes => frame.instruction().note(history::MIXED_TYPES),
-            ExitReason::LoopSubscripts => frame.instruction().note(history::STRAY_SUBSCRIPTS),
-            ExitReason::Unreached => {
-                // SAFETY: the machine code has just stored one of its own instructions there.
-                unsafe { &*self.jit.unreached_branch }.note(self.jit.unreached_side as u8);
-            }
-            _ => {}
-        }
-        if self.jit.count_exit(frame.code(), entry, reason) {
-            self.want_machine_code(compiled, index);
-        }
-    }
-
-    #[cold]
-    fn want_machine_code(&mut self, frame: Frame, index: usize) {
-        let code = frame.code();
+    pub(crate) fn want_machine_code(&mut self, callee: &Callee, code: &Code, index: usize) {
         let entry = &code.entry_points[index];
         let was_pending = entry.is_pending();
         self.install_machine_code(false);
         if was_pending {
             return;
         }
-        let Some(verb) = self.jit.admit(frame.callee(), code, entry) else { return };
-        if entry.compiled.get().is_none() {
-            entry.note_types(frame.live_registers());
-        }
-        let mut request = Request {
-            entry_point: index as u32,
-            start: entry.start as usize,
-            entry_types: entry.types.borrow().clone(),
-            ..self.request(code, verb)
-        };
-        request.everything |= Jit::wants_everything(entry);
-        self.add_inlined_verbs(&mut request, frame.callee(), code);
-        self.jit.submit(code, request);
+        let Some(label) = self.jit.admit(callee, code, entry) else { return };
+        let (request, offer) = prepare(self, callee, code, index, label);
+        self.jit.submit(code, request, offer);
         self.install_machine_code(self.jit.tiering.eager);
     }
 
-    #[inline]
-    pub(crate) fn install_machine_code(&mut self, wait: bool) {
-        self.jit.install_finished(wait, |code| self.meter.route(code));
+    /// Compiles the start of a verb now, and waits for it, whether or not it has run.
+    pub fn compile_now(&mut self, callee: &std::rc::Rc<Callee>) {
+        self.require_callable(&callee.code);
+        self.refresh();
+        self.want_machine_code(callee, &callee.code, 0);
+        self.install_machine_code(true);
     }
 
-    /// Machine code assumes that the set of protected built-ins is fixed. This follows a change to it.
-    pub(crate) fn discard_machine_code(&mut self) {
-        let frames = self.top.into_iter().flat_map(Frame::chain);
-        let is_running = |code: &Code| frames.clone().any(|frame| std::ptr::eq(frame.code(), code));
-        self.jit.discard_all(|code| self.meter.route(code), is_running);
-        if self.top.is_some() {
-            self.restart_wanted = true;
-            self.signals().interrupt();
+    /// Puts finished compilations to use.
+    #[inline]
+    pub(crate) fn install_machine_code(&mut self, wait: bool) {
+        while self.jit.is_waiting()
+            && let Some(unit) = self.jit.take_finished(wait)
+        {
+            let Some(code) = unit.code() else { continue };
+            match self.confirm(&unit) {
+                true => self.jit.install(&code, unit),
+                false => self.jit.reject(&code, &unit),
+            }
+            self.meter.route(&code);
         }
     }
 }

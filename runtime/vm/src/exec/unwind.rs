@@ -96,9 +96,7 @@ impl Vm {
                 Err(Stop::Suspend) => self.halt(frame, Halt::Suspend),
                 Err(Stop::Abort(why)) => self.abort(frame, why),
                 Err(Stop::Call(CallToken(extra))) => {
-                    let player =
-                        if extra.command.is_some() { frame.player() } else { self.callee_player(frame) };
-                    let callee = Frame::push_owning(frame.end(), Some(frame), player, extra);
+                    let callee = self.push_requested(frame, extra);
                     match self.enter_deep(callee) {
                         Status::Returned => {
                             result = self.result_of(frame, callee);
@@ -109,6 +107,13 @@ impl Vm {
                 }
             };
         }
+    }
+
+    /// Starts the frame of a verb that a built-in has asked for.
+    #[inline]
+    pub(crate) fn push_requested(&self, frame: Frame, extra: Box<Extra>) -> Frame {
+        let player = if extra.command.is_some() { frame.player() } else { self.callee_player(frame) };
+        Frame::push_owning(frame.end(), Some(frame), player, extra)
     }
 
     /// What the instruction that called `callee` comes to, now that it has ended with `status`.
@@ -127,7 +132,7 @@ impl Vm {
         }
     }
 
-    fn result_of(&mut self, frame: Frame, callee: Frame) -> BuiltinResult {
+    pub(crate) fn result_of(&mut self, frame: Frame, callee: Frame) -> BuiltinResult {
         self.top = Some(frame);
         let value = callee.take_result();
         match callee.header().extra.take().and_then(|extra| extra.continuation) {
@@ -255,6 +260,9 @@ impl Vm {
 
     pub(crate) fn abort(&mut self, frame: Frame, why: Abort) -> Status {
         self.top = Some(frame);
+        if self.limits.take_postponed_report() {
+            self.report_limit();
+        }
         let resource = match why {
             Abort::Ticks => "ticks",
             Abort::Seconds if self.signals().out_of_memory() => "memory",

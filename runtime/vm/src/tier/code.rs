@@ -7,14 +7,14 @@ use std::rc::{Rc, Weak};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use stampede_lang::ast::Stmt;
-use stampede_value::{Value, with_stack};
+use stampede_value::{ObjId, Value, with_stack};
 use stampede_world::PropSite;
 
-use super::callee::CallSite;
-use super::compiler::MachineCode;
+use super::call_site::CallSite;
 use super::exits::ExitReason;
 use super::feedback::{ProfiledInstruction, ProfiledScatter, TypeSet, type_bit};
-use crate::bytecode::{Bytecode, Tables};
+use super::unit::Unit;
+use crate::bytecode::{Bytecode, Opcode, Tables};
 use crate::lower::Translation;
 
 /// What most calls read comes first, so that it shares a few cache lines.
@@ -30,10 +30,6 @@ pub struct Code {
     pub forks: Box<[Rc<Code>]>,
     /// The start of the code, then each loop's head.
     pub(crate) entry_points: Box<[EntryPoint]>,
-    /// Replaced versions stay, because they may still be on the native stack.
-    pub(super) machine_code: RefCell<Vec<Box<dyn MachineCode>>>,
-    /// The code of the verbs inlined in any of them.
-    pub(super) inlined: RefCell<Vec<Weak<Code>>>,
     pub(super) is_registered: Cell<bool>,
     pub stats: CodeStats,
     /// Made when a task that waits in this verb is first saved.
@@ -103,11 +99,39 @@ impl EntryAddress {
 pub(crate) struct EntryPoint {
     pub start: u32,
     pub compiled: Cell<Option<EntryAddress>>,
+    pub(super) unit: RefCell<Option<Rc<Unit>>>,
+    /// All the visits that the interpreter has had, for comparing with those of call sites.
+    pub visits: Cell<u32>,
     /// Visits while there is no machine code, then side exits from it.
     pub(super) events: Cell<u32>,
     pub(super) compilations: Cell<u8>,
     pub(super) pending: Cell<bool>,
     pub types: RefCell<Vec<TypeSet>>,
+    pub programmer: Cell<Seen<ObjId>>,
+    pub argument_count: Cell<Seen<u32>>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) enum Seen<T> {
+    #[default]
+    Nothing,
+    Only(T),
+    Several,
+}
+
+impl<T: Copy + PartialEq> Seen<T> {
+    #[inline(always)]
+    fn and(self, new: T) -> Seen<T> {
+        match self {
+            Seen::Nothing => Seen::Only(new),
+            Seen::Only(old) if old == new => self,
+            _ => Seen::Several,
+        }
+    }
+
+    pub fn only(self) -> Option<T> {
+        if let Seen::Only(only) = self { Some(only) } else { None }
+    }
 }
 
 impl EntryPoint {
@@ -119,6 +143,13 @@ impl EntryPoint {
 
     pub fn is_pending(&self) -> bool {
         self.pending.get()
+    }
+
+    #[inline(always)]
+    pub fn note_visit(&self, programmer: ObjId, argument_count: u32) {
+        self.visits.update(|visits| visits.saturating_add(1));
+        self.programmer.update(|seen| seen.and(programmer));
+        self.argument_count.update(|seen| seen.and(argument_count));
     }
 
     pub fn note_types(&self, registers: &[Value]) {
@@ -145,8 +176,6 @@ impl Code {
                 .into_iter()
                 .map(|start| EntryPoint { start, ..EntryPoint::default() })
                 .collect(),
-            machine_code: RefCell::default(),
-            inlined: RefCell::default(),
             is_registered: Cell::new(false),
             stats: CodeStats::default(),
             translation: OnceCell::new(),
@@ -174,32 +203,25 @@ impl Code {
             / size_of::<ProfiledInstruction>()
     }
 
+    /// Each loop's head, and the position after its back edge.
+    pub(crate) fn loop_ends(&self) -> impl Iterator<Item = (usize, usize)> {
+        let back_edges =
+            self.instructions.iter().zip(1..).filter(|(instruction, _)| instruction.op == Opcode::Loop);
+        back_edges.map(|(back_edge, end)| (back_edge.target as usize, end))
+    }
+
     /// The instructions as text, for `--jit-print bytecode`.
     pub fn listing(&self) -> String {
         self.require_unchanged();
         self.listing_of(self.instructions.iter().map(Deref::deref))
     }
 
-    /// Machine code knows an inlined verb by its code's address, which other code must then never get.
-    pub(crate) fn reserve_address_of(&self, inlined: &Code) {
-        let mut reserved = self.inlined.borrow_mut();
-        if !reserved.iter().any(|known| known.ptr_eq(&inlined.this)) {
-            reserved.push(inlined.this.clone());
-        }
-    }
-
     pub(crate) fn is_metered(&self) -> bool {
         self.stats.gauge.inner_entry.get().is_some()
     }
 
-    /// The index of the instruction that the machine code at `address` was made from, if it is this code's.
-    pub fn instruction_at(&self, address: usize) -> Option<usize> {
-        self.machine_code.borrow().iter().rev().find_map(|compiled| compiled.instruction_at(address))
-    }
-
-    /// Where each of its compilations is in memory.
-    pub fn machine_code_ranges(&self) -> Vec<std::ops::Range<usize>> {
-        let compilations = self.machine_code.borrow();
-        compilations.iter().map(|code| code.address()..code.address() + code.size()).collect()
+    /// Its compilations that are in use.
+    pub fn units(&self) -> impl Iterator<Item = Rc<Unit>> {
+        self.entry_points.iter().filter_map(|entry| entry.unit.borrow().clone())
     }
 }

@@ -13,9 +13,10 @@ pub mod history {
     pub const PASSED: u8 = 2;
     /// It failed, called a verb unexpectedly, or left its fast path.
     pub const FAILED: u8 = 4;
-    /// It replaced a list's item with something that may be of another size.
-    pub const RESIZED: u8 = 8;
-    /// The loop that it heads has been entered with other types than it goes on to use.
+    /// The call passes a large value that the callee could edit in place, if the caller gave it up.
+    pub const LENDS: u8 = 8;
+    /// It has had operands of types that no other feedback shows, or the loop that it heads has been entered with
+    /// other types than it goes on to use.
     pub const MIXED_TYPES: u8 = 16;
     /// The loop that it heads has been entered when a subscript in it would not have worked.
     pub const STRAY_SUBSCRIPTS: u8 = 32;

@@ -2,6 +2,8 @@
 //!
 //! This is state and policy only. It runs nothing, and knows neither frames nor the VM.
 
+mod assumptions;
+mod call_site;
 mod callee;
 mod code;
 mod compiler;
@@ -9,15 +11,29 @@ mod exits;
 mod feedback;
 mod policy;
 mod recovery;
+mod request;
+mod selector;
+mod snapshot;
+mod unit;
 
+pub(crate) use assumptions::Assumption;
+pub(crate) use call_site::CallSite;
 pub use callee::Callee;
-pub(crate) use callee::{CallSite, WAIF_PREFIX, WAYS, Way};
+pub(crate) use callee::WAIF_PREFIX;
 pub use code::{Code, CodeStats, Gauge};
 pub(crate) use code::{EntryAddress, VmId};
-pub use compiler::{Compiler, Inlined, MachineCode, PureBuiltin, Request};
+pub use compiler::{Compiled, Compiler, MachineCode, Origin};
 pub use exits::{Exit, ExitReason, Status};
 pub(crate) use feedback::type_bit;
 pub use feedback::{ProfiledInstruction, ProfiledScatter, TypeSet, history};
-pub(crate) use policy::Jit;
+pub(crate) use policy::{Jit, Offer};
 pub use policy::{JitStats, Tiering};
 pub use recovery::Recovery;
+pub use request::{
+    AssumptionId, BuiltinFacts, CallFacts, CalleeFacts, Constant, ObjectFacts, PropertyFacts, Request,
+    Settings, Target, VerbCopy,
+};
+pub use selector::Found;
+pub(crate) use selector::{Selector, Selectors, TableEntry};
+pub use snapshot::{ArgumentsAtExit, ExitPoint, ExitTable, FrameAtExit, Location, LocationId, Resume};
+pub use unit::Unit;

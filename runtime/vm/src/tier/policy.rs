@@ -2,13 +2,16 @@
 
 use std::rc::{Rc, Weak};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
+use stampede_value::Str;
 
+use super::assumptions::Assumption;
 use super::callee::Callee;
 use super::code::{Code, EntryAddress, EntryPoint};
-use super::compiler::{Compiler, MachineCode, Request};
+use super::compiler::{Compiled, Compiler};
 use super::exits::ExitReason;
-use super::feedback::ProfiledInstruction;
+use super::request::Request;
+use super::unit::Unit;
 
 const EXIT_REASONS: usize = ExitReason::ALL.len();
 /// From this compilation on, paths that have never run are compiled too.
@@ -47,25 +50,40 @@ pub struct JitStats {
     pub compilations: u64,
     pub recompilations: u64,
     pub refusals: u64,
+    /// Compilations discarded because what they assumed had changed.
+    pub invalidations: u64,
     /// Verbs sent to be compiled straight into another.
     pub inlinings: u64,
     /// By [`ExitReason`].
     pub exits: [u64; EXIT_REASONS],
 }
 
+/// The VM's side of a request: what its addresses and assumptions stand for.
+pub(crate) struct Offer {
+    pub verbs: Vec<Weak<Code>>,
+    pub assumptions: Vec<Assumption>,
+}
+
+struct Pending {
+    /// None once all machine code has been discarded.
+    offer: Option<Offer>,
+    entry_point: usize,
+    size: usize,
+}
+
 pub(crate) struct Jit {
     compiler: Option<Box<dyn Compiler>>,
     pub tiering: Tiering,
-    /// By ticket: the code, its entry point and its size.
-    pending: HashMap<u64, (Weak<Code>, usize, usize)>,
+    pending: HashMap<u64, Pending>,
     pending_instructions: usize,
     next_ticket: u64,
     /// All code that has asked for machine code.
     compiled: Vec<Weak<Code>>,
+    /// Out of use, but perhaps still on the native stack.
+    retired: Vec<Rc<Unit>>,
+    /// Each `$name` that has changed under machine code, and is no longer taken for a constant.
+    pub unstable_names: HashSet<Str>,
     pub stats: JitStats,
-    /// Machine code that exits for a path never taken says here which branch led to it, and which way.
-    pub unreached_branch: *const ProfiledInstruction,
-    pub unreached_side: u64,
 }
 
 impl Default for Jit {
@@ -77,10 +95,17 @@ impl Default for Jit {
             pending_instructions: 0,
             next_ticket: 0,
             compiled: Vec::new(),
+            retired: Vec::new(),
+            unstable_names: HashSet::default(),
             stats: JitStats::default(),
-            unreached_branch: std::ptr::null(),
-            unreached_side: 0,
         }
+    }
+}
+
+impl Drop for Jit {
+    /// A recursive verb's machine code owns its callee, and so itself.
+    fn drop(&mut self) {
+        self.retire_all();
     }
 }
 
@@ -99,10 +124,8 @@ impl Jit {
         self.compiled.iter().filter_map(Weak::upgrade)
     }
 
-    /// The bytes of machine code that live verbs hold.
-    pub fn machine_code_bytes(&self) -> usize {
-        let size = |code: Rc<Code>| code.machine_code.borrow().iter().map(|code| code.size()).sum::<usize>();
-        self.compiled_code().map(size).sum()
+    pub fn units(&self) -> Vec<Rc<Unit>> {
+        self.compiled_code().flat_map(|code| code.units().collect::<Vec<_>>()).collect()
     }
 
     /// Counts a visit to an entry point that has no machine code, and says whether to look for some now.
@@ -116,23 +139,17 @@ impl Jit {
     }
 
     /// Counts a side exit in `code` from the machine code of `entry`, and says whether to compile that again.
-    pub fn count_exit(&mut self, code: &Code, entry: &EntryPoint, reason: ExitReason) -> bool {
+    pub fn count_exit(&mut self, code: &Code, entry: &EntryPoint, reason: ExitReason, teaches: bool) -> bool {
         self.stats.exits[reason as usize] += 1;
         code.stats.exits[reason as usize].update(|exits| exits + 1);
         // One more than the limit, because the interpreter has yet to learn from this exit.
-        let is_due = reason.teaches()
+        let is_due = teaches
             && entry.compiled.get().is_some()
             && entry.count_event() > self.tiering.exits * u32::from(entry.compilations.get());
         if is_due {
             entry.events.set(0);
         }
         is_due
-    }
-
-    /// Whether it has run often enough for its feedback to be worth compiling from.
-    pub fn is_warm(&self, code: &Code) -> bool {
-        let entry = &code.entry_points[0];
-        entry.compilations.get() > 0 || entry.events.get() >= self.tiering.hot / 4
     }
 
     pub fn may_compile(&self, verb: &str) -> bool {
@@ -159,73 +176,111 @@ impl Jit {
         entry.compilations.get() >= COMPILE_EVERYTHING_AFTER
     }
 
-    pub fn submit(&mut self, code: &Code, request: Request) {
+    pub fn submit(&mut self, code: &Code, request: Request, offer: Offer) {
         if !code.is_registered.replace(true) {
             if self.compiled.len().is_power_of_two() {
                 self.compiled.retain(|code| code.strong_count() > 0);
             }
             self.compiled.push(code.this.clone());
         }
-        let index = request.entry_point as usize;
         let size = request.size();
-        self.stats.inlinings += request.inlined.len() as u64;
-        let entry = &code.entry_points[index];
+        self.stats.inlinings += request.verbs.len() as u64 - 1;
+        let entry = &code.entry_points[request.entry_point];
         entry.pending.set(true);
         entry.compilations.update(|count| count + 1);
         self.next_ticket += 1;
-        self.pending.insert(self.next_ticket, (code.this.clone(), index, size));
+        self.pending
+            .insert(self.next_ticket, Pending { offer: Some(offer), entry_point: request.entry_point, size });
         self.pending_instructions += size;
         if let Some(compiler) = &mut self.compiler {
             compiler.submit(self.next_ticket, request);
         }
     }
 
-    /// Puts finished compilations to use. `reroute` is given each code whose entry may have moved.
-    #[inline]
-    pub fn install_finished(&mut self, wait: bool, reroute: impl Fn(&Code)) {
-        while !self.pending.is_empty()
-            && let Some((ticket, compiled)) =
-                self.compiler.as_mut().and_then(|compiler| compiler.collect(wait))
-        {
-            let Some((code, index, size)) = self.pending.remove(&ticket) else { continue };
+    #[inline(always)]
+    pub fn is_waiting(&self) -> bool {
+        !self.pending.is_empty()
+    }
+
+    /// The next finished compilation that is still wanted. Its assumptions have yet to be checked.
+    pub fn take_finished(&mut self, wait: bool) -> Option<Rc<Unit>> {
+        while self.is_waiting() {
+            let (ticket, compiled) = self.compiler.as_mut()?.collect(wait)?;
+            let Some(Pending { offer, entry_point, size }) = self.pending.remove(&ticket) else { continue };
             self.pending_instructions -= size;
-            if let Some(code) = code.upgrade() {
-                self.install(&code, index, compiled);
-                reroute(&code);
-            }
+            let Some(Offer { verbs, assumptions: offered }) = offer else { continue };
+            let Some(code) = verbs[0].upgrade() else { continue };
+            let entry = &code.entry_points[entry_point];
+            entry.pending.set(false);
+            entry.events.set(0);
+            let Some(Compiled { machine_code, assumptions }) = compiled else {
+                self.stats.refusals += 1;
+                entry.compilations.set(MAX_COMPILATIONS);
+                continue;
+            };
+            let assumptions = assumptions.into_iter().map(|id| offered[id.0].clone()).collect();
+            return Some(Rc::new(Unit { machine_code, verbs, entry_point, assumptions }));
+        }
+        None
+    }
+
+    /// Calls of the code must be routed again afterwards, as after [`retire`](Self::retire).
+    pub fn install(&mut self, code: &Code, unit: Rc<Unit>) {
+        for selector in unit.assumptions.iter().filter_map(Assumption::selector) {
+            selector.add_dependent(&unit);
+        }
+        let entry = &code.entry_points[unit.entry_point];
+        entry.compiled.set(Some(EntryAddress::new(unit.machine_code.address())));
+        let replaced = entry.unit.replace(Some(unit));
+        self.stats.compilations += 1;
+        self.stats.recompilations += u64::from(replaced.is_some());
+        self.retired.extend(replaced);
+    }
+
+    /// For a unit that was wrong before it could be used. Like any invalidation, that is not held against its verb.
+    pub fn reject(&mut self, code: &Code, unit: &Unit) {
+        code.entry_points[unit.entry_point].compilations.update(|count| count.saturating_sub(1));
+        self.stats.invalidations += 1;
+    }
+
+    /// Takes a unit out of use, so that its entry point is compiled again once it is hot again.
+    pub fn retire(&mut self, code: &Code, unit: &Rc<Unit>) {
+        let entry = &code.entry_points[unit.entry_point];
+        if let Some(current) = entry.unit.borrow_mut().take_if(|current| Rc::ptr_eq(current, unit)) {
+            entry.compiled.set(None);
+            entry.events.set(0);
+            self.reject(code, unit);
+            self.retired.push(current);
         }
     }
 
-    fn install(&mut self, code: &Code, index: usize, compiled: Option<Box<dyn MachineCode>>) {
-        let entry = &code.entry_points[index];
-        entry.pending.set(false);
-        entry.events.set(0);
-        let Some(compiled) = compiled else {
-            self.stats.refusals += 1;
-            entry.compilations.set(MAX_COMPILATIONS);
-            return;
-        };
-        let replaced = entry.compiled.replace(Some(EntryAddress::new(compiled.address())));
-        self.stats.compilations += 1;
-        self.stats.recompilations += u64::from(replaced.is_some());
-        code.machine_code.borrow_mut().push(compiled);
-    }
-
-    /// Takes all machine code out of use, and frees it unless its code `is_running`.
-    pub fn discard_all(&mut self, reroute: impl Fn(&Code), is_running: impl Fn(&Code) -> bool) {
-        self.pending.values_mut().for_each(|(code, ..)| *code = Weak::new());
-        for code in self.compiled.drain(..).filter_map(|code| code.upgrade()) {
+    /// Gives the code whose calls must be routed again.
+    pub fn retire_all(&mut self) -> Vec<Rc<Code>> {
+        self.pending.values_mut().for_each(|pending| pending.offer = None);
+        let all: Vec<Rc<Code>> = self.compiled.drain(..).filter_map(|code| code.upgrade()).collect();
+        for code in &all {
             code.is_registered.set(false);
             for entry in &code.entry_points {
                 entry.compiled.set(None);
                 entry.pending.set(false);
                 entry.compilations.set(0);
-            }
-            reroute(&code);
-            if !is_running(&code) {
-                code.machine_code.borrow_mut().clear();
-                code.inlined.borrow_mut().clear();
+                if entry.unit.borrow().is_some() {
+                    entry.events.set(self.tiering.hot);
+                }
+                self.retired.extend(entry.unit.take());
             }
         }
+        all
+    }
+
+    /// Units that were replaced, and may still be running, must hear of changes too.
+    pub fn retired(&self) -> &[Rc<Unit>] {
+        &self.retired
+    }
+
+    /// Frees the retired units, but for those whose code `is_running`.
+    #[inline]
+    pub fn free_retired(&mut self, is_running: impl Fn(&Code) -> bool) {
+        self.retired.retain(|unit| unit.code().is_some_and(|code| is_running(&code)));
     }
 }

@@ -18,7 +18,7 @@ impl Recovery {
     /// For an instruction that has been failing.
     pub(crate) fn at(code: &Code, index: usize) -> Option<Recovery> {
         let instruction = &code.instructions[index];
-        if instruction.history.get() & history::FAILED == 0 || instruction.op == Opcode::Intrinsic {
+        if instruction.history.get() & history::FAILED == 0 {
             return None;
         }
         // These do not always mean an error: see `Vm::fail`.

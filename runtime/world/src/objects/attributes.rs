@@ -14,6 +14,9 @@ impl World {
 
     pub fn set_flag(&mut self, key: impl Into<ObjectKey>, flag: Flag, on: bool) {
         let key = key.into();
+        if flag == Flag::Wizard {
+            self.post_if_watched(key);
+        }
         let object = self.edit(key, Part::Header);
         object.flags = if on { object.flags | flag as u32 } else { object.flags & !(flag as u32) };
         if let (Flag::Player, ObjectKey::Numbered(id)) = (flag, key) {

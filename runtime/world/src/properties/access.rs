@@ -2,15 +2,25 @@
 
 use std::cell::{Cell, OnceCell};
 
-use stampede_value::{Error, ObjId, Str, Value};
+use stampede_value::{Error, ObjId, SYSTEM, Str, Value};
 
-use crate::offsets::PropertyRoute;
+use crate::offsets::{PropertyRoute, SlotRoute};
 use crate::properties::builtin::BuiltinProperty;
 use crate::properties::waif_access::WaifSite;
 use crate::state::change_log::Part;
 use crate::state::object::{Object, ObjectKey};
 use crate::state::slots::{Permissions, PropertyFlags, SlotId};
 use crate::state::world::World;
+
+/// What a site has met, as bits.
+mod met {
+    pub const CLEAR: u8 = 1;
+    pub const PRIVATE: u8 = 2;
+    pub const WIDE: u8 = 4;
+}
+
+/// A site that has found its property in more slots than this has no one route.
+const MOST_SLOTS: u8 = 3;
 
 /// The inline cache of one place in a program that names a property.
 ///
@@ -20,6 +30,8 @@ pub struct PropSite {
     index: Cell<usize>,
     id: Cell<SlotId>,
     builtin: Option<BuiltinProperty>,
+    slots_met: Cell<u8>,
+    met: Cell<u8>,
     /// A layout known to lack the property.
     absent_from: Cell<u64>,
     name: Str,
@@ -33,6 +45,8 @@ impl PropSite {
             index: Cell::new(0),
             id: Cell::new(SlotId::UNKNOWN),
             builtin: BuiltinProperty::named(&name),
+            slots_met: Cell::new(0),
+            met: Cell::new(0),
             // Layout 0 has no properties at all.
             absent_from: Cell::new(0),
             name,
@@ -45,9 +59,14 @@ impl PropSite {
         &self.name
     }
 
-    /// Where an ordinary property's site keeps the number of a layout that lacks it.
-    pub fn absence_address(&self) -> Option<usize> {
-        self.builtin.is_none().then_some(self.absent_from.as_ptr() as usize)
+    /// A layout that is known to lack it, if it is an ordinary property.
+    pub fn lacking_layout(&self) -> Option<u64> {
+        self.builtin.is_none().then_some(self.absent_from.get())
+    }
+
+    #[inline]
+    fn note(&self, event: u8, has_happened: bool) {
+        self.met.set(self.met.get() | if has_happened { event } else { 0 });
     }
 
     #[inline]
@@ -57,13 +76,61 @@ impl PropSite {
 }
 
 impl World {
-    /// None until the site has found its property.
+    /// None until the site has found its property, and if it has found it in many places or it is protected.
     pub fn property_route(&self, site: &PropSite) -> Option<PropertyRoute> {
         if let Some(property) = self.in_dialect(site.builtin) {
-            return property.route();
+            return property.route().filter(|_| !self.is_protected(property));
         }
-        let (index, id) = (site.index.get().try_into().ok()?, site.id.get());
-        (id != SlotId::UNKNOWN).then_some(PropertyRoute::Slot { index, id: id.0 })
+        let has_met = |event| site.met.get() & event != 0;
+        let route = SlotRoute {
+            index: u16::try_from(site.index.get()).ok()?.into(),
+            id: site.id.get().0,
+            inherits: has_met(met::CLEAR),
+            is_private: has_met(met::PRIVATE),
+            is_wide: has_met(met::WIDE),
+        };
+        (1..=MOST_SLOTS).contains(&site.slots_met.get()).then_some(PropertyRoute::Slot(route))
+    }
+
+    /// Notes what machine code would have to deal with to find the property of `target` where the site just has.
+    #[inline]
+    pub fn study_property(&self, target: &Value, site: &PropSite) {
+        let Some(mut object) = self.object_of(target) else { return };
+        let index = site.index.get();
+        let Some(slot) = object.slots.matching(index, site.id.get()) else { return };
+        site.note(met::PRIVATE, !slot.permissions.flags().has(PropertyFlags::READ));
+        loop {
+            site.note(met::WIDE, object.values.is_wide());
+            if object.values.get(index).is_some() {
+                return;
+            }
+            site.note(met::CLEAR, true);
+            match self.object(object.first_parent) {
+                Some(parent) => object = parent,
+                None => return site.slots_met.set(u8::MAX),
+            }
+        }
+    }
+
+    /// The object that `$name` gives anyone, if `#0` has a value of its own for it. A change to that value is
+    /// posted as a notice.
+    pub fn watch_system_object(&mut self, name: &Str) -> Option<ObjId> {
+        let system = self.object(SYSTEM).filter(|_| !self.is_builtin_property(name))?;
+        let index = self.find_slot(system, name)?;
+        let is_readable = system.slots[index].permissions.flags().has(PropertyFlags::READ);
+        let id = system.values.get(index)?.as_obj().filter(|_| is_readable)?;
+        self.notices.watch_system_slot(index);
+        self.watch(SYSTEM);
+        Some(id)
+    }
+
+    /// Whether assigning the property could lead to a notice, or to a line in the log.
+    #[inline]
+    pub fn is_write_noticed(&self, target: &Value, site: &PropSite) -> bool {
+        let is_watched =
+            |system| self.resolve(system, site).is_some_and(|at| self.notices.watches_system_slot(at));
+        site.builtin == Some(BuiltinProperty::Wizard)
+            || target.as_obj() == Some(SYSTEM) && self.object(SYSTEM).is_some_and(is_watched)
     }
 
     /// A readable property of a numbered object. None means [`read_property`](Self::read_property) must
@@ -108,7 +175,9 @@ impl World {
                 self.resolve_uncached(object, site).map(|index| (index, object.slots[index].permissions))?
             }
         };
-        if !self.permits(object, permissions, programmer, PropertyFlags::WRITE) {
+        if !self.permits(object, permissions, programmer, PropertyFlags::WRITE)
+            || id == SYSTEM && self.notices.watches_system_slot(index)
+        {
             return None;
         }
         let object = self.objects[id as usize].as_deref_mut()?;
@@ -116,8 +185,24 @@ impl World {
         object.values.get_mut(index)
     }
 
-    /// The same, for an anonymous object.
-    pub fn anonymous_property_slot(
+    /// The same for any target, and an update that puts nothing into the value but `added`. The place is good
+    /// until something else uses the target's properties.
+    #[inline]
+    pub fn property_place<'a>(
+        &mut self,
+        target: &Value,
+        site: &PropSite,
+        programmer: ObjId,
+        added: impl Iterator<Item = &'a Value>,
+    ) -> Option<*mut Value> {
+        match target {
+            Value::Obj(id) => self.property_slot(*id, site, programmer).map(std::ptr::from_mut),
+            Value::Waif(waif) => self.waif_property_place(waif, site, programmer, added),
+            _ => self.anonymous_property_slot(target, site, programmer).map(std::ptr::from_mut),
+        }
+    }
+
+    fn anonymous_property_slot(
         &mut self,
         target: &Value,
         site: &PropSite,
@@ -160,7 +245,10 @@ impl World {
             return self.write_builtin(key, property, value, programmer);
         }
         let index = self.checked_slot(&self[key], site, programmer, PropertyFlags::WRITE)?;
-        self.edit(key, Part::Properties).values.set(index, value);
+        if key == ObjectKey::Numbered(SYSTEM) && self.notices.watches_system_slot(index) {
+            self.notices.post_watched();
+        }
+        self.recorded(key, Part::Properties as u8).values.set(index, value);
         Ok(())
     }
 
@@ -232,6 +320,7 @@ impl World {
         let found = self.find_slot(object, &site.name);
         match found {
             Some(index) => {
+                site.slots_met.update(|count| count.saturating_add(1));
                 site.index.set(index);
                 site.id.set(object.slots[index].id);
             }

@@ -50,15 +50,14 @@ impl BuiltinProperty {
     }
 
     pub fn route(self) -> Option<PropertyRoute> {
-        let protection = 1 << self as u16;
         let (offset, tag) = match self {
             Name => (offset_of!(Object, name), layout::STR),
             Owner => (offset_of!(Object, owner), layout::OBJ),
             Location => (offset_of!(Object, location), layout::OBJ),
             Contents => (offset_of!(Object, contents), layout::LIST),
-            _ => return Some(PropertyRoute::Flag { mask: self.flag()? as u32, protection }),
+            _ => return Some(PropertyRoute::Flag { mask: self.flag()? as u32 }),
         };
-        Some(PropertyRoute::Field { offset: offset as i32, tag, protection })
+        Some(PropertyRoute::Field { offset: offset as i32, tag })
     }
 
     #[inline]
@@ -88,12 +87,17 @@ impl World {
         self.in_dialect(BuiltinProperty::named(name)).is_some()
     }
 
-    /// Reads `$server_options.protect_name` and its kin again.
-    pub fn load_protections(&mut self) {
+    /// Reads `$server_options.protect_name` and its kin again, and says whether they have changed.
+    pub fn load_protections(&mut self) -> bool {
         let is_protected =
             |name| self.server_option(&format!("protect_{name}")).is_some_and(|on| on.is_true());
         let protected = NAMES.iter().filter(|(name, _)| is_protected(name));
-        self.protected = protected.fold(0, |bits, &(_, property)| bits | 1 << property as u16);
+        let protected = protected.fold(0, |bits, &(_, property)| bits | 1 << property as u16);
+        std::mem::replace(&mut self.protected, protected) != protected
+    }
+
+    pub(crate) fn is_protected(&self, property: BuiltinProperty) -> bool {
+        self.protected & 1 << property as u16 != 0
     }
 
     /// The object whose `wizard` property a write has just changed, which the log must show.
@@ -104,7 +108,7 @@ impl World {
 
     #[inline]
     pub(crate) fn may_use_builtin(&self, property: BuiltinProperty, programmer: ObjId) -> bool {
-        self.protected & 1 << property as u16 == 0 || self.is_wizard(programmer)
+        !self.is_protected(property) || self.is_wizard(programmer)
     }
 
     /// None for `last_move`, which is not kept as a value.

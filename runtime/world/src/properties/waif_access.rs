@@ -101,7 +101,7 @@ impl World {
     /// Where the waif keeps its own value of a writable property, for an update in place that puts nothing into
     /// it but `added`. The place is good until something else uses the waif's properties. None means
     /// [`write_property`](Self::write_property) must decide.
-    pub fn waif_property_place<'a>(
+    pub(crate) fn waif_property_place<'a>(
         &self,
         waif: &Waif,
         site: &PropSite,

@@ -9,6 +9,7 @@ pub(crate) mod free_numbers;
 pub(crate) mod kin_cache;
 pub(crate) mod layout_caches;
 pub(crate) mod names;
+pub(crate) mod notices;
 pub(crate) mod object;
 pub(crate) mod players;
 pub(crate) mod prepositions;

@@ -140,6 +140,8 @@ pub struct Object {
     pub(crate) flags: u32,
     /// The `Part`s that changed since the store last asked.
     pub(crate) changed: u8,
+    /// Whether a change to its number, its verb class or its wizard flag is posted as a notice.
+    pub(crate) is_watched: bool,
     /// Equal for objects whose calls all resolve alike.
     pub(crate) verb_class: u64,
     /// Equal for objects that have the same properties in the same slots.
@@ -169,6 +171,7 @@ impl Object {
             first_parent: parents.first(),
             flags: 0,
             changed: 0,
+            is_watched: false,
             verb_class: 0,
             layout: 0,
             owner: Value::Obj(owner),
@@ -247,6 +250,12 @@ impl Object {
 
     pub fn children(&self) -> impl DoubleEndedIterator<Item = ObjId> + ExactSizeIterator {
         self.children.iter().copied()
+    }
+
+    /// Equal for objects that resolve all calls alike.
+    #[inline]
+    pub fn verb_class(&self) -> u64 {
+        self.verb_class
     }
 
     pub fn verbs(&self) -> &[Verb] {

@@ -69,8 +69,8 @@ impl SlotId {
 pub(crate) struct Permissions(i64);
 
 impl Permissions {
-    const FOLLOWS_OBJECT: i64 = 1 << 8;
-    const OWNER_SHIFT: u32 = 9;
+    pub const FOLLOWS_OBJECT: i64 = 1 << 8;
+    pub const OWNER_SHIFT: u32 = 9;
 
     #[inline]
     pub fn new(owner: ObjId, flags: PropertyFlags, object_owner: ObjId) -> Self {

@@ -28,6 +28,7 @@ fn put<T: Copy>(items: &mut Box<[T]>, index: usize, item: T, filler: T) {
 
 impl Values {
     pub const NARROW: usize = std::mem::offset_of!(Values, narrow);
+    pub const WIDE: usize = std::mem::offset_of!(Values, wide);
     pub const VALUES: usize = std::mem::offset_of!(Values, values);
 
     /// `positions` says where each slot's value is, or is [`NOWHERE`].
@@ -67,6 +68,10 @@ impl Values {
     /// Every slot from this one on is clear.
     pub fn extent(&self) -> usize {
         self.narrow.len() + self.wide.len()
+    }
+
+    pub fn is_wide(&self) -> bool {
+        !self.wide.is_empty()
     }
 
     /// In no particular order.

@@ -30,7 +30,6 @@ pub(crate) struct VerbCache {
     indexes: RefCell<HashMap<u64, VerbIndex>>,
     /// Answers from earlier generations are stale.
     generation: u64,
-    epoch: u64,
     hits: Cell<u64>,
     negative_hits: Cell<u64>,
     misses: Cell<u64>,
@@ -56,17 +55,11 @@ impl VerbCache {
             definitions: NameCache::new(),
             indexes: RefCell::default(),
             generation: 0,
-            epoch: 1,
             hits: Cell::new(0),
             negative_hits: Cell::new(0),
             misses: Cell::new(0),
             empty_program: OnceCell::new(),
         }
-    }
-
-    #[inline]
-    pub fn epoch(&self) -> u64 {
-        self.epoch
     }
 
     /// The verb that a call of this name runs. Only these look-ups count in the statistics.
@@ -161,14 +154,8 @@ impl VerbCache {
         }
     }
 
-    /// For changes that leave every name meaning the same verb.
-    pub fn advance_epoch(&mut self) {
-        self.epoch += 1;
-    }
-
     pub fn forget_lookups(&mut self) {
         self.generation += 1;
-        self.advance_epoch();
     }
 
     pub fn renumber(&mut self, old: ObjId, new: ObjId) {
@@ -177,6 +164,5 @@ impl VerbCache {
         {
             *definer = new;
         }
-        self.advance_epoch();
     }
 }

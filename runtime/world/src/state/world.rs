@@ -3,13 +3,14 @@
 use std::ops::Index;
 
 use foldhash::HashSet;
-use stampede_value::{Dialect, List, ObjId, Value};
+use stampede_value::{Dialect, List, ObjId, SYSTEM, Value};
 
 use crate::state::change_log::{ChangeLog, Part};
 use crate::state::collector::Collector;
 use crate::state::free_numbers::FreeNumbers;
 use crate::state::kin_cache::KinCache;
 use crate::state::layout_caches::LayoutCaches;
+use crate::state::notices::{NoticeBoard, Notices};
 use crate::state::object::{Flag, Object, ObjectKey};
 use crate::state::players::Players;
 use crate::state::verb_cache::VerbCache;
@@ -37,6 +38,7 @@ pub struct World {
     pub(crate) waif_places: PlacesCache,
     pub(crate) collector: Collector,
     pub(crate) changes: ChangeLog,
+    pub(crate) notices: NoticeBoard,
 }
 
 impl World {
@@ -61,6 +63,7 @@ impl World {
             waif_places: PlacesCache::default(),
             collector: Collector::new(),
             changes: ChangeLog::default(),
+            notices: NoticeBoard::default(),
         }
     }
 
@@ -97,6 +100,15 @@ impl World {
 
     #[inline]
     pub(crate) fn edit_parts(&mut self, key: ObjectKey, parts: u8) -> &mut Object {
+        if key == ObjectKey::Numbered(SYSTEM) && Part::Properties.is_in(parts) {
+            self.notices.post_system_change();
+        }
+        self.recorded(key, parts)
+    }
+
+    /// Like [`edit`](Self::edit), for a caller that posts its own notices.
+    #[inline]
+    pub(crate) fn recorded(&mut self, key: ObjectKey, parts: u8) -> &mut Object {
         let entry = match key {
             ObjectKey::Numbered(id) => &mut self.objects[id as usize],
             ObjectKey::Anonymous(slot) => &mut self.anonymous[slot as usize],
@@ -184,6 +196,26 @@ impl World {
     pub(crate) fn keys(&self) -> Vec<ObjectKey> {
         let numbered = self.objects().map(|(id, _)| ObjectKey::Numbered(id));
         numbered.chain(self.anonymous_objects().map(|(slot, _)| ObjectKey::Anonymous(slot))).collect()
+    }
+
+    #[inline(always)]
+    pub fn has_notices(&self) -> bool {
+        self.notices.is_due()
+    }
+
+    pub fn take_notices(&mut self) -> Notices {
+        self.notices.take()
+    }
+
+    /// Asks for a notice when the object is recycled or renumbered, or its verb class or wizard flag changes.
+    pub fn watch(&mut self, id: ObjId) {
+        self.unrecorded(id.into()).is_watched = true;
+    }
+
+    pub(crate) fn post_if_watched(&mut self, key: ObjectKey) {
+        if self[key].is_watched {
+            self.notices.post_watched();
+        }
     }
 
     /// What `players()` returns.

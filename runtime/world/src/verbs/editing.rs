@@ -15,6 +15,7 @@ impl World {
     pub fn add_verb(&mut self, key: impl Into<ObjectKey>, verb: Verb) -> usize {
         let key = key.into();
         self.owners.insert(verb.owner);
+        self.notices.post_verb(verb.names.clone());
         let verbs = &mut self.edit(key, Part::Verbs).verbs;
         verbs.push(verb);
         let index = verbs.len() - 1;
@@ -29,7 +30,8 @@ impl World {
     pub fn delete_verb(&mut self, key: impl Into<ObjectKey>, index: usize) {
         let key = key.into();
         self.verb_cache.forget_index(self[key].verb_class);
-        self.edit(key, Part::Verbs).verbs.remove(index);
+        let verb = self.edit(key, Part::Verbs).verbs.remove(index);
+        self.notices.post_verb(verb.names);
         self.verb_cache.forget_lookups();
     }
 
@@ -43,7 +45,9 @@ impl World {
     ) {
         self.owners.insert(owner);
         let key = key.into();
+        self.notices.post_verb(self[key].verbs[index].names.clone());
         if self[key].verbs[index].names != names {
+            self.notices.post_verb(names.clone());
             self.verb_cache.forget_index(self[key].verb_class);
         }
         let verb = &mut self.edit(key, Part::Verbs).verbs[index];
@@ -57,7 +61,9 @@ impl World {
     }
 
     pub fn set_verb_program(&mut self, key: impl Into<ObjectKey>, index: usize, program: Rc<VerbProgram>) {
-        self.edit(key.into(), Part::Verbs).verbs[index].program = Some(program);
-        self.verb_cache.advance_epoch();
+        let verb = &mut self.edit(key.into(), Part::Verbs).verbs[index];
+        verb.program = Some(program);
+        let names = verb.names.clone();
+        self.notices.post_verb(names);
     }
 }

@@ -26,15 +26,8 @@ fn is_callable_as(verb: &Verb, name: &Str) -> bool {
 }
 
 impl World {
-    /// Changes whenever objects of one verb class could resolve a call differently than before, or a
-    /// verb's code, owner or flags change.
-    #[inline]
-    pub fn verb_epoch(&self) -> u64 {
-        self.verb_cache.epoch()
-    }
-
-    /// Equal for objects that resolve all calls alike in one epoch. An object's class can change
-    /// without the epoch changing.
+    /// Equal for objects that resolve all calls alike. Where a call comes to mean another verb, either the class
+    /// changes or there is a notice with that verb's names.
     #[inline(always)]
     pub fn verb_class(&self, id: ObjId) -> Option<u64> {
         self.object(id).map(|object| object.verb_class)
@@ -54,6 +47,7 @@ impl World {
             if !self[key].verbs.is_empty() {
                 self.verb_cache.forget_index(self[key].verb_class);
             }
+            self.post_if_watched(key);
             self.unrecorded(key).verb_class = self.fresh_verb_class(&self[key]);
         }
     }

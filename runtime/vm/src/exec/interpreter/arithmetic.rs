@@ -1,9 +1,10 @@
 //! Arithmetic, concatenation and bit operations. Integers wrap.
 
-use stampede_value::{Error, Str, Value};
+use stampede_value::{Error, Value};
 
-use super::operands::{Computed, both, edited, edited_list, first, is_editable_text};
+use super::operands::{Computed, both, edited, first};
 use crate::bytecode::{Instruction, Opcode};
+use crate::exec::edits;
 use crate::exec::frame::Frame;
 use crate::exec::machine::Vm;
 use crate::tier::ProfiledInstruction;
@@ -31,38 +32,21 @@ pub(super) fn add(
     a: &Value,
     b: &Value,
 ) -> Computed {
+    if a.is_heap() { concatenate(vm, frame, instruction) } else { add_numbers(vm, a, b) }
+}
+
+#[inline(always)]
+pub(crate) fn add_numbers(vm: &Vm, a: &Value, b: &Value) -> Computed {
     match (a, b) {
         (Value::Int(a), Value::Int(b)) => Ok(Value::Int(a.wrapping_add(*b))),
-        (a, _) if a.is_heap() => concatenate(vm, frame, instruction),
         (a, b) => floats(vm, a, b).and_then(|(a, b)| real(a + b)),
     }
 }
 
 #[inline]
 fn concatenate(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
-    match (frame.get(instruction.a), frame.get(instruction.b)) {
-        (Value::Str(left), Value::Str(right)) => {
-            vm.limits.check_string(left.len() + right.len())?;
-            if left.is_empty() {
-                return Ok(right.clone().into());
-            }
-            if !is_editable_text(instruction, frame.get(instruction.a)) || left.ptr_eq(right) {
-                let room = if instruction.detail == 0 { 0 } else { room_for_chain(frame, instruction) };
-                return Ok(Str::concat_with_room(left, right, room.min(vm.limits.string_length)).into());
-            }
-            Ok(edited(vm, frame, instruction, |value| {
-                if let Value::Str(text) = value {
-                    text.push(right);
-                }
-            }))
-        }
-        (Value::List(left), right) if vm.dialect().has_loose_operators() => {
-            let right = right.as_list().cloned().unwrap_or_else(|| [right.clone()].into());
-            vm.limits.check_list(left.len() + right.len(), left.item_bytes() + right.item_bytes())?;
-            Ok(edited_list(vm, frame, instruction, |list| list.append(&right)))
-        }
-        _ => Err(Error::Type),
-    }
+    let room = || if instruction.detail == 0 { 0 } else { room_for_chain(frame, instruction) };
+    edits::concatenate(vm, edited(vm, frame, instruction), frame.get(instruction.b), room)
 }
 
 /// What the rest of a chain such as `a + b + c` will add: exact as far as its operands are at hand.
@@ -77,7 +61,7 @@ fn room_for_chain(frame: Frame, first: &ProfiledInstruction) -> usize {
 }
 
 #[inline(always)]
-pub(super) fn subtract(vm: &mut Vm, _: Frame, _: &ProfiledInstruction, a: &Value, b: &Value) -> Computed {
+pub(crate) fn subtract(vm: &Vm, a: &Value, b: &Value) -> Computed {
     match (a, b) {
         (Value::Int(a), Value::Int(b)) => Ok(Value::Int(a.wrapping_sub(*b))),
         (a, b) => floats(vm, a, b).and_then(|(a, b)| real(a - b)),
@@ -85,7 +69,7 @@ pub(super) fn subtract(vm: &mut Vm, _: Frame, _: &ProfiledInstruction, a: &Value
 }
 
 #[inline(always)]
-pub(super) fn multiply(vm: &mut Vm, _: Frame, _: &ProfiledInstruction, a: &Value, b: &Value) -> Computed {
+pub(crate) fn multiply(vm: &Vm, a: &Value, b: &Value) -> Computed {
     match (a, b) {
         (Value::Int(a), Value::Int(b)) => Ok(Value::Int(a.wrapping_mul(*b))),
         (a, b) => floats(vm, a, b).and_then(|(a, b)| real(a * b)),
@@ -93,7 +77,7 @@ pub(super) fn multiply(vm: &mut Vm, _: Frame, _: &ProfiledInstruction, a: &Value
 }
 
 #[inline(always)]
-pub(super) fn divide(vm: &mut Vm, _: Frame, _: &ProfiledInstruction, a: &Value, b: &Value) -> Computed {
+pub(crate) fn divide(vm: &Vm, a: &Value, b: &Value) -> Computed {
     match (a, b) {
         (Value::Int(_), Value::Int(0)) => Err(Error::Div),
         (Value::Int(a), Value::Int(b)) => Ok(Value::Int(a.wrapping_div(*b))),
@@ -102,7 +86,7 @@ pub(super) fn divide(vm: &mut Vm, _: Frame, _: &ProfiledInstruction, a: &Value, 
 }
 
 #[inline(always)]
-pub(super) fn modulo(vm: &mut Vm, _: Frame, _: &ProfiledInstruction, a: &Value, b: &Value) -> Computed {
+pub(crate) fn modulo(vm: &Vm, a: &Value, b: &Value) -> Computed {
     let floors = vm.dialect().floors_modulus();
     match (a, b) {
         (Value::Int(_), Value::Int(0)) => Err(Error::Div),
@@ -119,7 +103,12 @@ pub(super) fn modulo(vm: &mut Vm, _: Frame, _: &ProfiledInstruction, a: &Value, 
 }
 
 pub(super) fn power(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
-    let (base, exponent) = match both(frame, instruction) {
+    let (base, exponent) = both(frame, instruction);
+    raised(vm, base, exponent)
+}
+
+pub(crate) fn raised(vm: &Vm, base: &Value, exponent: &Value) -> Computed {
+    let (base, exponent) = match (base, exponent) {
         (Value::Int(base), Value::Int(exponent)) => {
             return integer_power(vm, *base, *exponent).map(Value::Int);
         }
@@ -145,8 +134,14 @@ fn integer_power(vm: &Vm, base: i64, exponent: i64) -> Result<i64, Error> {
 }
 
 pub(super) fn bitwise(_: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
-    let (&Value::Int(a), &Value::Int(b)) = both(frame, instruction) else { return Err(Error::Type) };
-    Ok(Value::Int(match instruction.op {
+    let (a, b) = both(frame, instruction);
+    bits(instruction.op, a, b)
+}
+
+#[inline]
+pub(crate) fn bits(op: Opcode, a: &Value, b: &Value) -> Computed {
+    let (&Value::Int(a), &Value::Int(b)) = (a, b) else { return Err(Error::Type) };
+    Ok(Value::Int(match op {
         Opcode::BitAnd => a & b,
         Opcode::BitOr => a | b,
         Opcode::BitXor => a ^ b,
@@ -157,7 +152,11 @@ pub(super) fn bitwise(_: &mut Vm, frame: Frame, instruction: &ProfiledInstructio
 }
 
 pub(super) fn negate(_: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
-    match first(frame, instruction) {
+    negated(first(frame, instruction))
+}
+
+pub(crate) fn negated(number: &Value) -> Computed {
+    match number {
         Value::Int(number) => Ok(Value::Int(number.wrapping_neg())),
         Value::Float(number) => Ok(Value::Float(-number)),
         _ => Err(Error::Type),

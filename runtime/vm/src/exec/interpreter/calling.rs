@@ -7,7 +7,7 @@ use crate::bytecode::{Operand, THIS};
 use crate::exec::frame::{Extra, Frame};
 use crate::exec::machine::Vm;
 use crate::exec::metering::Moment;
-use crate::tier::{Callee, ProfiledInstruction, Status};
+use crate::tier::{Callee, Found, ProfiledInstruction, Status};
 
 /// Lays the arguments out after the frame, unless one splice already holds them. Also gives the place for
 /// the callee's frame. `None` means that the splice is not a list.
@@ -29,70 +29,58 @@ fn arguments<'a>(frame: Frame, instruction: &ProfiledInstruction) -> Option<(&'a
 #[inline(always)]
 pub(super) fn call_verb(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Status {
     let this = first(frame, instruction);
-    if let Some(callee) = cached_callee(vm, frame, instruction, this) {
-        return invoke(vm, frame, instruction, callee, this);
+    // SAFETY: whatever empties the table pins the callees of the running frames first.
+    match unsafe { find_callee(vm, frame, instruction, this).callee() } {
+        Some(callee) => invoke(vm, frame, instruction, callee, this),
+        None => resolve_and_call(vm, frame, instruction, this),
     }
-    look_up_and_call(vm, frame, instruction, this)
 }
 
-/// What the call site remembers for this receiver and name.
 #[inline(always)]
-pub(crate) fn cached_callee<'a>(
-    vm: &Vm,
-    frame: Frame,
-    instruction: &ProfiledInstruction,
-    this: &Value,
-) -> Option<&'a Callee> {
-    let has_name =
-        |callee: &Callee| instruction.b.is_constant() || callee.verb_variable == *frame.get(instruction.b);
-    frame.code().call_sites[instruction.aux as usize].find(vm.calls.epoch, vm.receiver_class(this)?, has_name)
+fn find_callee(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction, this: &Value) -> Found {
+    let (Ok(receiver), Value::Str(name)) = (vm.receiver(this), frame.get(instruction.b)) else {
+        return Found::UNKNOWN;
+    };
+    if !instruction.b.is_constant() {
+        return vm.find_named_verb(name, this, receiver);
+    }
+    let site = &frame.code().call_sites[instruction.aux as usize];
+    let selector = site.selector.get_or_init(|| vm.selectors.named(name));
+    let found = vm.find_verb(selector, this, receiver);
+    site.note(found, receiver.class, receiver.witness);
+    found
 }
 
+/// For errors, and for verbs that no table holds.
 #[inline(never)]
-fn look_up_and_call(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction, this: &Value) -> Status {
+fn resolve_and_call(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction, this: &Value) -> Status {
     vm.top = Some(frame);
     let name = frame.get(instruction.b).as_str().filter(|_| arguments(frame, instruction).is_some());
-    let callee = match name.ok_or(Error::Type).and_then(|name| vm.resolve(this, name)) {
-        Ok(callee) => callee,
-        Err(error) => return vm.fail(frame, instruction, error),
-    };
-    if this.as_anon().is_some() {
-        return invoke_uncached(vm, frame, instruction, callee, this);
+    match name.ok_or(Error::Type).and_then(|name| vm.resolve(this, name)) {
+        Ok(callee) => invoke_uncached(vm, frame, instruction, callee, this),
+        Err(error) => vm.fail(frame, instruction, error),
     }
-    // A computed name is matched with the `verb` variable, which has lost any leading colon.
-    if let Some(class) = vm.receiver_class(this).filter(|_| callee.verb_variable == *frame.get(instruction.b))
-    {
-        frame.code().call_sites[instruction.aux as usize].remember(vm.calls.epoch, class, &callee);
-    }
-    invoke(vm, frame, instruction, &callee, this)
 }
 
 #[inline(always)]
 pub(super) fn pass(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Status {
-    let current = frame.callee();
-    if current.pass_epoch.get() == vm.calls.epoch && !vm.protected[instruction.aux as usize] {
-        // SAFETY: within its epoch, the call cache owns the callee.
-        return invoke(vm, frame, instruction, unsafe { &*current.passes_to.get() }, frame.get(THIS));
+    // SAFETY: as for a call.
+    match unsafe { vm.find_pass(frame.callee()).callee() } {
+        Some(callee) if !vm.protected[instruction.aux as usize] => {
+            invoke(vm, frame, instruction, callee, frame.get(THIS))
+        }
+        _ => resolve_and_pass(vm, frame, instruction),
     }
-    look_up_and_pass(vm, frame, instruction)
 }
 
 #[inline(never)]
-fn look_up_and_pass(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Status {
+fn resolve_and_pass(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Status {
     if vm.protected[instruction.aux as usize] || arguments(frame, instruction).is_none() {
         return call_builtin(vm, frame, instruction);
     }
     vm.top = Some(frame);
-    let current = frame.callee();
     match vm.resolve_pass(frame) {
-        Ok(callee) if current.definer.as_obj().is_none() => {
-            invoke_uncached(vm, frame, instruction, callee, frame.get(THIS))
-        }
-        Ok(callee) => {
-            current.passes_to.set(&*callee);
-            current.pass_epoch.set(vm.calls.epoch);
-            invoke(vm, frame, instruction, &callee, frame.get(THIS))
-        }
+        Ok(callee) => invoke_uncached(vm, frame, instruction, callee, frame.get(THIS)),
         Err(error) => {
             frame.set_instruction(instruction);
             vm.conclude(frame, Err(vm.pass_failure(frame, error)))
@@ -100,7 +88,7 @@ fn look_up_and_pass(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction
     }
 }
 
-/// `callee` must be in the call cache.
+/// `callee` must be in a selector's table.
 #[inline(always)]
 fn invoke(
     vm: &mut Vm,
@@ -118,7 +106,7 @@ fn invoke(
     }
     frame.set_instruction(instruction);
     let child = Frame::push(place, Some(frame), callee, this, vm.callee_player(frame), args);
-    match if is_deep { vm.enter_deep(child) } else { vm.enter(child) } {
+    match if is_deep { vm.enter_with_room(child) } else { vm.enter(child) } {
         Status::Returned => {
             frame.complete(instruction, child.take_result());
             Status::Next
@@ -148,7 +136,7 @@ pub(super) fn call_builtin(vm: &mut Vm, frame: Frame, instruction: &ProfiledInst
     frame.set_instruction(instruction);
     vm.top = Some(frame);
     let settle = |vm: &mut Vm| {
-        vm.refresh_calls();
+        vm.refresh();
         vm.take_samples(Moment::RanBuiltin(instruction.aux));
     };
     match vm.call_builtin(instruction.aux, args) {
@@ -169,10 +157,13 @@ impl Vm {
     /// Only a wizard's change to `player` reaches the verbs it calls.
     #[inline(always)]
     pub(crate) fn callee_player(&self, frame: Frame) -> ObjId {
-        let assigned = frame.code().assigned_player;
-        match assigned != Operand::NONE && self.world.is_wizard(frame.programmer()) {
-            true => frame.get(assigned).as_obj().unwrap_or(frame.player()),
-            false => frame.player(),
+        match frame.code().assigned_player {
+            Operand::NONE => frame.player(),
+            assigned => self.player_passed_on(frame.programmer(), frame.get(assigned), frame.player()),
         }
+    }
+
+    pub(crate) fn player_passed_on(&self, programmer: ObjId, assigned: &Value, original: ObjId) -> ObjId {
+        assigned.as_obj().filter(|_| self.world.is_wizard(programmer)).unwrap_or(original)
     }
 }

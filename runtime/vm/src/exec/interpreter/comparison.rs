@@ -17,8 +17,13 @@ pub(super) fn not(_: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -
 
 #[inline(always)]
 pub(super) fn are_equal(vm: &Vm, _: &ProfiledInstruction, a: &Value, b: &Value) -> Decided {
-    Ok(a.equals(b, false)
-        || vm.promote_numbers && super::arithmetic::floats(vm, a, b).is_ok_and(|(a, b)| a == b))
+    Ok(are_alike(vm, a, b))
+}
+
+/// MOO's `==`.
+#[inline(always)]
+pub(crate) fn are_alike(vm: &Vm, a: &Value, b: &Value) -> bool {
+    a.equals(b, false) || vm.promote_numbers && super::arithmetic::floats(vm, a, b).is_ok_and(|(a, b)| a == b)
 }
 
 #[inline(always)]
@@ -34,13 +39,19 @@ pub(super) fn equal(
 
 #[inline(always)]
 pub(super) fn are_ordered(vm: &Vm, instruction: &ProfiledInstruction, a: &Value, b: &Value) -> Decided {
+    is_ordered(vm, instruction.detail, a, b)
+}
+
+/// `accepted` has the [`order`] bits.
+#[inline(always)]
+pub(crate) fn is_ordered(vm: &Vm, accepted: u8, a: &Value, b: &Value) -> Decided {
     let ordering = match (a, b) {
         (Value::Int(a), Value::Int(b)) => a.cmp(b),
         (Value::Float(a), Value::Float(b)) => a.partial_cmp(b).unwrap_or(Ordering::Equal),
         _ => compare(vm, a, b)?,
     };
     const { assert!(order::LESS == 1 && order::EQUAL == 2 && order::GREATER == 4) };
-    Ok(instruction.detail >> (ordering as i8 + 1) & 1 == 1)
+    Ok(accepted >> (ordering as i8 + 1) & 1 == 1)
 }
 
 fn compare(vm: &Vm, a: &Value, b: &Value) -> Result<Ordering, Error> {
@@ -64,7 +75,13 @@ pub(super) fn order(
 }
 
 pub(super) fn position(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
-    let found = match both(frame, instruction) {
+    let (wanted, collection) = both(frame, instruction);
+    position_in(vm, wanted, collection)
+}
+
+#[inline]
+pub(crate) fn position_in(vm: &Vm, wanted: &Value, collection: &Value) -> Computed {
+    let found = match (wanted, collection) {
         (wanted, Value::List(list)) => list.position(wanted, false),
         (wanted, Value::Map(map)) => map.position(wanted),
         (Value::Str(needle), Value::Str(haystack)) if vm.dialect().has_loose_operators() => {

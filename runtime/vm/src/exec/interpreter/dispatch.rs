@@ -1,23 +1,22 @@
-//! From an opcode to the function that gives its meaning, for both tiers.
+//! From an opcode to the function that gives its meaning.
 //!
 //! A `value` operation returns its result, and a `branch` whether to jump. `binary` and `test` are the same
-//! with operands `a` and `b` fetched for them. Any may fail, and must then leave its operands as they were.
+//! with operands `a` and `b` fetched for them, and `numeric` needs nothing else. Any may fail, and must then leave its operands as they were.
 //! A `control` operation does everything itself.
 
 use std::mem::ManuallyDrop;
 
 use stampede_value::Value;
 
-use super::operands::both;
+use super::operands::Computed;
 use super::{
     arithmetic, building, calling, comparison, indexing, intrinsics, loops, properties, transfers, update,
     variables,
 };
 use crate::bytecode::{Opcode, for_each_operation};
-use crate::exec::convention::{ComputeFn, OperationFn, Parts, guarded};
 use crate::exec::frame::Frame;
 use crate::exec::machine::Vm;
-use crate::tier::{Exit, ProfiledInstruction, Status, history};
+use crate::tier::{ProfiledInstruction, Status, history};
 
 /// Repeats `$body` for two integers and for two floats, where the compiler can then drop every other case.
 macro_rules! specialized {
@@ -87,6 +86,13 @@ macro_rules! run {
             Err(error) => $vm.fail($frame, $instruction, error),
         })
     };
+    (numeric $function:path, $vm:ident, $frame:ident, $instruction:ident) => {{
+        #[inline(always)]
+        fn compute(vm: &mut Vm, _: Frame, _: &ProfiledInstruction, a: &Value, b: &Value) -> Computed {
+            $function(vm, a, b)
+        }
+        run!(binary compute, $vm, $frame, $instruction)
+    }};
     (test $function:path, $vm:ident, $frame:ident, $instruction:ident) => {
         specialized!($frame, $instruction, |a, b, are_numbers| match $function($vm, $instruction, a, b) {
             Ok(truth) => {
@@ -100,27 +106,6 @@ macro_rules! run {
     };
     (control $function:path, $vm:ident, $frame:ident, $instruction:ident) => {
         $function($vm, $frame, $instruction)
-    };
-}
-
-macro_rules! compute {
-    (value $function:path) => {
-        compute!(|vm, frame, instruction| $function(vm, frame, instruction))
-    };
-    (binary $function:path) => {
-        compute!(|vm, frame, instruction| {
-            let (a, b) = both(frame, instruction);
-            $function(vm, frame, instruction, a, b)
-        })
-    };
-    (|$vm:ident, $frame:ident, $instruction:ident| $body:expr) => {{
-        extern "C" fn computation($vm: &mut Vm, $frame: Frame, $instruction: &ProfiledInstruction) -> Parts {
-            Parts::of_attempt(|| $body)
-        }
-        Some(computation as ComputeFn)
-    }};
-    ($kind:ident $function:path) => {
-        None
     };
 }
 
@@ -139,37 +124,11 @@ macro_rules! dispatch {
                 })*
             }
         }
-
-        /// The part of an operation that finds its result, if it has one that can be tried again after failing.
-        pub fn compute_function(op: Opcode) -> Option<ComputeFn> {
-            let by_kind = match op {
-                $(Opcode::$name => compute!($kind $function),)*
-            };
-            match op {
-                Opcode::Intrinsic => compute!(|vm, frame, instruction| {
-                    Ok(intrinsics::attempt(vm, frame, instruction).unwrap_or(Value::Unbound))
-                }),
-                // It writes its own variable.
-                Opcode::Fork => None,
-                _ => by_kind,
-            }
-        }
-
-        /// The operation as a function that machine code can call.
-        pub fn operation_function(op: Opcode) -> OperationFn {
-            match op {
-                $(Opcode::$name => {
-                    extern "C" fn operation(vm: &mut Vm, frame: Frame, ticks: i64, instruction: &ProfiledInstruction) -> Exit {
-                        guarded(vm, ticks, |vm| run!($kind $function, vm, frame, instruction))
-                    }
-                    operation
-                })*
-            }
-        }
     };
 }
 for_each_operation!(dispatch);
 
+#[inline(never)]
 pub(crate) fn execute_cold(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Status {
-    operation_function(instruction.op)(vm, frame, vm.ticks, instruction).status()
+    execute(vm, frame, instruction)
 }

@@ -2,9 +2,9 @@
 
 use stampede_value::{List, NOTHING, Value};
 
-use super::indexing;
-use super::operands::{edited, edited_list, offset};
-use crate::bytecode::{Instruction, Intrinsic, Operand};
+use super::operands::edited;
+use crate::bytecode::{Intrinsic, Operand};
+use crate::exec::edits;
 use crate::exec::frame::{Frame, borrow};
 use crate::exec::machine::Vm;
 use crate::tier::{ProfiledInstruction, Status, history};
@@ -75,30 +75,12 @@ pub(super) fn attempt(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstructi
         }
         (Intrinsic::CallerPerms, ..) => Value::Obj(frame.caller().map_or(NOTHING, Frame::programmer)),
         (Intrinsic::TicksLeft, ..) => Value::Int(vm.ticks + i64::from(instruction.late_ticks)),
-        (Intrinsic::MapDelete, Value::Map(map), key)
-            if key.is_key()
-                && key.as_anon().is_none()
-                && fit_in_list(vm, frame, instruction)
-                && map.get(key).is_some() =>
-        {
-            let key = key.clone();
-            edited(vm, frame, instruction, |value| {
-                if let Value::Map(map) = value {
-                    map.remove(&key);
-                }
-            })
-        }
-        (intrinsic, Value::List(list), _) if intrinsic.edits() && fit_in_list(vm, frame, instruction) => {
-            return edit_list(vm, frame, instruction, intrinsic, list, b);
+        (intrinsic, ..) if intrinsic.edits() => {
+            let c = (instruction.c != Operand::NONE).then(|| frame.get(instruction.c));
+            return edits::intrinsic(&vm.limits, intrinsic, edited(vm, frame, instruction), b, c);
         }
         _ => return None,
     })
-}
-
-#[inline(always)]
-fn fit_in_list(vm: &Vm, frame: Frame, call: &ProfiledInstruction) -> bool {
-    let size = |operand: Operand| if operand.is_special() { 0 } else { frame.get(operand).bytes() };
-    vm.limits.check_arguments(size(call.a) + size(call.b) + size(call.c)).is_ok()
 }
 
 #[inline(always)]
@@ -110,38 +92,4 @@ fn extreme<'a>(is_max: bool, best: &'a Value, other: &'a Value) -> Option<&'a Va
         _ => return None,
     };
     Some(if other_wins { other } else { best })
-}
-
-#[inline(always)]
-fn edit_list(
-    vm: &mut Vm,
-    frame: Frame,
-    instruction: &ProfiledInstruction,
-    intrinsic: Intrinsic,
-    list: &List,
-    b: &Value,
-) -> Option<Value> {
-    let position = match instruction.c {
-        Operand::NONE => None,
-        c => Some(frame.get(c).as_int()?),
-    };
-    let unchanged = || Some(frame.steal(instruction, instruction.a));
-    let removing = |at: usize| Some(edited_list(vm, frame, instruction, |list| list.remove(at).release()));
-    let insert_at = match intrinsic {
-        Intrinsic::ListDelete => return removing(offset(b.as_int()?, list.len()).ok()?),
-        Intrinsic::SetRemove => return list.position(b, false).map_or_else(unchanged, removing),
-        Intrinsic::ListSet => {
-            let swapped =
-                ProfiledInstruction::new(Instruction { b: instruction.c, c: instruction.b, ..**instruction });
-            return indexing::set_index(vm, frame, &swapped).ok();
-        }
-        Intrinsic::SetAdd if list.position(b, false).is_some() => return unchanged(),
-        Intrinsic::SetAdd | Intrinsic::ListAppend => position.unwrap_or(list.len() as i64),
-        Intrinsic::ListInsert => position.unwrap_or(1).saturating_sub(1),
-        _ => return None,
-    };
-    let at = usize::try_from(insert_at).ok().filter(|at| *at <= list.len())?;
-    vm.limits.check_list(list.len() + 1, list.item_bytes() + b.bytes()).ok()?;
-    let item = b.clone();
-    Some(edited_list(vm, frame, instruction, |list| list.insert(at, item)))
 }

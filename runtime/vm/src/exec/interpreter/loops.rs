@@ -35,10 +35,15 @@ pub(super) fn next_in_range(_: &mut Vm, frame: Frame, instruction: &ProfiledInst
 /// A cursor is the next index, or a map's next key, which is unbound after the last.
 #[inline]
 pub(super) fn start(_: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
-    Ok(match first(frame, instruction) {
+    Ok(cursor_at_start(first(frame, instruction)))
+}
+
+#[inline]
+pub(crate) fn cursor_at_start(collection: &Value) -> Value {
+    match collection {
         Value::Map(map) => map.first_key().unwrap_or(&Value::Unbound).clone(),
         _ => Value::Int(1),
-    })
+    }
 }
 
 #[inline(always)]
@@ -60,7 +65,11 @@ pub(super) fn next_item(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
                 frame.at(instruction.c.offset())
             };
             // SAFETY: lowering has made them all live registers.
-            return Ok(!unsafe { next_entry(map, cursor, item, key) });
+            let has_entry = unsafe { next_entry(map, cursor, item, key) };
+            if has_entry {
+                instruction.note_result(frame.get(instruction.dst));
+            }
+            return Ok(!has_entry);
         }
         _ => return Err(Error::Type),
     };
@@ -81,7 +90,7 @@ pub(super) fn next_item(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
 /// # Safety
 /// The places must be live registers, none of which is the one that keeps the map alive. `key` may be null.
 #[inline(always)]
-pub(crate) unsafe fn next_entry(map: &Map, cursor: *mut Value, item: *mut Value, key: *mut Value) -> bool {
+unsafe fn next_entry(map: &Map, cursor: *mut Value, item: *mut Value, key: *mut Value) -> bool {
     // SAFETY: passed on to the caller. `item` and `key` may be one, and are borrowed in turn.
     unsafe {
         if matches!(*cursor, Value::Unbound) {

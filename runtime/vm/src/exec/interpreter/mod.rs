@@ -27,36 +27,34 @@ use stampede_value::NOTHING;
 
 use crate::bytecode::Opcode;
 use crate::exec::frame::Frame;
-use crate::exec::machine::{Halt, UNCHECKED_DEPTH, Vm, with_native_stack};
+use crate::exec::machine::{Halt, Vm};
 use crate::exec::metering::Moment;
 use crate::exec::outcome::{Abort, Budget};
 use crate::exec::traceback::StackStyle;
 use crate::signals::{LONG_TURN, SAMPLE};
 use crate::tier::{Code, ProfiledInstruction, Status};
 
-pub(crate) use calling::cached_callee;
-pub use dispatch::{compute_function, operation_function};
-pub(crate) use indexing::span;
-pub(crate) use loops::next_entry;
+pub(crate) use arithmetic::{add_numbers, bits, divide, modulo, multiply, negated, raised, subtract};
+pub(crate) use comparison::{are_alike, is_ordered, position_in};
+pub(crate) use indexing::{first_of, item_of, last_of};
+pub(crate) use loops::cursor_at_start;
+pub(crate) use returning::is_worth_reclaiming;
+pub(crate) use transfers::start_fork;
 
 impl Vm {
     /// Runs a new frame in whichever tier is ready. The status is `Returned`, `Unwinding` or `Halted`.
     #[inline(always)]
     pub(crate) fn enter(&mut self, frame: Frame) -> Status {
         // SAFETY: the entry belongs to this frame's code, and the frame is at its start.
-        let exit = unsafe { frame.code().entry.get().enter(self, frame, self.ticks) };
-        match self.settle(frame, exit) {
-            Status::Jump => self.interpret(frame),
-            finished => finished,
-        }
+        unsafe { self.run_from(frame.code().entry.get(), frame) }
     }
 
     /// [`Vm::enter`] at any depth.
     pub(crate) fn enter_deep(&mut self, frame: Frame) -> Status {
-        if u32::from(frame.header().depth) < UNCHECKED_DEPTH {
+        if u32::from(frame.header().depth) <= self.unchecked_depth {
             self.enter(frame)
         } else {
-            with_native_stack(|| self.enter(frame))
+            self.enter_with_room(frame)
         }
     }
 
@@ -90,8 +88,7 @@ impl Vm {
                         && let Some(compiled) = self.loop_entry(frame, instruction)
                     {
                         // SAFETY: this is the machine code for the loop that the frame is at the head of.
-                        let exit = unsafe { compiled.enter(self, frame, self.ticks) };
-                        match self.settle(frame, exit) {
+                        match unsafe { self.run_from(compiled, frame) } {
                             Status::Jump => (next, latest) = (frame.instruction(), None),
                             finished => break finished,
                         }
@@ -132,6 +129,9 @@ impl Vm {
         }
         if self.signals().out_of_time() {
             return self.abort(frame, Abort::Seconds);
+        }
+        if self.has_new_lender.take() {
+            self.invalidate_nearest_callers();
         }
         if std::mem::take(&mut self.restart_wanted) {
             self.ticks = before;

@@ -1,9 +1,10 @@
 //! What the operations share: their result types, and ways to fetch and edit operands.
 
-use stampede_value::{Error, List, Str, Value};
+use stampede_value::{Error, Value};
 
 use super::returning;
 use crate::bytecode::Operand;
+use crate::exec::edits::Subject;
 use crate::exec::frame::Frame;
 use crate::exec::machine::Vm;
 use crate::tier::ProfiledInstruction;
@@ -27,24 +28,6 @@ pub(super) fn first<'a>(frame: Frame, instruction: &ProfiledInstruction) -> &'a 
     a
 }
 
-/// Turns a MOO index into an offset.
-#[inline(always)]
-pub(super) fn offset(index: i64, length: usize) -> Result<usize, Error> {
-    let offset = index.wrapping_sub(1) as usize;
-    if offset < length { Ok(offset) } else { Err(Error::Range) }
-}
-
-/// Whether two lists, maps or strings are one block.
-#[inline]
-pub(super) fn is_same(a: &Value, b: &Value) -> bool {
-    match (a, b) {
-        (Value::List(a), Value::List(b)) => a.ptr_eq(b),
-        (Value::Map(a), Value::Map(b)) => a.ptr_eq(b),
-        (Value::Str(a), Value::Str(b)) => a.ptr_eq(b),
-        _ => false,
-    }
-}
-
 /// All that the editor can put into its operand `a`.
 #[inline]
 pub(super) fn added_operands(frame: Frame, editor: &ProfiledInstruction) -> impl Iterator<Item = Operand> {
@@ -52,12 +35,38 @@ pub(super) fn added_operands(frame: Frame, editor: &ProfiledInstruction) -> impl
     listed.iter().copied().chain([editor.b, editor.c]).filter(|operand| *operand != Operand::NONE)
 }
 
-/// Operand `a`, unshared if nothing else will read it, for an edit that can no longer fail.
+/// Operand `a` of an instruction that edits it.
+#[derive(Clone, Copy)]
+pub(super) struct Edited<'a> {
+    vm: &'a Vm,
+    frame: Frame,
+    instruction: &'a ProfiledInstruction,
+}
+
 #[inline(always)]
-pub(super) fn taken_to_edit(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction) -> Value {
-    match instruction.is_returned {
-        true => taken_to_return(vm, frame, instruction).by_words(),
-        false => frame.steal(instruction, instruction.a),
+pub(super) fn edited<'a>(vm: &'a Vm, frame: Frame, instruction: &'a ProfiledInstruction) -> Edited<'a> {
+    Edited { vm, frame, instruction }
+}
+
+impl Subject for Edited<'_> {
+    #[inline(always)]
+    fn get<'a>(self) -> &'a Value {
+        self.frame.get(self.instruction.a)
+    }
+
+    #[inline(always)]
+    fn may_be_unshared_text(self) -> bool {
+        let Edited { instruction, .. } = self;
+        instruction.may_take(instruction.a) && self.get().as_str().is_some_and(|text| text.ref_count() == 1)
+            || instruction.is_returned && returning::may_reclaim(self.get())
+    }
+
+    #[inline(always)]
+    fn take(self) -> Value {
+        match self.instruction.is_returned {
+            true => taken_to_return(self.vm, self.frame, self.instruction).by_words(),
+            false => self.frame.steal(self.instruction, self.instruction.a),
+        }
     }
 }
 
@@ -65,53 +74,8 @@ pub(super) fn taken_to_edit(vm: &Vm, frame: Frame, instruction: &ProfiledInstruc
 #[inline(never)]
 fn taken_to_return(vm: &Vm, frame: Frame, instruction: &ProfiledInstruction) -> Value {
     let value = frame.steal(instruction, instruction.a);
-    if returning::may_reclaim(instruction, &value) && !vm.limits.include_variables {
-        returning::reclaim(frame, instruction, &value);
+    if returning::may_reclaim(&value) && !vm.limits.include_variables {
+        returning::reclaim(vm, frame, instruction, &value);
     }
     value.by_words()
-}
-
-/// Whether operand `a`, which is this string, may well turn out to be unshared.
-#[inline(always)]
-pub(super) fn is_editable_text(instruction: &ProfiledInstruction, text: &Value) -> bool {
-    instruction.may_take(instruction.a) && text.as_str().is_some_and(|text| text.ref_count() == 1)
-        || returning::may_reclaim(instruction, text)
-}
-
-/// Lets `edit` change operand `a`, in place if nothing else will read it. `edit` must not fail, and must
-/// own whatever else it uses, since another operand may be the same register.
-#[inline(always)]
-pub(super) fn edited(
-    vm: &Vm,
-    frame: Frame,
-    instruction: &ProfiledInstruction,
-    edit: impl FnOnce(&mut Value),
-) -> Value {
-    let mut value = taken_to_edit(vm, frame, instruction);
-    edit(&mut value);
-    value
-}
-
-#[inline(always)]
-pub(super) fn edited_list(
-    vm: &Vm,
-    frame: Frame,
-    instruction: &ProfiledInstruction,
-    edit: impl FnOnce(&mut List),
-) -> Value {
-    let Value::List(mut list) = taken_to_edit(vm, frame, instruction) else { unreachable!("it was a list") };
-    edit(&mut list);
-    list.into()
-}
-
-#[inline(always)]
-pub(super) fn edited_text(
-    vm: &Vm,
-    frame: Frame,
-    instruction: &ProfiledInstruction,
-    edit: impl FnOnce(&mut Str),
-) -> Value {
-    let Value::Str(mut text) = taken_to_edit(vm, frame, instruction) else { unreachable!("it was a string") };
-    edit(&mut text);
-    text.into()
 }

@@ -19,14 +19,26 @@ pub(super) fn get(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) 
     if let Value::Obj(id) = *target
         && let Some(value) = vm.world.peek_property(id, site, frame.programmer())
     {
+        study(vm, target, site);
         return Ok(instruction.fetch(value));
     }
-    vm.world.read_property(target, site, frame.programmer()).inspect(|value| instruction.note_result(value))
+    let result = vm.world.read_property(target, site, frame.programmer());
+    study(vm, target, site);
+    result.inspect(|value| instruction.note_result(value))
+}
+
+#[inline(always)]
+fn study(vm: &Vm, target: &Value, site: &PropSite) {
+    if vm.has_compiler() {
+        vm.world.study_property(target, site);
+    }
 }
 
 pub(super) fn get_named(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
     let name = frame.get(instruction.b).as_str().ok_or(Error::Type)?;
-    vm.world.read_property(first(frame, instruction), vm.named_sites.get(name), frame.programmer())
+    let result =
+        vm.world.read_property(first(frame, instruction), vm.named_sites.get(name), frame.programmer());
+    result.inspect(|value| instruction.note_result(value))
 }
 
 #[inline]
@@ -37,10 +49,12 @@ pub(super) fn set(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) 
         && let Some(slot) = vm.world.property_slot(id, site, frame.programmer())
     {
         slot.set(value.clone());
+        study(vm, target, site);
         return Ok(value.clone());
     }
     vm.world.write_property(target, site, value.clone(), frame.programmer())?;
-    log_wizard_change(vm, frame, instruction);
+    study(vm, target, site);
+    after_write(vm, frame, instruction);
     Ok(value.clone())
 }
 
@@ -48,14 +62,15 @@ pub(super) fn set_named(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruc
     let (target, value) = (first(frame, instruction), frame.get(instruction.c));
     let name = frame.get(instruction.b).as_str().ok_or(Error::Type)?;
     vm.world.write_property(target, vm.named_sites.get(name), value.clone(), frame.programmer())?;
-    log_wizard_change(vm, frame, instruction);
+    after_write(vm, frame, instruction);
     Ok(value.clone())
 }
 
-fn log_wizard_change(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) {
-    let Some(id) = vm.world.take_wizard_change() else { return };
+fn after_write(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) {
     frame.set_instruction(instruction);
     vm.top = Some(frame);
+    vm.refresh();
+    let Some(id) = vm.world.take_wizard_change() else { return };
     let (prefix, event) =
         if vm.world.is_wizard(id) { ("", "Wizard bit set.") } else { ("DE", "Wizard bit unset.") };
     tracing::warn!("{prefix}WIZARDED: #{id} by programmer #{}", frame.programmer());

@@ -31,7 +31,19 @@ pub(super) fn jump(_: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) 
 }
 
 pub(super) fn fork(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
-    let delay = match *frame.get(instruction.a) {
+    start_fork(vm, frame, instruction, frame.get(instruction.a), |id| frame.register(instruction.dst).set(id))
+}
+
+/// `assign` puts the new task's id in the fork's variable, if it has one, before the variables are copied.
+#[inline(always)]
+pub(crate) fn start_fork(
+    vm: &mut Vm,
+    frame: Frame,
+    instruction: &ProfiledInstruction,
+    delay: &Value,
+    assign: impl FnOnce(Value),
+) -> Computed {
+    let delay = match *delay {
         Value::Int(seconds) => seconds as f64,
         Value::Float(seconds) if vm.dialect().has_loose_operators() => seconds,
         _ => return Err(Error::Type),
@@ -41,7 +53,7 @@ pub(super) fn fork(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction)
     }
     let id = vm.with_host(|vm, host| host.admit_fork(&vm.world, frame.programmer()))?;
     if instruction.dst != Operand::NONE {
-        frame.register(instruction.dst).set(Value::Int(id));
+        assign(Value::Int(id));
     }
     frame.set_instruction(instruction);
     let fork = Fork::capture(frame, frame.code().forks[instruction.aux as usize].clone());

@@ -6,9 +6,10 @@
 
 use stampede_value::Value;
 
-use super::operands::{Decided, added_operands, is_same, offset};
+use super::operands::{Decided, added_operands};
 use super::{arithmetic, building, indexing, intrinsics};
 use crate::bytecode::{Opcode, Root, Step, Update};
+use crate::exec::edits::{self, child, edit_child, is_same};
 use crate::exec::frame::Frame;
 use crate::exec::machine::Vm;
 use crate::tier::ProfiledInstruction;
@@ -30,22 +31,11 @@ fn try_in_place(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) ->
         Root::Variable(variable) => frame.register(variable),
         Root::Property { object, site } => {
             let site = &code.property_sites[site as usize];
-            let slot = match frame.get(object) {
-                Value::Obj(id) => {
-                    vm.world.property_slot(*id, site, frame.programmer()).map(std::ptr::from_mut)
-                }
-                Value::Waif(waif) => {
-                    let added =
-                        added_operands(frame, editor).flat_map(|operand| match operand.is_special() {
-                            true => frame.args(),
-                            false => std::slice::from_ref(frame.get(operand)),
-                        });
-                    vm.world.waif_property_place(waif, site, frame.programmer(), added)
-                }
-                other => {
-                    vm.world.anonymous_property_slot(other, site, frame.programmer()).map(std::ptr::from_mut)
-                }
-            };
+            let added = added_operands(frame, editor).flat_map(|operand| match operand.is_special() {
+                true => frame.args(),
+                false => std::slice::from_ref(frame.get(operand)),
+            });
+            let slot = vm.world.property_place(frame.get(object), site, frame.programmer(), added);
             let Some(slot) = slot else { return Ok(false) };
             slot
         }
@@ -70,18 +60,8 @@ fn try_in_place(vm: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) ->
 fn has_room(vm: &Vm, frame: Frame, plan: &Update, editor: &ProfiledInstruction) -> bool {
     let Some(outermost) = plan.path.first() else { return true };
     let growth = added_operands(frame, editor)
-        .try_fold(64, |sum, operand| (!operand.is_special()).then(|| sum + frame.get(operand).bytes()));
-    let limit = vm.limits.list_bytes.min(vm.limits.map_bytes);
-    growth.is_some_and(|growth| frame.get(outermost.container).bytes() + growth <= limit)
-}
-
-#[inline(always)]
-fn child<'a>(container: &'a Value, key: &Value) -> Option<&'a Value> {
-    match (container, key) {
-        (Value::List(list), Value::Int(index)) => offset(*index, list.len()).ok().map(|at| &list[at]),
-        (Value::Map(map), _) if key.is_key() => map.get(key),
-        _ => None,
-    }
+        .try_fold(0, |sum, operand| (!operand.is_special()).then(|| sum + frame.get(operand).bytes()));
+    growth.is_some_and(|growth| edits::has_room(&vm.limits, frame.get(outermost.container), growth))
 }
 
 fn edit_within(
@@ -108,13 +88,8 @@ fn edit_within(
     if step.container.is_temporary() {
         frame.register(step.container).take().release();
     }
-    let key = frame.get(step.key);
-    let edit = |inner: &mut Value| edit_within(vm, frame, inner, deeper, editor);
-    let edited = match (&mut *place, key) {
-        (Value::List(list), Value::Int(index)) => list.edit(*index as usize - 1, edit),
-        (Value::Map(map), _) => map.edit(key, edit).unwrap_or(false),
-        _ => false,
-    };
+    let edited =
+        edit_child(place, frame.get(step.key), |inner| edit_within(vm, frame, inner, deeper, editor));
     if !edited && step.container.is_temporary() {
         *frame.register(step.container) = place.clone();
     }

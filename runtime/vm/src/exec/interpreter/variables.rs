@@ -3,8 +3,9 @@
 use stampede_lang::ast::Predefined;
 use stampede_value::{Error, List, Value};
 
-use super::operands::{Computed, Decided, first, offset};
+use super::operands::{Computed, Decided, first};
 use crate::bytecode::Need;
+use crate::exec::edits::offset;
 use crate::exec::frame::Frame;
 use crate::exec::machine::Vm;
 use crate::tier::{ProfiledInstruction, Status, type_bit};
@@ -23,7 +24,9 @@ pub(super) fn load(_: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) 
 }
 
 pub(super) fn predefined(_: &mut Vm, frame: Frame, instruction: &ProfiledInstruction) -> Computed {
-    Ok(frame.predefined(Predefined::ALL[instruction.aux as usize]))
+    let value = frame.predefined(Predefined::ALL[instruction.aux as usize]);
+    instruction.note_result(&value);
+    Ok(value)
 }
 
 #[inline(always)]

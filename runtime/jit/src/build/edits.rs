@@ -1,0 +1,296 @@
+//! Operations that give a new list, string or map, often a changed copy of an old one.
+
+use std::rc::Rc;
+
+use stampede_vm::Limits;
+use stampede_vm::abi::operators::Edit;
+use stampede_vm::bytecode::{Instruction, Opcode, Operand, Root};
+use stampede_vm::tier::{ExitReason, history};
+
+use super::builder::Builder;
+use super::state::{CallArguments, FrameState};
+use super::{control, failures, operators, variables};
+use crate::hir::helpers::Helper;
+use crate::hir::{Address, Condition, IntOp, Node, Op, types};
+
+/// A literal with more items than this, once its splices are expanded, is built by a loop.
+const MOST_ITEMS: usize = 32;
+const MOST_PIECES: usize = 12;
+
+/// How many callers return the result at once, and whether the next one overwrites a variable with it.
+fn callers_that_give_up(b: &Builder) -> (usize, Option<Operand>) {
+    let mut returning = 0;
+    for caller in b.state.frames.iter().rev().skip(1) {
+        let instructions = &b.request.verbs[caller.verb].instructions;
+        match &instructions[caller.at + 1] {
+            next if next.a != instructions[caller.at].dst => return (returning, None),
+            next if next.op == Opcode::Return => returning += 1,
+            next => {
+                return (returning, (next.op == Opcode::Move && !next.dst.is_temporary()).then_some(next.dst));
+            }
+        }
+    }
+    (returning, None)
+}
+
+fn is_last_edit(b: &Builder) -> bool {
+    b.instruction().is_returned && !b.request.settings.shows_variables
+}
+
+/// Leaves to the interpreter a last edit of a large argument that the outermost frame's caller could give up.
+fn offer_to_caller(b: &mut Builder, subject: Node) {
+    let may_be_argument =
+        matches!(b.function[b.function.root(subject)].op, Op::Argument(_) | Op::ArgumentAt | Op::Parameter);
+    if is_last_edit(b)
+        && may_be_argument
+        && b.types(subject) & types::HEAP != 0
+        && callers_that_give_up(b).0 + 1 == b.state.frames.len()
+    {
+        let frame = b.floating(Op::Frame(0));
+        let is_worth_it = b.emit(Op::Helper(Helper::IsWorthReclaiming), &[frame, subject]);
+        b.check(is_worth_it, false, b.routine_exit(ExitReason::Interpreted));
+    }
+}
+
+/// Finishes an edit. If the verb returns its result at once, the variables that nothing will read again give up the
+/// subject, as they do in the interpreter, so that no later snapshot keeps it from being edited in place.
+fn complete(b: &mut Builder, result: Node, subject: Node) {
+    let gives_up = is_last_edit(b);
+    b.complete(result, &[subject]);
+    if !gives_up || b.types(subject) & types::HEAP == 0 {
+        return;
+    }
+    let (returning, overwritten) = callers_that_give_up(b);
+    let (root, zero) = (b.function.root(subject), b.int(0));
+    let is_subject = |value: Node| b.function.root(value) == root;
+    let first_ending = b.state.frames.len() - 1 - returning;
+    if b.state.frames[first_ending.saturating_sub(1)..].iter().any(|frame| is_subject(frame.this())) {
+        return;
+    }
+    let (callers, ending) = b.state.frames.split_at_mut(first_ending);
+    // The outermost frame keeps its variables where machine code has left them, if it was entered at a loop.
+    let give_up = |register: &mut Node| {
+        if is_subject(*register) && !matches!(b.function[root].op, Op::Register(_)) {
+            *register = zero;
+        }
+    };
+    let result_register = ending.last().map(|own| b.request.verbs[own.verb].instructions[own.at].a.index());
+    let innermost = ending.len() - 1;
+    for (depth, FrameState { registers, arguments, callee, verb, .. }) in ending.iter_mut().enumerate() {
+        let variables = super::state::FIRST_VARIABLE
+            ..b.request.verbs[*verb].variables_end as usize / size_of::<stampede_value::Value>();
+        let is_result = |index: usize| depth == innermost && Some(index) == result_register;
+        variables.filter(|index| !is_result(*index)).for_each(|index| give_up(&mut registers[index]));
+        if callee.is_some() {
+            *arguments = CallArguments::Listed(Rc::default());
+        }
+    }
+    if let Some((caller, variable)) = callers.last_mut().zip(overwritten) {
+        give_up(&mut caller.registers[variable.index()]);
+    }
+}
+
+pub fn generic(b: &mut Builder, edit: Edit, operands: &[Node]) {
+    offer_to_caller(b, operands[0]);
+    let op = Op::Helper(Helper::Edit(edit));
+    // Only an edit that exits when it fails can be in place.
+    let result = match edit {
+        Edit::Add | Edit::Slice => failures::attempt(b, op, operands),
+        _ => b.emit_with_exit(op, operands, b.failure_exit()),
+    };
+    complete(b, result, operands[0]);
+}
+
+/// The pieces as one string, or exits if that would be too long.
+pub fn join(b: &mut Builder, pieces: &[Node]) -> Node {
+    let length = b.cursor().total(Op::Length, pieces);
+    b.checked_with(Condition::LessOrEqual, length, b.request.settings.string_length as i64, b.failure_exit());
+    b.emit(Op::Join, pieces)
+}
+
+/// A chain such as `a + b + c` is joined once, at its end.
+pub fn concatenate(b: &mut Builder, left: Node, right: Node) {
+    let earlier = &b.function[left];
+    let is_link = earlier.op == Op::Join && !earlier.is_named && earlier.args.len() < MOST_PIECES;
+    let mut pieces = if is_link { earlier.args.to_vec() } else { vec![left] };
+    pieces.push(right);
+    if !is_link {
+        offer_to_caller(b, left);
+    }
+    let joined = join(b, &pieces);
+    complete(b, joined, pieces[0]);
+}
+
+pub fn slice(b: &mut Builder) {
+    let [base, from] = operators::guarded_pair(b, [types::STR, types::INT]);
+    let to = b.read(b.instruction().c);
+    let kind = b.types(base);
+    let is_usual = b.is_plain() || b.types(to) == types::INT && failures::recovery(b).is_none();
+    if !matches!(kind, types::STR | types::LIST) || b.types(from) != types::INT || !is_usual {
+        return generic(b, Edit::Slice, &[base, from, to]);
+    }
+    let to = b.guard(to, types::INT, b.failure_exit());
+    offer_to_caller(b, base);
+    let whole_length = b.emit(Op::Length, &[base]);
+    let is_empty = b.compare(Condition::Greater, from, to);
+    let (zero, before) = (b.int(0), b.compute_with(IntOp::Add, from, -1));
+    let [offset, end] = [before, to].map(|bound| b.emit(Op::Select, &[is_empty, zero, bound]));
+    let beyond = b.compute_with(IntOp::Add, whole_length, 1);
+    let wrong = if b.has_seen(history::FAILED) {
+        b.routine_exit(ExitReason::Error)
+    } else {
+        b.exit(ExitReason::Bounds)
+    };
+    b.checked(Condition::Below, end, beyond, wrong);
+    b.checked(Condition::Below, offset, beyond, wrong);
+    let length = b.compute(IntOp::Subtract, end, offset);
+    let offset = b.pinned(offset);
+    let part = b.emit(
+        if kind == types::STR { Op::Substring } else { Op::Helper(Helper::Sublist) },
+        &[base, offset, length],
+    );
+    complete(b, part, base);
+}
+
+pub fn set_index(b: &mut Builder) {
+    let instruction = b.instruction();
+    let guess = if instruction.op == Opcode::MapInsert {
+        [types::MAP, types::ANY]
+    } else {
+        [types::LIST, types::INT]
+    };
+    let [base, key] = operators::guarded_pair(b, guess);
+    let item = b.read(instruction.c);
+    if (b.types(base), b.types(key)) != (types::LIST, types::INT) {
+        return generic(b, Edit::SetIndex, &[base, key, item]);
+    }
+    let item = b.speculate(item, instruction.seen_result.get());
+    let offset = operators::checked_offset(b, base, key);
+    offer_to_caller(b, base);
+    let result = b.emit_with_exit(Op::SetItem, &[base, offset, item], b.failure_exit());
+    complete(b, result, base);
+}
+
+pub fn set_range(b: &mut Builder) {
+    let operands: Vec<Node> =
+        b.verb().operand_list(b.instruction()).iter().map(|operand| b.read(*operand)).collect();
+    generic(b, Edit::SetRange, &operands);
+}
+
+pub fn check_list(b: &mut Builder) {
+    let value = b.read(b.instruction().a);
+    b.guard(value, types::LIST, b.failure_exit());
+    b.complete_without_result(&[]);
+}
+
+/// With no check of its size.
+pub fn new_list(b: &mut Builder, items: &[Node]) -> Node {
+    let bytes = b.cursor().total(Op::Bytes, items);
+    b.emit(Op::NewList, &[&[bytes], items].concat())
+}
+
+/// A list literal's operands, with a bit for each that is spliced. Splices whose items are known are expanded.
+fn pieces(b: &mut Builder, literal: &Instruction, keeps_first: bool) -> (Vec<Node>, u32) {
+    let operands = b.verb().operand_list(literal);
+    let (mut pieces, mut spliced) = (Vec::new(), 0);
+    for (position, &operand) in operands.iter().enumerate() {
+        let items = match operand {
+            _ if !operand.is_splice() => CallArguments::Listed(Rc::from([b.read(operand)])),
+            _ if operand.is_special() => b.frame().arguments.clone(),
+            _ => {
+                let list = b.read(operand);
+                b.function
+                    .items(list)
+                    .map_or(CallArguments::Spread(list), |items| CallArguments::Listed(items.into()))
+            }
+        };
+        let room = MOST_ITEMS - pieces.len() - (operands.len() - position - 1);
+        match items {
+            CallArguments::Listed(items) if items.len() <= room && !(keeps_first && position == 0) => {
+                pieces.extend(&*items)
+            }
+            _ => {
+                spliced |= 1 << pieces.len();
+                pieces.push(if operand.is_special() {
+                    variables::argument_list(b, &items)
+                } else {
+                    b.read(operand)
+                });
+            }
+        }
+    }
+    (pieces, spliced)
+}
+
+pub fn make_list(b: &mut Builder) {
+    let (mut pieces, spliced) = pieces(b, b.instruction(), false);
+    if spliced == 0 {
+        let list = new_list(b, &pieces);
+        let room = b.request.settings.list_bytes - Limits::LIST_OVERHEAD;
+        b.checked_with(Condition::LessOrEqual, b.function[list].args[0], room as i64, b.failure_exit());
+        return b.complete(list, &pieces);
+    }
+    if spliced & 1 == 1 && b.is_plain() {
+        pieces[0] = b.guard(pieces[0], types::LIST, b.failure_exit());
+    }
+    match pieces[..] {
+        [list, item] if spliced == 1 && b.types(list) == types::LIST => {
+            offer_to_caller(b, list);
+            let longer = b.emit_with_exit(Op::Append, &[list, item], b.failure_exit());
+            complete(b, longer, list);
+        }
+        _ => generic(b, Edit::Splice(spliced), &pieces),
+    }
+}
+
+/// What the instruction after an `Update` does, and its operands.
+fn editor(b: &mut Builder) -> Option<(Edit, Vec<Node>)> {
+    let at = b.frame().at + 1;
+    let editor = &b.verb().instructions[at];
+    let has_run = b.has_seen(history::TAKEN);
+    let plain = [editor.a, editor.b, editor.c].into_iter().take_while(|operand| *operand != Operand::NONE);
+    let (edit, operands): (Edit, Vec<Operand>) = match editor.op {
+        _ if !has_run && (b.has_seen(history::PASSED) || editor.op == Opcode::Add) => return None,
+        Opcode::MakeList => {
+            let (pieces, spliced) = pieces(b, editor, true);
+            return Some((Edit::Splice(spliced), pieces));
+        }
+        Opcode::Add => (Edit::Add, vec![editor.a, editor.b]),
+        Opcode::Slice => (Edit::Slice, plain.collect()),
+        Opcode::SetIndex => (Edit::SetIndex, plain.collect()),
+        Opcode::SetRange => (Edit::SetRange, b.verb().operand_list(editor).to_vec()),
+        _ if b.verb().builtin(at)?.is_protected => return None,
+        _ => (Edit::Intrinsic(editor.intrinsic?), plain.collect()),
+    };
+    Some((edit, operands.into_iter().map(|operand| b.read(operand)).collect()))
+}
+
+pub fn update(b: &mut Builder) {
+    let instruction = b.instruction();
+    let plan = &b.verb().updates[instruction.aux as usize];
+    // A variable that is assigned in the middle of the statement no longer holds the outermost container.
+    let is_stale = matches!(plan.root, Root::Variable(variable) if plan.path.first().is_none_or(|step| step.container != variable));
+    let Some((edit, edited)) = editor(b).filter(|_| !is_stale) else {
+        b.use_ticks(0);
+        return b.frame_mut().at += 1;
+    };
+    let (mut operands, site) = match plan.root {
+        Root::Variable(_) => (Vec::new(), None),
+        Root::Property { object, site } => (
+            vec![b.read(object), b.frame().programmer()],
+            Some(Address(b.verb().properties[site as usize].site_address)),
+        ),
+    };
+    let steps: Vec<Node> =
+        plan.path.iter().flat_map(|step| [step.container, step.key]).map(|it| b.read(it)).collect();
+    operands.extend(steps.iter().chain(&edited));
+    let op = Op::Update { edit, depth: plan.path.len() as u8, site };
+    let result = b.emit_with_exit(op, &operands, b.routine_exit(ExitReason::Error));
+    let handed_over: Vec<Node> = steps.iter().step_by(2).chain(edited.first()).copied().collect();
+    if let Root::Variable(variable) = plan.root {
+        b.overwrite(variable, result);
+    }
+    b.state.owed_ticks += plan.ticks;
+    b.store_result(None, &handed_over);
+    control::go_to(b, instruction.target as usize);
+}
