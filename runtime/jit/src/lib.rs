@@ -37,7 +37,7 @@ pub struct JitOptions {
     pub print_assembly: bool,
     /// Likewise the SSA form, after each of these [`stages`].
     pub print_stages: Vec<String>,
-    /// Verify the SSA form after every pass, and not only after the last.
+    /// Verify the SSA form after every pass, and not only after the last, and panic at a fault. For tests.
     pub verifies_each_pass: bool,
     /// Leave machine code at every safepoint where the ticks left are a multiple of this. 1 means all.
     pub stress: Option<u32>,

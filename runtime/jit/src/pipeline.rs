@@ -17,13 +17,16 @@ pub fn optimize(
     name: &str,
 ) -> Result<Option<(Function, Vec<AssumptionId>)>, String> {
     let Some((mut function, assumptions)) = build(request, options.stress) else { return Ok(None) };
+    let is_strict = options.verifies_each_pass || cfg!(debug_assertions);
     let review = |function: &Function, stage: &str, is_last: bool| {
         if options.print_stages.iter().any(|wanted| wanted == stage) {
             eprintln!("; SSA of {name}, after {stage}\n{function}");
         }
-        let is_due = is_last || options.verifies_each_pass || cfg!(debug_assertions);
+        let is_due = is_last || is_strict;
         let verdict = if is_due { verify(function, is_last) } else { Ok(()) };
-        verdict.map_err(|fault| format!("the verifier found a fault after {stage}: {fault}"))
+        let verdict = verdict.map_err(|fault| format!("the verifier found a fault after {stage}: {fault}"));
+        assert!(verdict.is_ok() || !is_strict, "{verdict:?}\n{function}");
+        verdict
     };
     review(&function, BUILD, false)?;
     for (index, pass) in PASSES.iter().enumerate() {

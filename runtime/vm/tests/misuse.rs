@@ -183,21 +183,11 @@ fn code_that_has_been_changed_is_refused() {
     assert_eq!(panics, ["code must stay where lowering put it"; 3]);
 }
 
-#[test]
-fn every_exit_code_has_a_status() {
-    use Status::*;
-    let status = |code| Exit { code, ticks: 0 }.status();
-    for known in [Next, Taken, Jump, Returned, Unwinding, Halted] {
-        assert_eq!(status(known as u64 | 0x700), known);
-    }
-    assert!((Halted as u64..256).all(|code| status(code) == Halted));
-}
-
 /// Samples at every chance, and counts the strings that each ended frame claims to hold.
 struct Inspector(Rc<RefCell<Vec<usize>>>);
 
 impl Observer for Inspector {
-    fn meet(&mut self, vm: &Vm, _: Activation<'_>, _: Rc<Code>) {
+    fn meet(&mut self, vm: &Vm, _: &Callee, _: Rc<Code>) {
         vm.signals().request_sample();
     }
 

@@ -94,6 +94,10 @@ fn call_with(b: &mut Builder, arguments: CallArguments) {
             (facts.reach, facts.result)
         };
         let op = Op::Builtin { name: facts.name, id: b.instruction().aux, reach, result, arguments };
+        // The task could run out of ticks between the verbs that it calls and the assignment.
+        if effects::spends_ticks(op) && late_ticks > 0 {
+            return b.leave(b.routine_exit(ExitReason::Interpreted));
+        }
         let frame = b.floating(Op::Frame(b.frame().offset));
         frames::write_frames(b);
         b.use_ticks(late_ticks);

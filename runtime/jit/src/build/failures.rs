@@ -48,10 +48,15 @@ pub fn recover_if_listed(b: &mut Builder, recovery: Recovery, code: Node) {
 /// Goes on where `condition` is false, having let `end` deal with the way where it is true.
 pub fn divert(b: &mut Builder, condition: Node, end: impl FnOnce(&mut Builder)) {
     let otherwise = b.split(condition);
+    let before = otherwise.is_none().then(|| b.state.clone());
     if b.is_live() {
         end(b);
     }
     b.take_up(otherwise);
+    if let Some(before) = before {
+        // No way is left, but the rest of the instruction is still built, and needs its operands.
+        b.state = before;
+    }
 }
 
 /// Gives `a` where the condition holds. Otherwise the instruction fails with `error`.

@@ -148,6 +148,12 @@ impl<'a> Lowering<'a> {
         }
     }
 
+    /// The same value for another name, whose type may be less well known.
+    pub fn renamed(&mut self, node: Node) -> Lowered {
+        let Lowered { tag, payload } = self.lowered(node);
+        Lowered::parts(tag.unwrap_or_else(|| self.tag(node)), payload)
+    }
+
     fn as_word(&mut self, payload: Value) -> Value {
         match self.asm.builder.func.dfg.value_type(payload) {
             I8 => self.asm.ins().uextend(I64, payload),

@@ -116,7 +116,7 @@ pub fn convert(l: &mut Lowering, node: Node) -> Lowered {
             let tag = l.tag(args[0]);
             l.asm.mask(tag, layout::HEAP_BIT as i64 - 1)
         }
-        _ => return l.lowered(args[0]),
+        _ => return l.renamed(args[0]),
     })
 }
 
@@ -254,8 +254,8 @@ pub fn check(l: &mut Lowering, node: Node) -> Option<Lowered> {
     let args = &l.function[node].args;
     let (passes, result) = match l.function[node].op {
         Op::Guard(allowed) => {
-            let value = l.lowered(args[0]);
-            let tag = value.tag.unwrap_or_else(|| l.tag(args[0]));
+            let value = l.renamed(args[0]);
+            let tag = value.tag.expect("a renamed value has its tag");
             (l.asm.tag_within(tag, l.function.types(args[0]), allowed), Some(value))
         }
         Op::Checked(condition) => {

@@ -4,6 +4,8 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::aliases::Aliases;
+use super::folding::fold_constants;
+use super::inference::infer_types;
 use crate::hir::cfg::Cfg;
 use crate::hir::effects::{self, Freedom, Memory};
 use crate::hir::fold::{Cursor, Folded, fold};
@@ -88,6 +90,9 @@ pub fn remove_repeats(function: &mut Function) {
         at_end[block.index()] = versions;
     }
     function.apply_replacements();
+    // Narrower operands give narrower results, and may settle a branch.
+    infer_types(function);
+    fold_constants(function);
 }
 
 /// Gives an instruction the narrowest names for its operands, and says whether that has folded it away.
