@@ -81,6 +81,7 @@ pub enum Listing {
     Types,
     Fold,
     LoopTypes,
+    Bytes,
     Redundancy,
     Hoist,
     Allocations,

@@ -82,7 +82,12 @@ struct Block<T> {
 /// Where an anonymous object's handle keeps its 32-bit slot.
 pub const ANON_SLOT: usize = std::mem::offset_of!(Block<AnonData>, data.slot);
 
+pub const WAIF_CLASS: usize = std::mem::offset_of!(Block<WaifData>, data.class);
+pub const WAIF_OWNER: usize = std::mem::offset_of!(Block<WaifData>, data.owner);
+pub const WAIF_LAYOUT: usize = std::mem::offset_of!(Block<WaifData>, data.layout);
+
 /// A counted reference that compares by identity.
+#[repr(transparent)]
 pub struct Handle<T: Kind>(NonNull<Block<T>>);
 
 impl<T: Kind> Handle<T> {

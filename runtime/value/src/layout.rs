@@ -45,6 +45,10 @@ pub const SINGLE_BYTE_STRIDE: i64 = size_of::<string::Short>() as i64;
 
 /// 32 bits in an anonymous object's handle.
 pub const ANON_SLOT: i32 = handle::ANON_SLOT as i32;
+/// Words in a waif's handle.
+pub const WAIF_CLASS: i32 = handle::WAIF_CLASS as i32;
+pub const WAIF_OWNER: i32 = handle::WAIF_OWNER as i32;
+pub const WAIF_LAYOUT: i32 = handle::WAIF_LAYOUT as i32;
 
 /// What [`Value::bytes`] counts for a float, and for a string besides its text.
 pub const FLOAT_BYTES: i64 = 24;

@@ -28,6 +28,8 @@ mod map_iter;
 mod map_keys;
 mod map_leaves;
 mod search;
+#[cfg(target_arch = "x86_64")]
+mod sixteen;
 mod string;
 pub mod text;
 mod value;

@@ -2,6 +2,9 @@
 
 use std::cmp::Ordering;
 
+#[cfg(target_arch = "x86_64")]
+use crate::sixteen;
+
 const LOW_BITS: u64 = 0x0101_0101_0101_0101;
 /// The bit of each byte in which a capital differs from its small letter.
 pub(crate) const CASE_BITS: u64 = 0x20 * LOW_BITS;
@@ -97,6 +100,14 @@ fn is_wasteful(false_starts: usize, needle: &[u8], distance: usize) -> bool {
 pub fn find(haystack: &[u8], needle: &[u8], case_matters: bool) -> Option<usize> {
     let Some((&first, rest)) = needle.split_first() else { return Some(0) };
     let starts = &haystack[..haystack.len().checked_sub(rest.len())?];
+    #[cfg(target_arch = "x86_64")]
+    if let [.., last] = *rest
+        && (sixteen::LANES..=sixteen::LONGEST_SEARCH / needle.len()).contains(&starts.len())
+    {
+        let is_at = |at: usize| same(&haystack[at..][..needle.len()], needle, case_matters);
+        let cases = |byte| [byte, other_case(byte, case_matters)];
+        return sixteen::find(starts, cases(first), &haystack[rest.len()..], cases(last), is_at);
+    }
     let other = other_case(first, case_matters);
     let (mut from, mut false_starts) = (0, 0);
     while !is_wasteful(false_starts, needle, from) {
@@ -114,6 +125,10 @@ pub fn find(haystack: &[u8], needle: &[u8], case_matters: bool) -> Option<usize>
 pub fn find_either(one: u8, other: u8, text: &[u8]) -> Option<usize> {
     if text.len() > 64 {
         return memchr::memchr2(one, other, text);
+    }
+    #[cfg(target_arch = "x86_64")]
+    if text.len() >= sixteen::LANES {
+        return sixteen::find(text, [one, other], text, [one, other], |_| true);
     }
     let (words, tail) = text.as_chunks::<8>();
     for (index, word) in words.iter().enumerate() {
@@ -150,7 +165,7 @@ fn other_case(byte: u8, case_matters: bool) -> u8 {
     if !case_matters && byte.is_ascii_alphabetic() { byte ^ 0x20 } else { byte }
 }
 
-#[inline]
+#[inline(always)]
 fn same(left: &[u8], right: &[u8], case_matters: bool) -> bool {
     if case_matters { left.iter().eq(right) } else { eq_ignore_case(left, right) }
 }

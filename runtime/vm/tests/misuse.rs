@@ -6,10 +6,9 @@ use std::rc::Rc;
 
 use stampede_value::{Dialect, Error, List, NOTHING, ObjId, Str, Value};
 use stampede_vm::bytecode::Form;
-use stampede_vm::tier::{Exit, Status};
 use stampede_vm::{
-    Activation, Budget, Builtin, BuiltinResult, Callee, Code, Embedder, Fork, Moment, Observer, Outcome,
-    Stop, SuspendedTask, TaskStart, Vm,
+    Budget, Builtin, BuiltinResult, Callee, Code, Embedder, Fork, Moment, Observer, Outcome, Stop,
+    SuspendedTask, TaskStart, Vm,
 };
 use stampede_world::{VerbProgram, World};
 

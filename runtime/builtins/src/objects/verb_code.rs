@@ -12,8 +12,9 @@ use super::*;
 builtins!(
     /// The verb's lines, indented unless `indent` is false. One that a dump held but that does not compile
     /// comes as it was written.
+    #[builtin(reach = Reach::Frameless)]
     fn verb_code(
-        vm: &mut Vm,
+        vm: &Vm,
         host: &mut Host,
         object: AnyObject,
         verb: &Value,

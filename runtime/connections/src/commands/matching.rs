@@ -1,6 +1,6 @@
 //! Finding the object that a player means.
 
-use stampede_value::{AMBIGUOUS, FAILED_MATCH, NOTHING, ObjId, Str, Value};
+use stampede_value::{AMBIGUOUS, FAILED_MATCH, NOTHING, ObjId, Str, Value, text};
 use stampede_world::{PropSite, World};
 
 pub struct ObjectMatcher {
@@ -43,7 +43,7 @@ impl ObjectMatcher {
             let Some(object) = world.object(id) else { continue };
             let aliases = world.property_at(object, &self.aliases).and_then(Value::as_list);
             for name in aliases.into_iter().flatten().filter_map(Value::as_str).chain([object.name()]) {
-                if name.get(..wanted.len()).is_some_and(|start| start.eq_ignore_ascii_case(wanted)) {
+                if name.get(..wanted.len()).is_some_and(|start| text::eq_ignore_case(start, wanted)) {
                     let best = if name.len() == wanted.len() { &mut exact } else { &mut partial };
                     *best = if [FAILED_MATCH, id].contains(best) { id } else { AMBIGUOUS };
                 }

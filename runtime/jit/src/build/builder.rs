@@ -256,6 +256,10 @@ impl<'a> Builder<'a> {
                 let allowed = if wanted { types } else { !types & types::ANY };
                 self.guard(self.function[condition].args[0], allowed, resume);
             }
+            Op::Compare(holds) => {
+                let (a, b) = (self.function[condition].args[0], self.function[condition].args[1]);
+                self.checked(if wanted { holds } else { holds.negated() }, a, b, resume);
+            }
             _ => drop(self.emit_with_exit(Op::Check(wanted), &[condition], resume)),
         }
     }

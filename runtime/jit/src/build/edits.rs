@@ -26,7 +26,10 @@ fn callers_that_give_up(b: &Builder) -> (usize, Option<Operand>) {
             next if next.a != instructions[caller.at].dst => return (returning, None),
             next if next.op == Opcode::Return => returning += 1,
             next => {
-                return (returning, (next.op == Opcode::Move && !next.dst.is_temporary()).then_some(next.dst));
+                return (
+                    returning,
+                    (next.op == Opcode::Move && !next.dst.is_temporary()).then_some(next.dst),
+                );
             }
         }
     }
@@ -270,7 +273,8 @@ pub fn update(b: &mut Builder) {
     let plan = &b.verb().updates[instruction.aux as usize];
     // A variable that is assigned in the middle of the statement no longer holds the outermost container.
     let is_stale = matches!(plan.root, Root::Variable(variable) if plan.path.first().is_none_or(|step| step.container != variable));
-    let Some((edit, edited)) = editor(b).filter(|_| !is_stale) else {
+    let is_built_in = matches!(plan.root, Root::Property { site, .. } if b.verb().properties[site as usize].lacking_layout.is_none());
+    let Some((edit, edited)) = editor(b).filter(|_| !is_stale && !is_built_in) else {
         b.use_ticks(0);
         return b.frame_mut().at += 1;
     };

@@ -10,8 +10,13 @@ use super::control;
 use crate::hir::helpers::Helper;
 use crate::hir::{Condition, IntOp, Node, Op, types};
 
+fn wants_traceback(recovery: &Recovery) -> bool {
+    recovery.handler.is_some_and(|(arm, _)| arm.receives == Receives::Everything)
+}
+
+/// One that needs only an error's code.
 pub fn recovery(b: &Builder) -> Option<Recovery> {
-    b.verb().recovery(b.frame().at)
+    b.verb().recovery(b.frame().at).filter(|recovery| !wants_traceback(recovery))
 }
 
 pub fn recovery_from(b: &Builder, error: Error) -> Option<Recovery> {
@@ -93,6 +98,18 @@ fn unless_failed(b: &mut Builder, outcome: Node, end: impl FnOnce(&mut Builder))
 pub fn call(b: &mut Builder, op: Op, args: &[Node], callee_offset: u32) -> Node {
     let resume = Resume::Unfinished { callee_offset, teaches: !b.has_seen(history::FAILED) };
     let spends_ticks = crate::hir::effects::spends_ticks(op);
+    // A callee that raises has built the traceback already.
+    if let (Op::Call(_), Some(Recovery { errors, handler: Some((arm, base)) })) =
+        (op, b.verb().recovery(b.frame().at).filter(wants_traceback))
+    {
+        let outcome = b.emit(op, args);
+        return unless_failed(b, outcome, |b| {
+            let operands = [b.int(errors as i64), b.floating(Op::Frame(callee_offset))];
+            let exception = b.append_with_exit(Op::Helper(Helper::CatchWhole), &operands, resume);
+            b.state.needs_poll = true;
+            control::enter_handler(b, base, arm.target, &[exception]);
+        });
+    }
     // Without the `d` bit, what a verb raises still goes up the stack.
     let recovery = recovery(b).filter(|recovery| recovery.handler.is_some() || !matches!(op, Op::Call(_)));
     // A built-in may have changed the programmer before it failed.

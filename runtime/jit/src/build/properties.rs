@@ -43,27 +43,66 @@ fn load_from(b: &mut Builder, place: Node, offset: i32, types: types::TypeSet) -
     b.emit(Op::LoadValue { offset, types, lender: Lender::World }, &[place])
 }
 
+/// Exits unless the programmer may use a property. `holder` says whether it belongs to its holder's owner, and who that is.
+fn check_permissions(
+    b: &mut Builder,
+    permissions: Node,
+    flag: PropertyFlags,
+    holder: impl FnOnce(&mut Builder) -> (Node, Node),
+) {
+    let programmer = b.frame().programmer();
+    let is_wizard = is_wizard(b, programmer);
+    if b.function.word(is_wizard) == Some(1) {
+        return;
+    }
+    let is_open = b.compute_with(IntOp::And, permissions, flag.0.into());
+    let (follows_holder, holders_owner) = holder(b);
+    let holders_owner = b.emit(Op::Retag(types::INT), &[holders_owner]);
+    let fixed_owner = b.compute_with(IntOp::ShiftRightSigned, permissions, WorldLayout::OWNER_SHIFT);
+    let owner = b.emit(Op::Select, &[follows_holder, holders_owner, fixed_owner]);
+    let is_owner = b.compare(Condition::Equal, owner, programmer);
+    let allowed =
+        [is_owner, is_wizard].into_iter().fold(is_open, |any, other| b.compute(IntOp::Or, any, other));
+    b.check(allowed, true, b.failure_exit());
+}
+
 /// Exits unless the object has the property in the route's slot, and the programmer may use it.
 fn check_slot(b: &mut Builder, object: Node, route: SlotRoute, flag: PropertyFlags) {
     let permissions = b.emit_with_exit(Op::slot(route), &[object], b.exit(ExitReason::Type));
-    let programmer = b.frame().programmer();
-    let is_open = b.compute_with(IntOp::And, permissions, flag.0.into());
-    if b.object_facts(programmer).is_some_and(|facts| facts.is_wizard) {
-        is_wizard(b, programmer);
-    } else if flag == PropertyFlags::READ && !route.is_private {
-        b.check(is_open, true, b.exit(ExitReason::Type));
-    } else {
-        let follows_object = b.compute_with(IntOp::And, permissions, WorldLayout::FOLLOWS_OBJECT);
-        let objects_owner = load_from(b, object, WorldLayout::OBJECT_OWNER, types::OBJ);
-        let fixed_owner = b.compute_with(IntOp::ShiftRightSigned, permissions, WorldLayout::OWNER_SHIFT);
-        let objects_owner = b.emit(Op::Retag(types::INT), &[objects_owner]);
-        let owner = b.emit(Op::Select, &[follows_object, objects_owner, fixed_owner]);
-        let is_owner = b.compare(Condition::Equal, owner, programmer);
-        let is_wizard = is_wizard(b, programmer);
-        let allowed =
-            [is_owner, is_wizard].into_iter().fold(is_open, |any, other| b.compute(IntOp::Or, any, other));
-        b.check(allowed, true, b.failure_exit());
+    let is_for_wizard = b.object_facts(b.frame().programmer()).is_some_and(|facts| facts.is_wizard);
+    if flag == PropertyFlags::READ && !route.is_private && !is_for_wizard {
+        let is_open = b.compute_with(IntOp::And, permissions, flag.0.into());
+        return b.check(is_open, true, b.exit(ExitReason::Type));
     }
+    check_permissions(b, permissions, flag, |b| {
+        let follows_object = b.compute_with(IntOp::And, permissions, WorldLayout::FOLLOWS_OBJECT);
+        (follows_object, load_from(b, object, WorldLayout::OBJECT_OWNER, types::OBJ))
+    });
+}
+
+/// The waif's class. Exits unless that has the property in the route's slot, and the programmer may use it.
+fn check_waif_slot(b: &mut Builder, waif: Node, route: SlotRoute, flag: PropertyFlags) -> Node {
+    let class = b.emit(Op::Load(Field::WaifClass), &[waif]);
+    let class = valid_object(b, class, b.failure_exit());
+    // The interpreter brings a waif into line with a class that has changed.
+    let layouts = [b.emit(Op::Load(Field::WaifLayout), &[waif]), b.emit(Op::Load(Field::Layout), &[class])];
+    b.checked(Condition::Equal, layouts[0], layouts[1], b.routine_exit(ExitReason::Interpreted));
+    let permissions = b.emit_with_exit(Op::slot(route), &[class], b.exit(ExitReason::Type));
+    check_permissions(b, permissions, flag, |b| {
+        let follows_waif = b.compute_with(IntOp::And, permissions, PropertyFlags::CHOWN.0.into());
+        (follows_waif, b.emit(Op::Load(Field::WaifOwner), &[waif]))
+    });
+    class
+}
+
+fn read_from_waif(b: &mut Builder, waif: Node, (route, key): (SlotRoute, u64)) -> Node {
+    let class = check_waif_slot(b, waif, route, PropertyFlags::READ);
+    let key = b.address(key as usize);
+    let own = b.emit(Op::Helper(Helper::WaifValue), &[waif, key]);
+    let of_class =
+        |b: &mut Builder| b.emit_with_exit(Op::Place { index: route.index }, &[class], b.failure_exit());
+    let place = b.either(own, |b| b.pinned(own), of_class);
+    b.emit(Op::LoadValue { offset: 0, types: types::ANY, lender: Lender::Nobody }, &[place, waif])
 }
 
 fn read_by_route(b: &mut Builder, target: Node, route: PropertyRoute) -> Node {
@@ -99,18 +138,23 @@ fn recover_if_absent(b: &mut Builder, target: Node) {
         return;
     };
     let object = object_or_nothing(b, target);
-    let has_that_layout = |b: &mut Builder| {
-        let object = b.pinned(object);
-        let layout = b.emit(Op::Load(Field::Layout), &[object]);
+    let if_valid = |b: &mut Builder| {
+        let valid = b.pinned(object);
+        let layout = b.emit(Op::Load(Field::Layout), &[valid]);
         let lacking = b.address(lacking as usize);
-        b.compare(Condition::Equal, layout, lacking)
+        let is_absent = b.compare(Condition::Equal, layout, lacking);
+        failures::divert(b, is_absent, |b| failures::recover_from(b, recovery, Error::PropNf));
+        object
     };
-    let is_absent = b.either(object, has_that_layout, |b| b.int(0));
-    failures::divert(b, is_absent, |b| failures::recover_from(b, recovery, Error::PropNf));
+    b.either(object, if_valid, |_| object);
 }
 
 fn guarded_target(b: &mut Builder) -> Node {
     operators::guarded(b, b.instruction().a, b.instruction().seen_a.get(), types::OBJ)
+}
+
+fn waif_route(b: &Builder, target: Node) -> Option<(SlotRoute, u64)> {
+    site(b).waif_route.filter(|_| b.types(target) == types::WAIF && b.is_plain())
 }
 
 pub fn get(b: &mut Builder) {
@@ -124,6 +168,7 @@ pub fn get(b: &mut Builder) {
     let is_object = matches!(b.types(target), types::OBJ | types::ANON);
     let value = match facts.route {
         Some(route) if is_object && b.is_plain() => read_by_route(b, target, route),
+        _ if let Some(route) = waif_route(b, target) => read_from_waif(b, target, route),
         _ => {
             if is_object {
                 recover_if_absent(b, target);
@@ -163,6 +208,11 @@ pub fn set(b: &mut Builder) {
             let place = b.emit(Op::OwnPlace { index, is_wide }, &[object]);
             let op = Op::SetSlot { site: Address(facts.site_address) };
             b.emit_with_exit(op, &[value, target, programmer, object, place], b.failure_exit());
+        }
+        _ if let Some((route, key)) = waif_route(b, target) => {
+            check_waif_slot(b, target, route, PropertyFlags::WRITE);
+            let key = b.address(key as usize);
+            b.emit_with_exit(Op::Helper(Helper::SetWaifValue), &[target, key, value], b.failure_exit());
         }
         _ => {
             let helper = Helper::SetProperty { is_ordinary: facts.lacking_layout.is_some() };

@@ -69,6 +69,8 @@ pub enum Source {
     Stable,
     /// A property.
     World,
+    /// It is loaded from something that makes no promise to keep it.
+    Unlent,
     /// It is part of this operand.
     Inside(usize),
     /// It is the first operand.
@@ -137,8 +139,10 @@ pub fn of(op: Op) -> Effects {
         Op::ArgumentAt => MOVABLE.from(Stable),
         Op::Load(Field::Programmer) => MOVABLE.reading(Memory::HEADER),
         Op::Load(Field::VerbClass | Field::Layout | Field::Flags) => MOVABLE.reading(Memory::OBJECTS),
+        Op::Load(Field::WaifClass | Field::WaifOwner | Field::WaifLayout) => MOVABLE.reading(Memory::OBJECTS),
         Op::Load(_) => MOVABLE,
         Op::LoadValue { lender: Lender::World, .. } => MOVABLE.reading(Memory::VALUES).from(World),
+        Op::LoadValue { lender: Lender::Nobody, .. } => MOVABLE.reading(Memory::VALUES).from(Source::Unlent),
         Op::LoadValue { lender: Lender::Callers, .. } => MOVABLE.from(Stable),
         Op::LoadValue { lender: Lender::Container, .. } => MOVABLE.from(Inside(1)),
 
@@ -157,9 +161,10 @@ pub fn of(op: Op) -> Effects {
         Op::ByteText => MOVABLE.from(Stable),
         Op::NewList => REMOVABLE.calling(),
         Op::Join | Op::Substring => REMOVABLE.slow(),
-        Op::Append | Op::SetItem => Effects { may_be_slow: true, ..FIXED },
+        Op::Append => FIXED.slow(),
+        Op::SetItem => Effects { may_be_slow: true, ..FIXED },
         Op::Update { site: None, .. } => FIXED.slow(),
-        Op::Update { site: Some(_), .. } => FIXED.slow().writing(Memory::WORLD),
+        Op::Update { site: Some(_), .. } => FIXED.slow().writing(Memory::PROPERTIES),
 
         Op::Object { .. } | Op::IsWizard | Op::Slot { .. } => MOVABLE.reading(Memory::OBJECTS),
         Op::FindVerb { .. } => MOVABLE.reading(Memory::OBJECTS),
@@ -199,7 +204,9 @@ fn of_helper(helper: Helper) -> Effects {
         FindVerb | FindNamedVerb => REMOVABLE.calling().reading(Memory::WORLD),
         FindPass | CalleePlayer => MOVABLE.calling().reading(Memory::OBJECTS),
         Fork => FIXED.slow(),
-        Meter | Catch => FIXED.calling(),
+        WaifValue => MOVABLE.calling().reading(Memory::PROPERTIES),
+        SetWaifValue => FIXED.calling().writing(Memory::PROPERTIES),
+        Meter | Catch | CatchWhole => FIXED.calling(),
     }
 }
 
@@ -245,6 +252,8 @@ pub fn spends_ticks(op: Op) -> bool {
 /// The types that an operand must have.
 pub fn operand_types(op: Op, position: usize) -> TypeSet {
     match (op, position) {
+        (Op::Load(Field::WaifClass | Field::WaifOwner | Field::WaifLayout), _) => types::WAIF,
+        (Op::Helper(Helper::WaifValue | Helper::SetWaifValue), 0) => types::WAIF,
         (Op::Int(_) | Op::Compare(_) | Op::Checked(_) | Op::Check(_) | Op::Branch(..) | Op::ToFloat, _) => {
             types::WORD
         }
@@ -308,7 +317,13 @@ pub fn result_types(function: &Function, node: Node) -> TypeSet {
         Op::Constant(constant) => types::of_tag(constant.tag),
         Op::Register(offset) if offset as usize == PLAYER.offset() => types::OBJ,
         Op::Register(_) | Op::Argument(_) | Op::TakeRegister(_) | Op::ArgumentAt | Op::Item => types::ANY,
-        Op::Load(Field::Programmer | Field::CallersProgrammer | Field::CalleeOwner) => types::OBJ,
+        Op::Load(
+            Field::Programmer
+            | Field::CallersProgrammer
+            | Field::CalleeOwner
+            | Field::WaifClass
+            | Field::WaifOwner,
+        ) => types::OBJ,
         Op::LoadValue { types, .. } | Op::Retag(types) => types,
         Op::Float(_) | Op::ToFloat => types::FLOAT,
         Op::Select => operand(1) | operand(2),

@@ -36,6 +36,9 @@ pub enum Helper {
     Fork,
     Meter,
     Catch,
+    CatchWhole,
+    WaifValue,
+    SetWaifValue,
 }
 
 /// One parameter of the function. Those that stand for operands take them in order.
@@ -137,6 +140,9 @@ impl Helper {
             Helper::IsWorthReclaiming => (calls::is_worth_reclaiming as _, &[Word, Parts], INT),
             Helper::Fork => (calls::fork as _, &[Vm, Word, Parts], DONE),
             Helper::Meter => (calls::meter as _, &[Vm, Word, Word, Word], Returns::Nothing),
+            Helper::CatchWhole => (calls::catch_whole as _, &[Vm, Word, Word], Returns::Parts(types::LIST)),
+            Helper::WaifValue => (properties::waif_value as _, &[Word, Word], INT),
+            Helper::SetWaifValue => (properties::set_waif_value as _, &[Vm, Word, Word, Parts], DONE),
             Helper::Catch => (calls::catch as _, &[Vm, Word, Word], INT),
         };
         Signature { address: function as usize, parameters, detail, returns }

@@ -242,6 +242,8 @@ pub enum Lender {
     /// Callers do not change while machine code runs.
     Callers,
     Container,
+    /// A waif can be freed at any release. The second operand keeps it alive for the load.
+    Nobody,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -257,6 +259,10 @@ pub enum Field {
     VerbClass,
     Layout,
     Flags,
+    WaifClass,
+    WaifOwner,
+    /// That of its class when its values were last brought into line with that.
+    WaifLayout,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

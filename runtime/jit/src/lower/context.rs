@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use stampede_value::layout;
 use stampede_vm::abi::offsets;
 
-use super::assembler::{Assembler, Target};
+use super::assembler::{Assembler, Target, WORD};
 use super::exits::{self, Exits, Plan};
 use crate::hir::cfg::Cfg;
 use crate::hir::{Block, Function, Node, Op, types};
@@ -35,6 +35,8 @@ pub struct Lowering<'a> {
     pub exits: Exits,
     pub vm: Value,
     pub frame: Value,
+    /// Copies of those two for cold code, so that it keeps neither in a register.
+    spare_roots: ir::StackSlot,
     pub ticks: Value,
     /// Whether the current block is in a loop, and whether that loop makes no call on its usual way round.
     pub is_in_loop: bool,
@@ -57,12 +59,17 @@ impl<'a> Lowering<'a> {
         context: &'a mut FunctionBuilderContext,
     ) -> Self {
         let (mut asm, parameters) = Assembler::for_entry_point(target, out, context);
+        // Each address is made afresh, since Cranelift would keep one that it had seen before in a register.
+        let spare_roots = asm.stack_slot(3 * WORD as u32);
+        let start = asm.ins().stack_addr(I64, spare_roots, 0);
+        [0, 1].into_iter().for_each(|index| asm.store(parameters[index], start, (index as i32 + 1) * WORD));
         Lowering {
             function,
             exits: Exits::new(plan, &mut asm),
             asm,
             vm: parameters[0],
             frame: parameters[1],
+            spare_roots,
             ticks: parameters[2],
             is_in_loop: false,
             is_in_tight_loop: false,
@@ -72,6 +79,14 @@ impl<'a> Lowering<'a> {
             blocks: vec![None; function.blocks.len()],
             ticks_on_entry: vec![None; function.blocks.len()],
         }
+    }
+
+    /// The VM and the outermost frame, from the native stack.
+    pub fn reload_roots(&mut self) -> [Value; 2] {
+        [0, 1].map(|index| {
+            let place = self.asm.ins().stack_addr(I64, self.spare_roots, (index + 1) * WORD);
+            self.asm.load(I64, place, 0)
+        })
     }
 
     fn block(&mut self, block: Block) -> ir::Block {
@@ -243,7 +258,11 @@ impl<'a> Lowering<'a> {
             let result = usual(l, slow);
             l.asm.jump(done, &[result]);
             l.asm.enter(slow, true);
-            rare(l)
+            let usual_vm = l.vm;
+            [l.vm, _] = l.reload_roots();
+            let result = rare(l);
+            l.vm = usual_vm;
+            result
         })
     }
 

@@ -75,7 +75,8 @@ impl Plan {
         let is_tight: Vec<bool> = cfg.loops.iter().map(|around| !around.calls(function)).collect();
         let mut roots: Vec<Node> = homes.keys().copied().collect();
         roots.sort_unstable();
-        let mut words = 0;
+        // Only the call that reads them all needs the address of the first, which is then not kept in a register.
+        let mut words = 1;
         for root in roots {
             let home = homes.get_mut(&root).expect("it is a key");
             home.first_word = words;
@@ -206,9 +207,10 @@ pub fn emit_all(mut l: Lowering) -> Box<ExitTable> {
         l.asm.enter(tail, true);
         let table_address = l.asm.address(std::ptr::from_ref::<ExitTable>(&table).expose_provenance());
         let saved = l.asm.ins().stack_addr(I64, l.exits.saved, 0);
+        let [vm, frame] = l.reload_roots();
         let outcome = l.asm.call(
             deoptimize as *const () as usize,
-            &[l.vm, l.frame, ticks, table_address, number, saved],
+            &[vm, frame, ticks, table_address, number, saved],
             2,
         );
         l.asm.ins().return_(&outcome);

@@ -44,6 +44,13 @@ pub fn lower(
                 nodes = counts::release_run(&mut l, nodes);
                 continue;
             }
+            if let [check, rest @ ..] = later
+                && let Some(result) = objects::look_up_or_exit(&mut l, *node, *check)
+            {
+                [*node, *check].into_iter().for_each(|same| l.define(same, result));
+                nodes = rest;
+                continue;
+            }
             if let Some(result) = lower_instruction(&mut l, *node) {
                 l.define(*node, result);
             }

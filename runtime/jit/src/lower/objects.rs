@@ -8,7 +8,7 @@ use stampede_vm::abi::{Flag, WorldLayout, calls, offsets, properties};
 
 use super::context::{Lowered, Lowering};
 use super::counts;
-use crate::hir::{Address, Field, Node, Op, types};
+use crate::hir::{Address, Condition, Field, Node, Op, types};
 
 pub fn load(l: &mut Lowering, node: Node) -> Lowered {
     let args = &l.function[node].args;
@@ -36,6 +36,9 @@ pub fn load(l: &mut Lowering, node: Node) -> Lowered {
         Field::CalleeCode => l.asm.load(I64, base, offsets::CALLEE_CODE),
         Field::CalleeOwner => l.asm.load(I64, base, offsets::CALLEE_OWNER),
         Field::VerbClass => l.asm.load(I64, base, WorldLayout::OBJECT_VERB_CLASS),
+        Field::WaifClass => l.asm.load(I64, base, layout::WAIF_CLASS),
+        Field::WaifOwner => l.asm.load(I64, base, layout::WAIF_OWNER),
+        Field::WaifLayout => l.asm.load(I64, base, layout::WAIF_LAYOUT),
         Field::Layout => l.asm.load(I64, base, WorldLayout::OBJECT_LAYOUT),
     })
 }
@@ -127,23 +130,59 @@ fn slot(l: &mut Lowering, node: Node, object: Value, index: u32, id: Address) ->
 }
 
 fn find_verb(l: &mut Lowering, selector: Address, this: Node, object: Value) -> Value {
-    let in_first_place = |l: &mut Lowering, elsewhere| {
+    let in_table = |l: &mut Lowering, elsewhere| {
         l.asm.continue_if(object, elsewhere);
-        let (class, selector) =
-            (l.asm.load(I64, object, WorldLayout::OBJECT_VERB_CLASS), l.asm.address(selector.0));
+        let class = l.asm.load(I64, object, WorldLayout::OBJECT_VERB_CLASS);
+        let selector = l.asm.address(selector.0);
         let [table, mask] =
             [offsets::SELECTOR_TABLE, offsets::SELECTOR_MASK].map(|offset| l.asm.load(I64, selector, offset));
-        let index = l.asm.ins().band(class, mask);
+        let ((probe, place), taken, was_cold) = (l.asm.block_with_word(), l.asm.block(), l.asm.is_cold());
+        l.asm.jump(probe, &[class]);
+        l.asm.enter(probe, was_cold);
+        let index = l.asm.ins().band(place, mask);
         let entry = l.asm.element(table, index);
         let known = l.asm.load(I64, entry, offsets::ENTRY_CLASS);
         let is_there = l.asm.ins().icmp(IntCC::Equal, known, class);
-        l.asm.continue_if(is_there, elsewhere);
+        let there = l.asm.block();
+        l.asm.ins().brif(is_there, there, &[], taken, &[]);
+        l.asm.enter(taken, true);
+        let is_other_class = l.asm.compare(IntCC::NotEqual, known, offsets::NO_CLASS as i64);
+        let next = l.asm.add(place, 1);
+        l.asm.ins().brif(is_other_class, probe, &[next.into()], elsewhere, &[]);
+        l.asm.enter(there, was_cold);
         l.asm.load(I64, entry, offsets::ENTRY_FOUND)
     };
-    l.with_slow_path(in_first_place, |l| {
+    l.with_slow_path(in_table, |l| {
         let ([tag, payload], selector) = (l.parts(this), l.asm.address(selector.0));
         l.call_rarely(calls::find_verb as *const () as usize, &[l.vm, selector, tag, payload], 1)[0]
     })
+}
+
+fn table_index(l: &mut Lowering, target: Node, is_anonymous: bool) -> Value {
+    let word = l.word(target);
+    if is_anonymous { l.asm.load_narrow(I32, word, layout::ANON_SLOT) } else { word }
+}
+
+/// A look-up that may give 0, if `check` exits where it does. Together they need not make the 0 and then test it.
+pub fn look_up_or_exit(l: &mut Lowering, node: Node, check: Node) -> Option<Lowered> {
+    let function = l.function;
+    let is_null_check = function[check].op == Op::Checked(Condition::NotEqual)
+        && function[check].args[0] == node
+        && function.word(function[check].args[1]) == Some(0);
+    let first = *function[node].args.first().filter(|_| is_null_check)?;
+    Some(Lowered::word(match function[node].op {
+        Op::Object { is_anonymous } => {
+            let (index, exit) = (table_index(l, first, is_anonymous), l.exit(check));
+            let object = table_entry(l, is_anonymous, index, exit, &[]);
+            l.asm.continue_if(object, exit);
+            object
+        }
+        Op::OwnPlace { index, is_wide } => {
+            let (object, exit) = (l.word(first), l.exit(check));
+            own_place(l, object, index, is_wide, (exit, &[]))
+        }
+        _ => return None,
+    }))
 }
 
 pub fn look_up(l: &mut Lowering, node: Node) -> Lowered {
@@ -151,7 +190,7 @@ pub fn look_up(l: &mut Lowering, node: Node) -> Lowered {
     let (first, nothing) = (l.word(args[0]), l.asm.word(0));
     Lowered::word(match l.function[node].op {
         Op::Object { is_anonymous } => {
-            let index = if is_anonymous { l.asm.load_narrow(I32, first, layout::ANON_SLOT) } else { first };
+            let index = table_index(l, args[0], is_anonymous);
             l.joined(|l, done| table_entry(l, is_anonymous, index, done, &[nothing]))
         }
         Op::IsWizard => l.joined(|l, done| {

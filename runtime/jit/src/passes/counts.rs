@@ -100,6 +100,7 @@ fn loaded_holding(function: &Function, liveness: &Liveness, hazards: &Hazards, n
     let loan = match (effects::of(function[value].op).source, container(function, value)) {
         (Source::Stable, _) => Holding::Stable,
         (Source::World, _) => Holding::World,
+        (Source::Unlent, _) => Holding::Retained,
         (_, Some(outer)) => match holding_of(function, outer) {
             Holding::Owned | Holding::Retained | Holding::Uncounted => Holding::Inside(outer),
             loan => loan,

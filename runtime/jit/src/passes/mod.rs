@@ -3,6 +3,7 @@
 mod aliases;
 mod allocations;
 mod branches;
+mod bytes;
 mod counts;
 mod floats;
 mod folding;
@@ -20,10 +21,11 @@ pub struct Pass {
     pub run: fn(&mut Function),
 }
 
-pub const PASSES: [Pass; 10] = [
+pub const PASSES: [Pass; 11] = [
     Pass { name: "types", run: inference::infer_types },
     Pass { name: "fold", run: folding::fold_constants },
     Pass { name: "loop-types", run: hoisting::speculate_on_loop_types },
+    Pass { name: "bytes", run: bytes::unbox_bytes },
     Pass { name: "redundancy", run: redundancy::remove_repeats },
     Pass { name: "hoist", run: hoisting::hoist_invariants },
     Pass { name: "allocations", run: allocations::remove_unused },

@@ -3,7 +3,7 @@
 use std::mem::ManuallyDrop;
 
 use stampede_lang::ast::Predefined;
-use stampede_value::{Error, List, NOTHING, ObjId, Str, Value};
+use stampede_value::{List, NOTHING, ObjId, Str, Value};
 
 use super::values::values;
 use crate::exec::builtin::{BuiltinId, CallToken, Stop};
@@ -15,28 +15,21 @@ use crate::exec::metering::Moment;
 use crate::exec::unwind::Unwinding;
 use crate::tier::{Callee, Code, Found, Selector, Status};
 
-/// A look-up may compile a verb. Should that panic, it will again in the interpreter.
-#[inline(always)]
-fn attempt(find: impl FnOnce() -> Result<Found, Error>) -> Found {
-    let found = std::panic::catch_unwind(std::panic::AssertUnwindSafe(find));
-    found.map_or(Found::UNKNOWN, |found| found.unwrap_or_else(Found::error))
-}
-
 /// # Safety
 /// `selector` must be the address from a request.
 pub unsafe extern "C" fn find_verb(vm: &mut Vm, selector: *const (), this: Parts) -> Found {
     // SAFETY: the call site keeps it alive.
     let (selector, this) = (unsafe { &*selector.cast::<Selector>() }, this.value());
-    attempt(|| Ok(vm.find_verb(selector, &this, vm.receiver(&this)?)))
+    vm.receiver(&this).map_or_else(Found::error, |receiver| vm.find_verb(selector, &this, receiver))
 }
 
 pub extern "C" fn find_named_verb(vm: &mut Vm, name: ManuallyDrop<Str>, this: Parts) -> Found {
     let this = this.value();
-    attempt(|| Ok(vm.find_named_verb(&name, &this, vm.receiver(&this)?)))
+    vm.receiver(&this).map_or_else(Found::error, |receiver| vm.find_named_verb(&name, &this, receiver))
 }
 
 pub extern "C" fn find_pass(vm: &mut Vm, current: &Callee) -> Found {
-    attempt(|| Ok(vm.find_pass(current)))
+    vm.find_pass(current)
 }
 
 pub extern "C" fn callee_player(vm: &Vm, programmer: ObjId, assigned: Parts, original: ObjId) -> ObjId {
@@ -113,6 +106,17 @@ pub unsafe extern "C" fn call_builtin(
             }
         }
     })
+}
+
+/// Takes all that a handler is given of an exception that the verb at `callee` has raised, if `errors` has its bit.
+pub extern "C" fn catch_whole(vm: &mut Vm, errors: u64, callee: Frame) -> Parts {
+    let (None, None, Some(Unwinding::Raise { tuple: Some(tuple), .. })) =
+        (&vm.halt, &vm.stopped, &vm.unwinding)
+    else {
+        return Parts::UNKNOWN;
+    };
+    let tuple = tuple.clone();
+    if catch(vm, errors, callee) == Found::UNKNOWN { Parts::UNKNOWN } else { Parts::of(tuple.into()) }
 }
 
 /// Takes the error that a call has ended with, if `errors` has its bit. One that a verb raised is taken only if

@@ -6,6 +6,8 @@ use crate::exec::frame::Header;
 use crate::exec::machine::Vm;
 use crate::tier::{Callee, Code, Selector, TableEntry};
 
+pub use crate::tier::NO_CLASS;
+
 macro_rules! offsets {
     ($($name:ident = $type:ident . $($field:ident).+;)*) => {
         $(pub const $name: i32 = offset_of!($type, $($field).+) as i32;)*

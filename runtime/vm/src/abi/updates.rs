@@ -67,33 +67,38 @@ impl Update<'_> {
         &self.operands[2 * usize::from(self.shape.depth) + 1..]
     }
 
+    #[inline(always)]
     fn has_room(&self, vm: &Vm) -> bool {
         let added = || self.others().iter().map(Value::bytes).sum();
         self.shape.depth == 0 || edits::has_room(&vm.limits, &self.operands[0], added())
     }
 
-    /// The operands that are given, from the one at `start` on.
-    fn given(&self, start: usize) -> impl Iterator<Item = ManuallyDrop<Value>> {
-        let places = (start..=2 * usize::from(self.shape.depth)).step_by(2);
-        places.filter(|at| self.shape.given >> at & 1 == 1).map(|at| borrow(&self.operands[at]))
+    /// Visits the operands that are given, from the one at `start` on.
+    #[inline(always)]
+    fn for_each_given(&self, start: usize, visit: impl Fn(ManuallyDrop<Value>)) {
+        let mut remaining = self.shape.given >> start << start;
+        while remaining != 0 {
+            visit(borrow(&self.operands[remaining.trailing_zeros() as usize]));
+            remaining &= remaining - 1;
+        }
     }
 
     /// Whether each container and the edited value are still where they were read from.
+    #[inline(always)]
     fn is_current(&self) -> bool {
-        let inner = self.operands.iter().step_by(2).skip(1);
-        let holds = |([container, key], inner): (&[Value; 2], &Value)| {
+        (0..usize::from(self.shape.depth)).all(|step| {
+            let [container, key, inner] = [0, 1, 2].map(|part| &self.operands[2 * step + part]);
             child(container, key).is_some_and(|child| is_same(child, inner))
-        };
-        self.steps().iter().zip(inner).all(holds)
+        })
     }
 
     /// `root` holds the first operand. Those from `start` on are let go.
     #[inline(always)]
     fn in_place(&self, vm: &Vm, root: &mut Value, start: usize) -> bool {
-        self.given(start).for_each(|value| ManuallyDrop::into_inner(value).release());
+        self.for_each_given(start, |value| ManuallyDrop::into_inner(value).release());
         let is_done = self.edit_within(vm, root, self.steps());
         if !is_done {
-            self.given(start).for_each(|value| std::mem::forget(Value::clone(&value)));
+            self.for_each_given(start, |value| std::mem::forget(Value::clone(&value)));
         }
         is_done
     }
@@ -135,7 +140,7 @@ impl Update<'_> {
     }
 
     fn release_given(&self) {
-        self.given(0).for_each(|value| ManuallyDrop::into_inner(value).release());
+        self.for_each_given(0, |value| ManuallyDrop::into_inner(value).release());
     }
 }
 

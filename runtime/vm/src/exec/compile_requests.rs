@@ -15,6 +15,7 @@ use crate::signature::Reach;
 use crate::tier::{
     Assumption, AssumptionId, BuiltinFacts, CallFacts, CallSite, Callee, CalleeFacts, Code, Constant, Jit,
     ObjectFacts, Offer, ProfiledInstruction, PropertyFacts, Recovery, Request, Settings, Target, VerbCopy,
+    history,
 };
 
 /// A call that could be inlined.
@@ -116,10 +117,12 @@ impl Gatherer<'_> {
             // Unrolling a recursion further gains nothing for its size.
             let recurs = callers.len() > 1 && callers.contains(&callee.code_address);
             let label = callee.label();
+            let (at, _) = self.verbs[caller].calls[call];
+            let is_failing = self.verbs[caller].instructions[at].history.get() & history::FAILED != 0;
             if recurs
                 || !self.keeps_its_header(&callee.code)
                 || !self.vm.jit.may_compile(&label)
-                || !budget.admits(&callee.code, heat, callers.len())
+                || !budget.admits(&callee.code, heat, callers.len(), is_failing)
             {
                 continue;
             }
@@ -164,6 +167,7 @@ impl Gatherer<'_> {
         PropertyFacts {
             site_address: ptr::from_ref(site).addr(),
             route: self.vm.world.property_route(site),
+            waif_route: self.vm.world.waif_property_route(site),
             lacking_layout: site.lacking_layout(),
             on_system,
         }

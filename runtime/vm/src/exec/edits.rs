@@ -94,13 +94,19 @@ pub(crate) fn concatenate(
             } else if !subject.may_be_unshared_text() || left.ptr_eq(right) {
                 Str::concat_with_room(left, right, room().min(vm.limits.string_length)).into()
             } else {
-                subject.edited_text(|text| text.push(right))
+                subject.edited_text(
+                    #[inline(always)]
+                    |text| text.push(right),
+                )
             })
         }
         (Value::List(left), right) if vm.dialect().has_loose_operators() => {
             let right = right.as_list().cloned().unwrap_or_else(|| [right.clone()].into());
             vm.limits.check_list(left.len() + right.len(), left.item_bytes() + right.item_bytes())?;
-            Ok(subject.edited_list(|list| list.append(&right)))
+            Ok(subject.edited_list(
+                #[inline(always)]
+                |list| list.append(&right),
+            ))
         }
         _ => Err(Error::Type),
     }
@@ -125,13 +131,19 @@ pub(crate) fn slice(subject: impl Subject, from: &Value, to: &Value) -> Edited {
         (Value::Str(text), Value::Int(from), Value::Int(to)) => {
             let span = span(*from, *to, text.len())?;
             Ok(match subject.may_be_unshared_text() {
-                true => subject.edited_text(|text| text.keep(span)),
+                true => subject.edited_text(
+                    #[inline(always)]
+                    |text| text.keep(span),
+                ),
                 false => Value::str(&text[span]),
             })
         }
         (Value::List(list), Value::Int(from), Value::Int(to)) => {
             let span = span(*from, *to, list.len())?;
-            Ok(subject.edited_list(|list| list.keep(span)))
+            Ok(subject.edited_list(
+                #[inline(always)]
+                |list| list.keep(span),
+            ))
         }
         (Value::Map(map), from, to) if from.is_key() && to.is_key() => {
             if from.key_order(to, false).is_le() {
@@ -154,19 +166,28 @@ pub(crate) fn set_index(limits: &Limits, subject: impl Subject, key: &Value, ite
                 limits.check_list(list.len(), bytes)?;
             }
             let item = item.clone();
-            Ok(subject.edited_list(|list| list.set(at, item).release()))
+            Ok(subject.edited_list(
+                #[inline(always)]
+                |list| list.set(at, item).release(),
+            ))
         }
         (Value::Str(text), Value::Int(index), Value::Str(item)) => {
             let at = offset(*index, text.len())?;
             let [byte] = **item else { return Err(Error::InvArg) };
-            Ok(subject.edited_text(|text| text.bytes_mut()[at] = byte))
+            Ok(subject.edited_text(
+                #[inline(always)]
+                |text| text.bytes_mut()[at] = byte,
+            ))
         }
         (whole @ Value::Map(map), _, _) if key.is_key() => {
             if whole.bytes() + Map::entry_bytes(key, item) > limits.map_bytes {
                 limits.check_map(map.bytes_after_insert(key, item))?;
             }
             let (key, item) = (key.clone(), item.clone());
-            Ok(subject.edited_map(|map| map.insert(key, item).into_iter().for_each(Value::release)))
+            Ok(subject.edited_map(
+                #[inline(always)]
+                |map| map.insert(key, item).into_iter().for_each(Value::release),
+            ))
         }
         _ => Err(Error::Type),
     }
@@ -195,7 +216,10 @@ pub(crate) fn set_range(
             limits.check_string(text.len() - replaced.len() + middle.len() + repeated.len())?;
             let middle =
                 if repeated.is_empty() { middle.clone() } else { Str::concat(middle, &text[repeated]) };
-            Ok(subject.edited_text(|text| text.replace(replaced, &middle)))
+            Ok(subject.edited_text(
+                #[inline(always)]
+                |text| text.replace(replaced, &middle),
+            ))
         }
         [Value::List(list), Value::Int(from), Value::Int(to), Value::List(middle)] => {
             let [replaced, repeated] = replaced_and_repeated(*from, *to, list.len())?;
@@ -205,7 +229,10 @@ pub(crate) fn set_range(
                 list.len() - replaced.len() + middle.len(),
                 (list.item_bytes() + middle.item_bytes()).saturating_sub(list.bytes_in(replaced.clone())),
             )?;
-            Ok(subject.edited_list(|list| list.replace(replaced, &middle)))
+            Ok(subject.edited_list(
+                #[inline(always)]
+                |list| list.replace(replaced, &middle),
+            ))
         }
         [Value::Map(map), from, to, Value::Map(middle)] if from.is_key() && to.is_key() => {
             require_keys(map, from, to)?;
@@ -256,30 +283,35 @@ pub(crate) fn splice<'a>(
         bytes += size;
     }
     check_literal(limits, pieces.len(), length, bytes)?;
-    let fill = |list: &mut List, skipped| {
-        for piece in pieces.skip(skipped) {
-            match piece {
-                Piece::Item(item) => list.push(item.clone()),
-                Piece::Splice(Value::List(spliced)) => list.append(spliced),
-                Piece::Splice(_) => {}
-                Piece::Arguments(items) => list.extend_from_slice(items),
-            }
-        }
-    };
-    Ok(match first {
-        Some(first) => first.edited_list(|list| {
+    let mut pieces = pieces;
+    let mut list = match first.map(Subject::take) {
+        Some(Value::List(mut list)) => {
+            pieces.next();
             if length > list.len() {
                 list.reserve(length - list.len());
             }
-            fill(list, 1);
-        }),
-        None if length == 0 => List::new().into(),
-        None => {
-            let mut list = List::with_capacity(length);
-            fill(&mut list, 0);
-            list.into()
+            list
         }
-    })
+        _ if length == 0 => return Ok(List::new().into()),
+        _ => List::with_capacity(length),
+    };
+    for piece in pieces {
+        match piece {
+            Piece::Item(item) => list.push(item.clone()),
+            Piece::Splice(Value::List(spliced)) => list.append(spliced),
+            Piece::Splice(_) => {}
+            Piece::Arguments(items) => list.extend_from_slice(items),
+        }
+    }
+    Ok(list.into())
+}
+
+#[inline(always)]
+fn without_item(subject: impl Subject, at: usize) -> Option<Value> {
+    Some(subject.edited_list(
+        #[inline(always)]
+        |list| list.remove(at).release(),
+    ))
 }
 
 /// The everyday cases of `setadd()` and its kin. None leaves it to the built-in itself.
@@ -297,7 +329,10 @@ pub(crate) fn intrinsic(
             if b.is_key() && b.as_anon().is_none() && map.get(b).is_some() =>
         {
             let key = b.clone();
-            return Some(subject.edited_map(|map| drop(map.remove(&key))));
+            return Some(subject.edited_map(
+                #[inline(always)]
+                |map| drop(map.remove(&key)),
+            ));
         }
         (_, Value::List(list)) => list,
         _ => return None,
@@ -306,12 +341,10 @@ pub(crate) fn intrinsic(
         Some(position) => Some(position.as_int()?),
         None => None,
     };
-    let removing = |at: usize| Some(subject.edited_list(|list| list.remove(at).release()));
     let insert_at = match intrinsic {
-        Intrinsic::ListDelete => return removing(offset(b.as_int()?, list.len()).ok()?),
-        Intrinsic::SetRemove => {
-            return list.position(b, false).map_or_else(|| Some(subject.take()), removing);
-        }
+        Intrinsic::ListDelete => return without_item(subject, offset(b.as_int()?, list.len()).ok()?),
+        Intrinsic::SetRemove if let Some(at) = list.position(b, false) => return without_item(subject, at),
+        Intrinsic::SetRemove => return Some(subject.take()),
         Intrinsic::ListSet => return set_index(limits, subject, c?, b).ok(),
         Intrinsic::SetAdd if list.position(b, false).is_some() => return Some(subject.take()),
         Intrinsic::SetAdd | Intrinsic::ListAppend => position.unwrap_or(list.len() as i64),
@@ -321,7 +354,10 @@ pub(crate) fn intrinsic(
     let at = usize::try_from(insert_at).ok().filter(|at| *at <= list.len())?;
     limits.check_list(list.len() + 1, list.item_bytes() + b.bytes()).ok()?;
     let item = b.clone();
-    Some(subject.edited_list(|list| if at == list.len() { list.push(item) } else { list.insert(at, item) }))
+    Some(subject.edited_list(
+        #[inline(always)]
+        |list| if at == list.len() { list.push(item) } else { list.insert(at, item) },
+    ))
 }
 
 /// Whether two lists, maps or strings are one block.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::bytecode::Opcode;
+use crate::bytecode::{Opcode, Place};
 use crate::tier::{Code, ProfiledInstruction, history};
 
 /// These limits are in units of [`weight`]. Compile time grows with it, and a call matters less to a long verb.
@@ -68,8 +68,15 @@ impl InliningBudget {
     }
 
     /// Pays for `code` if it is worth inlining `depth` calls down, where it is called `heat` times for each run.
-    pub fn admits(&mut self, code: &Code, heat: f32, depth: usize) -> bool {
+    pub fn admits(&mut self, code: &Code, heat: f32, depth: usize, is_failing: bool) -> bool {
         if depth > DEEPEST || code.frame_size > LARGEST_FRAME || code.instructions.len() > MOST_INSTRUCTIONS {
+            return false;
+        }
+        // An error that leaves an inlined verb is an exit, but one that leaves a called verb can be caught.
+        let raises = |(instruction, place): (&ProfiledInstruction, &Place)| {
+            instruction.history.get() & history::FAILED != 0 && instruction.is_call() && place.scope.is_none()
+        };
+        if is_failing && code.debug && code.instructions.iter().zip(&code.places).any(raises) {
             return false;
         }
         let weight = weight(code) + 1;

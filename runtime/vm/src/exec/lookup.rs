@@ -91,8 +91,8 @@ impl Vm {
         if self.selectors.is_full() {
             return Found::UNKNOWN;
         }
-        let outcome = self.search(&selector.name, this, receiver);
-        self.selectors.remember(selector, receiver.class, outcome)
+        let outcome = unless_it_panics(|| self.search(&selector.name, this, receiver));
+        outcome.map_or(Found::UNKNOWN, |outcome| self.selectors.remember(selector, receiver.class, outcome))
     }
 
     fn search(&self, name: &Str, this: &Value, receiver: Receiver) -> Result<Rc<Callee>, Error> {
@@ -104,13 +104,13 @@ impl Vm {
     /// [`find_verb`](Self::find_verb) for a computed name.
     #[inline]
     pub(crate) fn find_named_verb(&mut self, name: &Str, this: &Value, receiver: Receiver) -> Found {
-        let selector = match self.selectors.existing(name) {
-            Some(selector) => selector.clone(),
-            None if name.len() > Selectors::LONGEST_NAME || self.selectors.is_full() => {
-                return Found::UNKNOWN;
-            }
-            None => self.selectors.named(name),
-        };
+        if let Some(selector) = self.selectors.recently_used(name) {
+            return self.find_verb(selector, this, receiver);
+        }
+        if name.len() > Selectors::LONGEST_NAME || self.selectors.is_full() {
+            return Found::UNKNOWN;
+        }
+        let selector = self.selectors.named(name);
         self.find_verb(&selector, this, receiver)
     }
 
@@ -137,8 +137,8 @@ impl Vm {
             if self.selectors.is_full() {
                 return Found::UNKNOWN;
             }
-            let outcome = self.search_above(&Value::Obj(definer), &selector.name);
-            self.selectors.remember(selector, key, outcome)
+            let outcome = unless_it_panics(|| self.search_above(&Value::Obj(definer), &selector.name));
+            outcome.map_or(Found::UNKNOWN, |outcome| self.selectors.remember(selector, key, outcome))
         })
     }
 
@@ -173,6 +173,11 @@ impl Vm {
         let current = frame.callee();
         shared(self.find_pass(current)).unwrap_or_else(|| self.search_above(&current.definer, &current.name))
     }
+}
+
+/// A search may compile a verb, on behalf of machine code that cannot be unwound. The interpreter will search again.
+fn unless_it_panics<T>(search: impl FnOnce() -> T) -> Option<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(search)).ok()
 }
 
 /// For the outcome of a look-up that has just been made. None if it is unknown.

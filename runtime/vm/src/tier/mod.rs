@@ -33,7 +33,7 @@ pub use request::{
     AssumptionId, BuiltinFacts, CallFacts, CalleeFacts, Constant, ObjectFacts, PropertyFacts, Request,
     Settings, Target, VerbCopy,
 };
-pub use selector::Found;
+pub use selector::{Found, NO_CLASS};
 pub(crate) use selector::{Selector, Selectors, TableEntry};
 pub use snapshot::{ArgumentsAtExit, ExitPoint, ExitTable, FrameAtExit, Location, LocationId, Resume};
 pub use unit::Unit;

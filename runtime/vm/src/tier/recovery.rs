@@ -1,10 +1,10 @@
-//! Errors that machine code can deal with by itself, since nothing will look at more than their code.
+//! Errors that machine code can deal with by itself, without building a traceback.
 
 use stampede_value::{Error, Value};
 
 use super::code::Code;
 use super::feedback::history;
-use crate::bytecode::{Arm, Handlers, Opcode, Receives};
+use crate::bytecode::{Arm, Handlers, Opcode};
 
 #[derive(Clone, Copy)]
 pub struct Recovery {
@@ -36,8 +36,7 @@ impl Recovery {
         }
         let scope = &code.scopes[code.places[index].scope? as usize];
         let Handlers::Except(arms) = &scope.handlers else { return None };
-        let arm =
-            arms.first().filter(|arm| arm.codes.is_constant() && arm.receives != Receives::Everything)?;
+        let arm = arms.first().filter(|arm| arm.codes.is_constant())?;
         recovery(&code.constants[arm.codes.index()], Some((*arm, scope.base)))
     }
 }

@@ -5,7 +5,7 @@
 
 use stampede_lang::ast::Predefined;
 use stampede_value::{ObjId, Value};
-use stampede_world::PropertyRoute;
+use stampede_world::{PropertyRoute, SlotRoute};
 
 use super::feedback::{ProfiledInstruction, ProfiledScatter, TypeSet};
 use super::recovery::Recovery;
@@ -150,6 +150,9 @@ pub struct ObjectFacts {
 pub struct PropertyFacts {
     pub site_address: usize,
     pub route: Option<PropertyRoute>,
+    /// The slot in the classes of waifs, and the key of their own values.
+    pub waif_route: Option<(SlotRoute, u64)>,
+    /// None for a built-in property.
     pub lacking_layout: Option<u64>,
     /// What the site gives on `#0`, if that is an object that has stayed the same.
     pub on_system: Option<(ObjId, AssumptionId)>,

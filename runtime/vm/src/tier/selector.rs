@@ -17,8 +17,9 @@ use super::unit::Unit;
 
 /// Bounds what made-up names and short-lived classes can fill the tables with.
 const MOST_ADDITIONS: usize = 1 << 17;
+const RECENT: usize = 512;
 /// No object has this class.
-const NO_CLASS: u64 = u64::MAX;
+pub const NO_CLASS: u64 = u64::MAX;
 
 /// The outcome of a look-up in one word: a callee's address, or below [`Found::FIRST_ADDRESS`] an error's code.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -118,7 +119,7 @@ impl Selector {
             entries[vacant.expect("the table is never full")] = entry;
         };
         *filled += 1;
-        // It is kept sparse, since machine code looks inline at a class's first place only.
+        // It is kept sparse, so that a class is nearly always in its first place.
         if *filled * 4 > entries.len() {
             let old = std::mem::replace(entries, vec![VACANT; (*filled * 4).next_power_of_two()]);
             old.into_iter().filter(|old| old.class != NO_CLASS).for_each(|old| place(entries, old));
@@ -156,6 +157,8 @@ impl Selector {
 pub(crate) struct Selectors {
     /// By the hash that ignores case, since a verb's names do.
     by_hash: HashMap<u32, SmallVec<[Rc<Selector>; 1]>>,
+    /// The last that was asked for, of those whose hashes end alike.
+    recent: Box<[Cell<*const Selector>; RECENT]>,
     additions: usize,
     /// Advances whenever a table is emptied, or `pass()` may have come to mean another verb.
     pub epoch: u64,
@@ -163,7 +166,12 @@ pub(crate) struct Selectors {
 
 impl Default for Selectors {
     fn default() -> Self {
-        Selectors { by_hash: HashMap::default(), additions: 0, epoch: 1 }
+        Selectors {
+            by_hash: HashMap::default(),
+            recent: Box::new(std::array::from_fn(|_| Cell::new(std::ptr::null()))),
+            additions: 0,
+            epoch: 1,
+        }
     }
 }
 
@@ -171,8 +179,20 @@ impl Selectors {
     /// Longer names are not worth the memory that remembering them would pin.
     pub const LONGEST_NAME: usize = 1024;
 
-    #[inline]
-    pub fn existing(&self, name: &Str) -> Option<&Rc<Selector>> {
+    /// The result is good until the tables are next all emptied.
+    #[inline(always)]
+    pub fn recently_used<'a>(&self, name: &Str) -> Option<&'a Selector> {
+        let place = &self.recent[name.folded_hash() as usize % RECENT];
+        // SAFETY: `by_hash` owns each, and `clear` forgets them here before it drops any.
+        let known = || unsafe { place.get().as_ref() };
+        known().filter(|selector| selector.name.ptr_eq(name) || selector.name == *name).or_else(|| {
+            place.set(Rc::as_ptr(self.existing(name)?));
+            known()
+        })
+    }
+
+    #[inline(never)]
+    fn existing(&self, name: &Str) -> Option<&Rc<Selector>> {
         self.by_hash.get(&name.folded_hash())?.iter().find(|selector| selector.name == *name)
     }
 
@@ -228,6 +248,7 @@ impl Selectors {
     /// Empties every table, and forgets the names that no call site uses.
     pub fn clear(&mut self) {
         self.all().for_each(|selector| selector.clear());
+        self.recent.iter().for_each(|place| place.set(std::ptr::null()));
         self.by_hash.retain(|_, spellings| {
             spellings.retain(|selector| Rc::strong_count(selector) > 1);
             !spellings.is_empty()

@@ -69,6 +69,10 @@ impl PropSite {
         self.met.set(self.met.get() | if has_happened { event } else { 0 });
     }
 
+    pub(crate) fn for_waifs_if_used(&self) -> Option<&WaifSite> {
+        self.for_waifs.get().map(|site| &**site)
+    }
+
     #[inline]
     pub(crate) fn for_waifs(&self) -> &WaifSite {
         self.for_waifs.get_or_init(|| Box::new(WaifSite::new(&self.name)))
@@ -187,7 +191,7 @@ impl World {
 
     /// The same for any target, and an update that puts nothing into the value but `added`. The place is good
     /// until something else uses the target's properties.
-    #[inline]
+    #[inline(always)]
     pub fn property_place<'a>(
         &mut self,
         target: &Value,

@@ -2,9 +2,10 @@
 
 use stampede_value::{Error, NOTHING, ObjId, Str, Value, Waif};
 
+use crate::offsets::{PropertyRoute, SlotRoute};
 use crate::properties::access::PropSite;
 use crate::state::object::Object;
-use crate::state::slots::PropertyFlags;
+use crate::state::slots::{PropertyFlags, SlotId};
 use crate::state::world::World;
 use crate::waifs::classes::PREFIX;
 use crate::waifs::nesting::would_contain_itself;
@@ -85,7 +86,19 @@ impl World {
         value: Value,
         programmer: ObjId,
     ) -> Result<(), Error> {
-        let key = self.writable_waif_key(waif, site, programmer)?;
+        self.set_waif_value(waif, self.writable_waif_key(waif, site, programmer)?, value)
+    }
+
+    /// The slot of the classes in which the site has been finding a waif's property, and the key of a waif's own value.
+    pub fn waif_property_route(&self, site: &PropSite) -> Option<(SlotRoute, u64)> {
+        let WaifSite::Defined(site) = site.for_waifs_if_used()? else { return None };
+        let PropertyRoute::Slot(route) = self.property_route(site)? else { return None };
+        Some((route, SlotId(route.id).identity()))
+    }
+
+    /// With no check of permissions.
+    #[inline]
+    pub fn set_waif_value(&self, waif: &Waif, key: u64, value: Value) -> Result<(), Error> {
         if would_contain_itself(waif, &value) {
             return Err(Error::RecMove);
         }

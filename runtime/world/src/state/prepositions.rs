@@ -1,5 +1,7 @@
 //! The prepositions of commands and of verbs' argument specifiers.
 
+use std::sync::LazyLock;
+
 /// Dumps store the positions in this table.
 const PHRASES: [&str; 15] = [
     "with/using",
@@ -18,6 +20,17 @@ const PHRASES: [&str; 15] = [
     "as",
     "off/off of",
 ];
+
+/// Each phrase with its preposition, by its first byte and in order.
+static BY_INITIAL: LazyLock<[Vec<(Preposition, &[u8])>; 256]> = LazyLock::new(|| {
+    let mut by_initial = [const { Vec::new() }; 256];
+    for (phrases, number) in PHRASES.iter().zip(0..) {
+        for phrase in phrases.as_bytes().split(|&byte| byte == b'/') {
+            by_initial[usize::from(phrase[0])].push((Preposition(number), phrase));
+        }
+    }
+    by_initial
+});
 
 /// A set of phrases that mean the same, numbered as in dumps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,13 +51,8 @@ impl Preposition {
     /// The prepositions that these words start with, each with its number of words, best first.
     fn starting<W: AsRef<[u8]>>(words: &[W]) -> impl Iterator<Item = (Self, usize)> {
         let initial = words.first().and_then(|word| word.as_ref().first()).map(u8::to_ascii_lowercase);
-        let alternatives = |(number, phrases): (usize, &'static &str)| {
-            phrases.as_bytes().split(|&byte| byte == b'/').map(move |phrase| (Self(number as i16), phrase))
-        };
-        PHRASES.iter().enumerate().flat_map(alternatives).filter_map(move |(preposition, phrase)| {
-            if phrase.first().copied() != initial {
-                return None;
-            }
+        let candidates = initial.map_or(&[][..], |initial| &BY_INITIAL[usize::from(initial)]);
+        candidates.iter().filter_map(move |&(preposition, phrase)| {
             let mut count = 0;
             for part in phrase.split(|&byte| byte == b' ') {
                 words.get(count).filter(|word| word.as_ref().eq_ignore_ascii_case(part))?;

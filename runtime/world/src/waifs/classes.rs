@@ -51,7 +51,9 @@ impl World {
 
     pub fn new_waif(&self, class: ObjId, owner: ObjId) -> Waif {
         self.waifs.add(class);
-        blank(class, owner)
+        let waif = blank(class, owner);
+        waif.layout.set(self.object(class).map_or(0, |class| class.layout));
+        waif
     }
 
     /// The number of waifs of each class.
