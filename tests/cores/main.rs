@@ -1,6 +1,7 @@
 //! Plays real cores through the `telnet` program. They are other people's work and are not kept here, so
 //! this runs only when asked for: `STAMPEDE_CORES=DIRECTORY cargo test --test cores`.
 
+mod compiling;
 mod tours;
 mod way_back;
 

@@ -11,7 +11,7 @@ use stampede_connections::Detached;
 use stampede_store::{Directory, LoadOptions, Replacement, write_dump};
 use stampede_test_support::{DIALECTS, Keep, OldServer, Scratch, Transcript, digest, free_port, settings};
 
-fn databases() -> Vec<PathBuf> {
+pub fn databases() -> Vec<PathBuf> {
     let entries = fs::read_dir(settings::cores()).unwrap().map(|entry| entry.unwrap().path());
     let mut databases: Vec<_> =
         entries.filter(|path| path.extension().is_some_and(|extension| extension == "db")).collect();

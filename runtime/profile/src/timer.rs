@@ -20,7 +20,7 @@ use stampede_vm::Signals;
 /// It is ignored by default, and SIGPROF is left to the native profiler.
 pub const SAMPLING_SIGNAL: c_int = libc::SIGURG;
 /// Enough to reach past a helper's frames, which are far larger in a debug build.
-const STACK_WORDS: usize = if cfg!(debug_assertions) { 2048 } else { 128 };
+const STACK_WORDS: usize = if cfg!(debug_assertions) { 8192 } else { 128 };
 /// Later interruptions before the VM stops are taken to be where the last of these was.
 const SLOTS: usize = 16;
 const SMALLEST_PAGE: usize = 4096;

@@ -35,6 +35,7 @@ pub use state::program::{Attachment, VerbProgram};
 pub use state::slots::PropertyFlags;
 pub use state::verb::{ArgSpec, Verb, VerbArgs, VerbFlags, verb_name_matches};
 pub use state::verb_cache::VerbCacheStats;
+pub use state::verb_index::is_plain_name;
 pub use state::world::World;
 pub use verbs::lookup::FoundVerb;
 pub use waifs::classes::SavedWaif;

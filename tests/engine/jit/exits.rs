@@ -2,6 +2,7 @@
 
 use stampede_engine::Ending;
 use stampede_jit::JitOptions;
+use stampede_test_support::Moo;
 use stampede_vm::Tiering;
 use stampede_vm::tier::ExitReason;
 
@@ -14,9 +15,10 @@ fn check_exit(reason: ExitReason, verb: &str, usual: &str, unusual: &str, expect
     for _ in 0..3 * HOT {
         moo.run(&format!("#0:f({usual});"));
     }
-    let before = (moo.exits(reason), moo.all_exits());
+    let unusual_exits = |moo: &Moo| moo.all_exits() - moo.exits(ExitReason::LoopEnd);
+    let before = (moo.exits(reason), unusual_exits(&moo));
     assert_eq!(moo.run(&format!("return `#0:f({unusual}) ! ANY';")), expected);
-    assert_eq!((moo.exits(reason), moo.all_exits()), (before.0 + 1, before.1 + 1), "{}", reason.name());
+    assert_eq!((moo.exits(reason), unusual_exits(&moo)), (before.0 + 1, before.1 + 1), "{verb}");
 }
 
 #[test]
@@ -30,11 +32,11 @@ fn a_new_type_in_what_is_fetched() {
         "return args[1];",
         "{x} = args; return x;",
         "l = {1, @args}; return l[2];",
-        "for x in (args) endfor return x;",
+        "for x in (args) return x; endfor",
     ] {
         check_exit(ExitReason::Type, verb, "2", "\"ab\"", "\"ab\"");
     }
-    check_exit(ExitReason::Type, "return $server_options;", "", "#0.server_options = 1.5", "1.5");
+    check_exit(ExitReason::Type, "return this.server_options;", "", "#0.server_options = 1.5", "1.5");
 }
 
 #[test]
@@ -76,7 +78,12 @@ fn unusual_arithmetic() {
 
 #[test]
 fn a_property_that_is_missing() {
-    check_exit(ExitReason::SlowPath, "return args[1].server_options;", "#0", "#2", "E_PROPNF");
+    check_exit(ExitReason::Type, "return args[1].server_options;", "#0", "#2", "E_PROPNF");
+}
+
+#[test]
+fn an_object_that_is_invalid() {
+    check_exit(ExitReason::SlowPath, "return args[1].name;", "#0", "#-1", "E_INVIND");
 }
 
 #[test]
@@ -87,7 +94,7 @@ fn a_first_error() {
 #[test]
 fn a_new_type_on_entering_a_loop() {
     let mut moo = compiling();
-    moo.define("f", "x = args[1]; for i in [1..args[2]] endfor return x;");
+    moo.define("f", "x = args[1]; for i in [1..args[2]] y = x; endfor return x;");
     moo.run(&format!("#0:f(1, {HOT} + 5);"));
     assert_eq!(moo.exits(ExitReason::EntryTypes), 0);
     assert_eq!(moo.run("return #0:f({1}, 2);"), "{1}");
@@ -179,7 +186,7 @@ fn wizards_can_read_the_counters() {
         moo.run("return jit_stats()[1..4];"),
         r#"{{"enabled", 1}, {"ticks", 1001}, {"native_ticks", 980}, {"compilations", 1}}"#
     );
-    assert_eq!(moo.run(r#"return {"unreached", 1} in jit_stats()[$][2];"#), "6");
+    assert_eq!(moo.run(r#"return {"loop_end", 1} in jit_stats()[$][2];"#), "12");
     assert_eq!(moo.run("set_task_perms(#1); return `jit_stats() ! ANY';"), "E_PERM");
     assert_eq!(interpreted().run("return jit_stats()[1];"), r#"{"enabled", 0}"#);
 }

@@ -15,13 +15,16 @@ fn warm_caller_of(verb: &str) -> Moo {
 }
 
 #[test]
-fn only_small_verbs_with_few_loops_are_inlined() {
-    let is_inlined = |verb: &str| warm_caller_of(verb).engine.vm.jit_stats().inlinings > 0;
-    let a_loop = "for i in [1..2] endfor ";
-    assert!(is_inlined("return args[1] + 1;"));
-    assert!(is_inlined(&format!("{a_loop} return 1;")));
-    assert!(!is_inlined(&format!("{} return 1;", a_loop.repeat(2))));
-    assert!(!is_inlined(&format!("x = 1; {} return x;", "x = x + 1; ".repeat(100))));
+fn the_more_often_a_verb_is_called_the_larger_it_may_be() {
+    let is_inlined = |statements: usize, one_turn_in: usize| {
+        let mut moo = compiling();
+        moo.define("f", &format!("x = args[1]; {} return x;", "x = x + 1; ".repeat(statements)));
+        moo.run(&format!("for i in [1..{HOT} + 5] i % {one_turn_in} || #0:f(i); endfor"));
+        moo.engine.vm.jit_stats().inlinings > 0
+    };
+    assert!(is_inlined(5, 10));
+    assert!(is_inlined(40, 1) && !is_inlined(40, 10));
+    assert!(!is_inlined(200, 1));
 }
 
 #[test]

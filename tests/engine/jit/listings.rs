@@ -53,9 +53,12 @@ fn each_stage_can_be_printed() {
     let code = "total = 0; for i in [1..9] total = total + i * 77; endfor return total;";
     assert!(printed("bytecode", code).contains("ForRange"));
     assert!(printed("assembly", code).contains("; assembly of"));
-    // An integer loop is plain arithmetic, with no call in it.
+    for stage in stampede_jit::stages() {
+        assert!(printed(stage, code).contains(&format!("after {stage}\nblock0")), "{stage}");
+    }
+    // An integer loop is plain arithmetic. The one call is for its exits.
     let ir = printed("ir", code);
-    assert!(ir.contains("imul") && !ir.contains("call"), "{ir}");
+    assert!(ir.contains("imul") && ir.matches("call_indirect").count() == 1, "{ir}");
 }
 
 #[test]

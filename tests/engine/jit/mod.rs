@@ -2,8 +2,11 @@
 
 mod exits;
 mod inlining;
+mod invalidation;
 mod lifetime;
+mod limits;
 mod listings;
+mod passes;
 
 use stampede_engine::Ending;
 use stampede_jit::JitOptions;

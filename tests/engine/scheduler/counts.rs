@@ -10,7 +10,7 @@ fn counts_stop_instead_of_wrapping() {
     in_both_tiers(|moo| {
         moo.verb(
             "#0:copy",
-            "x = $state; for i in [1..100] a = x; b = x; c = {x, x}; a = b = c = 0; endfor return x;",
+            "x = $state; for i in [1..100] $state = {x, x, x, x}; $state = x; endfor return x;",
         );
         for literal in [r#""""#, r#""a""#, "{}", r#""word""#, "{1, 2}", "[1 -> 2]"] {
             moo.eval(&format!("$state = {literal};"));

@@ -86,12 +86,14 @@ pub fn play(world: &World, mode: Mode) -> Result<Played, String> {
 
 fn boot(world: &World, mode: Mode) -> Moo {
     // Compiling is most of a world's cost, and the verbs of the base are the same in each.
-    let only = (4..=9).flat_map(|object| VERB_NAMES.map(|name| format!("#{object}:{name}"))).collect();
+    let only = (4..=9).flat_map(|object| VERB_NAMES.map(|name| format!("#{object}:{name}")));
+    let only = only.chain(["#4:push".to_owned()]).collect();
     let jit = JitOptions {
         mode,
         only,
         latency: Some(world.latency),
         stress: world.stress,
+        verifies_each_pass: true,
         ..JitOptions::default()
     };
     Moo::bare(Setup { dialect: world.dialect, jit, builtins: vec![SEE] })

@@ -116,7 +116,8 @@ const TURNS: Templates = &[
 const CONDITIONS: Templates = &[
     "(<I> < <I>)", "(<I> == <I>)", "(<F> <= <F>)", "(<S> == <S>)", "(<A> != <A>)", "(<O> == <O>)", "(<C> && <C>)",
     "(<C> || <C>)", "(!<C>)", "(typeof(<A>) == OBJ)", "(<O> in this.peers)", "(caller == this)", "valid(<O>)",
-    "caller_perms().wizard", "<A>",
+    "caller_perms().wizard", "<A>", "(s[1..2] == <S>)", "(<S> < <S>)", "((<C> ? s[1] | \"X\") == \"x\")",
+    "(<A> == \"ab\")", "(<A> == 1)", "(<L> == {})", "+maphaskey(<M>, <S>)",
 ];
 #[rustfmt::skip]
 const INTEGERS: Templates = &[
@@ -124,6 +125,7 @@ const INTEGERS: Templates = &[
     "(<A> in <L>)", "(j = <I>)", "length(<L>)", "length(<S>)", "length(args)", "typeof(<A>)", "min(<I>, <I>)",
     "<O>.n", "<O>.n", "this.items[<X>]", "l[<X>]", "args[1]", "`<I> ! ANY => <I>'", "toint(caller_perms())",
     "toint(player)", "index(<S>, <S>)", "(this.n = <I>)", "<O>.r", "+(<I> &. <I>)",
+    "index(<S>, s[$])", "index(s, \"B\", <C>)", "abs(<I>)", "(<I> % j)", "{<I>, <I>}[2]", "length(<S> + <S>)",
 ];
 #[rustfmt::skip]
 const FLOATS: Templates = &[
@@ -132,7 +134,7 @@ const FLOATS: Templates = &[
 #[rustfmt::skip]
 const STRINGS: Templates = &[
     "(<S> + <S>)", "(s + <S>)", "<S>[<X>]", "<S>[<X>..<X>]", "tostr(<A>, <A>)", "toliteral(<A>)", "(<S> || <S>)",
-    "(s = <S>)", "<O>.text", "<O>.name", "(this.text = <S>)",
+    "(s = <S>)", "<O>.text", "<O>.name", "(this.text = <S>)", "(s + <S> + tostr(<V>))", "tostr(s, <S>)",
 ];
 #[rustfmt::skip]
 const LISTS: Templates = &[
@@ -213,6 +215,8 @@ pub const THEMES: &[Theme] = &[
             "o.items = {@o.items, <A>};", "<O>.items[<X>] = <I>;", "this.items = this.items[<X>..$];",
             "this.text = this.text + <S>;", "o.text = q.text + <S>;", "this.items[1] = this.items[1] + 1;",
             "+m[<I>] = <A>;", "+m[\"a\"][1] = <A>;", "+this.map[n % 5] = <A>;", "+v = m;", "+o.map[\"a\"] = l;",
+            "t = {{1, 2}, l};\nt[<X>][<X>] = <I>;", "v = l[1];\nl[1] = <A>;\nsee(v);", "v = this.text;\nthis.text = <S>;\nsee(v);",
+            "u = t[$];\nt = <L>;\nsee(u);", "l = this:push(l, <A>);", "this.misc = this.misc + <A>;",
         ],
         compound: &[
             "for v in (l)\nl[1] = <A>;\n<B>endfor", "for v in (this.items)\nthis.items = {<A>, v};\nendfor",
@@ -261,7 +265,7 @@ pub const THEMES: &[Theme] = &[
     // Suspension, and changes made by the very code that they affect.
     Theme {
         simple: &["<C> && suspend(0);", "v = {<A>, n % 9 || suspend(0), <A>};", "+<C> && yin(0, 950);"],
-        compound: &["if (n % 83 == 60)\n<H>endif", "if (n == 230)\n<H>endif"],
+        compound: &["if (n % 83 == 60)\n<H>endif", "if (n == 230)\n<H>endif", "for i in [1..2]\nv = <V>;\nif (n == 240)\n<H>endif\nendfor"],
     },
 ];
 
@@ -280,7 +284,7 @@ pub const CHANGES: Templates = &[
     "$reprogram(<z>, \"<v>\");", "$reprogram(#4, \"<v>\");", "delete_verb(<z>, \"<v>\");",
     "set_verb_code(#4, \"<v>\", verb_code(#4, \"<v>\"));", "set_verb_info(<z>, \"<v>\", {#2, \"rx\", \"<v>\"});",
     "chparent(<y>, <z>);", "chparent(<y>, <z>);", "chparent(<y>, #-1);", "recycle(<y>);", "renumber(#9);",
-    "$thing = <y>;", "$thing = $things[$];", "<z>.<r> = $values[n % 9 + 1];", "<z>.peer = $things[n % $ + 1];",
+    "#10.wizard = !#10.wizard;", "u = #0;\nu.thing = <y>;", "$thing = <y>;", "$thing = $things[$];", "<z>.<r> = $values[n % 9 + 1];", "<z>.peer = $things[n % $ + 1];",
     "clear_property(<y>, \"<r>\");", "delete_property(#4, \"<r>\");", "add_property(<z>, \"none\", 1, {#2, \"r\"});",
     "delete_property(#4, \"extra\");\nadd_property(#4, \"extra\", \"new\", {#2, \"rw\"});",
     "set_property_info(#4, \"<r>\", {#2, \"rw\", \"none\"});", "$protect(\"<b>\");",

@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use smallvec::SmallVec;
-use stampede_value::{ObjId, layout};
-use stampede_vm::bytecode::Operand;
+use stampede_value::ObjId;
+use stampede_vm::bytecode::{Instruction, Operand};
 use stampede_vm::tier::{
     AssumptionId, ExitReason, ObjectFacts, Origin, ProfiledInstruction, Request, Resume, VerbCopy, history,
 };
 
-use super::state::{FrameState, State, Way, merge};
+use super::state::{FrameState, State, Way, merge, register_at};
 use crate::hir::fold::{Cursor, Folded, fold};
 use crate::hir::types::{self, TypeSet};
 use crate::hir::{Block, Condition, Exit, Function, IntOp, Node, Op, SnapshotId, effects};
@@ -167,6 +167,12 @@ impl<'a> Builder<'a> {
         }
     }
 
+    /// Operands `a`, `b` and `c`, as far as the instruction has them.
+    pub fn read_plain_operands(&mut self, instruction: &Instruction) -> Vec<Node> {
+        let operands = [instruction.a, instruction.b, instruction.c].into_iter();
+        operands.take_while(|operand| *operand != Operand::NONE).map(|operand| self.read(operand)).collect()
+    }
+
     pub fn cursor(&mut self) -> Cursor<'_> {
         Cursor { function: &mut self.function, block: self.block, origin: self.origin }
     }
@@ -213,6 +219,14 @@ impl<'a> Builder<'a> {
         if self.is_plain() { self.exit(ExitReason::SlowPath) } else { self.routine_exit(ExitReason::Error) }
     }
 
+    pub fn bounds_exit(&self) -> Resume {
+        if self.has_seen(history::FAILED) {
+            self.routine_exit(ExitReason::Error)
+        } else {
+            self.exit(ExitReason::Bounds)
+        }
+    }
+
     pub fn append_with_exit(&mut self, op: Op, args: &[Node], resume: Resume) -> Node {
         let snapshot =
             *self.snapshot.get_or_insert_with(|| self.function.add_snapshot(self.state.snapshot()));
@@ -244,10 +258,8 @@ impl<'a> Builder<'a> {
 
     /// Guards a value that has been fetched, if it has always had one type or never been on the heap.
     pub fn speculate(&mut self, value: Node, seen: TypeSet) -> Node {
-        let expected = if seen.is_power_of_two() { seen } else { types::SCALAR };
-        let possible = self.types(value);
-        let is_worth_it = seen != 0 && types::within(seen, expected) && possible & expected != 0;
-        if is_worth_it { self.expect(value, expected) } else { value }
+        let expected = types::worth_guarding(seen).filter(|expected| self.types(value) & expected != 0);
+        expected.map_or(value, |expected| self.expect(value, expected))
     }
 
     pub fn check(&mut self, condition: Node, wanted: bool, resume: Resume) {
@@ -412,7 +424,7 @@ impl<'a> Builder<'a> {
 
     /// Takes the registers from this offset up out of the state.
     pub fn pop_registers(&mut self, offset: u32) -> SmallVec<[Node; 4]> {
-        self.frame_mut().registers.drain((offset / layout::VALUE_SIZE as u32) as usize..).collect()
+        self.frame_mut().registers.drain(register_at(offset)..).collect()
     }
 
     /// Gives the value that the register had.

@@ -135,7 +135,8 @@ fn specialized(b: &mut Builder, name: &str, arguments: &[Node]) -> Option<Node> 
     Some(match (name, arguments) {
         ("task_perms", []) => b.frame().programmer(),
         ("tostr", [_, ..]) if b.is_plain() && arguments.iter().all(|it| b.types(*it) == types::STR) => {
-            edits::join(b, arguments)
+            let length = b.cursor().total(Op::Length, arguments);
+            edits::join(b, length, arguments)
         }
         ("index", &[text, sought, ref flags @ ..]) if flags.len() <= 1 => {
             let case_matters = match flags {
@@ -239,16 +240,6 @@ fn of_one_value(b: &mut Builder, intrinsic: Intrinsic) -> Option<Node> {
     })
 }
 
-fn plain_operands(b: &mut Builder) -> Vec<Node> {
-    let instruction = b.instruction();
-    let operands = [instruction.a, instruction.b, instruction.c];
-    operands
-        .into_iter()
-        .take_while(|operand| *operand != Operand::NONE)
-        .map(|operand| b.read(operand))
-        .collect()
-}
-
 pub fn intrinsic(b: &mut Builder) {
     let instruction = b.instruction();
     let intrinsic = instruction.intrinsic.expect("the instruction names one");
@@ -267,7 +258,7 @@ pub fn intrinsic(b: &mut Builder) {
         }
         Intrinsic::Min | Intrinsic::Max => extreme(b, intrinsic == Intrinsic::Max),
         _ if intrinsic.edits() => {
-            let operands = plain_operands(b);
+            let operands = b.read_plain_operands(instruction);
             return edits::generic(b, Edit::Intrinsic(intrinsic), &operands);
         }
         _ => of_one_value(b, intrinsic),
@@ -277,7 +268,7 @@ pub fn intrinsic(b: &mut Builder) {
     }
     let operands = match intrinsic {
         Intrinsic::ArgCount => vec![variables::argument_list(b, &b.frame().arguments.clone())],
-        _ => plain_operands(b),
+        _ => b.read_plain_operands(instruction),
     };
     call_with(b, CallArguments::Listed(operands.into()));
 }

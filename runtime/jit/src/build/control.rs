@@ -1,11 +1,12 @@
 //! Jumps, branches, handlers and returns.
 
+use foldhash::HashSet;
 use stampede_vm::bytecode::{Handlers, Opcode, ScopeId, VARIABLES_START, reason};
 use stampede_vm::tier::{ExitReason, history};
 
 use super::builder::Builder;
 use super::{failures, frames, loops};
-use crate::hir::{Condition, Node, Op, types};
+use crate::hir::{Condition, IntOp, Node, Op, types};
 
 /// A `finally` block tests for at most this many of the `break` and `continue` statements that lead to it.
 const MOST_LEAVES: usize = 4;
@@ -135,10 +136,12 @@ fn return_after_finally(b: &mut Builder, result: Node) {
     }
     b.use_ticks(0);
     let released = b.pop_registers(VARIABLES_START);
-    for (index, &value) in released.iter().enumerate() {
-        // The last register to hold a value is the one that frees it.
-        b.release(&[value], &[&released[index + 1..], &[result]].concat());
-    }
+    // The last register to hold a value is the one that frees it.
+    let mut seen = HashSet::default();
+    let mut freeing: Vec<Node> =
+        released.into_iter().rev().filter(|value| seen.insert(b.function.root(*value))).collect();
+    freeing.reverse();
+    b.release(&freeing, &[result]);
     if !is_inlined {
         b.pay_ticks();
         return b.end_block(Op::Return, &[result]);
@@ -177,7 +180,7 @@ pub fn end_finally(b: &mut Builder) {
         let leaves = b.compare_with(Condition::Equal, why, reason::EXIT);
         let index_value = b.int(index as i64);
         let is_this_one = b.emit(Op::Equal, &[value, index_value]);
-        let condition = b.compute(crate::hir::IntOp::And, leaves, is_this_one);
+        let condition = b.compute(IntOp::And, leaves, is_this_one);
         failures::divert(b, condition, |b| leave_through_finally(b, index));
     }
     b.checked_with(Condition::Equal, why, reason::FALL_THROUGH, interpreted);

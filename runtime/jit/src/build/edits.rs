@@ -2,19 +2,18 @@
 
 use std::rc::Rc;
 
+use stampede_value::Error;
 use stampede_vm::Limits;
 use stampede_vm::abi::operators::Edit;
 use stampede_vm::bytecode::{Instruction, Opcode, Operand, Root};
 use stampede_vm::tier::{ExitReason, history};
 
 use super::builder::Builder;
-use super::state::{CallArguments, FrameState};
+use super::state::{self, CallArguments, FrameState};
 use super::{control, failures, operators, variables};
 use crate::hir::helpers::Helper;
 use crate::hir::{Address, Condition, IntOp, Node, Op, types};
 
-/// A literal with more items than this, once its splices are expanded, is built by a loop.
-const MOST_ITEMS: usize = 32;
 const MOST_PIECES: usize = 12;
 
 /// How many callers return the result at once, and whether the next one overwrites a variable with it.
@@ -80,8 +79,7 @@ fn complete(b: &mut Builder, result: Node, subject: Node) {
     let result_register = ending.last().map(|own| b.request.verbs[own.verb].instructions[own.at].a.index());
     let innermost = ending.len() - 1;
     for (depth, FrameState { registers, arguments, callee, verb, .. }) in ending.iter_mut().enumerate() {
-        let variables = super::state::FIRST_VARIABLE
-            ..b.request.verbs[*verb].variables_end as usize / size_of::<stampede_value::Value>();
+        let variables = state::variables(&b.request.verbs[*verb]);
         let is_result = |index: usize| depth == innermost && Some(index) == result_register;
         variables.filter(|index| !is_result(*index)).for_each(|index| give_up(&mut registers[index]));
         if callee.is_some() {
@@ -104,23 +102,23 @@ pub fn generic(b: &mut Builder, edit: Edit, operands: &[Node]) {
     complete(b, result, operands[0]);
 }
 
-/// The pieces as one string, or exits if that would be too long.
-pub fn join(b: &mut Builder, pieces: &[Node]) -> Node {
-    let length = b.cursor().total(Op::Length, pieces);
+/// The pieces as one string of this length, or exits if that would be too long.
+pub fn join(b: &mut Builder, length: Node, pieces: &[Node]) -> Node {
     b.checked_with(Condition::LessOrEqual, length, b.request.settings.string_length as i64, b.failure_exit());
-    b.emit(Op::Join, pieces)
+    b.emit(Op::Join, &[&[length], pieces].concat())
 }
 
 /// A chain such as `a + b + c` is joined once, at its end.
 pub fn concatenate(b: &mut Builder, left: Node, right: Node) {
     let earlier = &b.function[left];
     let is_link = earlier.op == Op::Join && !earlier.is_named && earlier.args.len() < MOST_PIECES;
-    let mut pieces = if is_link { earlier.args.to_vec() } else { vec![left] };
+    let mut pieces = if is_link { earlier.args[1..].to_vec() } else { vec![left] };
     pieces.push(right);
     if !is_link {
         offer_to_caller(b, left);
     }
-    let joined = join(b, &pieces);
+    let length = b.cursor().total(Op::Length, &[left, right]);
+    let joined = join(b, length, &pieces);
     complete(b, joined, pieces[0]);
 }
 
@@ -128,8 +126,7 @@ pub fn slice(b: &mut Builder) {
     let [base, from] = operators::guarded_pair(b, [types::STR, types::INT]);
     let to = b.read(b.instruction().c);
     let kind = b.types(base);
-    let is_usual = b.is_plain() || b.types(to) == types::INT && failures::recovery(b).is_none();
-    if !matches!(kind, types::STR | types::LIST) || b.types(from) != types::INT || !is_usual {
+    if !matches!(kind, types::STR | types::LIST) || b.types(from) != types::INT {
         return generic(b, Edit::Slice, &[base, from, to]);
     }
     let to = b.guard(to, types::INT, b.failure_exit());
@@ -139,13 +136,8 @@ pub fn slice(b: &mut Builder) {
     let (zero, before) = (b.int(0), b.compute_with(IntOp::Add, from, -1));
     let [offset, end] = [before, to].map(|bound| b.emit(Op::Select, &[is_empty, zero, bound]));
     let beyond = b.compute_with(IntOp::Add, whole_length, 1);
-    let wrong = if b.has_seen(history::FAILED) {
-        b.routine_exit(ExitReason::Error)
-    } else {
-        b.exit(ExitReason::Bounds)
-    };
-    b.checked(Condition::Below, end, beyond, wrong);
-    b.checked(Condition::Below, offset, beyond, wrong);
+    failures::require(b, Condition::Below, end, beyond, Error::Range);
+    failures::require(b, Condition::Below, offset, beyond, Error::Range);
     let length = b.compute(IntOp::Subtract, end, offset);
     let offset = b.pinned(offset);
     let part = b.emit(
@@ -174,9 +166,12 @@ pub fn set_index(b: &mut Builder) {
     complete(b, result, base);
 }
 
+fn listed_operands(b: &mut Builder, instruction: &Instruction) -> Vec<Node> {
+    b.verb().operand_list(instruction).iter().map(|operand| b.read(*operand)).collect()
+}
+
 pub fn set_range(b: &mut Builder) {
-    let operands: Vec<Node> =
-        b.verb().operand_list(b.instruction()).iter().map(|operand| b.read(*operand)).collect();
+    let operands = listed_operands(b, b.instruction());
     generic(b, Edit::SetRange, &operands);
 }
 
@@ -202,12 +197,10 @@ fn pieces(b: &mut Builder, literal: &Instruction, keeps_first: bool) -> (Vec<Nod
             _ if operand.is_special() => b.frame().arguments.clone(),
             _ => {
                 let list = b.read(operand);
-                b.function
-                    .items(list)
-                    .map_or(CallArguments::Spread(list), |items| CallArguments::Listed(items.into()))
+                CallArguments::items_of(&b.function, list)
             }
         };
-        let room = MOST_ITEMS - pieces.len() - (operands.len() - position - 1);
+        let room = Instruction::MOST_OPERANDS - pieces.len() - (operands.len() - position - 1);
         match items {
             CallArguments::Listed(items) if items.len() <= room && !(keeps_first && position == 0) => {
                 pieces.extend(&*items)
@@ -251,21 +244,20 @@ fn editor(b: &mut Builder) -> Option<(Edit, Vec<Node>)> {
     let at = b.frame().at + 1;
     let editor = &b.verb().instructions[at];
     let has_run = b.has_seen(history::TAKEN);
-    let plain = [editor.a, editor.b, editor.c].into_iter().take_while(|operand| *operand != Operand::NONE);
-    let (edit, operands): (Edit, Vec<Operand>) = match editor.op {
+    let edit = match editor.op {
         _ if !has_run && (b.has_seen(history::PASSED) || editor.op == Opcode::Add) => return None,
         Opcode::MakeList => {
             let (pieces, spliced) = pieces(b, editor, true);
             return Some((Edit::Splice(spliced), pieces));
         }
-        Opcode::Add => (Edit::Add, vec![editor.a, editor.b]),
-        Opcode::Slice => (Edit::Slice, plain.collect()),
-        Opcode::SetIndex => (Edit::SetIndex, plain.collect()),
-        Opcode::SetRange => (Edit::SetRange, b.verb().operand_list(editor).to_vec()),
+        Opcode::SetRange => return Some((Edit::SetRange, listed_operands(b, editor))),
+        Opcode::Add => Edit::Add,
+        Opcode::Slice => Edit::Slice,
+        Opcode::SetIndex => Edit::SetIndex,
         _ if b.verb().builtin(at)?.is_protected => return None,
-        _ => (Edit::Intrinsic(editor.intrinsic?), plain.collect()),
+        _ => Edit::Intrinsic(editor.intrinsic?),
     };
-    Some((edit, operands.into_iter().map(|operand| b.read(operand)).collect()))
+    Some((edit, b.read_plain_operands(editor)))
 }
 
 pub fn update(b: &mut Builder) {
@@ -273,11 +265,23 @@ pub fn update(b: &mut Builder) {
     let plan = &b.verb().updates[instruction.aux as usize];
     // A variable that is assigned in the middle of the statement no longer holds the outermost container.
     let is_stale = matches!(plan.root, Root::Variable(variable) if plan.path.first().is_none_or(|step| step.container != variable));
-    let is_built_in = matches!(plan.root, Root::Property { site, .. } if b.verb().properties[site as usize].lacking_layout.is_none());
-    let Some((edit, edited)) = editor(b).filter(|_| !is_stale && !is_built_in) else {
-        b.use_ticks(0);
-        return b.frame_mut().at += 1;
-    };
+    let is_built_in =
+        matches!(plan.root, Root::Property { site, .. } if !b.verb().properties[site as usize].is_ordinary);
+    match editor(b).filter(|_| !is_stale && !is_built_in) {
+        Some((edit @ Edit::Add, edited)) if b.has_seen(history::PASSED) => {
+            let is_no_number = b.emit(Op::HasType(types::HEAP), &edited[..1]);
+            failures::divert(b, is_no_number, |b| update_in_place(b, edit, &edited));
+        }
+        Some((edit, edited)) => return update_in_place(b, edit, &edited),
+        None => {}
+    }
+    b.use_ticks(0);
+    b.frame_mut().at += 1;
+}
+
+fn update_in_place(b: &mut Builder, edit: Edit, edited: &[Node]) {
+    let instruction = b.instruction();
+    let plan = &b.verb().updates[instruction.aux as usize];
     let (mut operands, site) = match plan.root {
         Root::Variable(_) => (Vec::new(), None),
         Root::Property { object, site } => (
@@ -287,7 +291,7 @@ pub fn update(b: &mut Builder) {
     };
     let steps: Vec<Node> =
         plan.path.iter().flat_map(|step| [step.container, step.key]).map(|it| b.read(it)).collect();
-    operands.extend(steps.iter().chain(&edited));
+    operands.extend(steps.iter().chain(edited));
     let op = Op::Update { edit, depth: plan.path.len() as u8, site };
     let result = b.emit_with_exit(op, &operands, b.routine_exit(ExitReason::Error));
     let handed_over: Vec<Node> = steps.iter().step_by(2).chain(edited.first()).copied().collect();

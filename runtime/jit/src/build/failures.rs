@@ -67,11 +67,7 @@ pub fn divert(b: &mut Builder, condition: Node, end: impl FnOnce(&mut Builder)) 
 /// Gives `a` where the condition holds. Otherwise the instruction fails with `error`.
 pub fn require(b: &mut Builder, condition: Condition, a: Node, limit: Node, error: Error) -> Node {
     let Some(recovery) = recovery_from(b, error) else {
-        let resume = match b.has_seen(history::FAILED) {
-            true => b.routine_exit(ExitReason::Error),
-            false => b.exit(ExitReason::Bounds),
-        };
-        return b.checked(condition, a, limit, resume);
+        return b.checked(condition, a, limit, b.bounds_exit());
     };
     let fails = b.compare(condition.negated(), a, limit);
     divert(b, fails, |b| recover_from(b, recovery, error));

@@ -4,13 +4,12 @@
 //! callees inherit, the codes that handlers accept, and all the variables while tracebacks show them.
 
 use stampede_lang::ast::Predefined;
-use stampede_value::layout;
 use stampede_vm::abi::offsets;
 use stampede_vm::bytecode::{Handlers, Operand};
 use stampede_vm::tier::{CalleeFacts, VerbCopy};
 
 use super::builder::Builder;
-use super::state::{CallArguments, FIRST_VARIABLE, FrameState};
+use super::state::{CallArguments, FrameState, offset_of, variables};
 use crate::hir::helpers::Helper;
 use crate::hir::{Field, Node, Op};
 
@@ -51,14 +50,10 @@ fn write_position(b: &mut Builder, level: usize) {
     b.emit(Op::StoreWord(offset + offsets::FRAME_INSTRUCTION as u32), &[position]);
 }
 
-fn variables(verb: &VerbCopy) -> std::ops::Range<usize> {
-    FIRST_VARIABLE..(verb.variables_end / layout::VALUE_SIZE as u32) as usize
-}
-
 fn publish(b: &mut Builder, level: usize, registers: impl Iterator<Item = usize>) {
     for index in registers {
         let frame = &b.state.frames[level];
-        let offset = frame.offset + index as u32 * layout::VALUE_SIZE as u32;
+        let offset = frame.offset + offset_of(index);
         let value = frame.registers[index];
         if b.function[b.function.root(value)].op != Op::Register(offset) {
             b.emit(Op::Publish(offset), &[value]);

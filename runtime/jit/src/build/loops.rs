@@ -3,13 +3,12 @@
 use std::ops::Range;
 
 use fixedbitset::FixedBitSet;
-use stampede_value::layout;
 use stampede_vm::Reach;
 use stampede_vm::bytecode::{Opcode, Operand, Root};
 use stampede_vm::tier::{ExitReason, VerbCopy, history};
 
 use super::builder::{Builder, OpenLoop};
-use super::state::PROGRAMMER;
+use super::state::{PROGRAMMER, register_at};
 use super::{control, failures, operators};
 use crate::hir::helpers::Helper;
 use crate::hir::types::{self, TypeSet};
@@ -28,7 +27,7 @@ pub struct Usage {
 
 impl Usage {
     pub fn of(verb: &VerbCopy, span: Range<usize>) -> Usage {
-        let registers = (verb.frame_size / layout::VALUE_SIZE as u32) as usize;
+        let registers = register_at(verb.frame_size);
         let (mut written, mut mentioned) =
             (FixedBitSet::with_capacity(registers), FixedBitSet::with_capacity(registers));
         let indexes = |operands: &[Operand]| {

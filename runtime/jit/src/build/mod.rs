@@ -20,16 +20,18 @@ mod properties;
 mod state;
 mod variables;
 
-use stampede_value::layout;
 use stampede_vm::bytecode::{Opcode, PLAYER, THIS};
 use stampede_vm::tier::{AssumptionId, ExitReason, Request};
 
 use crate::hir::{Condition, Field, Function, Node, Op, types};
 use builder::Builder;
-use state::{CallArguments, FIRST_VARIABLE, FrameState, PROGRAMMER};
+use state::{CallArguments, FIRST_VARIABLE, FrameState, PROGRAMMER, offset_of, register_at};
 
 /// Compile time grows faster than size, so the rest of a larger verb is left to the interpreter.
 const MAX_INSTRUCTIONS: usize = 1500;
+/// One instruction can take many operations, and a snapshot of many values.
+const MAX_OPERATIONS: usize = 12_000;
+const MAX_SNAPSHOT_VALUES: usize = 150_000;
 const MAX_REGISTERS: usize = 1000;
 /// Reading more arguments than this one by one gains nothing.
 const MOST_KNOWN_ARGUMENTS: usize = 12;
@@ -39,7 +41,7 @@ const INSTRUCTIONS_PER_STRESS: usize = 3;
 
 /// None if the frame is too large to track.
 pub fn build(request: &Request, stress: Option<u32>) -> Option<(Function, Vec<AssumptionId>)> {
-    if (request.verbs[0].frame_size / layout::VALUE_SIZE as u32) as usize > MAX_REGISTERS {
+    if register_at(request.verbs[0].frame_size) > MAX_REGISTERS {
         return None;
     }
     let mut builder = Builder::new(request, stress);
@@ -60,10 +62,8 @@ fn enter(b: &mut Builder) -> Node {
     b.state.frames.push(FrameState::outermost(request.start, registers));
     b.begin_instruction();
     let usage = span.clone().map(|span| loops::Usage::of(verb, span));
-    for index in
-        FIRST_VARIABLE..verb.instructions[request.start].live_end() / size_of::<stampede_value::Value>()
-    {
-        let offset = index as u32 * layout::VALUE_SIZE as u32;
+    for index in FIRST_VARIABLE..register_at(verb.instructions[request.start].live_end() as u32) {
+        let offset = offset_of(index);
         let stays =
             offset < verb.variables_end && usage.as_ref().is_some_and(|usage| !usage.written.contains(index));
         let value =
@@ -77,11 +77,9 @@ fn enter(b: &mut Builder) -> Node {
 
     let wrong = b.exit(ExitReason::EntryTypes);
     for (index, &seen) in (FIRST_VARIABLE..).zip(&request.entry_types) {
-        if usage.as_ref().is_none_or(|usage| usage.mentioned.contains(index)) {
-            let expected = if seen.is_power_of_two() { seen } else { types::SCALAR };
-            if types::within(seen, expected) {
-                b.guard(b.frame().registers[index], expected, wrong);
-            }
+        let is_used = usage.as_ref().is_none_or(|usage| usage.mentioned.contains(index));
+        if let Some(expected) = types::worth_guarding(seen).filter(|_| is_used) {
+            b.guard(b.frame().registers[index], expected, wrong);
         }
     }
     if let Some(expected) = request.programmer {
@@ -112,7 +110,12 @@ fn translate_verb(b: &mut Builder) {
             b.poll();
         }
         b.instructions_built += 1;
-        if b.instructions_built > MAX_INSTRUCTIONS {
+        if b.instructions_built > MAX_INSTRUCTIONS
+            || b.function.instructions.len() > MAX_OPERATIONS
+            || b.function.snapshots.len()
+                * b.state.frames.iter().map(|frame| frame.registers.len()).sum::<usize>()
+                > MAX_SNAPSHOT_VALUES
+        {
             b.leave(b.routine_exit(ExitReason::TooLarge));
             continue;
         }

@@ -133,15 +133,14 @@ fn read_by_route(b: &mut Builder, target: Node, route: PropertyRoute) -> Node {
 
 /// Deals at once with an object whose layout is known to lack the property, if that error is caught.
 fn recover_if_absent(b: &mut Builder, target: Node) {
-    let Some((recovery, lacking)) = failures::recovery_from(b, Error::PropNf).zip(site(b).lacking_layout)
-    else {
+    let Some(recovery) = failures::recovery_from(b, Error::PropNf).filter(|_| site(b).is_ordinary) else {
         return;
     };
     let object = object_or_nothing(b, target);
     let if_valid = |b: &mut Builder| {
         let valid = b.pinned(object);
         let layout = b.emit(Op::Load(Field::Layout), &[valid]);
-        let lacking = b.address(lacking as usize);
+        let lacking = b.address(site(b).lacking_layout as usize);
         let is_absent = b.compare(Condition::Equal, layout, lacking);
         failures::divert(b, is_absent, |b| failures::recover_from(b, recovery, Error::PropNf));
         object
@@ -215,7 +214,7 @@ pub fn set(b: &mut Builder) {
             b.emit_with_exit(Op::Helper(Helper::SetWaifValue), &[target, key, value], b.failure_exit());
         }
         _ => {
-            let helper = Helper::SetProperty { is_ordinary: facts.lacking_layout.is_some() };
+            let helper = Helper::SetProperty { is_ordinary: facts.is_ordinary };
             let operands = [target, value, b.address(facts.site_address), programmer];
             failures::attempt(b, Op::Helper(helper), &operands);
         }

@@ -1,16 +1,29 @@
 //! What the interpreter's frames would hold at a point in the machine code.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use stampede_value::layout;
 use stampede_vm::bytecode::{PLAYER, THIS, VARIABLES_START};
-use stampede_vm::tier::{ArgumentsAtExit, CalleeFacts, FrameAtExit};
+use stampede_vm::tier::{ArgumentsAtExit, CalleeFacts, FrameAtExit, VerbCopy};
 
 use crate::hir::{Arguments, Block, Function, Node, Op, Snapshot, types};
 
 /// The header takes the room of the first registers. The state keeps the programmer in one of them.
 pub const PROGRAMMER: usize = 2;
-pub const FIRST_VARIABLE: usize = VARIABLES_START as usize / layout::VALUE_SIZE as usize;
+pub const FIRST_VARIABLE: usize = register_at(VARIABLES_START);
+
+pub const fn register_at(offset: u32) -> usize {
+    (offset / layout::VALUE_SIZE as u32) as usize
+}
+
+pub fn offset_of(register: usize) -> u32 {
+    register as u32 * layout::VALUE_SIZE as u32
+}
+
+pub fn variables(verb: &VerbCopy) -> Range<usize> {
+    FIRST_VARIABLE..register_at(verb.variables_end)
+}
 
 #[derive(Clone, PartialEq)]
 pub enum CallArguments {
@@ -22,6 +35,10 @@ pub enum CallArguments {
 }
 
 impl CallArguments {
+    pub fn items_of(function: &Function, list: Node) -> CallArguments {
+        function.items(list).map_or(CallArguments::Spread(list), |items| CallArguments::Listed(items.into()))
+    }
+
     pub fn operands(&self) -> (Arguments, &[Node]) {
         match self {
             CallArguments::Listed(values) => (Arguments::Listed, values),
@@ -32,11 +49,7 @@ impl CallArguments {
 
     /// The room that they take between the caller's frame and the callee's.
     pub fn bytes(&self) -> u32 {
-        if let CallArguments::Listed(values) = self {
-            values.len() as u32 * layout::VALUE_SIZE as u32
-        } else {
-            0
-        }
+        if let CallArguments::Listed(values) = self { offset_of(values.len()) } else { 0 }
     }
 }
 

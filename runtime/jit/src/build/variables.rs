@@ -1,20 +1,23 @@
 //! Variables, arguments and scattering assignment.
 
 use stampede_lang::ast::Predefined;
-use stampede_value::{Error, Value, layout};
+use stampede_value::{Error, Value};
 use stampede_vm::abi::offsets;
 use stampede_vm::bytecode::{Need, Operand, type_constant};
-use stampede_vm::tier::{ExitReason, history};
+use stampede_vm::tier::ExitReason;
 
 use super::builder::Builder;
-use super::state::CallArguments;
+use super::state::{CallArguments, register_at};
 use super::{control, edits, failures};
 use crate::hir::helpers::Helper;
 use crate::hir::{Condition, Field, IntOp, Lender, Node, Op, types};
 
+/// Each takes a branch.
+const MOST_OPTIONAL_TARGETS: usize = 24;
+
 pub fn enter(b: &mut Builder) {
     let unbound = b.floating(Op::scalar(Value::Unbound));
-    let count = (b.instruction().aux / layout::VALUE_SIZE as u32) as usize;
+    let count = register_at(b.instruction().aux);
     b.use_ticks(0);
     b.frame_mut().registers.resize(count, unbound);
     b.frame_mut().at += 1;
@@ -104,7 +107,7 @@ pub fn items_of(b: &mut Builder, operand: Operand) -> CallArguments {
     }
     let list = b.read(operand);
     let list = b.guard(list, types::LIST, b.failure_exit());
-    b.function.items(list).map_or(CallArguments::Spread(list), |items| CallArguments::Listed(items.into()))
+    CallArguments::items_of(&b.function, list)
 }
 
 pub fn count_of(b: &mut Builder, items: &CallArguments) -> Node {
@@ -179,14 +182,13 @@ fn rest_of(b: &mut Builder, items: &CallArguments, offset: Node, length: Node) -
 pub fn scatter(b: &mut Builder) {
     let instruction = b.instruction();
     let plan = &b.verb().scatters[instruction.aux as usize];
+    if plan.optional > MOST_OPTIONAL_TARGETS {
+        return b.leave(b.routine_exit(ExitReason::TooLarge));
+    }
     let items = items_of(b, instruction.a);
     let count = count_of(b, &items);
     let spare = b.compute_with(IntOp::Add, count, -(plan.required as i64));
-    let wrong = if b.has_seen(history::FAILED) {
-        b.routine_exit(ExitReason::Error)
-    } else {
-        b.exit(ExitReason::Bounds)
-    };
+    let wrong = b.bounds_exit();
     b.checked_with(
         Condition::Below,
         spare,

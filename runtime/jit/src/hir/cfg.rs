@@ -18,10 +18,9 @@ impl Loop {
         nodes.fold(Memory::NONE, |all, node| all | effects::of(function[*node].op).writes)
     }
 
-    /// Whether each turn is likely to make a native call.
-    pub fn calls(&self, function: &Function) -> bool {
+    fn is_tight(&self, function: &Function) -> bool {
         let mut nodes = self.blocks.iter().flat_map(|block| &function[*block].nodes);
-        nodes.any(|node| effects::of(function[*node].op).calls)
+        !nodes.any(|node| effects::of(function[*node].op).calls)
     }
 }
 
@@ -132,6 +131,11 @@ impl Cfg {
     /// An index into [`loops`](Self::loops).
     pub fn innermost_loop(&self, block: Block) -> Option<usize> {
         self.innermost_loop[block.index()]
+    }
+
+    /// For each loop, whether a turn makes no native call on its usual way.
+    pub fn tight_loops(&self, function: &Function) -> Vec<bool> {
+        self.loops.iter().map(|around| around.is_tight(function)).collect()
     }
 
     pub fn loop_headed_by(&self, block: Block) -> Option<&Loop> {

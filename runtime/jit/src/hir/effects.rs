@@ -149,7 +149,7 @@ pub fn of(op: Op) -> Effects {
         Op::Int(_) | Op::Compare(_) | Op::FloatCompare(_) | Op::Select | Op::Retag(_) => SPECULATIVE,
         Op::Float(_) | Op::ToFloat | Op::ToInt | Op::FirstWord | Op::TypeCode | Op::HasType(_) => MOVABLE,
         Op::Truth | Op::Bytes => MOVABLE,
-        Op::Equal => Effects { may_be_slow: true, ..MOVABLE },
+        Op::Equal => Effects { may_be_slow: true, ..REPEATABLE },
 
         Op::Guard(_) => MOVABLE.from(Alias),
         Op::Narrow(_) => REMOVABLE.from(Alias),
@@ -192,10 +192,10 @@ pub fn of(op: Op) -> Effects {
 fn of_helper(helper: Helper) -> Effects {
     use Helper::*;
     match helper {
-        CompareTexts | FindText | FindByte | Position | MapItem | MapItemForText => MOVABLE.slow(),
+        // A search that was hoisted would be made even where its loop has no turns.
+        CompareTexts | FindText | FindByte | Position | IsPartEqual => REPEATABLE.slow(),
+        MapItem | MapItemForText => MOVABLE.slow(),
         MapLength | Inherited | FirstCaller => MOVABLE.calling(),
-        // Its bounds are checked apart from it.
-        IsPartEqual => REPEATABLE.slow(),
         StepThroughMap | IsWorthReclaiming => REMOVABLE.calling(),
         Sublist | ArgumentList | SomeArguments | Operator(_) | Edit(_) => REMOVABLE.slow(),
         GetProperty | GetNamed => REMOVABLE.calling().reading(Memory::WORLD),
@@ -224,7 +224,8 @@ pub fn use_of(instruction: &Instruction, position: usize) -> Use {
     let accepts_if = |condition| if condition { Use::Accepts } else { Use::Borrows };
     match instruction.op {
         Op::NewList | Op::Return => Use::Takes,
-        Op::Join | Op::Substring | Op::Append | Op::SetItem | Op::SetSlot { .. } => accepts_if(position == 0),
+        Op::Join => accepts_if(position == 1),
+        Op::Substring | Op::Append | Op::SetItem | Op::SetSlot { .. } => accepts_if(position == 0),
         Op::Helper(Helper::Sublist) => accepts_if(position == 0),
         Op::Helper(Helper::Edit(_)) => accepts_if(position == 0 && instruction.exit.is_some()),
         Op::Update { depth, site, .. } => {
@@ -238,8 +239,8 @@ pub fn use_of(instruction: &Instruction, position: usize) -> Use {
 /// The operands from which an exit could build its result, so that machine code need not.
 pub fn recipe(instruction: &Instruction) -> Option<&[Node]> {
     match instruction.op {
-        Op::NewList => Some(&instruction.args[1..]),
-        Op::Join | Op::Substring => Some(&instruction.args),
+        Op::NewList | Op::Join => Some(&instruction.args[1..]),
+        Op::Substring => Some(&instruction.args),
         _ => None,
     }
 }
@@ -252,6 +253,7 @@ pub fn spends_ticks(op: Op) -> bool {
 /// The types that an operand must have.
 pub fn operand_types(op: Op, position: usize) -> TypeSet {
     match (op, position) {
+        (Op::Join, 0) => types::INT,
         (Op::Load(Field::WaifClass | Field::WaifOwner | Field::WaifLayout), _) => types::WAIF,
         (Op::Helper(Helper::WaifValue | Helper::SetWaifValue), 0) => types::WAIF,
         (Op::Int(_) | Op::Compare(_) | Op::Checked(_) | Op::Check(_) | Op::Branch(..) | Op::ToFloat, _) => {

@@ -134,7 +134,7 @@ fn simpler_value(cursor: &mut Cursor, op: Op, args: &[Node]) -> Option<Node> {
             let byte = cursor.emit(Op::Byte, &[text, offset]);
             Some(cursor.emit(Op::ByteText, &[byte]))
         }
-        (Op::Join, &[only]) => Some(only),
+        (Op::Join, &[_, only]) => Some(only),
         _ => None,
     }
 }
@@ -294,8 +294,7 @@ fn length(cursor: &mut Cursor, sequence: Node) -> Option<Node> {
         Op::ByteText => Some(function.int(1)),
         Op::NewList => Some(function.int(args.len() as i64 - 1)),
         Op::Substring | Op::Helper(Helper::Sublist) => Some(args[2]),
-        // Measuring the pieces of a named string later would keep the first from being extended in place.
-        Op::Join if !function[sequence].is_named => Some(cursor.total(Op::Length, &args)),
+        Op::Join => Some(args[0]),
         _ => None,
     }
 }

@@ -97,7 +97,7 @@ pub enum Op {
     ByteText,
     /// (the items' bytes, items)
     NewList,
-    /// (strings)
+    /// (the length of the whole, strings)
     Join,
     /// (string, offset, length)
     Substring,

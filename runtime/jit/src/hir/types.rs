@@ -57,3 +57,9 @@ pub fn single_tag(types: TypeSet) -> Option<u64> {
     let heap_bit = if types & HEAP == 0 { 0 } else { layout::HEAP_BIT };
     types.is_power_of_two().then(|| u64::from(types.trailing_zeros()) | heap_bit)
 }
+
+/// What to guard a value for that has been `seen` with these types: its one type, or that it is not on the heap.
+pub fn worth_guarding(seen: TypeSet) -> Option<TypeSet> {
+    let expected = if seen.is_power_of_two() { seen } else { SCALAR };
+    (seen != NOTHING && within(seen, expected)).then_some(expected)
+}

@@ -14,8 +14,8 @@ use super::context::{Lowered, Lowering};
 use super::{calls, counts};
 use crate::hir::{Address, Node, Op, types};
 
-fn is_given(l: &Lowering, node: Node) -> bool {
-    l.function[node].gives & 1 == 1
+pub fn is_given(l: &Lowering, node: Node) -> bool {
+    l.function[node].gives != 0
 }
 
 pub fn is_given_word(l: &mut Lowering, node: Node) -> Value {
@@ -117,7 +117,7 @@ fn push_byte(l: &mut Lowering, text: Value, more: Node, otherwise: ir::Block) ->
 }
 
 pub fn join(l: &mut Lowering, node: Node) -> Lowered {
-    let pieces = &l.function[node].args[..];
+    let pieces = &l.function[node].args[1..];
     let &[first, more] = pieces else {
         let array = l.asm.scratch(pieces.len() * WORD as usize);
         for (&piece, index) in pieces.iter().zip(0..) {

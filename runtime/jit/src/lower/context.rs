@@ -74,7 +74,7 @@ impl<'a> Lowering<'a> {
             is_in_loop: false,
             is_in_tight_loop: false,
             cfg,
-            tight_loops: cfg.loops.iter().map(|around| !around.calls(function)).collect(),
+            tight_loops: cfg.tight_loops(function),
             values: vec![None; function.instructions.len()],
             blocks: vec![None; function.blocks.len()],
             ticks_on_entry: vec![None; function.blocks.len()],

@@ -72,7 +72,7 @@ impl Plan {
                 });
             }
         }
-        let is_tight: Vec<bool> = cfg.loops.iter().map(|around| !around.calls(function)).collect();
+        let is_tight = cfg.tight_loops(function);
         let mut roots: Vec<Node> = homes.keys().copied().collect();
         roots.sort_unstable();
         // Only the call that reads them all needs the address of the first, which is then not kept in a register.

@@ -218,7 +218,7 @@ pub fn set_slot(l: &mut Lowering, node: Node, site: Address) {
     let &[value, target, programmer, object, place] = &l.function[node].args[..] else {
         unreachable!("five operands")
     };
-    let is_given = l.function[node].gives & 1 == 1;
+    let is_given = super::collections::is_given(l, node);
     let in_place = |l: &mut Lowering, otherwise| {
         let (object, place) = (l.word(object), l.word(place));
         l.asm.continue_if(place, otherwise);
@@ -226,7 +226,7 @@ pub fn set_slot(l: &mut Lowering, node: Node, site: Address) {
         let is_recorded = l.asm.mask(changed, WorldLayout::PROPERTIES_CHANGED);
         l.asm.continue_if(is_recorded, otherwise);
         // Machine code may be assuming one of its values.
-        if l.function.types(target) == types::OBJ && l.function.word(target).is_none() {
+        if l.function.types(target) == types::OBJ && l.function.word(target).is_none_or(|id| id == SYSTEM) {
             const { assert!(SYSTEM == 0) };
             let id = l.word(target);
             l.asm.continue_if(id, otherwise);

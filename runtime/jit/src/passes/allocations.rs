@@ -12,6 +12,15 @@ enum Need {
     Built,
 }
 
+/// Recipes can share parts, and whatever walks one goes through those again each time.
+const MOST_INGREDIENTS: usize = 48;
+
+/// Takes the size of a value's recipe off `room`. None if that does not have it.
+fn fit_recipe(function: &Function, node: Node, room: usize) -> Option<usize> {
+    let mut parts = effects::recipe(&function[node]).into_iter().flatten();
+    parts.try_fold(room.checked_sub(1)?, |room, part| fit_recipe(function, *part, room))
+}
+
 struct Marker<'a> {
     function: &'a Function,
     cfg: &'a Cfg,
@@ -22,11 +31,15 @@ struct Marker<'a> {
 
 impl Marker<'_> {
     fn mark(&mut self, node: Node, need: Need) {
+        if self.needs[node.index()] >= need {
+            return;
+        }
         let function = self.function;
         let instruction = &function[node];
         // A variable's string may outlive a later edit of the string that it came from, which could then not be in place.
         let recipe =
             effects::recipe(instruction).filter(|_| instruction.op == Op::NewList || !instruction.is_named);
+        let recipe = recipe.filter(|_| fit_recipe(function, node, MOST_INGREDIENTS).is_some());
         let need = if recipe.is_some() { need } else { Need::Built };
         if self.needs[node.index()] >= need {
             return;

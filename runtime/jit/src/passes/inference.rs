@@ -53,5 +53,7 @@ fn only_value(function: &Function, parameter: Node, given: impl Iterator<Item = 
     let mut others =
         given.map(|value| function.resolved(value)).filter(|value| function.root(*value) != parameter);
     let first = others.next()?;
-    others.try_fold(first, |common, other| function.common_name(common, other))
+    // What uses it may rely on guards that each way in has made for itself.
+    let common = others.try_fold(first, |common, other| function.common_name(common, other));
+    common.filter(|common| types::within(function.types(*common), function.types(parameter)))
 }

@@ -27,6 +27,10 @@ pub fn operator(op: Opcode) -> Option<Operator> {
                     #[allow(unused_variables, reason = "few need all four")]
                     extern "C" fn run($vm: &Vm, a: Parts, b: Parts, $detail: u64) -> Parts {
                         let ($a, $b): (&Value, &Value) = (&a.value(), &b.value());
+                        // Indexing a waif calls a verb.
+                        if Opcode::$op == Opcode::Index && $a.as_waif().is_some() {
+                            return Parts::UNKNOWN;
+                        }
                         Parts::of_attempt(|| $meaning)
                     }
                     Some(run as Operator)

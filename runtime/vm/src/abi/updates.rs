@@ -28,6 +28,8 @@ pub struct UpdateShape {
     pub given: u32,
 }
 
+const _: () = assert!(2 * crate::bytecode::Update::DEEPEST < u32::BITS as usize);
+
 impl UpdateShape {
     pub fn to_word(self) -> u64 {
         u64::from(self.depth) | u64::from(self.count) << 8 | u64::from(self.given) << 16

@@ -292,6 +292,9 @@ impl Instruction {
             || self.intrinsic.is_some_and(Intrinsic::edits)
     }
 
+    /// The longest operand list. A longer list is built in several steps, to bound the temporaries it needs.
+    pub const MOST_OPERANDS: usize = 32;
+
     /// The room to leave for a later piece of a chain such as `a + b + c`, if its length is not known.
     pub const USUAL_PIECE: usize = 16;
 

@@ -141,6 +141,11 @@ pub struct Update {
     pub ticks: i64,
 }
 
+impl Update {
+    /// The longest path.
+    pub const DEEPEST: usize = 8;
+}
+
 #[derive(Clone, Copy)]
 pub enum Root {
     Variable(Operand),

@@ -18,6 +18,9 @@ use crate::tier::{
     history,
 };
 
+/// Gathering is on the VM's thread, and the compiler stops before the end of a verb with more.
+const MOST_STUDIED_CALLS: usize = 256;
+
 /// A call that could be inlined.
 struct Candidate {
     callee: Rc<Callee>,
@@ -122,7 +125,7 @@ impl Gatherer<'_> {
             if recurs
                 || !self.keeps_its_header(&callee.code)
                 || !self.vm.jit.may_compile(&label)
-                || !budget.admits(&callee.code, heat, callers.len(), is_failing)
+                || !budget.admits(&callee.code, heat, is_failing)
             {
                 continue;
             }
@@ -168,6 +171,7 @@ impl Gatherer<'_> {
             site_address: ptr::from_ref(site).addr(),
             route: self.vm.world.property_route(site),
             waif_route: self.vm.world.waif_property_route(site),
+            is_ordinary: site.is_ordinary(),
             lacking_layout: site.lacking_layout(),
             on_system,
         }
@@ -267,12 +271,13 @@ impl Gatherer<'_> {
         let end = own_loop.map_or(code.instructions.len(), |(_, end)| end);
         let is_reached = reached(code, entry.start as usize..end);
         let callers = [callers, &[ptr::from_ref(code)]].concat();
+        let mut system_reads = 0;
         let mut is_on_system = vec![false; code.property_sites.len()];
         let (mut calls, mut builtins, mut recoveries) = (Vec::new(), Vec::new(), Vec::new());
         for (index, instruction) in code.instructions.iter().enumerate() {
             builtins.extend(self.builtin(instruction).map(|facts| (index, facts)));
             recoveries.extend(Recovery::at(code, index).map(|recovery| (index, recovery)));
-            if !is_reached[index] && !self.everything {
+            if !is_reached[index] && !self.everything || calls.len() == MOST_STUDIED_CALLS {
                 continue;
             }
             let constant = |operand: crate::bytecode::Operand| {
@@ -281,7 +286,8 @@ impl Gatherer<'_> {
             let named = constant(instruction.a).and_then(Value::as_obj);
             let (facts, callees) = match (instruction.op, constant(instruction.b).and_then(Value::as_str)) {
                 (Opcode::GetProperty, _) if named == Some(SYSTEM) => {
-                    is_on_system[instruction.aux as usize] = true;
+                    is_on_system[instruction.aux as usize] = system_reads < MOST_STUDIED_CALLS;
+                    system_reads += 1;
                     self.add_object(SYSTEM);
                     continue;
                 }
@@ -293,6 +299,9 @@ impl Gatherer<'_> {
                 _ => continue,
             };
             for (target, (callee, count)) in callees.into_iter().enumerate() {
+                if !InliningBudget::could_admit(&callee.code, callers.len()) {
+                    continue;
+                }
                 let heat = heat * count as f32 / entry.visits.get().max(1) as f32;
                 let (caller, call) = (self.verbs.len(), calls.len());
                 self.candidates.push(Candidate {

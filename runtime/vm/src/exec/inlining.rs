@@ -67,11 +67,13 @@ impl InliningBudget {
         InliningBudget(BUDGET)
     }
 
-    /// Pays for `code` if it is worth inlining `depth` calls down, where it is called `heat` times for each run.
-    pub fn admits(&mut self, code: &Code, heat: f32, depth: usize, is_failing: bool) -> bool {
-        if depth > DEEPEST || code.frame_size > LARGEST_FRAME || code.instructions.len() > MOST_INSTRUCTIONS {
-            return false;
-        }
+    /// A quick test, which [`admits`](Self::admits) takes for granted.
+    pub fn could_admit(code: &Code, depth: usize) -> bool {
+        depth <= DEEPEST && code.frame_size <= LARGEST_FRAME && code.instructions.len() <= MOST_INSTRUCTIONS
+    }
+
+    /// Pays for `code` if it is worth inlining where it is called `heat` times for each run.
+    pub fn admits(&mut self, code: &Code, heat: f32, is_failing: bool) -> bool {
         // An error that leaves an inlined verb is an exit, but one that leaves a called verb can be caught.
         let raises = |(instruction, place): (&ProfiledInstruction, &Place)| {
             instruction.history.get() & history::FAILED != 0 && instruction.is_call() && place.scope.is_none()

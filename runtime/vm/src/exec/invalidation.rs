@@ -123,6 +123,12 @@ impl Vm {
         self.signals().interrupt();
     }
 
+    /// For when no machine code is on the native stack. The frames of verbs that were inlined borrow their callees from it.
+    pub(crate) fn free_all_retired_code(&mut self) {
+        self.pin_callees();
+        self.jit.free_retired(|_| false);
+    }
+
     /// `top` must be the innermost frame.
     #[inline]
     pub(crate) fn free_retired_code(&mut self) {

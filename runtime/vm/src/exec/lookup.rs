@@ -1,9 +1,10 @@
 //! Finding the verb that a call names.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 
 use stampede_value::{Error, NOTHING, ObjId, SYSTEM, Str, Value};
-use stampede_world::FoundVerb;
+use stampede_world::{FoundVerb, is_plain_name};
 
 use super::frame::Frame;
 use super::machine::Vm;
@@ -83,16 +84,27 @@ impl Vm {
     #[inline(always)]
     pub(crate) fn find_verb(&mut self, selector: &Selector, this: &Value, receiver: Receiver) -> Found {
         let selector = if this.as_waif().is_some() { self.selectors.for_waifs(selector) } else { selector };
-        selector.find(receiver.class).unwrap_or_else(|| self.search_and_remember(selector, this, receiver))
+        let search = |vm: &Vm| vm.search(&selector.name, this, receiver);
+        selector
+            .find(receiver.class)
+            .unwrap_or_else(|| self.search_and_remember(selector, receiver.class, search))
     }
 
+    /// A search may compile a verb, on behalf of machine code that cannot be unwound. Should that panic, the
+    /// interpreter will search again.
     #[inline(never)]
-    fn search_and_remember(&mut self, selector: &Selector, this: &Value, receiver: Receiver) -> Found {
-        if self.selectors.is_full() {
+    fn search_and_remember(
+        &mut self,
+        selector: &Selector,
+        key: u64,
+        search: impl FnOnce(&Vm) -> Result<Rc<Callee>, Error>,
+    ) -> Found {
+        // Any other name also matches a verb whose names are that very string, which no notice would tell.
+        if self.selectors.is_full() || !is_plain_name(&selector.name) {
             return Found::UNKNOWN;
         }
-        let outcome = unless_it_panics(|| self.search(&selector.name, this, receiver));
-        outcome.map_or(Found::UNKNOWN, |outcome| self.selectors.remember(selector, receiver.class, outcome))
+        let outcome = catch_unwind(AssertUnwindSafe(|| search(self)));
+        outcome.map_or(Found::UNKNOWN, |outcome| self.selectors.remember(selector, key, outcome))
     }
 
     fn search(&self, name: &Str, this: &Value, receiver: Receiver) -> Result<Rc<Callee>, Error> {
@@ -133,13 +145,8 @@ impl Vm {
             return Found::UNKNOWN;
         };
         let key = PASS_KEY | object.verb_class();
-        selector.find(key).unwrap_or_else(|| {
-            if self.selectors.is_full() {
-                return Found::UNKNOWN;
-            }
-            let outcome = unless_it_panics(|| self.search_above(&Value::Obj(definer), &selector.name));
-            outcome.map_or(Found::UNKNOWN, |outcome| self.selectors.remember(selector, key, outcome))
-        })
+        let search = |vm: &Vm| vm.search_above(&Value::Obj(definer), &selector.name);
+        selector.find(key).unwrap_or_else(|| self.search_and_remember(selector, key, search))
     }
 
     fn search_above(&self, definer: &Value, name: &Str) -> Result<Rc<Callee>, Error> {
@@ -173,11 +180,6 @@ impl Vm {
         let current = frame.callee();
         shared(self.find_pass(current)).unwrap_or_else(|| self.search_above(&current.definer, &current.name))
     }
-}
-
-/// A search may compile a verb, on behalf of machine code that cannot be unwound. The interpreter will search again.
-fn unless_it_panics<T>(search: impl FnOnce() -> T) -> Option<T> {
-    std::panic::catch_unwind(std::panic::AssertUnwindSafe(search)).ok()
 }
 
 /// For the outcome of a look-up that has just been made. None if it is unknown.

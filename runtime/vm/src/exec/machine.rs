@@ -298,7 +298,10 @@ impl Vm {
                             SuspendedTask::capture(self.stack.0, frame, self.budget.max_depth, is_preempted);
                         return Outcome::Suspended(task);
                     }
-                    Some(Halt::Restart) => status = self.interpret(frame),
+                    Some(Halt::Restart) => {
+                        self.free_all_retired_code();
+                        status = self.interpret(frame);
+                    }
                     Some(Halt::Panic(panic)) => std::panic::resume_unwind(panic),
                     Some(Halt::Abort) | None => {
                         self.abandon_frames(frame);

@@ -5,14 +5,14 @@
 //! was asked for. Machine code is compiled afresh, to count the verbs inlined in it too. While it is off, machine
 //! code does nothing for it.
 
-use std::rc::{Rc, Weak};
+use std::rc::Rc;
 
 use super::builtin::BuiltinId;
 use super::convention::guarded;
 use super::frame::Frame;
 use super::machine::Vm;
 use super::transitions::interpreted_entry;
-use crate::tier::{Callee, Code, EntryAddress, Exit, Status};
+use crate::tier::{Callee, Code, EntryAddress, Exit, Status, WeakList};
 
 pub trait Observer {
     /// Called for each piece of code before it is first counted.
@@ -39,7 +39,7 @@ pub enum Moment {
 pub(crate) struct Meter {
     pub is_on: bool,
     observer: Option<Box<dyn Observer>>,
-    met: Vec<Weak<Code>>,
+    met: WeakList<Code>,
     /// The ticks that were left when some code was last charged.
     mark: i64,
 }
@@ -121,7 +121,7 @@ impl Vm {
 
     pub fn stop_metering(&mut self) {
         let Meter { is_on, met, .. } = std::mem::take(&mut self.meter);
-        for code in met.iter().filter_map(Weak::upgrade) {
+        for code in met.live() {
             code.stats.gauge.inner_entry.set(None);
             self.meter.route(&code);
         }
@@ -151,10 +151,6 @@ impl Vm {
         gauge.ticks.set(0);
         gauge.inner_entry.set(Some(own_entry(code)));
         self.meter.route(code);
-        if self.meter.met.len() == self.meter.met.capacity() {
-            self.meter.met.retain(|code| code.strong_count() > 0);
-            self.meter.met.reserve(self.meter.met.len());
-        }
         self.meter.met.push(code.this.clone());
         self.observe(|observer, vm| observer.meet(vm, callee, shared));
     }

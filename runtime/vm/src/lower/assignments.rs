@@ -170,7 +170,9 @@ impl Builder<'_> {
     /// Puts an `Update` before the last instruction, which edits what the first `depth` parts lead to.
     fn begin_update(&mut self, target: &Target, depth: usize, mark: Mark) -> Option<PendingUpdate> {
         let root = match &target.owner {
-            _ if depth > 8 || target.parts[..depth].iter().any(|part| part.to.is_some()) => return None,
+            _ if depth > Update::DEEPEST || target.parts[..depth].iter().any(|part| part.to.is_some()) => {
+                return None;
+            }
             Owner::Variable(variable) => Root::Variable(self.home(*variable)),
             Owner::Property(store) if store.op == Opcode::SetProperty => {
                 Root::Property { object: store.a, site: store.aux }

@@ -8,9 +8,6 @@ use super::builder::{Builder, Dest, Mark};
 use super::{LARGEST_CONSTANT, LowerError, StackSlot, survey};
 use crate::bytecode::{Instruction, Intrinsic, Opcode, Operand};
 
-/// A longer list is built in several steps, to bound the temporaries it needs.
-const MAX_OPERANDS: usize = 32;
-
 pub(super) fn is_length_of_args(name: &str, args: &[Arg]) -> bool {
     name == "length" && matches!(args, [Arg { splice: false, value }] if survey::is_args(value))
 }
@@ -45,7 +42,7 @@ impl Builder<'_> {
         let mark = self.mark();
         let mut operands: Vec<Operand> = Vec::new();
         for (index, item) in items.iter().enumerate() {
-            if operands.len() >= if self.is_explicit() { 1 } else { MAX_OPERANDS } {
+            if operands.len() >= if self.is_explicit() { 1 } else { Instruction::MOST_OPERANDS } {
                 self.make_list(&operands, mark, Dest::Temporary);
                 operands = vec![self.top_temporary().spliced()];
             }

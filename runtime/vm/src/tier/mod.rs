@@ -15,6 +15,7 @@ mod request;
 mod selector;
 mod snapshot;
 mod unit;
+mod weak_list;
 
 pub(crate) use assumptions::Assumption;
 pub(crate) use call_site::CallSite;
@@ -37,3 +38,4 @@ pub use selector::{Found, NO_CLASS};
 pub(crate) use selector::{Selector, Selectors, TableEntry};
 pub use snapshot::{ArgumentsAtExit, ExitPoint, ExitTable, FrameAtExit, Location, LocationId, Resume};
 pub use unit::Unit;
+pub(crate) use weak_list::WeakList;

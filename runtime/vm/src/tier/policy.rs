@@ -12,6 +12,7 @@ use super::compiler::{Compiled, Compiler};
 use super::exits::ExitReason;
 use super::request::Request;
 use super::unit::Unit;
+use super::weak_list::WeakList;
 
 const EXIT_REASONS: usize = ExitReason::ALL.len();
 /// From this compilation on, paths that have never run are compiled too.
@@ -78,7 +79,7 @@ pub(crate) struct Jit {
     pending_instructions: usize,
     next_ticket: u64,
     /// All code that has asked for machine code.
-    compiled: Vec<Weak<Code>>,
+    compiled: WeakList<Code>,
     /// Out of use, but perhaps still on the native stack.
     retired: Vec<Rc<Unit>>,
     /// Each `$name` that has changed under machine code, and is no longer taken for a constant.
@@ -94,7 +95,7 @@ impl Default for Jit {
             pending: HashMap::default(),
             pending_instructions: 0,
             next_ticket: 0,
-            compiled: Vec::new(),
+            compiled: WeakList::default(),
             retired: Vec::new(),
             unstable_names: HashSet::default(),
             stats: JitStats::default(),
@@ -120,12 +121,8 @@ impl Jit {
         self.compiler.is_some()
     }
 
-    pub fn compiled_code(&self) -> impl Iterator<Item = Rc<Code>> {
-        self.compiled.iter().filter_map(Weak::upgrade)
-    }
-
     pub fn units(&self) -> Vec<Rc<Unit>> {
-        self.compiled_code().flat_map(|code| code.units().collect::<Vec<_>>()).collect()
+        self.compiled.live().flat_map(|code| code.units().collect::<Vec<_>>()).collect()
     }
 
     /// Counts a visit to an entry point that has no machine code, and says whether to look for some now.
@@ -178,9 +175,6 @@ impl Jit {
 
     pub fn submit(&mut self, code: &Code, request: Request, offer: Offer) {
         if !code.is_registered.replace(true) {
-            if self.compiled.len().is_power_of_two() {
-                self.compiled.retain(|code| code.strong_count() > 0);
-            }
             self.compiled.push(code.this.clone());
         }
         let size = request.size();
@@ -257,7 +251,7 @@ impl Jit {
     /// Gives the code whose calls must be routed again.
     pub fn retire_all(&mut self) -> Vec<Rc<Code>> {
         self.pending.values_mut().for_each(|pending| pending.offer = None);
-        let all: Vec<Rc<Code>> = self.compiled.drain(..).filter_map(|code| code.upgrade()).collect();
+        let all: Vec<Rc<Code>> = std::mem::take(&mut self.compiled).live().collect();
         for code in &all {
             code.is_registered.set(false);
             for entry in &code.entry_points {

@@ -4,7 +4,7 @@ use stampede_value::{Error, Value};
 
 use super::code::Code;
 use super::feedback::history;
-use crate::bytecode::{Arm, Handlers, Opcode};
+use crate::bytecode::{Arm, Handlers};
 
 #[derive(Clone, Copy)]
 pub struct Recovery {
@@ -21,9 +21,8 @@ impl Recovery {
         if instruction.history.get() & history::FAILED == 0 {
             return None;
         }
-        // These do not always mean an error: see `Vm::fail`.
-        let may_call_waif = matches!(instruction.op, Opcode::Index | Opcode::SetIndex);
-        let is_plain = |error: &&Error| **error != Error::Quota && !(may_call_waif && **error == Error::Type);
+        // This does not always mean an error: see `Vm::fail`.
+        let is_plain = |error: &&Error| **error != Error::Quota;
         let recovery = |codes: &Value, handler| {
             let is_listed = |error: &&Error| {
                 codes.as_list().is_none_or(|codes| codes.position(&Value::Err(**error), false).is_some())

@@ -152,8 +152,10 @@ pub struct PropertyFacts {
     pub route: Option<PropertyRoute>,
     /// The slot in the classes of waifs, and the key of their own values.
     pub waif_route: Option<(SlotRoute, u64)>,
-    /// None for a built-in property.
-    pub lacking_layout: Option<u64>,
+    /// False for a built-in property.
+    pub is_ordinary: bool,
+    /// A layout that is known to lack an ordinary property.
+    pub lacking_layout: u64,
     /// What the site gives on `#0`, if that is an object that has stayed the same.
     pub on_system: Option<(ObjId, AssumptionId)>,
 }

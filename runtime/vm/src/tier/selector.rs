@@ -7,13 +7,14 @@
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::{Rc, Weak};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 use stampede_value::{Error, ObjId, Str, Value};
 use stampede_world::{Notices, verb_name_matches};
 
 use super::callee::{Callee, WAIF_PREFIX};
 use super::unit::Unit;
+use super::weak_list::WeakList;
 
 /// Bounds what made-up names and short-lived classes can fill the tables with.
 const MOST_ADDITIONS: usize = 1 << 17;
@@ -79,7 +80,7 @@ struct Contents {
     owned: Vec<Rc<Callee>>,
     /// These outlive the table, so that a verb that has not changed keeps the address that machine code knows.
     by_definer: HashMap<ObjId, Weak<Callee>>,
-    dependents: Vec<Weak<Unit>>,
+    dependents: WeakList<Unit>,
 }
 
 impl Selector {
@@ -143,14 +144,7 @@ impl Selector {
     }
 
     pub fn add_dependent(&self, unit: &Rc<Unit>) {
-        let dependents = &mut self.contents.borrow_mut().dependents;
-        if dependents.last().is_some_and(|last| last.as_ptr() == Rc::as_ptr(unit)) {
-            return;
-        }
-        if dependents.len().is_power_of_two() {
-            dependents.retain(|unit| unit.strong_count() > 0);
-        }
-        dependents.push(Rc::downgrade(unit));
+        self.contents.borrow_mut().dependents.push(Rc::downgrade(unit));
     }
 }
 
@@ -273,9 +267,11 @@ impl Selectors {
                 affected.extend(self.by_hash.get(&Str::new(name).folded_hash()).into_iter().flatten());
             }
         }
+        let mut seen = HashSet::default();
+        affected.retain(|selector| seen.insert(Rc::as_ptr(selector)));
         let mut dependents = Vec::new();
         for selector in affected {
-            dependents.extend(selector.contents.borrow().dependents.iter().filter_map(Weak::upgrade));
+            dependents.extend(selector.contents.borrow().dependents.live());
             selector.clear();
         }
         dependents

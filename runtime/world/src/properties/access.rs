@@ -59,9 +59,13 @@ impl PropSite {
         &self.name
     }
 
+    pub fn is_ordinary(&self) -> bool {
+        self.builtin.is_none()
+    }
+
     /// A layout that is known to lack it, if it is an ordinary property.
-    pub fn lacking_layout(&self) -> Option<u64> {
-        self.builtin.is_none().then_some(self.absent_from.get())
+    pub fn lacking_layout(&self) -> u64 {
+        self.absent_from.get()
     }
 
     #[inline]

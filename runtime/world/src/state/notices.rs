@@ -4,6 +4,8 @@ use stampede_value::Str;
 
 /// Beyond this many, forgetting every look-up is quicker than finding those that are affected.
 const MOST_NAMES: usize = 64;
+/// Likewise for one verb's names, in bytes.
+const LONGEST_NAMES: usize = 256;
 
 #[derive(Default)]
 pub struct Notices {
@@ -41,7 +43,7 @@ impl NoticeBoard {
     pub fn post_verb(&mut self, names: Str) {
         self.is_due = true;
         match self.notices.verb_names.len() {
-            ..MOST_NAMES => self.notices.verb_names.push(names),
+            ..MOST_NAMES if names.len() <= LONGEST_NAMES => self.notices.verb_names.push(names),
             _ => self.notices.all_verbs = true,
         }
     }

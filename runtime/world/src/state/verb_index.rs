@@ -53,6 +53,6 @@ impl VerbIndex {
 }
 
 /// Any other string can also name a verb by being the very one that holds its names.
-pub(crate) fn is_plain_name(name: &Str) -> bool {
+pub fn is_plain_name(name: &Str) -> bool {
     !name.is_empty() && !name.iter().any(|byte| matches!(byte, b' ' | b'*'))
 }

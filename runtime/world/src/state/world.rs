@@ -207,13 +207,14 @@ impl World {
         self.notices.take()
     }
 
-    /// Asks for a notice when the object is recycled or renumbered, or its verb class or wizard flag changes.
+    /// Asks for one notice when the object is recycled or renumbered, or its verb class or wizard flag changes.
     pub fn watch(&mut self, id: ObjId) {
         self.unrecorded(id.into()).is_watched = true;
     }
 
     pub(crate) fn post_if_watched(&mut self, key: ObjectKey) {
-        if self[key].is_watched {
+        // Whoever still cares watches it again on reading the notice.
+        if std::mem::take(&mut self.unrecorded(key).is_watched) {
             self.notices.post_watched();
         }
     }
