@@ -78,6 +78,7 @@ fn add_vitals(page: &mut Page, vitals: &Vitals) {
         ("ticks_total", "Ticks used by all tasks.", jit.ticks),
         ("interpreted_ticks_total", "Ticks that were not run as machine code.", jit.interpreted_ticks),
         ("jit_compilations_total", "Compilations to machine code.", jit.compilations),
+        ("jit_invalidations_total", "Compilations discarded because the world changed.", jit.invalidations),
         ("jit_code_bytes", "Machine code in memory.", vitals.machine_code_bytes as u64),
         ("profiling", "1 while the profiler is running.", vitals.is_profiling.into()),
     ] {

@@ -95,8 +95,9 @@ async fn shake_hands(
         };
         stream = Box::new(WebSocket::new(upgraded, framing, options.max_line_bytes).await);
     }
+    let is_plain = tls.is_none() && !protocol.websocket;
     let endpoints = Endpoints { local, remote, remote_name: String::new(), tls };
-    Ok(Some((Transport { stream, socket: descriptor }, Box::new(endpoints))))
+    Ok(Some((Transport { stream, socket: descriptor, is_plain }, Box::new(endpoints))))
 }
 
 async fn begins_with_tls(socket: &TcpStream) -> io::Result<bool> {

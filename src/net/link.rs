@@ -32,6 +32,8 @@ pub struct Transport {
     pub stream: Box<dyn Stream>,
     /// The TCP socket at the bottom of `stream`, which owns it.
     pub socket: RawFd,
+    /// Whether what is written to `stream` goes to the socket as it is.
+    pub is_plain: bool,
 }
 
 #[derive(Default)]
@@ -52,6 +54,21 @@ pub struct LinkState {
     pub closing: bool,
     pub new_keep_alive: Option<Option<KeepAlive>>,
     pub pump_waker: Option<Waker>,
+    /// The pump's socket, while that is open and takes output as it is.
+    plain_socket: Option<RawFd>,
+}
+
+impl LinkState {
+    /// Writes held output from the calling thread, and says whether that left the pump nothing to do.
+    pub fn write_at_once(&mut self) -> bool {
+        let Some(socket) = self.plain_socket.filter(|_| self.held) else { return false };
+        // SAFETY: the pump takes it out of this locked state before it closes it.
+        let descriptor = unsafe { BorrowedFd::borrow_raw(socket) };
+        // After an error the pump tries again, and deals with it.
+        let send =
+            |bytes: &[u8]| SockRef::from(&descriptor).send_with_flags(bytes, libc::MSG_NOSIGNAL).unwrap_or(0);
+        self.outbox.offer(send)
+    }
 }
 
 impl Link {
@@ -72,12 +89,16 @@ pub struct Pump<'a> {
 /// However the pump ends, even by a panic, the world hears of it.
 impl Drop for Pump<'_> {
     fn drop(&mut self) {
-        self.announce(|state| state.broken = true);
+        self.announce(|state| {
+            state.broken = true;
+            state.plain_socket = None;
+        });
     }
 }
 
 impl<'a> Pump<'a> {
     pub fn new(id: ConnectionId, link: &'a Link, inbox: &'a Inbox, transport: Transport) -> Self {
+        link.state().plain_socket = transport.is_plain.then_some(transport.socket);
         Self { id, link, inbox, transport, batch: Vec::new(), written: 0 }
     }
 

@@ -253,6 +253,22 @@ impl Network {
         }
     }
 
+    /// The same as [`flush`](Self::flush), for a thread that has nothing else to do. A few writes cost it less than
+    /// waking the network thread would.
+    pub fn flush_before_rest(&mut self) {
+        const MOST_WRITES: usize = 4;
+        if self.touched.len() <= MOST_WRITES {
+            // A link that needs its pump for more than output is listed once more, and is then no longer held.
+            self.touched.retain(|link| {
+                let mut state = link.state();
+                let is_done = state.write_at_once();
+                state.held = false;
+                !is_done
+            });
+        }
+        self.flush();
+    }
+
     /// Hands everything sent since the last flush to the network thread, with one wake-up.
     pub fn flush(&mut self) {
         let release = |link: Arc<Link>| {

@@ -33,5 +33,8 @@ async fn dial(request: &ConnectRequest) -> io::Result<(Transport, Endpoints)> {
     } else {
         (Box::new(stream), None)
     };
-    Ok((Transport { stream, socket }, Endpoints { local, remote, remote_name: String::new(), tls }))
+    Ok((
+        Transport { stream, socket, is_plain: tls.is_none() },
+        Endpoints { local, remote, remote_name: String::new(), tls },
+    ))
 }

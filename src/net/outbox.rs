@@ -18,6 +18,8 @@ const KEPT_MESSAGES: usize = 64;
 pub struct Outbox {
     bytes: VecDeque<u8>,
     message_lengths: VecDeque<usize>,
+    /// The rest of what the socket took only a part of. It is no longer among the messages, so it is never dropped.
+    begun: Vec<u8>,
     lost_messages: usize,
     /// Bytes that the writer has taken and the socket has not.
     unwritten: usize,
@@ -26,7 +28,7 @@ pub struct Outbox {
 
 impl Outbox {
     pub fn buffered_length(&self) -> usize {
-        self.bytes.len() + self.unwritten
+        self.bytes.len() + self.begun.len() + self.unwritten
     }
 
     /// Whether the writer should start without waiting for the running task to end.
@@ -59,6 +61,7 @@ impl Outbox {
     pub fn take_batch(&mut self, batch: &mut Vec<u8>) {
         batch.clear();
         batch.shrink_to(KEPT_BYTES);
+        batch.extend(std::mem::take(&mut self.begun));
         if self.lost_messages > 0 {
             batch.extend(overflow_notice(std::mem::take(&mut self.lost_messages)).bytes());
         }
@@ -78,6 +81,20 @@ impl Outbox {
             self.message_lengths.shrink_to(KEPT_MESSAGES);
         }
         self.unwritten = batch.len();
+    }
+
+    /// Gives all the output to `write`, unless the writer has some or it is long. Says whether that took it all.
+    pub fn offer(&mut self, write: impl FnOnce(&[u8]) -> usize) -> bool {
+        if self.buffered_length() > self.bytes.len().min(BATCH_SIZE) || self.lost_messages > 0 {
+            return false;
+        }
+        let bytes = self.bytes.make_contiguous();
+        self.begun = bytes[write(bytes)..].to_vec();
+        self.bytes.clear();
+        self.bytes.shrink_to(KEPT_BYTES);
+        self.message_lengths.clear();
+        self.message_lengths.shrink_to(KEPT_MESSAGES);
+        self.begun.is_empty()
     }
 
     /// Records that the socket took the whole batch.
@@ -106,6 +123,21 @@ mod tests {
         let mut batch = Vec::new();
         outbox.take_batch(&mut batch);
         String::from_utf8(batch).unwrap()
+    }
+
+    #[test]
+    fn what_a_socket_leaves_of_an_offer_goes_next() {
+        let mut outbox = Outbox::default();
+        outbox.push(b"one", b"\n", 100, WhenFull::Refuse);
+        assert!(!outbox.offer(|_| 2));
+        outbox.push(b"two", b"\n", 100, WhenFull::Refuse);
+        assert!(!outbox.offer(|_| panic!("that would overtake the rest")));
+        assert_eq!(take(&mut outbox), "e\ntwo\n");
+        outbox.push(b"three", b"\n", 100, WhenFull::Refuse);
+        assert!(!outbox.offer(|_| panic!("that would overtake the writer")));
+        outbox.note_written();
+        assert!(outbox.offer(<[u8]>::len));
+        assert_eq!(outbox.buffered_length(), 0);
     }
 
     #[test]

@@ -46,7 +46,10 @@ fn turn_until_stopped(server: &mut Server, checkpoints: &mut Checkpoints) -> Shu
             share_settings(server);
             settings_shared = Instant::now();
         }
-        server.frontend().network.flush();
+        match wait.is_zero() {
+            true => server.frontend().network.flush(),
+            false => server.frontend().network.flush_before_rest(),
+        }
         let sleep = || {
             if !wait.is_zero() {
                 std::thread::park_timeout(wait);

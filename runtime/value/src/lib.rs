@@ -16,6 +16,7 @@ mod floats;
 mod freeing;
 mod handle;
 mod hashing;
+mod joining;
 pub mod layout;
 mod list;
 mod literal;

@@ -33,6 +33,8 @@ const FLAT_BYTES: usize = 16;
 const CUT: u32 = !layout::CAPACITY_BITS;
 /// Moving fewer items costs less than cutting.
 const SHORTEST_CUT: usize = 32;
+/// Up to so many items are copied, counted and measured in one pass.
+const LONGEST_COPY_BY_ITEM: usize = 24;
 
 /// A MOO list. It reads as a slice, indexed from 0. Changing a shared list copies it first.
 #[repr(transparent)]
@@ -231,9 +233,10 @@ impl List {
         // SAFETY: there is room, and each copy owns the reference that `clone` adds.
         unsafe {
             let end = self.items().add(self.len());
-            if items.len() > 4 {
+            let is_flat = bytes == FLAT_BYTES * items.len();
+            if items.len() > if is_flat { 4 } else { LONGEST_COPY_BY_ITEM } {
                 end.copy_from_nonoverlapping(items.as_ptr(), items.len());
-                if bytes != FLAT_BYTES * items.len() {
+                if !is_flat {
                     items.iter().for_each(|item| std::mem::forget(item.clone()));
                 }
             } else {
@@ -289,13 +292,38 @@ impl List {
     }
 
     /// A copy of some of the items.
+    #[inline]
     pub fn slice(&self, range: Range<usize>) -> List {
-        if range.len() == self.len() {
-            return self.clone();
+        match range.len() {
+            length if length == self.len() => self.clone(),
+            0 => List::new(),
+            length => {
+                // A queue gains an item next, as in `{@queue[2..$], item}`.
+                let mut part =
+                    List::with_capacity(length + usize::from(range.start > 0 && range.end == self.len()));
+                // SAFETY: it is new, and has room.
+                unsafe { part.append_part(self, range) };
+                part
+            }
         }
-        let mut part = List::new();
-        part.extend_counted(&self[range.clone()], self.bytes_in(range));
-        part
+    }
+
+    /// # Safety
+    /// The list must be unshared and have room.
+    #[inline(always)]
+    unsafe fn append_part(&mut self, other: &List, range: Range<usize>) {
+        let items = &other[range.clone()];
+        if other.is_flat() || items.len() > LONGEST_COPY_BY_ITEM {
+            // SAFETY: passed on to the caller.
+            return unsafe { self.append_clones(items, other.bytes_in(range)) };
+        }
+        let (len, mut bytes) = (self.len(), 0);
+        for (at, item) in items.iter().enumerate() {
+            bytes += item.bytes();
+            // SAFETY: likewise.
+            unsafe { item.clone().write(self.items().add(len + at)) };
+        }
+        self.account(len + items.len(), bytes, 0);
     }
 
     /// Whether it is better changed than copied, to make a list of this length.
@@ -308,14 +336,7 @@ impl List {
     /// Drops every item outside `range`.
     pub fn keep(&mut self, range: Range<usize>) {
         if !self.can_become(range.len()) {
-            if range.is_empty() || range.len() == self.len() {
-                return *self = self.slice(range);
-            }
-            // A queue gains an item next, as in `{@queue[2..$], item}`.
-            let mut part =
-                List::with_capacity(range.len() + usize::from(range.start > 0 && range.end == self.len()));
-            part.extend_counted(&self[range.clone()], self.bytes_in(range));
-            return *self = part;
+            return *self = self.slice(range);
         }
         self.replace_in_place(range.end..self.len(), &[], 0);
         self.replace_in_place(0..range.start, &[], 0);

@@ -50,8 +50,8 @@ impl Map {
 fn position_of_word(items: &[Value], tag: u64, word: i64) -> Option<usize> {
     let is_wanted =
         |item: &Value| item.tag() == tag && matches!(*item, Value::Int(n) | Value::Obj(n) if n == word);
-    let mut start = 0;
-    for block in items.as_chunks::<8>().0 {
+    let mut start = clear_start(items, word);
+    for block in items[start..].as_chunks::<8>().0 {
         if may_hold(block, word)
             && let Some(at) = block.iter().position(is_wanted)
         {
@@ -60,6 +60,42 @@ fn position_of_word(items: &[Value], tag: u64, word: i64) -> Option<usize> {
         start += block.len();
     }
     items[start..].iter().position(is_wanted).map(|at| start + at)
+}
+
+/// How many items at the start are quickly seen not to have `word` as their payload.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn clear_start(items: &[Value], word: i64) -> usize {
+    const BLOCK: usize = 16;
+    let blocks = items.as_chunks::<BLOCK>().0;
+    if blocks.len() < 2 || !std::arch::is_x86_feature_detected!("avx2") {
+        return 0;
+    }
+    let mut next = blocks.as_ptr();
+    // SAFETY: the processor has AVX2, and it reads only the blocks. Each 32 bytes hold two items, and the mask keeps
+    // the bits of their payloads. `vzeroupper` changes only registers that a call would.
+    unsafe {
+        std::arch::asm!(
+            "vmovq xmm0, rdx", "vpbroadcastq ymm0, xmm0",
+            "2:",
+            "vpcmpeqq ymm1, ymm0, [rdi]", "vpcmpeqq ymm2, ymm0, [rdi + 32]", "vpor ymm1, ymm1, ymm2",
+            "vpcmpeqq ymm2, ymm0, [rdi + 64]", "vpcmpeqq ymm3, ymm0, [rdi + 96]", "vpor ymm2, ymm2, ymm3",
+            "vpcmpeqq ymm3, ymm0, [rdi + 128]", "vpcmpeqq ymm4, ymm0, [rdi + 160]", "vpor ymm3, ymm3, ymm4",
+            "vpcmpeqq ymm4, ymm0, [rdi + 192]", "vpcmpeqq ymm5, ymm0, [rdi + 224]", "vpor ymm4, ymm4, ymm5",
+            "vpor ymm1, ymm1, ymm2", "vpor ymm3, ymm3, ymm4", "vpor ymm1, ymm1, ymm3",
+            "vpmovmskb eax, ymm1", "test eax, 0xFF00FF00", "jnz 3f",
+            "add rdi, 256", "cmp rdi, rsi", "jb 2b",
+            "3:", "vzeroupper",
+            inout("rdi") next, in("rsi") blocks.as_ptr_range().end, in("rdx") word,
+            clobber_abi("C"), options(pure, readonly, nostack),
+        );
+        BLOCK * next.offset_from_unsigned(blocks.as_ptr())
+    }
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn clear_start(_: &[Value], _: i64) -> usize {
+    0
 }
 
 /// False only if no item has `word` as its payload. It compares the low halves of eight payloads at once.

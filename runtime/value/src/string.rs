@@ -259,6 +259,24 @@ impl Str {
         unsafe { self.append_unchecked(bytes) }
     }
 
+    /// Appends what `write` puts at the address that it is given, up to the one that it returns.
+    ///
+    /// # Safety
+    /// It must initialise all of those bytes, and touch no more than `room`.
+    #[inline(always)]
+    pub(crate) unsafe fn extend_by(&mut self, room: usize, write: impl FnOnce(*mut u8) -> *mut u8) {
+        let length = self.len();
+        if self.ref_count() != 1 || length + room > self.header().capacity as usize {
+            self.make_room(length + room);
+        }
+        // SAFETY: it is now unshared and has room, so it is not cut.
+        unsafe {
+            let start = self.0.as_ptr().add(1).cast::<u8>();
+            self.0.as_mut().len = write(start.add(length)).offset_from_unsigned(start) as u32;
+            self.0.as_mut().folded_hash = 0;
+        }
+    }
+
     #[inline(always)]
     unsafe fn append_unchecked(&mut self, bytes: &[u8]) {
         // SAFETY: callers make sure that the string is unshared and has room, so it is not cut.
@@ -368,7 +386,7 @@ impl Str {
 /// # Safety
 /// `target` must have room, and must not overlap `bytes`.
 #[inline(always)]
-unsafe fn copy_bytes(bytes: &[u8], target: *mut u8) {
+pub(crate) unsafe fn copy_bytes(bytes: &[u8], target: *mut u8) {
     let (source, length) = (bytes.as_ptr(), bytes.len());
     // SAFETY: each copy is of a part of `bytes` to the same offset in `target`.
     let copy = |offset: usize, count: usize| unsafe {

@@ -109,6 +109,18 @@ pub fn find(haystack: &[u8], needle: &[u8], case_matters: bool) -> Option<usize>
         return sixteen::find(starts, cases(first), &haystack[rest.len()..], cases(last), is_at);
     }
     let other = other_case(first, case_matters);
+    #[cfg(target_arch = "x86_64")]
+    if starts.len() < sixteen::LANES {
+        let is_at =
+            |at: usize| rest.is_empty() || same(&haystack[at..][..needle.len()], needle, case_matters);
+        return sixteen::first_of(sixteen::matches_in_short(starts, [first, other]), is_at);
+    }
+    find_slowly(haystack, needle, [first, other], case_matters)
+}
+
+#[inline(never)]
+fn find_slowly(haystack: &[u8], needle: &[u8], [first, other]: [u8; 2], case_matters: bool) -> Option<usize> {
+    let (starts, rest) = (&haystack[..=haystack.len() - needle.len()], &needle[1..]);
     let (mut from, mut false_starts) = (0, 0);
     while !is_wasteful(false_starts, needle, from) {
         let at = from + find_either(first, other, &starts[from..])?;
@@ -127,20 +139,12 @@ pub fn find_either(one: u8, other: u8, text: &[u8]) -> Option<usize> {
         return memchr::memchr2(one, other, text);
     }
     #[cfg(target_arch = "x86_64")]
-    if text.len() >= sixteen::LANES {
-        return sixteen::find(text, [one, other], text, [one, other], |_| true);
-    }
-    let (words, tail) = text.as_chunks::<8>();
-    for (index, word) in words.iter().enumerate() {
-        let matches = |byte: u8| {
-            let difference = u64::from_le_bytes(*word) ^ (LOW_BITS * u64::from(byte));
-            difference.wrapping_sub(LOW_BITS) & !difference & (LOW_BITS << 7)
-        };
-        if let found @ 1.. = matches(one) | matches(other) {
-            return Some(index * 8 + found.trailing_zeros() as usize / 8);
-        }
-    }
-    tail.iter().position(|byte| *byte == one || *byte == other).map(|at| words.len() * 8 + at)
+    return match text.len() {
+        sixteen::LANES.. => sixteen::find(text, [one, other], text, [one, other], |_| true),
+        _ => sixteen::first_of(sixteen::matches_in_short(text, [one, other]), |_| true),
+    };
+    #[cfg(not(target_arch = "x86_64"))]
+    text.iter().position(|byte| *byte == one || *byte == other)
 }
 
 /// The offset of the last occurrence of `needle`.
@@ -166,7 +170,7 @@ fn other_case(byte: u8, case_matters: bool) -> u8 {
 }
 
 #[inline(always)]
-fn same(left: &[u8], right: &[u8], case_matters: bool) -> bool {
+pub fn same(left: &[u8], right: &[u8], case_matters: bool) -> bool {
     if case_matters { left.iter().eq(right) } else { eq_ignore_case(left, right) }
 }
 

@@ -259,6 +259,11 @@ impl Value {
         drop(text);
     }
 
+    /// The same for a list.
+    pub extern "C" fn drop_list(list: List) {
+        drop(list);
+    }
+
     /// Drops the heap value with this tag and payload.
     ///
     /// # Safety

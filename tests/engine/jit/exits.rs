@@ -36,7 +36,7 @@ fn a_new_type_in_what_is_fetched() {
     ] {
         check_exit(ExitReason::Type, verb, "2", "\"ab\"", "\"ab\"");
     }
-    check_exit(ExitReason::Type, "return this.server_options;", "", "#0.server_options = 1.5", "1.5");
+    check_exit(ExitReason::Type, "return this.server_options;", "0", "#0.server_options = 1.5", "1.5");
 }
 
 #[test]

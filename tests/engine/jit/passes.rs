@@ -1,6 +1,7 @@
 //! The SSA form of a few key verbs, after the passes that matter to each.
 
-use std::process::Command;
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Stdio};
 
 use stampede_test_support::assert_snapshot;
 
@@ -15,25 +16,30 @@ fn check(name: &str, stages: &[&str], verbs: &[(&str, &str)], arguments: &str) {
         text += &format!("{verb}: {source}\n");
     }
     code += &format!("for i in [1..300] o:{}({arguments}); endfor", verbs[0].0);
-    // Each verb and each loop is compiled once.
-    let compilations = verbs.len() + text.matches("endfor").count();
-    code += &format!(" while (jit_stats()[4][2] < {compilations}) suspend(0); endwhile");
+    // The compiler has a thread of its own, so the program is ended once that has printed what is wanted.
+    code += " suspend(100);";
     let label = format!("#12:{}", verbs[0].0);
     let only = verbs.iter().map(|(verb, _)| format!("--jit-only=#12:{verb}"));
-    let output = Command::new(env!("CARGO_BIN_EXE_stampede"))
+    let mut program = Command::new(env!("CARGO_BIN_EXE_stampede"))
         .args(["eval", "--dialect", "toaststunt", "--ticks", "1000000", "--jit-print", &stages.join(",")])
         .args(only)
         .arg(code)
-        .output()
+        .stderr(Stdio::piped())
+        .spawn()
         .unwrap();
-    let printed = String::from_utf8_lossy(&output.stderr);
+    let mut lines = BufReader::new(program.stderr.take().unwrap()).lines().map(Result::unwrap);
     for stage in stages {
-        let heading = format!("; SSA of {label} at line 1, after {stage}\n");
-        let mut listings = printed.split(&heading).skip(1).map(|rest| rest.split("\n\n").next().unwrap());
+        let heading = format!("; SSA of {label} at line 1, after {stage}");
+        let mut listings = std::iter::from_fn(|| {
+            lines.find(|line| *line == heading)?;
+            Some(lines.by_ref().take_while(|line| !line.is_empty()).collect::<Vec<_>>().join("\n"))
+        });
         // A loop in the verb is compiled by itself too, and takes its registers from the frame.
         let listing = listings.find(|listing| !listing.contains("TakeRegister"));
-        text += &format!("\nAfter {stage}:\n{}\n", listing.unwrap_or_else(|| panic!("{printed}")));
+        text += &format!("\nAfter {stage}:\n{}\n", listing.unwrap_or_default());
     }
+    program.kill().unwrap();
+    program.wait().unwrap();
     assert_snapshot(&format!("tests/engine/jit/snapshots/{name}.txt"), &text);
 }
 

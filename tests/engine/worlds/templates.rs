@@ -102,7 +102,7 @@ pub fn expressions(kind: char) -> (Templates, Templates) {
         'O' => (&["this", "this", "this", "o", "o", "q", "<z>", "$thing", "this.peer"], RECEIVERS),
         'X' => (&["1", "1", "1", "2", "$", "$", "+^", "i", "n % 2 + 1"], &["<I>", "$ - 1"]),
         'C' => (TURNS, CONDITIONS),
-        'G' => (&["n", "n", "n, <x>", "@args", "n, <d>"], &["n, <A>", "n, <A>", "n, <O>", "n, @<L>", "n, <I>, <A>", "<I>"]),
+        'G' => (&["n", "n", "n, <x>", "@args", "n, <d>"], &["n, <A>", "n, <A>", "n, <O>", "n, @<L>", "n, @listdelete(args, 1)", "n, <I>, <A>", "<I>"]),
         _ => (&["v", "v", "this.misc", "<d>", "<d>", "<x>", "E_DIV", "#-1", "$values[n % 9 + 1]", "+true"], ANYTHING),
     }
 }
@@ -117,7 +117,7 @@ const CONDITIONS: Templates = &[
     "(<I> < <I>)", "(<I> == <I>)", "(<F> <= <F>)", "(<S> == <S>)", "(<A> != <A>)", "(<O> == <O>)", "(<C> && <C>)",
     "(<C> || <C>)", "(!<C>)", "(typeof(<A>) == OBJ)", "(<O> in this.peers)", "(caller == this)", "valid(<O>)",
     "caller_perms().wizard", "<A>", "(s[1..2] == <S>)", "(<S> < <S>)", "((<C> ? s[1] | \"X\") == \"x\")",
-    "(<A> == \"ab\")", "(<A> == 1)", "(<L> == {})", "+maphaskey(<M>, <S>)",
+    "(<A> == \"ab\")", "(<A> == 1)", "(<L> == {})", "+maphaskey(<M>, <S>)", "(index(<S>, <S>) == 1)", "(index(s, \"XY\", <C>) != 1)",
 ];
 #[rustfmt::skip]
 const INTEGERS: Templates = &[
@@ -135,12 +135,14 @@ const FLOATS: Templates = &[
 const STRINGS: Templates = &[
     "(<S> + <S>)", "(s + <S>)", "<S>[<X>]", "<S>[<X>..<X>]", "tostr(<A>, <A>)", "toliteral(<A>)", "(<S> || <S>)",
     "(s = <S>)", "<O>.text", "<O>.name", "(this.text = <S>)", "(s + <S> + tostr(<V>))", "tostr(s, <S>)",
+    "strsub(<S>, <S>, <S>)", "strsub(s, \"Y\", <S>, <C>)", "tostr(<I>, <O>)",
 ];
 #[rustfmt::skip]
 const LISTS: Templates = &[
     "{<A>}", "{<A>, <A>}", "{@<L>, <A>}", "{<A>, @<L>}", "{@<L>, @<L>}", "<L>[<X>..<X>]", "listappend(<L>, <A>)",
     "listdelete(<L>, 1)", "setadd(<L>, <A>)", "setremove(<L>, <A>)", "(<C> ? <L> | <L>)", "(l = <L>)",
     "<O>.items", "<O>.peers", "(this.items = <L>)", "t[$]", "{@args}", "+mapvalues(<M>)",
+    "args[2..$]", "listdelete(args, 2)", "{<A>, <A>, <A>}[<X>..<X>]", "listdelete({<A>, <A>}, 2)",
 ];
 const MAPS: Templates =
     &["[<I> -> <A>]", "[\"a\" -> <L>, 1 -> <A>]", "mapdelete(<M>, 1)", "(m = <M>)", "<O>.map"];
@@ -217,6 +219,7 @@ pub const THEMES: &[Theme] = &[
             "+m[<I>] = <A>;", "+m[\"a\"][1] = <A>;", "+this.map[n % 5] = <A>;", "+v = m;", "+o.map[\"a\"] = l;",
             "t = {{1, 2}, l};\nt[<X>][<X>] = <I>;", "v = l[1];\nl[1] = <A>;\nsee(v);", "v = this.text;\nthis.text = <S>;\nsee(v);",
             "u = t[$];\nt = <L>;\nsee(u);", "l = this:push(l, <A>);", "this.misc = this.misc + <A>;",
+            "this.items = {@this.items[n % 2 + 1..$], <A>};",
         ],
         compound: &[
             "for v in (l)\nl[1] = <A>;\n<B>endfor", "for v in (this.items)\nthis.items = {<A>, v};\nendfor",
@@ -259,6 +262,7 @@ pub const THEMES: &[Theme] = &[
             "if (<C>)\n<B>endif", "if (<C>)\n<B>else\n<B>endif", "if (<C>)\nreturn <A>;\nendif",
             "if (<C>)\nj = j + i;\nelse\ni = j * 3;\nendif", "for i in [1..3]\n<B>endfor",
             "for i in [1..n % 4]\n<B>if (<C>)\nbreak;\nendif\nendfor", "for q in [#5..#7]\n<B>endfor",
+            "for i in [1..2]\nsee(f);\nfor j in [1..3]\nf = f * f - <F>;\nendfor\nendfor", "for i in [1..2]\nj = j * 5 + i * 9;\nendfor",
             "k = 0;\nwhile ((k = k + 1) < 3)\ntry\nif (<C>)\ncontinue;\nendif\nfinally\n<B>endtry\nendwhile",
         ],
     },

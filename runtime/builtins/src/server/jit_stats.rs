@@ -6,7 +6,7 @@ use crate::prelude::*;
 
 builtins!(
     /// The JIT's counters since the server started, as `{name, value}` pairs: `enabled`, `ticks`,
-    /// `native_ticks`, `compilations`, `recompilations`, `refusals`, `code_bytes`, `invalidations`, and `exits`, which is a pair
+    /// `native_ticks`, `compilations`, `recompilations`, `refusals`, `code_bytes`, and `exits`, which is a pair
     /// for each reason to leave machine code. Ticks are counted when a task ends or suspends. For wizards.
     fn jit_stats(vm: &Vm) -> Result<List, Error> {
         require_wizard(vm)?;
@@ -22,7 +22,6 @@ builtins!(
             count("recompilations", stats.recompilations),
             count("refusals", stats.refusals),
             count("code_bytes", vm.machine_code_bytes() as u64),
-            count("invalidations", stats.invalidations),
             pair("exits", Value::list(exits)),
         ]))
     }

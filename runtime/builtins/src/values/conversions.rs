@@ -9,6 +9,31 @@ use crate::text::number_text::{leading_float, leading_int, skip_blanks, whole, w
 /// Room for a typical number, so that `tostr()` allocates once.
 const TEXT_GUESS: usize = 8;
 
+#[inline(never)]
+fn joined(vm: &Vm, values: &[Value]) -> Result<Str, Stop> {
+    let (length, room) = values.iter().fold((0, 0), |(length, room), value| match value {
+        Value::Str(text) => (length + text.len(), room),
+        Value::Float(_) => (length, room + 3 * TEXT_GUESS),
+        _ => (length, room + TEXT_GUESS),
+    });
+    check_string(vm, length)?;
+    let mut joined = Str::with_capacity(length + room);
+    for value in values {
+        match value {
+            Value::Str(text) => joined.push(text),
+            Value::Int(number) => joined.push(itoa::Buffer::new().format(*number).as_bytes()),
+            Value::Obj(id) => {
+                joined.push(b"#");
+                joined.push(itoa::Buffer::new().format(*id).as_bytes());
+            }
+            Value::Float(number) => joined.push(&FloatText::literal(*number)),
+            _ => append(vm, &mut joined, &value.to_str())?,
+        }
+    }
+    check_string(vm, joined.len())?;
+    Ok(joined)
+}
+
 fn truncate(number: f64) -> Option<i64> {
     (i64::MIN as f64..i64::MAX as f64).contains(&number).then_some(number as i64)
 }
@@ -128,30 +153,10 @@ builtins!(
 
     /// Joins the values as text. A list shows as `{list}`, a map as `[map]` and an error as its message.
     fn tostr(vm: &Vm, values: &[Value]) -> Result<Str, Stop> {
-        let (length, room) = values.iter().fold((0, 0), |(length, room), value| match value {
-            Value::Str(text) => (length + text.len(), room),
-            Value::Float(_) => (length, room + 3 * TEXT_GUESS),
-            _ => (length, room + TEXT_GUESS),
-        });
-        check_string(vm, length)?;
-        if let [Value::Str(text)] = values {
-            return Ok(text.clone());
+        match values {
+            [Value::Str(text)] => check_string(vm, text.len()).map(|()| text.clone()),
+            _ => Str::of_plain_values(values, vm.limits.string_length).map_or_else(|| joined(vm, values), Ok),
         }
-        let mut joined = Str::with_capacity(length + room);
-        for value in values {
-            match value {
-                Value::Str(text) => joined.push(text),
-                Value::Int(number) => joined.push(itoa::Buffer::new().format(*number).as_bytes()),
-                Value::Obj(id) => {
-                    joined.push(b"#");
-                    joined.push(itoa::Buffer::new().format(*id).as_bytes());
-                }
-                Value::Float(number) => joined.push(&FloatText::literal(*number)),
-                _ => append(vm, &mut joined, &value.to_str())?,
-            }
-        }
-        check_string(vm, joined.len())?;
-        Ok(joined)
     }
 
     /// The MOO source of an expression that gives the value.

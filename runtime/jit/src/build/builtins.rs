@@ -2,14 +2,13 @@
 
 use stampede_value::{NOTHING, Value};
 use stampede_vm::abi::offsets;
-use stampede_vm::abi::operators::Edit;
 use stampede_vm::bytecode::{Intrinsic, Operand};
 use stampede_vm::tier::{BuiltinFacts, ExitReason, history};
 use stampede_vm::{ArgType, Reach};
 
 use super::builder::Builder;
 use super::state::{CallArguments, PROGRAMMER};
-use super::{calls, edits, failures, frames, operators, properties, variables};
+use super::{calls, control, edits, failures, frames, operators, properties, variables};
 use crate::hir::helpers::Helper;
 use crate::hir::types::{self, TypeSet};
 use crate::hir::{Address, Condition, Field, FloatOp, IntOp, Node, Op, effects};
@@ -75,6 +74,12 @@ fn call_with(b: &mut Builder, arguments: CallArguments) {
     {
         return b.complete(result, &[]);
     }
+    if let Some(CallArguments::Listed(values)) = &accepted
+        && facts.name == "strsub"
+        && b.is_plain()
+    {
+        skip_needless_strsub(b, values);
+    }
     let late_ticks = b.instruction().late_ticks.into();
     let callee_offset = b.frame().offset + b.verb().frame_size;
     // A sample that falls in a built-in is taken as it returns, which needs the frames.
@@ -130,6 +135,33 @@ fn set_task_perms(b: &mut Builder, arguments: &CallArguments) {
     b.complete(zero, &[]);
 }
 
+fn find(b: &mut Builder, text: Node, sought: Node, case_flag: Option<&Node>) -> Node {
+    let case_matters = match case_flag {
+        Some(flag) => b.emit(Op::Truth, &[*flag]),
+        None => b.int(0),
+    };
+    let Some(byte) = b.cursor().only_byte(sought) else {
+        return b.emit(Op::Helper(Helper::FindText), &[text, sought, case_matters]);
+    };
+    let (none, case_bit) = (b.int(0), b.cursor().case_bit(byte));
+    let ignored = b.emit(Op::Select, &[case_matters, none, case_bit]);
+    let other_case = b.compute(IntOp::Xor, byte, ignored);
+    b.emit(Op::Helper(Helper::FindByte), &[text, byte, other_case])
+}
+
+/// Most calls of `strsub()` find nothing to replace, and give their text back.
+fn skip_needless_strsub(b: &mut Builder, arguments: &[Node]) {
+    let (text, next) = (arguments[0], b.frame().at + 1);
+    let length = b.emit(Op::Length, &[text]);
+    b.checked_with(Condition::LessOrEqual, length, b.request.settings.string_length as i64, b.failure_exit());
+    let position = find(b, text, arguments[1], arguments.get(3));
+    let is_absent = b.compare_with(Condition::Equal, position, 0);
+    failures::divert(b, is_absent, |b| {
+        b.complete(text, &[]);
+        control::go_to(b, next);
+    });
+}
+
 /// For arguments that the built-in accepts.
 fn specialized(b: &mut Builder, name: &str, arguments: &[Node]) -> Option<Node> {
     Some(match (name, arguments) {
@@ -139,17 +171,7 @@ fn specialized(b: &mut Builder, name: &str, arguments: &[Node]) -> Option<Node> 
             edits::join(b, length, arguments)
         }
         ("index", &[text, sought, ref flags @ ..]) if flags.len() <= 1 => {
-            let case_matters = match flags {
-                [flag] => b.emit(Op::Truth, &[*flag]),
-                _ => b.int(0),
-            };
-            let Some(byte) = b.cursor().only_byte(sought) else {
-                return Some(b.emit(Op::Helper(Helper::FindText), &[text, sought, case_matters]));
-            };
-            let (none, case_bit) = (b.int(0), b.cursor().case_bit(byte));
-            let ignored = b.emit(Op::Select, &[case_matters, none, case_bit]);
-            let other_case = b.compute(IntOp::Xor, byte, ignored);
-            b.emit(Op::Helper(Helper::FindByte), &[text, byte, other_case])
+            find(b, text, sought, flags.first())
         }
         ("maphaskey", &[map, key]) if types::within(b.types(key), types::STR | types::WORD) => {
             let place = operators::map_place(b, map, key);
@@ -257,10 +279,7 @@ pub fn intrinsic(b: &mut Builder) {
             Some(b.compute_with(IntOp::Add, count, -used))
         }
         Intrinsic::Min | Intrinsic::Max => extreme(b, intrinsic == Intrinsic::Max),
-        _ if intrinsic.edits() => {
-            let operands = b.read_plain_operands(instruction);
-            return edits::generic(b, Edit::Intrinsic(intrinsic), &operands);
-        }
+        _ if intrinsic.edits() => return edits::intrinsic(b, intrinsic),
         _ => of_one_value(b, intrinsic),
     };
     if let Some(result) = result {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use stampede_value::Error;
 use stampede_vm::Limits;
 use stampede_vm::abi::operators::Edit;
-use stampede_vm::bytecode::{Instruction, Opcode, Operand, Root};
+use stampede_vm::bytecode::{Instruction, Intrinsic, Opcode, Operand, Root};
 use stampede_vm::tier::{ExitReason, history};
 
 use super::builder::Builder;
@@ -122,6 +122,38 @@ pub fn concatenate(b: &mut Builder, left: Node, right: Node) {
     complete(b, joined, pieces[0]);
 }
 
+/// The items of `list[from..to]`, if they are known, as they often are for `args[2..$]`.
+fn known_part(b: &Builder, list: Node, from: Node, to: Node) -> Option<Vec<Node>> {
+    let (items, from, to) = (b.function.items(list)?, b.function.word(from)?, b.function.word(to)?);
+    if from > to {
+        return Some(Vec::new());
+    }
+    items.get(usize::try_from(from).ok()?.checked_sub(1)?..to as usize).map(<[_]>::to_vec)
+}
+
+/// The same for `listdelete(list, index)`.
+fn known_remainder(b: &Builder, list: Node, index: Node) -> Option<Vec<Node>> {
+    let index = b.function.word(index).filter(|_| b.types(index) == types::INT && b.is_plain())?;
+    let mut items = b.function.items(list)?.to_vec();
+    items.remove(usize::try_from(index).ok()?.checked_sub(1).filter(|offset| *offset < items.len())?);
+    Some(items)
+}
+
+pub fn intrinsic(b: &mut Builder, intrinsic: Intrinsic) {
+    let operands = b.read_plain_operands(b.instruction());
+    if let (Intrinsic::ListDelete, &[list, index]) = (intrinsic, &operands[..])
+        && let Some(items) = known_remainder(b, list, index)
+    {
+        // The built-in's arguments must fit in a list too.
+        let bytes = b.cursor().total(Op::Bytes, &operands);
+        let room = b.request.settings.list_bytes - Limits::LIST_OVERHEAD;
+        b.checked_with(Condition::LessOrEqual, bytes, room as i64, b.failure_exit());
+        let remainder = new_list(b, &items);
+        return b.complete(remainder, &[]);
+    }
+    generic(b, Edit::Intrinsic(intrinsic), &operands);
+}
+
 pub fn slice(b: &mut Builder) {
     let [base, from] = operators::guarded_pair(b, [types::STR, types::INT]);
     let to = b.read(b.instruction().c);
@@ -130,6 +162,10 @@ pub fn slice(b: &mut Builder) {
         return generic(b, Edit::Slice, &[base, from, to]);
     }
     let to = b.guard(to, types::INT, b.failure_exit());
+    if let Some(items) = known_part(b, base, from, to) {
+        let part = new_list(b, &items);
+        return b.complete(part, &[]);
+    }
     offer_to_caller(b, base);
     let whole_length = b.emit(Op::Length, &[base]);
     let is_empty = b.compare(Condition::Greater, from, to);
@@ -267,7 +303,10 @@ pub fn update(b: &mut Builder) {
     let is_stale = matches!(plan.root, Root::Variable(variable) if plan.path.first().is_none_or(|step| step.container != variable));
     let is_built_in =
         matches!(plan.root, Root::Property { site, .. } if !b.verb().properties[site as usize].is_ordinary);
-    match editor(b).filter(|_| !is_stale && !is_built_in) {
+    // A part of a list is seldom the list itself.
+    let subject = b.read(instruction.a);
+    let is_part = b.function[subject].op == Op::Helper(Helper::Sublist);
+    match editor(b).filter(|_| !is_stale && !is_built_in && !is_part) {
         Some((edit @ Edit::Add, edited)) if b.has_seen(history::PASSED) => {
             let is_no_number = b.emit(Op::HasType(types::HEAP), &edited[..1]);
             failures::divert(b, is_no_number, |b| update_in_place(b, edit, &edited));

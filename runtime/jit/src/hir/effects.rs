@@ -193,7 +193,7 @@ fn of_helper(helper: Helper) -> Effects {
     use Helper::*;
     match helper {
         // A search that was hoisted would be made even where its loop has no turns.
-        CompareTexts | FindText | FindByte | Position | IsPartEqual => REPEATABLE.slow(),
+        CompareTexts | FindText | FindByte | StartsWith | Position | IsPartEqual => REPEATABLE.slow(),
         MapItem | MapItemForText => MOVABLE.slow(),
         MapLength | Inherited | FirstCaller => MOVABLE.calling(),
         StepThroughMap | IsWorthReclaiming => REMOVABLE.calling(),
@@ -265,9 +265,8 @@ pub fn operand_types(op: Op, position: usize) -> TypeSet {
             types::LIST
         }
         (Op::Byte | Op::Substring | Op::Helper(Helper::FindByte | Helper::IsPartEqual), 0) => types::STR,
-        (Op::Join | Op::Helper(Helper::CompareTexts), _) | (Op::Helper(Helper::FindText), 0 | 1) => {
-            types::STR
-        }
+        (Op::Join | Op::Helper(Helper::CompareTexts), _)
+        | (Op::Helper(Helper::FindText | Helper::StartsWith), 0 | 1) => types::STR,
         (
             Op::Helper(Helper::MapLength | Helper::MapItem | Helper::MapItemForText | Helper::StepThroughMap),
             0,

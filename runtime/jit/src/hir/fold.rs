@@ -206,6 +206,12 @@ fn comparison(cursor: &mut Cursor, condition: Condition, a: Node, b: Node) -> Op
         (Condition::Equal, Op::HasType(wanted), 0) => {
             Some(cursor.emit(Op::HasType(!wanted & (types::ANY | types::FAILED)), &operands))
         }
+        (Condition::Equal | Condition::NotEqual, Op::Helper(Helper::FindText), 1)
+            if !function[a].is_named =>
+        {
+            let starts_with = cursor.emit(Op::Helper(Helper::StartsWith), &operands);
+            Some(cursor.with_number(Op::Compare(condition.negated()), starts_with, 0))
+        }
         (Condition::Equal | Condition::NotEqual, Op::TypeCode, 0..16) => {
             let named: TypeSet = 1 << known;
             let wanted = if condition == Condition::Equal { named } else { !named };

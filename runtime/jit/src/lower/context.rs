@@ -89,13 +89,20 @@ impl<'a> Lowering<'a> {
         })
     }
 
+    /// No float register survives a call. A float that went round both a loop with calls and a tight loop inside it
+    /// would be kept on the stack in both.
+    pub fn passes_floats_as_bits(&self, block: Block) -> bool {
+        self.cfg.innermost_loop(block).is_some_and(|index| !self.tight_loops[index])
+    }
+
     fn block(&mut self, block: Block) -> ir::Block {
+        let float = if self.passes_floats_as_bits(block) { I64 } else { F64 };
         *self.blocks[block.index()].get_or_insert_with(|| {
             let lowered = self.asm.block();
             let mut add = |kind| self.asm.builder.append_block_param(lowered, kind);
             for &parameter in &self.function[block].parameters {
                 self.values[parameter.index()] = Some(match self.function.types(parameter) {
-                    types::FLOAT => Lowered::word(add(F64)),
+                    types::FLOAT => Lowered::word(add(float)),
                     kinds if kinds.is_power_of_two() => Lowered::word(add(I64)),
                     _ => Lowered::parts(add(I64), add(I64)),
                 });

@@ -63,6 +63,9 @@ pub fn release_parts(l: &mut Lowering, [tag, payload]: [Value; 2], possible: Typ
             types::STR => {
                 l.call_rarely(stampede_value::Value::drop_text as *const () as usize, &[payload], 0)
             }
+            types::LIST => {
+                l.call_rarely(stampede_value::Value::drop_list as *const () as usize, &[payload], 0)
+            }
             _ => l.call_rarely(stampede_value::Value::drop_parts as *const () as usize, &[tag, payload], 0),
         };
     });

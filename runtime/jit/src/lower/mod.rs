@@ -132,7 +132,7 @@ fn jump(l: &mut Lowering, to: Block, args: &[Node]) {
     let mut words = Vec::new();
     for (&value, &parameter) in args.iter().zip(&l.function[to].parameters) {
         match l.function.types(parameter) {
-            crate::hir::types::FLOAT => words.push(l.float(value)),
+            crate::hir::types::FLOAT if !l.passes_floats_as_bits(to) => words.push(l.float(value)),
             kinds if kinds.is_power_of_two() => words.push(l.word(value)),
             _ => words.extend(l.parts(value)),
         }

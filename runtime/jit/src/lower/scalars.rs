@@ -65,6 +65,11 @@ pub fn integer(l: &mut Lowering, op: IntOp, first: Node, second: Node) -> Lowere
     Lowered::word(match op {
         IntOp::Add => l.asm.ins().iadd(a, b),
         IntOp::Subtract => l.asm.ins().isub(a, b),
+        // The processor adds a shifted word in one step, and multiplies in three.
+        IntOp::Multiply if let Some(factor @ (3 | 5 | 9)) = l.function.word(second) => {
+            let shifted = l.asm.shift_left(a, (factor - 1).ilog2().into());
+            l.asm.ins().iadd(a, shifted)
+        }
         IntOp::Multiply => l.asm.ins().imul(a, b),
         IntOp::Divide | IntOp::Remainder | IntOp::FlooredRemainder => match l.function.word(second) {
             Some(_) => divide_words(l, op, a, b),

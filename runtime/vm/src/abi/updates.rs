@@ -148,6 +148,7 @@ impl Update<'_> {
 
 /// The address of the function for an update, and its `detail`. It takes the VM, the operands, their shape and the
 /// detail, and for a property also the site and the programmer. For a variable it gives the new value.
+#[allow(clippy::undocumented_unsafe_blocks, reason = "it misses comments in a macro's argument")]
 pub fn function(edit: Edit, is_of_property: bool) -> (usize, u64) {
     for_each_edit!(edit, |edit| {
         unsafe extern "C" fn of_variable(vm: &Vm, first: *const Value, shape: u64, detail: u64) -> Parts {
@@ -163,15 +164,8 @@ pub fn function(edit: Edit, is_of_property: bool) -> (usize, u64) {
             programmer: ObjId,
         ) -> Parts {
             // SAFETY: likewise, after the target.
-            unsafe {
-                update_property(
-                    vm,
-                    &*target,
-                    &Update::new(edit(detail), shape, target.add(1)),
-                    site,
-                    programmer,
-                )
-            }
+            let (target, update) = unsafe { (&*target, Update::new(edit(detail), shape, target.add(1))) };
+            update_property(vm, target, &update, site, programmer)
         }
         if is_of_property { of_property as *const () as usize } else { of_variable as *const () as usize }
     })

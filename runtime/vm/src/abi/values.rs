@@ -65,7 +65,12 @@ pub extern "C" fn find_text(whole: Lent<Str>, sought: Lent<Str>, case_matters: u
     text::find(&whole, &sought, case_matters != 0).map_or(0, |offset| offset + 1)
 }
 
-/// The same for one byte, given in both of the cases that match.
+/// `index(text, start, case_matters) == 1`
+pub extern "C" fn starts_with(whole: Lent<Str>, start: Lent<Str>, case_matters: u64) -> u64 {
+    whole.get(..start.len()).is_some_and(|part| text::same(part, &start, case_matters != 0)).into()
+}
+
+/// [`find_text`] for one byte, given in both of the cases that match.
 pub extern "C" fn find_byte(whole: Lent<Str>, one: u64, other: u64) -> usize {
     text::find_either(one as u8, other as u8, &whole).map_or(0, |offset| offset + 1)
 }
@@ -110,13 +115,14 @@ pub unsafe extern "C" fn join(pieces: *const Lent<Str>, count: usize, is_given: 
     let pieces = unsafe { std::slice::from_raw_parts(pieces, count) };
     // SAFETY: the caller has given it up.
     let given = (is_given != 0).then(|| ManuallyDrop::into_inner(unsafe { std::ptr::read(&pieces[0]) }));
-    let (mut joined, rest) = match given {
-        Some(first) if first.ref_count() == 1 => (first, &pieces[1..]),
+    match given {
+        Some(mut first) if first.ref_count() == 1 => {
+            first.push_all(&pieces[1..]);
+            first
+        }
         // Whatever shares the first piece keeps it alive.
-        _ => (Str::with_capacity(pieces.iter().map(|piece| piece.len()).sum()), pieces),
-    };
-    rest.iter().for_each(|piece| joined.push(piece));
-    joined
+        _ => Str::joined(pieces),
+    }
 }
 
 /// A list whose `count` items, of so many bytes, machine code must write before anything else sees it.
@@ -131,7 +137,10 @@ pub extern "C" fn empty_list() -> List {
 
 /// `list[offset + 1..][..length]`, which must be inside it.
 pub extern "C" fn sublist(list: Lent<List>, offset: usize, length: usize, is_given: u64) -> List {
-    let mut part = given_or_shared(list, is_given);
+    if is_given == 0 {
+        return list.slice(offset..offset + length);
+    }
+    let mut part = ManuallyDrop::into_inner(list);
     part.keep(offset..offset + length);
     part
 }

@@ -19,7 +19,7 @@ impl NamedSites {
     pub fn get(&mut self, name: &Str) -> &PropSite {
         // Long names share one place, so that the cache cannot keep many of them alive.
         let site = &mut self.0[if name.len() > 256 { 0 } else { name.folded_hash() as usize % NAMED_SITES }];
-        if site.name() != name {
+        if !site.name().ptr_eq(name) && site.name() != name {
             *site = PropSite::new(name.clone());
         }
         site

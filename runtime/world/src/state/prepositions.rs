@@ -21,8 +21,10 @@ const PHRASES: [&str; 15] = [
     "off/off of",
 ];
 
-/// Each phrase with its preposition, by its first byte and in order.
-static BY_INITIAL: LazyLock<[Vec<(Preposition, &[u8])>; 256]> = LazyLock::new(|| {
+type Phrase = (Preposition, &'static [u8]);
+
+/// By first byte, and in order.
+static BY_INITIAL: LazyLock<[Vec<Phrase>; 256]> = LazyLock::new(|| {
     let mut by_initial = [const { Vec::new() }; 256];
     for (phrases, number) in PHRASES.iter().zip(0..) {
         for phrase in phrases.as_bytes().split(|&byte| byte == b'/') {
