@@ -37,7 +37,7 @@ pub struct Interruptions {
     signals: Arc<Signals>,
     thread_stack: Range<usize>,
     count: AtomicUsize,
-    slots: [Cell<Interruption>; SLOTS],
+    slots: Box<[Cell<Interruption>]>,
 }
 
 thread_local! {
@@ -96,7 +96,7 @@ impl Timer {
             signals,
             thread_stack: thread_stack(),
             count: AtomicUsize::new(0),
-            slots: std::array::from_fn(|_| Cell::new(blank)),
+            slots: vec![Cell::new(blank); SLOTS].into(),
         });
         let succeeded = |status| if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) };
         let mut id = null_mut();

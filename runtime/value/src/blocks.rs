@@ -11,43 +11,49 @@ const GRAIN: usize = 16;
 const CLASSES: usize = 23;
 const SPARES: usize = 64;
 
-struct Spares {
-    /// Each spare block starts with the address of the next.
-    first: Cell<*mut u8>,
-    count: Cell<usize>,
+/// What a spare block starts with. Keeping the count here leaves nothing else to update when one is taken.
+#[derive(Clone, Copy)]
+struct Spare {
+    next: Option<NonNull<Spare>>,
+    /// Of this block and those after it.
+    count: usize,
 }
 
 thread_local! {
-    static BY_SIZE: [Spares; CLASSES] =
-        const { [const { Spares { first: Cell::new(std::ptr::null_mut()), count: Cell::new(0) } }; CLASSES] };
-    static LIVE: Cell<usize> = const { Cell::new(0) };
+    static BY_SIZE: [Cell<Option<NonNull<Spare>>>; CLASSES] = const { [const { Cell::new(None) }; CLASSES] };
+    /// The blocks that the allocator has given this thread, spare ones included.
+    static HELD: Cell<usize> = const { Cell::new(0) };
+    static MOST_SPARES: Cell<usize> = const { Cell::new(SPARES) };
+}
+
+#[inline(always)]
+fn count_of(spares: &Cell<Option<NonNull<Spare>>>) -> usize {
+    // SAFETY: `free` wrote it.
+    spares.get().map_or(0, |first| unsafe { first.as_ref().count })
+}
+
+#[inline(always)]
+fn take(spares: &Cell<Option<NonNull<Spare>>>) -> Option<NonNull<u8>> {
+    let first = spares.get()?;
+    // SAFETY: `free` wrote it.
+    spares.set(unsafe { first.as_ref().next });
+    Some(first.cast())
 }
 
 /// How many strings, lists and maps this thread has on the heap.
 pub fn live_heap_values() -> usize {
-    LIVE.get()
+    HELD.get().wrapping_sub(BY_SIZE.with(|by_size| by_size.iter().map(count_of).sum()))
 }
 
 /// From now on this thread frees every block at once, so that a memory checker sees it.
 pub fn keep_no_spare_blocks() {
-    BY_SIZE.with(|by_size| {
-        for (class, spares) in by_size.iter().enumerate() {
-            while let Some(block) = NonNull::new(spares.first.get()) {
-                // SAFETY: `free` stored the link, in a block of this class's size that nothing else uses.
-                unsafe {
-                    spares.first.set(block.cast::<*mut u8>().read());
-                    dealloc(block.as_ptr(), layout(class * GRAIN));
-                }
-            }
-            // A list that is empty and counts as full gives nothing and takes nothing.
-            spares.count.set(SPARES);
+    MOST_SPARES.set(0);
+    for class in 0..CLASSES {
+        while let Some(block) = BY_SIZE.with(|by_size| take(&by_size[class])) {
+            // SAFETY: it is of this class's size, and nothing else uses it.
+            unsafe { give_back(block, class * GRAIN) };
         }
-    });
-}
-
-#[inline(always)]
-pub(crate) fn count_live(change: isize) {
-    LIVE.set(LIVE.get().wrapping_add_signed(change));
+    }
 }
 
 /// Whether a value that shrinks to `used` bytes may keep its block of `size`. Limits count only what is used.
@@ -63,37 +69,38 @@ fn layout(size: usize) -> Layout {
 /// `size` must be a positive multiple of 16.
 #[inline(always)]
 pub(crate) fn allocate(size: usize) -> NonNull<u8> {
-    count_live(1);
-    let spare = BY_SIZE.with(|by_size| {
-        let spares = by_size.get(size / GRAIN)?;
-        let block = NonNull::new(spares.first.get())?;
-        // SAFETY: `free` stored the link.
-        spares.first.set(unsafe { block.cast::<*mut u8>().read() });
-        spares.count.set(spares.count.get() - 1);
-        Some(block)
-    });
-    spare.unwrap_or_else(|| allocate_new(size))
+    BY_SIZE.with(|by_size| take(by_size.get(size / GRAIN)?)).unwrap_or_else(|| allocate_new(size))
 }
 
 #[inline(never)]
 fn allocate_new(size: usize) -> NonNull<u8> {
+    HELD.set(HELD.get().wrapping_add(1));
     // SAFETY: the size is not zero.
     NonNull::new(unsafe { alloc(layout(size)) }).unwrap_or_else(|| handle_alloc_error(layout(size)))
+}
+
+/// # Safety
+/// As for [`free`].
+#[inline(never)]
+unsafe fn give_back(block: NonNull<u8>, size: usize) {
+    HELD.set(HELD.get().wrapping_sub(1));
+    // SAFETY: passed on to the caller.
+    unsafe { dealloc(block.as_ptr(), layout(size)) }
 }
 
 /// # Safety
 /// The block must have come from this module with this size, and must not be used again.
 #[inline(always)]
 pub(crate) unsafe fn free(block: NonNull<u8>, size: usize) {
-    count_live(-1);
-    BY_SIZE.with(|by_size| match by_size.get(size / GRAIN).filter(|spares| spares.count.get() != SPARES) {
-        Some(spares) => {
-            // SAFETY: the block is ours, and is large enough for the link.
-            unsafe { block.cast::<*mut u8>().write(spares.first.replace(block.as_ptr())) };
-            spares.count.set(spares.count.get() + 1);
+    const { assert!(size_of::<Spare>() <= GRAIN) };
+    BY_SIZE.with(|by_size| match by_size.get(size / GRAIN).map(|spares| (spares, count_of(spares))) {
+        Some((spares, count)) if count < MOST_SPARES.get() => {
+            let spare = Spare { next: spares.replace(Some(block.cast())), count: count + 1 };
+            // SAFETY: the block is ours, and is large enough.
+            unsafe { block.cast().write(spare) };
         }
         // SAFETY: passed on to the caller.
-        None => unsafe { dealloc(block.as_ptr(), layout(size)) },
+        _ => unsafe { give_back(block, size) },
     });
 }
 

@@ -40,6 +40,20 @@ unsafe fn put_number(end: *mut u8, number: i64) -> *mut u8 {
     }
 }
 
+#[inline(always)]
+unsafe fn put_value(end: *mut u8, value: &Value) -> *mut u8 {
+    // SAFETY: passed on to the caller.
+    unsafe {
+        if let Value::Str(text) = value {
+            return put(end, text);
+        }
+        match *value {
+            Value::Obj(id) => put_number(put(end, b"#"), id),
+            _ => put_number(end, value.as_int().unwrap_or(0)),
+        }
+    }
+}
+
 /// A string's length never changes behind a shared reference, unlike that of any `AsRef<[u8]>`.
 type Lent = std::mem::ManuallyDrop<Str>;
 
@@ -82,17 +96,18 @@ impl Str {
         }
         let mut joined = (room <= longest).then(|| Str::with_capacity(room))?;
         // SAFETY: each takes at most the room that was counted for it.
-        let put_value = |end, value: &Value| unsafe {
-            if let Value::Str(text) = value {
-                return put(end, text);
-            }
-            match *value {
-                Value::Obj(id) => put_number(put(end, b"#"), id),
-                _ => put_number(end, value.as_int().unwrap_or(0)),
-            }
-        };
-        // SAFETY: likewise.
-        unsafe { joined.extend_by(room, |end| values.iter().fold(end, put_value)) };
+        unsafe {
+            joined.extend_by(
+                room,
+                #[inline(always)]
+                |mut end| {
+                    for value in values {
+                        end = put_value(end, value);
+                    }
+                    end
+                },
+            );
+        }
         Some(joined)
     }
 }

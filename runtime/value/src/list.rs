@@ -33,8 +33,8 @@ const FLAT_BYTES: usize = 16;
 const CUT: u32 = !layout::CAPACITY_BITS;
 /// Moving fewer items costs less than cutting.
 const SHORTEST_CUT: usize = 32;
-/// Up to so many items are copied, counted and measured in one pass.
-const LONGEST_COPY_BY_ITEM: usize = 24;
+/// A list that starts from `{}` is usually about to grow.
+const FIRST_CAPACITY: usize = 4;
 
 /// A MOO list. It reads as a slice, indexed from 0. Changing a shared list copies it first.
 #[repr(transparent)]
@@ -52,6 +52,22 @@ fn grown_capacity(length: usize) -> usize {
     5 * (length * 3 / 10 + 2).next_power_of_two() - 1
 }
 
+/// # Safety
+/// `target` must have room, and if `is_flat` no item may have a count.
+#[inline(always)]
+unsafe fn clone_to(items: &[Value], target: *mut Value, is_flat: bool) {
+    const SHORTEST_BULK_COPY: usize = 8;
+    // SAFETY: passed on to the caller.
+    unsafe {
+        if is_flat && items.len() >= SHORTEST_BULK_COPY {
+            return target.copy_from_nonoverlapping(items.as_ptr(), items.len());
+        }
+        for (at, item) in items.iter().enumerate() {
+            item.clone().write(target.add(at));
+        }
+    }
+}
+
 impl List {
     #[inline]
     pub fn new() -> List {
@@ -65,10 +81,17 @@ impl List {
 
     #[inline(always)]
     pub fn with_capacity(capacity: usize) -> List {
+        List::unfilled(capacity, 0, 0)
+    }
+
+    /// Its `len` items must be written before any other use. Setting the header in one go spares reading it back.
+    #[inline(always)]
+    fn unfilled(capacity: usize, len: usize, bytes: usize) -> List {
         let header = blocks::allocate(block_size(capacity)).cast::<Header>();
+        let bytes = bytes.min(u32::MAX as usize) as u32;
         // SAFETY: the block is new, and starts with room for the header.
         unsafe {
-            header.write(Header { count: 1, len: 0, capacity: capacity as u32, bytes: 0 });
+            header.write(Header { count: 1, len: len as u32, capacity: capacity as u32, bytes });
             List(header)
         }
     }
@@ -86,9 +109,7 @@ impl List {
     /// Before any other use, the caller must write `length` items whose sizes add up to `item_bytes`.
     #[inline(always)]
     pub unsafe fn uninitialized(length: usize, item_bytes: usize) -> List {
-        let mut list = List::with_capacity(length);
-        list.account(length, item_bytes, 0);
-        list
+        List::unfilled(length, length, item_bytes)
     }
 
     /// Should `item` panic, the earlier ones are leaked.
@@ -196,10 +217,10 @@ impl List {
     #[inline(never)]
     fn make_room(&mut self, needed: usize) {
         if self.ref_count() != 1 {
-            // A list that starts from `{}` is usually about to grow.
-            let mut copy = List::with_capacity(if self.is_empty() { needed.max(3) } else { needed });
+            let capacity = if self.is_empty() { needed.max(FIRST_CAPACITY) } else { needed };
+            let copy = List::unfilled(capacity, self.len(), self.item_bytes());
             // SAFETY: the copy is new and at least as long.
-            unsafe { copy.append_clones(self, self.item_bytes()) };
+            unsafe { clone_to(self, copy.items(), self.is_flat()) };
             *self = copy;
             return;
         }
@@ -230,19 +251,8 @@ impl List {
     /// The list must be unshared and have room, and `bytes` must be the items' total.
     #[inline(always)]
     unsafe fn append_clones(&mut self, items: &[Value], bytes: usize) {
-        // SAFETY: there is room, and each copy owns the reference that `clone` adds.
-        unsafe {
-            let end = self.items().add(self.len());
-            let is_flat = bytes == FLAT_BYTES * items.len();
-            if items.len() > if is_flat { 4 } else { LONGEST_COPY_BY_ITEM } {
-                end.copy_from_nonoverlapping(items.as_ptr(), items.len());
-                if !is_flat {
-                    items.iter().for_each(|item| std::mem::forget(item.clone()));
-                }
-            } else {
-                items.iter().enumerate().for_each(|(at, item)| item.clone().write(end.add(at)));
-            }
-        }
+        // SAFETY: passed on to the caller.
+        unsafe { clone_to(items, self.items().add(self.len()), bytes == FLAT_BYTES * items.len()) };
         self.account(self.len() + items.len(), bytes, 0);
     }
 
@@ -279,7 +289,7 @@ impl List {
     }
 
     /// The sum of some items' [`Value::bytes`].
-    #[inline]
+    #[inline(always)]
     pub fn bytes_in(&self, range: Range<usize>) -> usize {
         let sum = |items: &[Value]| items.iter().map(Value::bytes).sum::<usize>();
         if self.is_flat() {
@@ -299,31 +309,13 @@ impl List {
             0 => List::new(),
             length => {
                 // A queue gains an item next, as in `{@queue[2..$], item}`.
-                let mut part =
-                    List::with_capacity(length + usize::from(range.start > 0 && range.end == self.len()));
-                // SAFETY: it is new, and has room.
-                unsafe { part.append_part(self, range) };
+                let capacity = length + usize::from(range.start > 0 && range.end == self.len());
+                let part = List::unfilled(capacity, length, self.bytes_in(range.clone()));
+                // SAFETY: these are its items.
+                unsafe { clone_to(&self[range], part.items(), self.is_flat()) };
                 part
             }
         }
-    }
-
-    /// # Safety
-    /// The list must be unshared and have room.
-    #[inline(always)]
-    unsafe fn append_part(&mut self, other: &List, range: Range<usize>) {
-        let items = &other[range.clone()];
-        if other.is_flat() || items.len() > LONGEST_COPY_BY_ITEM {
-            // SAFETY: passed on to the caller.
-            return unsafe { self.append_clones(items, other.bytes_in(range)) };
-        }
-        let (len, mut bytes) = (self.len(), 0);
-        for (at, item) in items.iter().enumerate() {
-            bytes += item.bytes();
-            // SAFETY: likewise.
-            unsafe { item.clone().write(self.items().add(len + at)) };
-        }
-        self.account(len + items.len(), bytes, 0);
     }
 
     /// Whether it is better changed than copied, to make a list of this length.
@@ -338,8 +330,9 @@ impl List {
         if !self.can_become(range.len()) {
             return *self = self.slice(range);
         }
-        self.replace_in_place(range.end..self.len(), &[], 0);
+        // From left to right, as freeing the whole would go. The order of `recycle` verbs shows it.
         self.replace_in_place(0..range.start, &[], 0);
+        self.replace_in_place(range.len()..self.len(), &[], 0);
     }
 
     /// Puts the items of `middle` in place of those in `range`.
@@ -420,25 +413,58 @@ impl List {
         edit(unsafe { &mut *editing.list.items().add(index) })
     }
 
+    #[inline(always)]
     pub fn insert(&mut self, index: usize, item: Value) {
         let (len, bytes) = (self.len(), item.bytes());
         assert!(index <= len);
+        if self.ref_count() != 1 {
+            return *self = self.copy_with(index, item);
+        }
         self.reserve(1);
         // SAFETY: the list is unshared and has room for the shifted tail.
         unsafe {
             let at = self.items().add(index);
-            at.copy_to(at.add(1), len - index);
+            if index < len {
+                at.copy_to(at.add(1), len - index);
+            }
             item.write(at);
         }
         self.account(len + 1, bytes, 0);
     }
 
+    /// A copy with one more item.
+    #[inline(always)]
+    fn copy_with(&self, index: usize, item: Value) -> List {
+        let (before, after) = self.split_at(index);
+        let (len, bytes) = (self.len() + 1, self.item_bytes() + item.bytes());
+        let copy = List::unfilled(if self.is_empty() { FIRST_CAPACITY } else { len }, len, bytes);
+        // SAFETY: these are its `len` items.
+        unsafe {
+            clone_to(before, copy.items(), self.is_flat());
+            item.write(copy.items().add(index));
+            clone_to(after, copy.items().add(index + 1), self.is_flat());
+        }
+        copy
+    }
+
+    #[inline(always)]
     pub fn remove(&mut self, index: usize) -> Value {
         let (len, bytes) = (self.len(), self[index].bytes());
+        if self.ref_count() != 1 && self.header().bytes != u32::MAX {
+            let item = self[index].clone();
+            let copy = List::unfilled(len, len - 1, self.item_bytes() - bytes);
+            // SAFETY: these are its items.
+            unsafe {
+                clone_to(&self[..index], copy.items(), self.is_flat());
+                clone_to(&self[index + 1..], copy.items().add(index), self.is_flat());
+            }
+            *self = copy;
+            return item;
+        }
         self.reserve(0);
         // SAFETY: the index was checked above, the list is unshared, and the read leaves the gap.
         let item = unsafe {
-            let item = self.items().add(index).read();
+            let item = Value::read(self.items().add(index));
             self.close_gap(index..index + 1);
             item
         };

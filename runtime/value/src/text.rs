@@ -165,7 +165,7 @@ pub fn rfind(haystack: &[u8], needle: &[u8], case_matters: bool) -> Option<usize
 }
 
 #[inline]
-fn other_case(byte: u8, case_matters: bool) -> u8 {
+pub fn other_case(byte: u8, case_matters: bool) -> u8 {
     if !case_matters && byte.is_ascii_alphabetic() { byte ^ 0x20 } else { byte }
 }
 

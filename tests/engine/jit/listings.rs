@@ -66,7 +66,7 @@ fn only_sides_that_cannot_fail_are_both_computed() {
     let is_chosen = |side: &str| {
         let code =
             format!("n = 3456; for i in [1..9] if (i > 0) n = n + 1; else {side} endif endfor return n;");
-        printed("ir", &code).contains("select")
+        printed("branches", &code).contains("= Select")
     };
     assert!(is_chosen("n = n * i / 2;"));
     assert!(!is_chosen("n = n / i;"));

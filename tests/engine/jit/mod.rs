@@ -1,5 +1,6 @@
 //! The JIT's own behaviour. That the tiers agree on MOO's is tested by `tests/scripts`.
 
+mod edits;
 mod exits;
 mod inlining;
 mod invalidation;

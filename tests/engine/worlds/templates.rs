@@ -142,6 +142,7 @@ const LISTS: Templates = &[
     "{<A>}", "{<A>, <A>}", "{@<L>, <A>}", "{<A>, @<L>}", "{@<L>, @<L>}", "<L>[<X>..<X>]", "listappend(<L>, <A>)",
     "listdelete(<L>, 1)", "setadd(<L>, <A>)", "setremove(<L>, <A>)", "(<C> ? <L> | <L>)", "(l = <L>)",
     "<O>.items", "<O>.peers", "(this.items = <L>)", "t[$]", "{@args}", "+mapvalues(<M>)",
+    "listinsert(<L>, <A>)", "listinsert(<L>, <A>, j)", "listappend(<L>, <A>, i)", "listdelete(<L>, j)",
     "args[2..$]", "listdelete(args, 2)", "{<A>, <A>, <A>}[<X>..<X>]", "listdelete({<A>, <A>}, 2)",
 ];
 const MAPS: Templates =

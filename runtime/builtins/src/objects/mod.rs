@@ -74,11 +74,12 @@ fn parse_permissions(text: &[u8], letters: &[u8]) -> Result<u8, Error> {
 }
 
 fn show_permissions(bits: u8, letters: &[u8]) -> Value {
-    let mut text = Str::with_capacity(letters.len());
-    for bit in (0..letters.len()).filter(|bit| bits & 1 << bit != 0) {
-        text.push(&letters[bit..=bit]);
+    let (mut text, mut length) = ([0; u8::BITS as usize], 0);
+    for (bit, letter) in letters.iter().enumerate() {
+        text[length] = *letter;
+        length += usize::from(bits >> bit & 1);
     }
-    text.into()
+    Value::str(&text[..length])
 }
 
 /// Names the limit behind the world's E_QUOTA.

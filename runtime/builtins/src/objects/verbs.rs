@@ -148,7 +148,7 @@ builtins!(
     fn respond_to(vm: &Vm, object: &Value, name: &Str) -> Result<Value, Error> {
         let is_readable = require_flag(vm, valid_object(vm, object)?, ObjectFlag::Read).is_ok();
         Ok(match vm.world.find_callable_verb(object, name) {
-            Some(verb) if is_readable => Value::list([verb.definer, verb.names.into()]),
+            Some(verb) if is_readable => List::from([verb.definer, verb.names.into()]).into(),
             found => Value::flag(found.is_some()),
         })
     }

@@ -1,6 +1,6 @@
 //! The time, and the process's environment.
 
-use std::ffi::OsStr;
+use std::ffi::{CStr, OsStr};
 use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStrExt;
 
@@ -16,22 +16,31 @@ const UNADJUSTED_CLOCK: ClockId = ClockId::MonotonicRaw;
 #[cfg(not(target_os = "linux"))]
 const UNADJUSTED_CLOCK: ClockId = ClockId::Monotonic;
 
+/// As `strftime()` gives for `%a %b %e %H:%M:%S %Y %Z`, in a fraction of its time.
 fn local_time_text(seconds: i64) -> Option<Str> {
     let mut fields = MaybeUninit::<libc::tm>::zeroed();
-    let mut text = [0_u8; 128];
-    // SAFETY: every pointer is to live memory of the stated size, and the fields are read only once filled.
-    let length = unsafe {
-        if libc::localtime_r(&seconds, fields.as_mut_ptr()).is_null() {
-            return None;
-        }
-        libc::strftime(
-            text.as_mut_ptr().cast(),
-            text.len(),
-            c"%a %b %e %H:%M:%S %Y %Z".as_ptr(),
-            fields.as_ptr(),
-        )
-    };
-    (length > 0).then(|| Str::new(&text[..length]))
+    // SAFETY: both pointers are to live memory, and the fields are read only once filled.
+    let fields = unsafe { libc::localtime_r(&seconds, fields.as_mut_ptr()).as_ref()? };
+    // SAFETY: the C library keeps the names of zones for good.
+    let zone = (!fields.tm_zone.is_null()).then(|| unsafe { CStr::from_ptr(fields.tm_zone) });
+    let name = |names: &[u8], index: i32| names.as_chunks::<3>().0.get(index as usize).copied();
+    let two_digits = |number: i32| [number / 10, number % 10].map(|digit| b'0' + digit as u8);
+    let mut start = *b"Day Mon dd hh:mm:ss ";
+    start[..3].copy_from_slice(&name(b"SunMonTueWedThuFriSat", fields.tm_wday)?);
+    start[4..7].copy_from_slice(&name(b"JanFebMarAprMayJunJulAugSepOctNovDec", fields.tm_mon)?);
+    for (at, number) in [(8, fields.tm_mday), (11, fields.tm_hour), (14, fields.tm_min), (17, fields.tm_sec)]
+    {
+        start[at..at + 2].copy_from_slice(&two_digits(number));
+    }
+    if fields.tm_mday < 10 {
+        start[8] = b' ';
+    }
+    let mut text = Str::with_capacity(2 * start.len());
+    text.push(&start);
+    text.push(itoa::Buffer::new().format(i64::from(fields.tm_year) + 1900).as_bytes());
+    text.push(b" ");
+    text.push(zone.map_or(b"", CStr::to_bytes));
+    Some(text)
 }
 
 builtins!(
@@ -69,3 +78,26 @@ builtins!(
         }
     }
 );
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_read_as_the_c_library_has_them() {
+        for seconds in (-300..300).map(|step: i64| step.pow(5) * 7 + step * 86_399).chain([LATEST_SHOWN]) {
+            let (mut fields, mut text) = (MaybeUninit::zeroed(), [0_u8; 128]);
+            // SAFETY: every pointer is to live memory of the stated size.
+            let length = unsafe {
+                let fields = libc::localtime_r(&seconds, fields.as_mut_ptr());
+                libc::strftime(
+                    text.as_mut_ptr().cast(),
+                    text.len(),
+                    c"%a %b %e %H:%M:%S %Y %Z".as_ptr(),
+                    fields,
+                )
+            };
+            assert_eq!(local_time_text(seconds), Some(Str::new(&text[..length])));
+        }
+    }
+}

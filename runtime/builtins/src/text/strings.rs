@@ -16,6 +16,10 @@ pub(crate) fn replace_all(
     replacement: &[u8],
     case_matters: bool,
 ) -> Result<Str, Stop> {
+    if let (&[old], &[new]) = (sought, replacement) {
+        check_string(vm, text.len())?;
+        return Ok(with_byte_replaced(text, old, new, case_matters));
+    }
     if text.len() <= SHORT_TEXT {
         splice(vm, text, sought.len(), replacement, |from| text::find(&text[from..], sought, case_matters))
     } else if case_matters || !sought.iter().any(u8::is_ascii_alphabetic) {
@@ -26,6 +30,17 @@ pub(crate) fn replace_all(
         let finder = memmem::Finder::new(&sought);
         splice(vm, text, sought.len(), replacement, |from| finder.find(&folded[from..]))
     }
+}
+
+fn with_byte_replaced(text: &Str, old: u8, new: u8, case_matters: bool) -> Str {
+    let other = text::other_case(old, case_matters);
+    let mut replaced = text.clone();
+    if let Some(first) = text::find_either(old, other, text) {
+        for byte in &mut replaced.bytes_mut()[first..] {
+            *byte = if *byte == old || *byte == other { new } else { *byte };
+        }
+    }
+    replaced
 }
 
 /// `next_after` gives the distance from an offset to the next occurrence.

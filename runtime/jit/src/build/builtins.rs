@@ -8,7 +8,7 @@ use stampede_vm::{ArgType, Reach};
 
 use super::builder::Builder;
 use super::state::{CallArguments, PROGRAMMER};
-use super::{calls, control, edits, failures, frames, operators, properties, variables};
+use super::{calls, control, edits, failures, frames, list_builtins, operators, properties, variables};
 use crate::hir::helpers::Helper;
 use crate::hir::types::{self, TypeSet};
 use crate::hir::{Address, Condition, Field, FloatOp, IntOp, Node, Op, effects};
@@ -279,7 +279,7 @@ pub fn intrinsic(b: &mut Builder) {
             Some(b.compute_with(IntOp::Add, count, -used))
         }
         Intrinsic::Min | Intrinsic::Max => extreme(b, intrinsic == Intrinsic::Max),
-        _ if intrinsic.edits() => return edits::intrinsic(b, intrinsic),
+        _ if intrinsic.edits() => return list_builtins::call(b, intrinsic),
         _ => of_one_value(b, intrinsic),
     };
     if let Some(result) = result {

@@ -5,14 +5,14 @@ use std::rc::Rc;
 use stampede_value::Error;
 use stampede_vm::Limits;
 use stampede_vm::abi::operators::Edit;
-use stampede_vm::bytecode::{Instruction, Intrinsic, Opcode, Operand, Root};
-use stampede_vm::tier::{ExitReason, history};
+use stampede_vm::bytecode::{Instruction, Opcode, Operand};
+use stampede_vm::tier::ExitReason;
 
 use super::builder::Builder;
 use super::state::{self, CallArguments, FrameState};
-use super::{control, failures, operators, variables};
+use super::{failures, operators, variables};
 use crate::hir::helpers::Helper;
-use crate::hir::{Address, Condition, IntOp, Node, Op, types};
+use crate::hir::{Condition, IntOp, Node, Op, types};
 
 const MOST_PIECES: usize = 12;
 
@@ -35,7 +35,7 @@ fn callers_that_give_up(b: &Builder) -> (usize, Option<Operand>) {
     (returning, None)
 }
 
-fn is_last_edit(b: &Builder) -> bool {
+pub fn is_last_edit(b: &Builder) -> bool {
     b.instruction().is_returned && !b.request.settings.shows_variables
 }
 
@@ -131,29 +131,6 @@ fn known_part(b: &Builder, list: Node, from: Node, to: Node) -> Option<Vec<Node>
     items.get(usize::try_from(from).ok()?.checked_sub(1)?..to as usize).map(<[_]>::to_vec)
 }
 
-/// The same for `listdelete(list, index)`.
-fn known_remainder(b: &Builder, list: Node, index: Node) -> Option<Vec<Node>> {
-    let index = b.function.word(index).filter(|_| b.types(index) == types::INT && b.is_plain())?;
-    let mut items = b.function.items(list)?.to_vec();
-    items.remove(usize::try_from(index).ok()?.checked_sub(1).filter(|offset| *offset < items.len())?);
-    Some(items)
-}
-
-pub fn intrinsic(b: &mut Builder, intrinsic: Intrinsic) {
-    let operands = b.read_plain_operands(b.instruction());
-    if let (Intrinsic::ListDelete, &[list, index]) = (intrinsic, &operands[..])
-        && let Some(items) = known_remainder(b, list, index)
-    {
-        // The built-in's arguments must fit in a list too.
-        let bytes = b.cursor().total(Op::Bytes, &operands);
-        let room = b.request.settings.list_bytes - Limits::LIST_OVERHEAD;
-        b.checked_with(Condition::LessOrEqual, bytes, room as i64, b.failure_exit());
-        let remainder = new_list(b, &items);
-        return b.complete(remainder, &[]);
-    }
-    generic(b, Edit::Intrinsic(intrinsic), &operands);
-}
-
 pub fn slice(b: &mut Builder) {
     let [base, from] = operators::guarded_pair(b, [types::STR, types::INT]);
     let to = b.read(b.instruction().c);
@@ -202,7 +179,7 @@ pub fn set_index(b: &mut Builder) {
     complete(b, result, base);
 }
 
-fn listed_operands(b: &mut Builder, instruction: &Instruction) -> Vec<Node> {
+pub fn listed_operands(b: &mut Builder, instruction: &Instruction) -> Vec<Node> {
     b.verb().operand_list(instruction).iter().map(|operand| b.read(*operand)).collect()
 }
 
@@ -224,7 +201,7 @@ pub fn new_list(b: &mut Builder, items: &[Node]) -> Node {
 }
 
 /// A list literal's operands, with a bit for each that is spliced. Splices whose items are known are expanded.
-fn pieces(b: &mut Builder, literal: &Instruction, keeps_first: bool) -> (Vec<Node>, u32) {
+pub fn pieces(b: &mut Builder, literal: &Instruction, keeps_first: bool) -> (Vec<Node>, u32) {
     let operands = b.verb().operand_list(literal);
     let (mut pieces, mut spliced) = (Vec::new(), 0);
     for (position, &operand) in operands.iter().enumerate() {
@@ -265,79 +242,20 @@ pub fn make_list(b: &mut Builder) {
     if spliced & 1 == 1 && b.is_plain() {
         pieces[0] = b.guard(pieces[0], types::LIST, b.failure_exit());
     }
+    if spliced == 2 && b.is_plain() {
+        pieces[1] = b.guard(pieces[1], types::LIST, b.failure_exit());
+    }
     match pieces[..] {
         [list, item] if spliced == 1 && b.types(list) == types::LIST => {
             offer_to_caller(b, list);
             let longer = b.emit_with_exit(Op::Append, &[list, item], b.failure_exit());
             complete(b, longer, list);
         }
+        [item, list] if spliced == 2 && b.types(list) == types::LIST => {
+            let start = b.int(0);
+            let longer = b.emit_with_exit(Op::Insert, &[list, start, item], b.failure_exit());
+            b.complete(longer, &[list]);
+        }
         _ => generic(b, Edit::Splice(spliced), &pieces),
     }
-}
-
-/// What the instruction after an `Update` does, and its operands.
-fn editor(b: &mut Builder) -> Option<(Edit, Vec<Node>)> {
-    let at = b.frame().at + 1;
-    let editor = &b.verb().instructions[at];
-    let has_run = b.has_seen(history::TAKEN);
-    let edit = match editor.op {
-        _ if !has_run && (b.has_seen(history::PASSED) || editor.op == Opcode::Add) => return None,
-        Opcode::MakeList => {
-            let (pieces, spliced) = pieces(b, editor, true);
-            return Some((Edit::Splice(spliced), pieces));
-        }
-        Opcode::SetRange => return Some((Edit::SetRange, listed_operands(b, editor))),
-        Opcode::Add => Edit::Add,
-        Opcode::Slice => Edit::Slice,
-        Opcode::SetIndex => Edit::SetIndex,
-        _ if b.verb().builtin(at)?.is_protected => return None,
-        _ => Edit::Intrinsic(editor.intrinsic?),
-    };
-    Some((edit, b.read_plain_operands(editor)))
-}
-
-pub fn update(b: &mut Builder) {
-    let instruction = b.instruction();
-    let plan = &b.verb().updates[instruction.aux as usize];
-    // A variable that is assigned in the middle of the statement no longer holds the outermost container.
-    let is_stale = matches!(plan.root, Root::Variable(variable) if plan.path.first().is_none_or(|step| step.container != variable));
-    let is_built_in =
-        matches!(plan.root, Root::Property { site, .. } if !b.verb().properties[site as usize].is_ordinary);
-    // A part of a list is seldom the list itself.
-    let subject = b.read(instruction.a);
-    let is_part = b.function[subject].op == Op::Helper(Helper::Sublist);
-    match editor(b).filter(|_| !is_stale && !is_built_in && !is_part) {
-        Some((edit @ Edit::Add, edited)) if b.has_seen(history::PASSED) => {
-            let is_no_number = b.emit(Op::HasType(types::HEAP), &edited[..1]);
-            failures::divert(b, is_no_number, |b| update_in_place(b, edit, &edited));
-        }
-        Some((edit, edited)) => return update_in_place(b, edit, &edited),
-        None => {}
-    }
-    b.use_ticks(0);
-    b.frame_mut().at += 1;
-}
-
-fn update_in_place(b: &mut Builder, edit: Edit, edited: &[Node]) {
-    let instruction = b.instruction();
-    let plan = &b.verb().updates[instruction.aux as usize];
-    let (mut operands, site) = match plan.root {
-        Root::Variable(_) => (Vec::new(), None),
-        Root::Property { object, site } => (
-            vec![b.read(object), b.frame().programmer()],
-            Some(Address(b.verb().properties[site as usize].site_address)),
-        ),
-    };
-    let steps: Vec<Node> =
-        plan.path.iter().flat_map(|step| [step.container, step.key]).map(|it| b.read(it)).collect();
-    operands.extend(steps.iter().chain(edited));
-    let op = Op::Update { edit, depth: plan.path.len() as u8, site };
-    let result = b.emit_with_exit(op, &operands, b.routine_exit(ExitReason::Error));
-    let handed_over: Vec<Node> = steps.iter().step_by(2).chain(edited.first()).copied().collect();
-    if let Root::Variable(variable) = plan.root {
-        b.overwrite(variable, result);
-    }
-    b.state.owed_ticks += plan.ticks;
-    b.store_result(None, &handed_over);
-    control::go_to(b, instruction.target as usize);
 }

@@ -14,10 +14,12 @@ mod control;
 mod edits;
 mod failures;
 mod frames;
+mod list_builtins;
 mod loops;
 mod operators;
 mod properties;
 mod state;
+mod updates;
 mod variables;
 
 use stampede_vm::bytecode::{Opcode, PLAYER, THIS};
@@ -153,7 +155,7 @@ fn translate_instruction(b: &mut Builder) {
         SetRange => edits::set_range(b),
         CheckList => edits::check_list(b),
         MakeList => edits::make_list(b),
-        Update => edits::update(b),
+        Update => updates::update(b),
 
         GetProperty => properties::get(b),
         GetNamed => properties::get_named(b),

@@ -161,7 +161,7 @@ pub fn of(op: Op) -> Effects {
         Op::ByteText => MOVABLE.from(Stable),
         Op::NewList => REMOVABLE.calling(),
         Op::Join | Op::Substring => REMOVABLE.slow(),
-        Op::Append => FIXED.slow(),
+        Op::Append | Op::Insert => FIXED.slow(),
         Op::SetItem => Effects { may_be_slow: true, ..FIXED },
         Op::Update { site: None, .. } => FIXED.slow(),
         Op::Update { site: Some(_), .. } => FIXED.slow().writing(Memory::PROPERTIES),
@@ -197,7 +197,7 @@ fn of_helper(helper: Helper) -> Effects {
         MapItem | MapItemForText => MOVABLE.slow(),
         MapLength | Inherited | FirstCaller => MOVABLE.calling(),
         StepThroughMap | IsWorthReclaiming => REMOVABLE.calling(),
-        Sublist | ArgumentList | SomeArguments | Operator(_) | Edit(_) => REMOVABLE.slow(),
+        Sublist | WithoutItem | ArgumentList | SomeArguments | Operator(_) | Edit(_) => REMOVABLE.slow(),
         GetProperty | GetNamed => REMOVABLE.calling().reading(Memory::WORLD),
         SetProperty { is_ordinary: true } => FIXED.calling().writing(Memory::PROPERTIES),
         SetProperty { is_ordinary: false } | SetNamed => FIXED.calling().writing(Memory::WORLD),
@@ -225,8 +225,10 @@ pub fn use_of(instruction: &Instruction, position: usize) -> Use {
     match instruction.op {
         Op::NewList | Op::Return => Use::Takes,
         Op::Join => accepts_if(position == 1),
-        Op::Substring | Op::Append | Op::SetItem | Op::SetSlot { .. } => accepts_if(position == 0),
-        Op::Helper(Helper::Sublist) => accepts_if(position == 0),
+        Op::Substring | Op::Append | Op::Insert | Op::SetItem | Op::SetSlot { .. } => {
+            accepts_if(position == 0)
+        }
+        Op::Helper(Helper::Sublist | Helper::WithoutItem) => accepts_if(position == 0),
         Op::Helper(Helper::Edit(_)) => accepts_if(position == 0 && instruction.exit.is_some()),
         Op::Update { depth, site, .. } => {
             let among_steps = position.checked_sub(if site.is_some() { 2 } else { 0 });
@@ -261,9 +263,9 @@ pub fn operand_types(op: Op, position: usize) -> TypeSet {
         }
         (Op::Float(_) | Op::FloatCompare(_) | Op::CheckFinite | Op::ToInt, _) => types::FLOAT,
         (Op::Length, _) => types::SEQUENCE,
-        (Op::Item | Op::Append | Op::SetItem | Op::Helper(Helper::Sublist | Helper::Position), 0) => {
-            types::LIST
-        }
+        (Op::Item | Op::Append | Op::Insert | Op::SetItem, 0) => types::LIST,
+        (Op::Insert | Op::Helper(Helper::WithoutItem), 1) => types::INT,
+        (Op::Helper(Helper::Sublist | Helper::WithoutItem | Helper::Position), 0) => types::LIST,
         (Op::Byte | Op::Substring | Op::Helper(Helper::FindByte | Helper::IsPartEqual), 0) => types::STR,
         (Op::Join | Op::Helper(Helper::CompareTexts), _)
         | (Op::Helper(Helper::FindText | Helper::StartsWith), 0 | 1) => types::STR,
@@ -330,7 +332,7 @@ pub fn result_types(function: &Function, node: Node) -> TypeSet {
         Op::Select => operand(1) | operand(2),
         Op::Guard(types) | Op::Narrow(types) => operand(0) & types,
         Op::ByteText | Op::Join | Op::Substring => types::STR,
-        Op::NewList | Op::Append | Op::SetItem => types::LIST,
+        Op::NewList | Op::Append | Op::Insert | Op::SetItem => types::LIST,
         Op::Update { site: None, .. } => operand(0) & (types::LIST | types::MAP),
         Op::DirectBuiltin { result, .. } | Op::Builtin { result, .. } => or_failure(result),
         Op::Call(_) => or_failure(types::ANY),

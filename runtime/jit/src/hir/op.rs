@@ -105,6 +105,8 @@ pub enum Op {
     Append,
     /// (list, offset, item)
     SetItem,
+    /// (list, offset, item)
+    Insert,
     /// (any target and programmer, a container and a key for each step, the edited value, the editor's other operands)
     Update {
         edit: Edit,

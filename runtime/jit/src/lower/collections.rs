@@ -30,6 +30,8 @@ fn bytes_of(l: &mut Lowering, value: Node) -> Value {
         let [float, other] = [layout::FLOAT_BYTES, layout::VALUE_SIZE.into()].map(|bytes| l.asm.word(bytes));
         l.asm.ins().select(is_float, float, other)
     };
+    let by_calling =
+        |l: &mut Lowering| l.asm.call(values::bytes as *const () as usize, &[tag, payload], 1)[0];
     match possible {
         types::STR => {
             let length = l.asm.length_of(payload);
@@ -40,7 +42,12 @@ fn bytes_of(l: &mut Lowering, value: Node) -> Value {
             l.asm.add(items, Limits::LIST_OVERHEAD as i64)
         }
         _ if possible & types::HEAP == 0 => of_scalar(l),
-        _ => l.asm.call(values::bytes as *const () as usize, &[tag, payload], 1)[0],
+        _ if !l.is_in_loop || possible & !types::HEAP == 0 => by_calling(l),
+        _ => l.joined(|l, done| {
+            let (is_on_heap, scalar) = (l.asm.tag_within(tag, possible, types::HEAP), of_scalar(l));
+            l.asm.continue_or_give(is_on_heap, done, &[scalar]);
+            by_calling(l)
+        }),
     }
 }
 
@@ -168,28 +175,36 @@ fn edit_list(
     Lowered::word(if has_inline { l.with_slow_path(inline, by_calling) } else { by_calling(l) })
 }
 
+/// Every item counts for a value's size at least, so a limit on bytes can stand in for that on length.
+fn require_within_limits(l: &mut Lowering, item_bytes: Value, otherwise: ir::Block) {
+    let settings = l.function.settings;
+    let most =
+        (settings.list_bytes - Limits::LIST_OVERHEAD).min(settings.list_length * layout::VALUE_SIZE as usize);
+    let fits = l.asm.compare(IntCC::UnsignedLessThanOrEqual, item_bytes, most as i64);
+    l.asm.continue_if(fits, otherwise);
+}
+
 pub fn append(l: &mut Lowering, node: Node) -> Lowered {
     let &[list, item] = &l.function[node].args[..] else { unreachable!("a list and an item") };
-    let kinds = l.function.types(item);
-    let has_inline = l.is_in_loop
-        && is_given(l, node)
-        && (kinds & types::HEAP == 0 || matches!(kinds, types::STR | types::LIST));
+    let has_inline = l.is_in_loop && is_given(l, node);
     edit_list(l, node, values::append as *const () as usize, has_inline, |l, otherwise| {
-        let (list, settings) = (l.word(list), l.function.settings);
+        let list = l.word(list);
         let length = length_with_room(l, list, otherwise);
         let (bytes, added) = (l.asm.load_narrow(I32, list, layout::LIST_BYTES), bytes_of(l, item));
         let bytes = l.asm.ins().iadd(bytes, added);
-        // Every item counts for a value's size at least, so a limit on bytes can stand in for that on length.
-        let most_bytes = (settings.list_bytes - Limits::LIST_OVERHEAD)
-            .min(settings.list_length * layout::VALUE_SIZE as usize);
-        let fits = l.asm.compare(IntCC::UnsignedLessThanOrEqual, bytes, most_bytes as i64);
-        l.asm.continue_if(fits, otherwise);
+        require_within_limits(l, bytes, otherwise);
         counts::retain(l, item);
         let (end, longer) = (l.asm.element(list, length), l.asm.add(length, 1));
         l.store_value(item, end, layout::ITEMS);
         l.asm.store_half(longer, list, layout::LENGTH);
         l.asm.store_half(bytes, list, layout::LIST_BYTES);
         list
+    })
+}
+
+pub fn insert(l: &mut Lowering, node: Node) -> Lowered {
+    edit_list(l, node, values::insert as *const () as usize, false, |_, _| {
+        unreachable!("it has no inline way")
     })
 }
 
@@ -221,6 +236,9 @@ fn swap_in_row(l: &mut Lowering, [rows, row, index, item]: [Node; 4], otherwise:
     let [rows, row, index] = [rows, row, index].map(|operand| l.word(operand));
     require_unshared(l, rows, 1, otherwise);
     require_unshared(l, row, 2, otherwise);
+    // A list can be over the limit already, and then refuses any row.
+    let bytes = l.asm.load_narrow(I32, rows, layout::LIST_BYTES);
+    require_within_limits(l, bytes, otherwise);
     let (offset, length) = (l.asm.add(index, -1), l.asm.length_of(row));
     let is_inside = l.asm.ins().icmp(IntCC::UnsignedLessThan, offset, length);
     l.asm.continue_if(is_inside, otherwise);

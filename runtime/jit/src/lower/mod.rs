@@ -89,6 +89,7 @@ fn lower_instruction(l: &mut Lowering, node: Node) -> Option<Lowered> {
         Join => return Some(collections::join(l, node)),
         Substring => return Some(collections::substring(l, node)),
         Append => return Some(collections::append(l, node)),
+        Insert => return Some(collections::insert(l, node)),
         SetItem => return Some(collections::set_item(l, node)),
         Update { edit, depth, site } => return Some(collections::update(l, node, edit, depth, site)),
         Object { .. } | IsWizard | Slot { .. } | OwnPlace { .. } | Place { .. } | FindVerb { .. } => {

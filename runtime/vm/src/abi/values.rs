@@ -147,12 +147,36 @@ pub extern "C" fn sublist(list: Lent<List>, offset: usize, length: usize, is_giv
 
 /// `{@list, item}`, unless that would be too large.
 pub extern "C" fn append(vm: &Vm, list: Lent<List>, item: Parts, is_given: u64) -> Option<List> {
+    let end = list.len();
+    with_item(vm, list, end, item, is_given)
+}
+
+/// The same, with the item at this offset.
+pub extern "C" fn insert(
+    vm: &Vm,
+    list: Lent<List>,
+    offset: usize,
+    item: Parts,
+    is_given: u64,
+) -> Option<List> {
+    with_item(vm, list, offset, item, is_given)
+}
+
+#[inline(always)]
+fn with_item(vm: &Vm, list: Lent<List>, offset: usize, item: Parts, is_given: u64) -> Option<List> {
     let item = item.value();
     vm.limits.check_list(list.len() + 1, list.item_bytes() + item.bytes()).ok()?;
     let item = Value::clone(&item);
     let mut longer = given_or_shared(list, is_given);
-    longer.push(item);
+    longer.insert(offset, item);
     Some(longer)
+}
+
+/// `listdelete(list, offset + 1)`, which must be inside it.
+pub extern "C" fn without_item(list: Lent<List>, offset: usize, is_given: u64) -> List {
+    let mut shorter = given_or_shared(list, is_given);
+    shorter.remove(offset).release();
+    shorter
 }
 
 /// `list[offset + 1] = item` inside the list, unless that would be too large.

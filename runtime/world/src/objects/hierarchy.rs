@@ -4,6 +4,7 @@ use foldhash::HashSet;
 use stampede_value::{List, NOTHING, ObjId, Value};
 
 use crate::state::kin_cache::Kin;
+use crate::state::object::Parents;
 use crate::state::object::{Object, ObjectKey};
 use crate::state::world::World;
 
@@ -109,8 +110,15 @@ impl World {
     #[inline]
     pub fn isa(&self, key: impl Into<ObjectKey>, ancestor: ObjId) -> bool {
         let key = key.into();
-        let descends = |object| self.ancestors(object).any(|(id, _)| id == ancestor);
-        self.get(key).is_some_and(|object| key == ObjectKey::Numbered(ancestor) || descends(object))
+        let Some(mut object) = self.get(key) else { return false };
+        let mut is_found = key == ObjectKey::Numbered(ancestor);
+        // Nearly every object has one line of ancestors, which needs no record of where the walk has been.
+        while !is_found && let Parents::One(id) = object.parents {
+            let Some(parent) = self.object(id) else { return false };
+            is_found = id == ancestor;
+            object = parent;
+        }
+        is_found || self.ancestors(object).any(|(id, _)| id == ancestor)
     }
 
     /// What `ancestors()`, `children()` or `descendants()` gives. None if the object is not valid.

@@ -53,6 +53,7 @@ impl World {
     }
 
     /// The verb that `target:name()` runs, for a numbered or anonymous object.
+    #[inline]
     pub fn find_callable_verb(&self, target: &Value, name: &Str) -> Option<FoundVerb> {
         let object = self.object_of(target)?;
         let place = match target {
@@ -126,10 +127,12 @@ impl World {
         })
     }
 
+    #[inline(always)]
     fn found_at(&self, (definer, index): VerbPlace) -> FoundVerb {
         self.found(Value::Obj(definer), &self[definer].verbs[index as usize])
     }
 
+    #[inline(always)]
     fn found(&self, definer: Value, verb: &Verb) -> FoundVerb {
         FoundVerb {
             definer,

@@ -30,14 +30,14 @@ struct Patterns {
 struct Matching {
     patterns: Patterns,
     retries: Vec<Retry>,
-    /// Nine times `{0, -1}`. Most results share some of these.
+    /// Nine times `{0, -1}`. Most results share some of these. Were they one list, each change to its count would
+    /// wait for the last.
     unset_groups: List,
 }
 
 thread_local! {
     static MATCHING: RefCell<Matching> = {
-        let unset_group = Value::from(List::from([Value::Int(0), Value::Int(-1)]));
-        let unset_groups = std::iter::repeat_n(unset_group, GROUPS).collect();
+        let unset_groups = List::from_fn(GROUPS, |_| List::from([Value::Int(0), Value::Int(-1)]).into());
         RefCell::new(Matching { patterns: Patterns::default(), retries: Vec::new(), unset_groups })
     };
 }
@@ -71,10 +71,13 @@ impl Patterns {
 
 fn describe(whole: Span, groups: &[Span; GROUPS], unset_groups: &List, subject: &Str) -> List {
     let ends = |span: Span| [span.first, span.last].map(|end| Value::Int(end.into()));
-    let mut described = unset_groups.clone();
-    for (index, group) in groups.iter().enumerate().filter(|(_, group)| group.is_set()) {
-        described.set(index, List::from(ends(*group)).into()).release();
-    }
+    let described = match groups.iter().any(|group| group.is_set()) {
+        true => List::from_fn(GROUPS, |at| match groups[at].is_set() {
+            true => List::from(ends(groups[at])).into(),
+            false => unset_groups[at].clone(),
+        }),
+        false => unset_groups.clone(),
+    };
     let [first, last] = ends(whole);
     List::from([first, last, described.into(), subject.clone().into()])
 }
@@ -114,13 +117,8 @@ impl<'a> Found<'a> {
     fn read(result: &'a [Value]) -> Option<Self> {
         let [_, _, Value::List(groups), Value::Str(subject)] = result else { return None };
         let found = Found { whole: &result[..2], groups, subject };
-        let mut checked = None;
         for group in groups {
-            // The unset groups are all one list.
-            let pair = group.as_list()?;
-            if checked.replace(pair.address()) != Some(pair.address()) {
-                found.text_between(pair)?;
-            }
+            found.text_between(group.as_list()?)?;
         }
         found.text_between(found.whole)?;
         (groups.len() == GROUPS).then_some(found)

@@ -1,0 +1,58 @@
+//! Edits that machine code makes its own way keep the limits, and the order in which values are released.
+
+use super::{HOT, JitProbes, compiling, interpreted};
+
+const SMALL_LISTS: &str = r#"if (!valid(`$server_options ! ANY => #-1')) `add_property(#0, "server_options", 0, {player, ""}) ! ANY';
+    $server_options = create(#-1); endif
+    add_property($server_options, "max_list_value_bytes", 2000, {player, "r"});
+    add_property($server_options, "max_concat_catchable", 1, {player, "r"}); load_server_options();"#;
+
+#[test]
+fn a_row_of_a_list_that_is_over_the_limit_cannot_be_set() {
+    for mut moo in [interpreted(), compiling()] {
+        moo.run(SMALL_LISTS);
+        moo.define("make", "row = {}; for i in [1..args[1]] row = {@row, i}; endfor return {row};");
+        let verb = r#"rows = call_function("eval", tostr("return #0:make(", args[1], ");"))[2];
+            for i in [1..3] rows[1][i] = 0; endfor return rows[1][1..4];"#;
+        moo.define("f", verb);
+        (0..3 * HOT).for_each(|_| assert_eq!(moo.run("return #0:f(5);"), "{0, 0, 0, 4}"));
+        assert_eq!(moo.run("return `#0:f(122) ! ANY';"), "E_QUOTA");
+    }
+}
+
+#[test]
+fn each_edit_meets_the_limit_at_the_same_length() {
+    for edit in [
+        "{@l, 0}",
+        "{0, @l}",
+        "listinsert(l, 0)",
+        "listappend(l, 0, 1)",
+        "setadd(l, 0)",
+        "setadd(l, 1)",
+        "setremove(l, 1)",
+        "listdelete(l, 1)",
+    ] {
+        let [expected, compiled] = [interpreted(), compiling()].map(|mut moo| {
+            moo.run(SMALL_LISTS);
+            moo.define("f", &format!("l = args[1]; l = {edit}; return length(l);"));
+            moo.run("l = {}; try while (1) l = {@l, 1}; #0:f(l); endwhile except (E_QUOTA) return length(l); endtry")
+        });
+        assert!((115..125).contains(&expected.parse().unwrap()), "{edit}: {expected}");
+        assert_eq!(compiled, expected, "{edit}");
+    }
+}
+
+#[test]
+fn a_slice_releases_what_it_drops_from_left_to_right() {
+    for mut moo in [interpreted(), compiling()] {
+        moo.run(r#"add_property(#0, ":n", 0, {player, "r"}); add_property(#0, "log", {}, {player, "r"});"#);
+        moo.define("new", "w = new_waif(); w.n = args[1]; return w;");
+        moo.define(":recycle", "$log = {@$log, this.n};");
+        moo.define("f", "x = {#0:new(1), #0:new(2), #0:new(3)}[2..2]; return 0;");
+        for _ in 0..3 * HOT {
+            moo.run("$log = {}; #0:f();");
+            moo.engine.run_ready(std::time::Duration::MAX);
+            assert_eq!(moo.run("return $log;"), "{1, 3, 2}");
+        }
+    }
+}
