@@ -1,6 +1,7 @@
-//! Edits that machine code makes its own way keep the limits, and the order in which values are released.
+//! Edits that machine code makes its own way save copying, but keep the limits and the order in which values are released.
 
 use super::{HOT, JitProbes, compiling, interpreted};
+use crate::allocator::bytes_allocated;
 
 const SMALL_LISTS: &str = r#"if (!valid(`$server_options ! ANY => #-1')) `add_property(#0, "server_options", 0, {player, ""}) ! ANY';
     $server_options = create(#-1); endif
@@ -24,6 +25,7 @@ fn a_row_of_a_list_that_is_over_the_limit_cannot_be_set() {
 fn each_edit_meets_the_limit_at_the_same_length() {
     for edit in [
         "{@l, 0}",
+        "{@l[2..$], \"of some length, so that it is too much\"}",
         "{0, @l}",
         "listinsert(l, 0)",
         "listappend(l, 0, 1)",
@@ -54,5 +56,22 @@ fn a_slice_releases_what_it_drops_from_left_to_right() {
             moo.engine.run_ready(std::time::Duration::MAX);
             assert_eq!(moo.run("return $log;"), "{1, 3, 2}");
         }
+    }
+}
+
+#[test]
+fn a_queue_moves_on_without_being_copied() {
+    const TURNS: usize = 1000;
+    const QUEUE_BYTES: usize = 64 << 10;
+    for queue in ["q", "this.queue"] {
+        let mut moo = compiling();
+        moo.run(r#"add_property(#0, "queue", 0, {player, "r"});"#);
+        let fill = format!("{queue} = {{0}}; for i in [1..12] {queue} = {{@{queue}, @{queue}}}; endfor");
+        let turn = format!("{queue} = {{@{queue}[2..$], i}};");
+        moo.define("f", &format!("{fill} for i in [1..{TURNS}] {turn} endfor return {queue}[$ - 1..$];"));
+        moo.run("#0:f();");
+        let before = bytes_allocated();
+        assert_eq!(moo.run("return #0:f();"), "{999, 1000}");
+        assert!(bytes_allocated() - before < TURNS * QUEUE_BYTES / 10, "{queue}");
     }
 }

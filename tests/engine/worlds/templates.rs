@@ -220,7 +220,8 @@ pub const THEMES: &[Theme] = &[
             "+m[<I>] = <A>;", "+m[\"a\"][1] = <A>;", "+this.map[n % 5] = <A>;", "+v = m;", "+o.map[\"a\"] = l;",
             "t = {{1, 2}, l};\nt[<X>][<X>] = <I>;", "v = l[1];\nl[1] = <A>;\nsee(v);", "v = this.text;\nthis.text = <S>;\nsee(v);",
             "u = t[$];\nt = <L>;\nsee(u);", "l = this:push(l, <A>);", "this.misc = this.misc + <A>;",
-            "this.items = {@this.items[n % 2 + 1..$], <A>};",
+            "this.items = {@this.items[n % 2 + 1..$], <A>};", "l = {@l[2..$], <A>};", "o.items = {@q.items[<X>..<X>], <A>};",
+            "t = {@l[<X>..<X>], l[1]};",
         ],
         compound: &[
             "for v in (l)\nl[1] = <A>;\n<B>endfor", "for v in (this.items)\nthis.items = {<A>, v};\nendfor",

@@ -11,6 +11,7 @@ use stampede_vm::tier::{
 };
 
 use super::state::{FrameState, State, Way, merge, register_at};
+use crate::hir::effects::Memory;
 use crate::hir::fold::{Cursor, Folded, fold};
 use crate::hir::types::{self, TypeSet};
 use crate::hir::{Block, Condition, Exit, Function, IntOp, Node, Op, SnapshotId, effects};
@@ -134,6 +135,13 @@ impl<'a> Builder<'a> {
         let known = self.types(value);
         let hint = if seen == 0 && self.request.guess { guess } else { seen };
         if known & hint == 0 { known } else { known & hint }
+    }
+
+    /// Whether the value was made in this block, and no property can have been written since.
+    pub fn is_fresh(&self, value: Node) -> bool {
+        let mut backwards = self.function[self.block].nodes.iter().rev();
+        let writes = |node: Node| effects::of(self.function[node].op).writes.overlaps(Memory::VALUES);
+        backwards.find(|node| **node == value || writes(**node)) == Some(&value)
     }
 
     pub fn assume(&mut self, assumption: AssumptionId) {

@@ -231,6 +231,22 @@ pub fn pieces(b: &mut Builder, literal: &Instruction, keeps_first: bool) -> (Vec
     (pieces, spliced)
 }
 
+/// The operands of an [`Edit::AppendToPart`] for `{@part, item}`, if something else keeps the whole list until then.
+pub fn as_append_to_part(
+    b: &mut Builder,
+    part: Node,
+    item: Node,
+    is_kept: impl Fn(&Builder, Node) -> bool,
+) -> Option<[Node; 4]> {
+    let made = &b.function[part];
+    let &[whole, offset, length] = &made.args[..] else { return None };
+    if made.op != Op::Helper(Helper::Sublist) || made.is_named || !is_kept(b, whole) {
+        return None;
+    }
+    b.function[part].op = Op::Helper(Helper::DeferredSublist);
+    Some([whole, offset, length, item])
+}
+
 pub fn make_list(b: &mut Builder) {
     let (mut pieces, spliced) = pieces(b, b.instruction(), false);
     if spliced == 0 {
@@ -245,7 +261,16 @@ pub fn make_list(b: &mut Builder) {
     if spliced == 2 && b.is_plain() {
         pieces[1] = b.guard(pieces[1], types::LIST, b.failure_exit());
     }
+    let is_held = |b: &Builder, whole| b.state.holds(&b.function, whole) && !is_last_edit(b);
     match pieces[..] {
+        [part, item]
+            if spliced == 1
+                && let Some(operands) = as_append_to_part(b, part, item, is_held) =>
+        {
+            let edit = Op::Helper(Helper::Edit(Edit::AppendToPart));
+            let longer = b.emit_with_exit(edit, &operands, b.failure_exit());
+            b.complete(longer, &[part, operands[0]]);
+        }
         [list, item] if spliced == 1 && b.types(list) == types::LIST => {
             offer_to_caller(b, list);
             let longer = b.emit_with_exit(Op::Append, &[list, item], b.failure_exit());

@@ -5,10 +5,10 @@ use stampede_vm::bytecode::{Opcode, Root};
 use stampede_vm::tier::{ExitReason, history};
 
 use super::builder::Builder;
-use super::edits::{listed_operands, pieces};
+use super::edits::{as_append_to_part, listed_operands, pieces};
 use super::{control, failures};
 use crate::hir::helpers::Helper;
-use crate::hir::{Address, Node, Op, types};
+use crate::hir::{Address, Lender, Node, Op, types};
 
 /// What the instruction after an `Update` does, and its operands.
 fn editor(b: &mut Builder) -> Option<(Edit, Vec<Node>)> {
@@ -31,6 +31,18 @@ fn editor(b: &mut Builder) -> Option<(Edit, Vec<Node>)> {
     Some((edit, b.read_plain_operands(editor)))
 }
 
+/// For `this.p = {@this.p[i..j], item}`.
+fn queue_operands(b: &mut Builder) -> Option<[Node; 4]> {
+    let editor = &b.verb().instructions[b.frame().at + 1];
+    let (pieces, spliced) = (editor.op == Opcode::MakeList).then(|| pieces(b, editor, true))?;
+    let (&[part, item], 1) = (&pieces[..], spliced) else { return None };
+    let is_in_a_property = |b: &Builder, whole: Node| {
+        let loaded = b.function.root(whole);
+        matches!(b.function[loaded].op, Op::LoadValue { lender: Lender::World, .. }) && b.is_fresh(loaded)
+    };
+    as_append_to_part(b, part, item, is_in_a_property)
+}
+
 pub fn update(b: &mut Builder) {
     let instruction = b.instruction();
     let plan = &b.verb().updates[instruction.aux as usize];
@@ -38,9 +50,14 @@ pub fn update(b: &mut Builder) {
     let is_stale = matches!(plan.root, Root::Variable(variable) if plan.path.first().is_none_or(|step| step.container != variable));
     let is_built_in =
         matches!(plan.root, Root::Property { site, .. } if !b.verb().properties[site as usize].is_ordinary);
-    // A part of a list is seldom the list itself.
+    // A part of a list is seldom the list itself, so editing it would not change the target.
     let subject = b.read(instruction.a);
     let is_part = b.function[subject].op == Op::Helper(Helper::Sublist);
+    let is_of_whole_property =
+        matches!(plan.root, Root::Property { .. }) && plan.path.is_empty() && !is_built_in;
+    if let Some(edited) = (is_part && is_of_whole_property).then(|| queue_operands(b)).flatten() {
+        return update_in_place(b, Edit::AppendToPart, &edited);
+    }
     match editor(b).filter(|_| !is_stale && !is_built_in && !is_part) {
         Some((edit @ Edit::Add, edited)) if b.has_seen(history::PASSED) => {
             let is_no_number = b.emit(Op::HasType(types::HEAP), &edited[..1]);
@@ -68,7 +85,8 @@ fn update_in_place(b: &mut Builder, edit: Edit, edited: &[Node]) {
     operands.extend(steps.iter().chain(edited));
     let op = Op::Update { edit, depth: plan.path.len() as u8, site };
     let result = b.emit_with_exit(op, &operands, b.routine_exit(ExitReason::Error));
-    let handed_over: Vec<Node> = steps.iter().step_by(2).chain(edited.first()).copied().collect();
+    let handed_over: Vec<Node> =
+        steps.iter().step_by(2).chain(edited.first()).copied().chain([b.read(instruction.a)]).collect();
     if let Root::Variable(variable) = plan.root {
         b.overwrite(variable, result);
     }

@@ -197,7 +197,9 @@ fn of_helper(helper: Helper) -> Effects {
         MapItem | MapItemForText => MOVABLE.slow(),
         MapLength | Inherited | FirstCaller => MOVABLE.calling(),
         StepThroughMap | IsWorthReclaiming => REMOVABLE.calling(),
-        Sublist | WithoutItem | ArgumentList | SomeArguments | Operator(_) | Edit(_) => REMOVABLE.slow(),
+        Sublist | DeferredSublist | WithoutItem | ArgumentList | SomeArguments | Operator(_) | Edit(_) => {
+            REMOVABLE.slow()
+        }
         GetProperty | GetNamed => REMOVABLE.calling().reading(Memory::WORLD),
         SetProperty { is_ordinary: true } => FIXED.calling().writing(Memory::PROPERTIES),
         SetProperty { is_ordinary: false } | SetNamed => FIXED.calling().writing(Memory::WORLD),
@@ -228,7 +230,9 @@ pub fn use_of(instruction: &Instruction, position: usize) -> Use {
         Op::Substring | Op::Append | Op::Insert | Op::SetItem | Op::SetSlot { .. } => {
             accepts_if(position == 0)
         }
-        Op::Helper(Helper::Sublist | Helper::WithoutItem) => accepts_if(position == 0),
+        Op::Helper(Helper::Sublist | Helper::DeferredSublist | Helper::WithoutItem) => {
+            accepts_if(position == 0)
+        }
         Op::Helper(Helper::Edit(_)) => accepts_if(position == 0 && instruction.exit.is_some()),
         Op::Update { depth, site, .. } => {
             let among_steps = position.checked_sub(if site.is_some() { 2 } else { 0 });
@@ -242,7 +246,7 @@ pub fn use_of(instruction: &Instruction, position: usize) -> Use {
 pub fn recipe(instruction: &Instruction) -> Option<&[Node]> {
     match instruction.op {
         Op::NewList | Op::Join => Some(&instruction.args[1..]),
-        Op::Substring => Some(&instruction.args),
+        Op::Substring | Op::Helper(Helper::DeferredSublist) => Some(&instruction.args),
         _ => None,
     }
 }
@@ -265,7 +269,10 @@ pub fn operand_types(op: Op, position: usize) -> TypeSet {
         (Op::Length, _) => types::SEQUENCE,
         (Op::Item | Op::Append | Op::Insert | Op::SetItem, 0) => types::LIST,
         (Op::Insert | Op::Helper(Helper::WithoutItem), 1) => types::INT,
-        (Op::Helper(Helper::Sublist | Helper::WithoutItem | Helper::Position), 0) => types::LIST,
+        (
+            Op::Helper(Helper::Sublist | Helper::DeferredSublist | Helper::WithoutItem | Helper::Position),
+            0,
+        ) => types::LIST,
         (Op::Byte | Op::Substring | Op::Helper(Helper::FindByte | Helper::IsPartEqual), 0) => types::STR,
         (Op::Join | Op::Helper(Helper::CompareTexts), _)
         | (Op::Helper(Helper::FindText | Helper::StartsWith), 0 | 1) => types::STR,
@@ -348,7 +355,7 @@ pub fn result_types(function: &Function, node: Node) -> TypeSet {
 
 fn edited_types(edit: Edit, subject: TypeSet) -> TypeSet {
     match edit {
-        Edit::Splice(_) => types::LIST,
+        Edit::Splice(_) | Edit::AppendToPart => types::LIST,
         Edit::Intrinsic(Intrinsic::MapDelete) => subject & types::MAP,
         Edit::Intrinsic(_) => subject & types::LIST,
         // An integer may be promoted.

@@ -14,6 +14,8 @@ pub enum Helper {
     FindByte,
     StartsWith,
     Sublist,
+    /// The same, where leaving it to an exit keeps nothing alive for longer.
+    DeferredSublist,
     WithoutItem,
     Position,
     MapLength,
@@ -24,7 +26,9 @@ pub enum Helper {
     Edit(Edit),
     GetProperty,
     GetNamed,
-    SetProperty { is_ordinary: bool },
+    SetProperty {
+        is_ordinary: bool,
+    },
     SetNamed,
     FindVerb,
     FindNamedVerb,
@@ -91,7 +95,7 @@ fn operator_types(op: Opcode) -> TypeSet {
 fn edit_types(edit: Edit) -> TypeSet {
     match edit {
         Edit::Add => types::INT | types::FLOAT | types::SEQUENCE,
-        Edit::Splice(_) => types::LIST,
+        Edit::Splice(_) | Edit::AppendToPart => types::LIST,
         Edit::Intrinsic(_) => types::LIST | types::MAP,
         Edit::Slice | Edit::SetIndex | Edit::SetRange => types::SEQUENCE | types::MAP,
     }
@@ -111,7 +115,9 @@ impl Helper {
             Helper::FindText => (values::find_text as _, &[Word, Word, Word], INT),
             Helper::FindByte => (values::find_byte as _, &[Word, Word, Word], INT),
             Helper::StartsWith => (values::starts_with as _, &[Word, Word, Word], INT),
-            Helper::Sublist => (values::sublist as _, &[Word, Word, Word, IsGiven], LIST),
+            Helper::Sublist | Helper::DeferredSublist => {
+                (values::sublist as _, &[Word, Word, Word, IsGiven], LIST)
+            }
             Helper::WithoutItem => (values::without_item as _, &[Word, Word, IsGiven], LIST),
             Helper::Position => (values::position as _, &[Word, Parts], INT),
             Helper::MapLength => (values::map_length as _, &[Word], INT),

@@ -159,7 +159,7 @@ impl Locations<'_> {
             {
                 (Op::NewList, Some(items)) => Location::List(items),
                 (Op::Join, Some(pieces)) => Location::Joined(pieces),
-                (_, Some(parts)) => Location::Substring([parts[0], parts[1], parts[2]]),
+                (_, Some(parts)) => Location::Part([parts[0], parts[1], parts[2]]),
                 (Op::Constant(constant), _) => {
                     Location::Constant { tag: constant.tag, payload: constant.payload }
                 }

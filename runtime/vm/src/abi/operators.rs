@@ -70,6 +70,8 @@ pub enum Edit {
     SetRange,
     /// A list literal, with a bit for each operand that is spliced.
     Splice(u32),
+    /// `{@list[offset + 1..][..length], item}`, for a range inside the list.
+    AppendToPart,
     Intrinsic(Intrinsic),
 }
 
@@ -94,6 +96,7 @@ macro_rules! for_each_edit {
             Edit::Slice => (kind!(|_| Edit::Slice), 0),
             Edit::SetIndex => (kind!(|_| Edit::SetIndex), 0),
             Edit::SetRange => (kind!(|_| Edit::SetRange), 0),
+            Edit::AppendToPart => (kind!(|_| Edit::AppendToPart), 0),
             Edit::Splice(spliced) => (kind!(|spliced| Edit::Splice(spliced as u32)), spliced.into()),
             Edit::Intrinsic(ListAppend) => (kind!(|_| Edit::Intrinsic(ListAppend)), 0),
             Edit::Intrinsic(ListInsert) => (kind!(|_| Edit::Intrinsic(ListInsert)), 0),
@@ -126,6 +129,10 @@ impl Edit {
                 };
                 let extends = spliced & 1 == 1 && subject.is_given;
                 edits::splice(limits, extends.then_some(subject), (0..others.len() + 1).map(piece))
+            }
+            Edit::AppendToPart => {
+                let (offset, length) = (others[0].as_int()? as usize, others[1].as_int()? as usize);
+                edits::append_to_part(limits, subject, offset..offset + length, &others[2])
             }
             Edit::Intrinsic(which) => {
                 Ok(edits::intrinsic(limits, which, subject, &others[0], others.get(1))?)

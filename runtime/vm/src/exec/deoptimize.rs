@@ -56,10 +56,13 @@ impl Reader<'_> {
                 pieces.iter().for_each(|piece| joined.push(&text(self, *piece)));
                 joined.into()
             }
-            &Location::Substring([whole, offset, length]) => {
+            &Location::Part([whole, offset, length]) => {
                 let [offset, length] =
                     [offset, length].map(|id| self.peek(id).as_int().unwrap_or(0) as usize);
-                Value::str(&text(self, whole)[offset..][..length])
+                match &*self.peek(whole) {
+                    Value::List(list) => list.slice(offset..offset + length).into(),
+                    _ => Value::str(&text(self, whole)[offset..][..length]),
+                }
             }
             _ => unreachable!("`peek` reads the rest"),
         };

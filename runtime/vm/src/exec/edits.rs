@@ -306,6 +306,26 @@ pub(crate) fn splice<'a>(
     Ok(list.into())
 }
 
+/// How a queue or a log takes an item and loses its oldest.
+#[inline(always)]
+pub(crate) fn append_to_part(
+    limits: &Limits,
+    subject: impl Subject,
+    part: Range<usize>,
+    item: &Value,
+) -> Edited {
+    let list = subject.get().as_list().ok_or(Error::Type)?;
+    limits.check_list(part.len() + 1, list.bytes_in(part.clone()) + item.bytes())?;
+    let item = item.clone();
+    Ok(subject.edited_list(
+        #[inline(always)]
+        |list| {
+            list.keep(part);
+            list.push(item);
+        },
+    ))
+}
+
 #[inline(always)]
 fn without_item(subject: impl Subject, at: usize) -> Option<Value> {
     Some(subject.edited_list(

@@ -34,8 +34,8 @@ pub enum Location {
     List(Box<[LocationId]>),
     /// a string of the pieces,
     Joined(Box<[LocationId]>),
-    /// and a part of a string, by offset and length.
-    Substring([LocationId; 3]),
+    /// and a part of a string or a list, by offset and length.
+    Part([LocationId; 3]),
 }
 
 pub struct ExitPoint {
