@@ -44,19 +44,42 @@ fn each_edit_meets_the_limit_at_the_same_length() {
     }
 }
 
-#[test]
-fn a_slice_releases_what_it_drops_from_left_to_right() {
+/// `#0:new(n)` makes a waif that logs its number when it is recycled.
+fn check_order_of_recycling(verbs: &[(&str, &str)], expected: &str) {
     for mut moo in [interpreted(), compiling()] {
-        moo.run(r#"add_property(#0, ":n", 0, {player, "r"}); add_property(#0, "log", {}, {player, "r"});"#);
+        moo.run(r#"for name in ({":n", "log", "p", "s"}) add_property(#0, name, {}, {player, "r"}); endfor"#);
         moo.define("new", "w = new_waif(); w.n = args[1]; return w;");
         moo.define(":recycle", "$log = {@$log, this.n};");
-        moo.define("f", "x = {#0:new(1), #0:new(2), #0:new(3)}[2..2]; return 0;");
+        for (name, code) in verbs {
+            moo.define(name, code);
+        }
+        moo.run("$s = create(#0);");
         for _ in 0..3 * HOT {
-            moo.run("$log = {}; #0:f();");
-            moo.engine.run_ready(std::time::Duration::MAX);
-            assert_eq!(moo.run("return $log;"), "{1, 3, 2}");
+            moo.run("$log = {}; $s:f();");
+            moo.settle();
+            assert_eq!(moo.run("return $log;"), expected, "{verbs:?}");
         }
     }
+}
+
+#[test]
+fn a_slice_releases_what_it_drops_from_left_to_right() {
+    check_order_of_recycling(&[("f", "x = {#0:new(1), #0:new(2), #0:new(3)}[2..2]; return 0;")], "{1, 3, 2}");
+}
+
+#[test]
+fn a_slice_that_is_an_argument_does_not_keep_its_whole_list() {
+    let by_property = [
+        ("f", "this.s = #0:new(9); this.p = {#0:new(1), 0}; this:put(this.p[2..$]);"),
+        ("put", "this.p = {@args[1], 0}; this.s = 0;"),
+    ];
+    check_order_of_recycling(&by_property, "{1, 9}");
+    let by_variable = [
+        ("f", "this:g();"),
+        ("g", "this.p = {#0:new(1), 0}; l = this.p; this.p = 0; c = #0:new(9); return this:both(l[2..$]);"),
+        ("both", "x = {@args[1], 0}; return args[1];"),
+    ];
+    check_order_of_recycling(&by_variable, "{1, 9}");
 }
 
 #[test]

@@ -221,7 +221,7 @@ pub const THEMES: &[Theme] = &[
             "t = {{1, 2}, l};\nt[<X>][<X>] = <I>;", "v = l[1];\nl[1] = <A>;\nsee(v);", "v = this.text;\nthis.text = <S>;\nsee(v);",
             "u = t[$];\nt = <L>;\nsee(u);", "l = this:push(l, <A>);", "this.misc = this.misc + <A>;",
             "this.items = {@this.items[n % 2 + 1..$], <A>};", "l = {@l[2..$], <A>};", "o.items = {@q.items[<X>..<X>], <A>};",
-            "t = {@l[<X>..<X>], l[1]};",
+            "t = {@l[<X>..<X>], l[1]};", "t = {{n}, {n, 1}};\nt[1] = {@t[n % 2 + 1], 0};\nsee(t);",
         ],
         compound: &[
             "for v in (l)\nl[1] = <A>;\n<B>endfor", "for v in (this.items)\nthis.items = {<A>, v};\nendfor",
@@ -236,7 +236,9 @@ pub const THEMES: &[Theme] = &[
             "v = `<O>.<p> ! E_PROPNF, E_PERM => <A>';", "<O>.<r> = <O>.<r>;", "<O>.name = <S>;",
             "`clear_property(<O>, \"<r>\") ! ANY';", "<O>.(<C> ? \"n\" | \"misc\") = <I>;",
         ],
-        compound: &["for q in ($things)\nv = {v, q.<p>}[n % 2 + 1];\nendfor"],
+        compound: &[
+            "for q in ($things)\nv = {v, q.<p>}[n % 2 + 1];\nendfor", "v = this.n;\nfor i in [1..3]\nthis.n = this.n + i;\nendfor\nsee(v);",
+        ],
     },
     // Scatters.
     Theme {
@@ -259,7 +261,9 @@ pub const THEMES: &[Theme] = &[
     },
     // Branches, loops and numbers.
     Theme {
-        simple: &["i = <I>;", "j = j + <I>;", "f = f * <F> + <F>;", "s = <S>;", "l = <L>;", "see(<A>, ticks_left());"],
+        simple: &["i = <I>;", "j = j + <I>;", "f = f * <F> + <F>;", "s = <S>;", "l = <L>;", "see(<A>, ticks_left());",
+            "see(index(s, \"XY\") != 1, index(<S>, \"ab\") == 1, strsub(s, <S>, \"-\"));", "see(s[1..2] == \"XY\", s[$ - 1..$] == \"ab\");",
+            "see(s[1..2] == (n > 230 ? s[1] + s[2] | \"xy\"));", "see(s + \"-\" + (n > 230 ? s | \"\"));", "see(f * 1e300 * tofloat(n / 240 * 999999999999) + f);"],
         compound: &[
             "if (<C>)\n<B>endif", "if (<C>)\n<B>else\n<B>endif", "if (<C>)\nreturn <A>;\nendif",
             "if (<C>)\nj = j + i;\nelse\ni = j * 3;\nendif", "for i in [1..3]\n<B>endfor",
@@ -270,7 +274,11 @@ pub const THEMES: &[Theme] = &[
     },
     // Suspension, and changes made by the very code that they affect.
     Theme {
-        simple: &["<C> && suspend(0);", "v = {<A>, n % 9 || suspend(0), <A>};", "+<C> && yin(0, 950);"],
+        simple: &["<C> && suspend(0);", "v = {<A>, n % 9 || suspend(0), <A>};", "+<C> && yin(0, 950);",
+            // These have no branch, so machine code is running when the change comes.
+            "eval({\"\", \"set_verb_code(#1, \\\"layer\\\", {\\\"return 7;\\\"});\"}[(n == 250) + 1]);\nsee(#2:layer());",
+            "eval({\"\", \"$reprogram(#4, \\\"d\\\");\"}[(n == 250) + 1]);\nsee(#4:NEXT(n));",
+        ],
         compound: &["if (n % 83 == 60)\n<H>endif", "if (n == 230)\n<H>endif", "for i in [1..2]\nv = <V>;\nif (n == 240)\n<H>endif\nendfor"],
     },
 ];
@@ -281,7 +289,12 @@ pub const FORKS: Theme = Theme {
     compound: &["if ($fuel > 0)\n$fuel = 0;\nfork (0)\n<B>see(v, this);\nendfork\nendif"],
 };
 pub const PERMISSIONS: Theme = Theme {
-    simple: &["`set_task_perms(<w>) ! ANY';", "set_task_perms(caller_perms());", "v = caller_perms();"],
+    simple: &[
+        "`set_task_perms(<w>) ! ANY';",
+        "set_task_perms(caller_perms());",
+        "v = caller_perms();",
+        "`set_task_perms({#2, #10}[n / 250 % 2 + 1]) ! ANY';\n#4.locked = n;",
+    ],
     compound: &["if (caller_perms().wizard)\n<B>else\nraise(E_PERM);\nendif"],
 };
 

@@ -231,6 +231,14 @@ pub fn pieces(b: &mut Builder, literal: &Instruction, keeps_first: bool) -> (Vec
     (pieces, spliced)
 }
 
+/// Whether nothing but the current instruction's operand holds the value. Not even an inlined verb's arguments may.
+fn is_used_only_here(b: &Builder, value: Node) -> bool {
+    let mut made_since = b.function.instructions[value.index()..].iter();
+    !b.function[value].is_named
+        && b.state.snapshot().values.iter().filter(|held| **held == value).count() == 1
+        && !made_since.any(|instruction| instruction.args.contains(&value))
+}
+
 /// The operands of an [`Edit::AppendToPart`] for `{@part, item}`, if something else keeps the whole list until then.
 pub fn as_append_to_part(
     b: &mut Builder,
@@ -240,7 +248,7 @@ pub fn as_append_to_part(
 ) -> Option<[Node; 4]> {
     let made = &b.function[part];
     let &[whole, offset, length] = &made.args[..] else { return None };
-    if made.op != Op::Helper(Helper::Sublist) || made.is_named || !is_kept(b, whole) {
+    if made.op != Op::Helper(Helper::Sublist) || !is_used_only_here(b, part) || !is_kept(b, whole) {
         return None;
     }
     b.function[part].op = Op::Helper(Helper::DeferredSublist);
