@@ -5,7 +5,7 @@
 use crate::map_block::{Block, Entry, MOST_ENTRIES, Record};
 use crate::map_directory::Directory;
 use crate::map_iter::Entries;
-use crate::{Value, map_booleans, map_keys};
+use crate::{List, Value, map_booleans, map_keys};
 
 /// What ToastStunt counts for a tree node besides its key and value.
 const ENTRY_BYTES: usize = 24;
@@ -344,6 +344,20 @@ impl Map {
     #[inline]
     pub fn values(&self) -> impl DoubleEndedIterator<Item = &Value> + ExactSizeIterator {
         self.iter().map(|(_, value)| value)
+    }
+
+    pub fn key_list(&self) -> List {
+        self.column(|(key, _)| key)
+    }
+
+    pub fn value_list(&self) -> List {
+        self.column(|(_, value)| value)
+    }
+
+    #[inline(always)]
+    fn column(&self, part: impl Fn(&Entry) -> &Value) -> List {
+        let mut entries = self.runs().flatten();
+        List::from_fn(self.len(), |_| entries.next().map_or(Value::ZERO, |entry| part(entry).clone()))
     }
 
     /// The values to which this very block holds references, for code that accounts for every reference. A large

@@ -30,8 +30,12 @@ fn candidates(value: &Value) -> Result<&[Value], Error> {
 }
 
 /// The first candidate that the object is or descends from, in time linear in both.
+#[inline]
 fn first_ancestor(vm: &Vm, key: ObjectKey, candidates: &[Value]) -> Option<ObjId> {
     const FEW: usize = 8;
+    if let [Value::Obj(only)] = *candidates {
+        return vm.world.isa(key, only).then_some(only);
+    }
     let mut ids = candidates.iter().filter_map(Value::as_obj);
     if candidates.len() <= FEW {
         return ids.find(|&id| vm.world.isa(key, id));

@@ -143,6 +143,14 @@ builtins!(
     /// `default`, or is left out.
     #[builtin(toaststunt)]
     fn slice(vm: &Vm, rows: &List, index: Option<&Value>, default: Option<&Value>) -> Result<List, Stop> {
+        if let Value::Int(index @ 1..) = *index.unwrap_or(&Value::Int(1))
+            && let at = index as usize - 1
+            && rows.iter().all(|row| row.as_list().is_some_and(|row| at < row.len()))
+        {
+            return Ok(List::from_fn(rows.len(), |row| {
+                rows[row].as_list().map_or(Value::ZERO, |row| row[at].clone())
+            }));
+        }
         let mut column = List::with_capacity(rows.len());
         match index.unwrap_or(&Value::Int(1)) {
             key @ Value::Str(_) => {

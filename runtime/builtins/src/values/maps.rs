@@ -14,14 +14,14 @@ builtins!(
     /// The map's keys, in order.
     #[builtin(toaststunt)]
     fn mapkeys(_: &Vm, map: &Map) -> List {
-        map.keys().cloned().collect()
+        map.key_list()
     }
 
     /// The map's values in the order of their keys, or those of the given keys, spelt in the same case.
     #[builtin(toaststunt)]
     fn mapvalues(vm: &Vm, map: &Map, keys: &[Value]) -> Result<List, Stop> {
         if keys.is_empty() {
-            return Ok(map.values().cloned().collect());
+            return Ok(map.value_list());
         }
         let mut values = List::with_capacity(keys.len());
         for key in keys {

@@ -118,7 +118,12 @@ impl World {
             is_found = id == ancestor;
             object = parent;
         }
-        is_found || self.ancestors(object).any(|(id, _)| id == ancestor)
+        is_found || self.descends_by_any_parent(object, ancestor)
+    }
+
+    #[inline(never)]
+    fn descends_by_any_parent(&self, object: &Object, ancestor: ObjId) -> bool {
+        self.ancestors(object).any(|(id, _)| id == ancestor)
     }
 
     /// What `ancestors()`, `children()` or `descendants()` gives. None if the object is not valid.

@@ -54,5 +54,5 @@ impl VerbIndex {
 
 /// Any other string can also name a verb by being the very one that holds its names.
 pub fn is_plain_name(name: &Str) -> bool {
-    !name.is_empty() && !name.iter().any(|byte| matches!(byte, b' ' | b'*'))
+    !name.is_empty() && stampede_value::text::find_either(b' ', b'*', name).is_none()
 }
