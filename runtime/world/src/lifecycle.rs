@@ -226,7 +226,11 @@ impl World {
             rename(&mut self.unrecorded(heir).next_definer);
         }
         self.verb_cache.renumber(old, new);
-        self.notices.post_all_verbs();
+        // Verb classes stay as they are, so only a look-up that names this definer is out of date.
+        for names in self[new].verbs.iter().map(|verb| verb.names.clone()).collect::<Vec<_>>() {
+            self.notices.post_verb(names);
+        }
+        self.notices.post_watched();
         if self.owners.remove(&old) | self.owners.remove(&new) {
             self.owners.insert(new);
             self.replace_owners(|owner| match owner {
