@@ -39,6 +39,8 @@ pub struct JitOptions {
     pub print_stages: Vec<String>,
     /// Verify the SSA form after every pass, and not only after the last, and panic at a fault. For tests.
     pub verifies_each_pass: bool,
+    /// Have machine code abort if a call's result has a type that was not inferred for it. For tests.
+    pub confirms_types: bool,
     /// Leave machine code at every safepoint where the ticks left are a multiple of this. 1 means all.
     pub stress: Option<u32>,
     /// In place of the mode's own thresholds.

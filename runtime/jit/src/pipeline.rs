@@ -17,6 +17,7 @@ pub fn optimize(
     name: &str,
 ) -> Result<Option<(Function, Vec<AssumptionId>)>, String> {
     let Some((mut function, assumptions)) = build(request, options.stress) else { return Ok(None) };
+    function.confirms_types = options.confirms_types;
     let is_strict = options.verifies_each_pass || cfg!(debug_assertions);
     let review = |function: &Function, stage: &str, is_last: bool| {
         if options.print_stages.iter().any(|wanted| wanted == stage) {

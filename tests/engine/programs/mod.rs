@@ -12,6 +12,15 @@ use stampede_value::{Dialect, live_heap_values};
 
 use case::Case;
 
+/// A seed's setting is this table's entry at its remainder.
+const SETTINGS: [(Dialect, Tier); 5] = [
+    (Dialect::ToastStunt, Tier::Warm),
+    (Dialect::ToastStunt, Tier::Eager),
+    (Dialect::ToastStunt, Tier::Restless),
+    (Dialect::LambdaMoo, Tier::Warm),
+    (Dialect::LambdaMoo, Tier::Eager),
+];
+
 fn prepared(dialect: Dialect, tier: Tier) -> Stage {
     let mut stage = Stage::new(dialect, tier);
     stage.perform(&case::world());
@@ -41,13 +50,6 @@ fn compare(label: &str, case: Case, mut run_both: impl FnMut(&Case) -> [String; 
 /// Runs each program interpreted and in one compiled setting. Returns how many reached machine code, and how
 /// many of those had a verb inlined.
 fn compare_tiers(seeds: &[u64]) -> (u64, u64) {
-    const SETTINGS: [(Dialect, Tier); 5] = [
-        (Dialect::ToastStunt, Tier::Warm),
-        (Dialect::ToastStunt, Tier::Eager),
-        (Dialect::ToastStunt, Tier::Restless),
-        (Dialect::LambdaMoo, Tier::Warm),
-        (Dialect::LambdaMoo, Tier::Eager),
-    ];
     let mut stages =
         SETTINGS.map(|(dialect, tier)| [Tier::Interpreted, tier].map(|tier| prepared(dialect, tier)));
     let (mut compiled, mut inlined) = (0, 0);
@@ -62,6 +64,22 @@ fn compare_tiers(seeds: &[u64]) -> (u64, u64) {
         inlined += u64::from(after.inlinings > before.inlinings);
     }
     (compiled, inlined)
+}
+
+/// Fails with the smallest case that it can find if the seed's program leaks in a world of its own.
+fn check_alone_for_leaks(seed: u64) {
+    let (dialect, tier) = SETTINGS[seed as usize % SETTINGS.len()];
+    for tier in [Tier::Interpreted, tier] {
+        let leaks = |case: &Case| {
+            (0..2).all(|_| {
+                let heap_values = live_heap_values();
+                run(&mut prepared(dialect, tier), case);
+                live_heap_values() != heap_values
+            })
+        };
+        let case = Case::new(seed, dialect);
+        assert!(!leaks(&case), "STAMPEDE_SEED={seed} leaks in {dialect:?}, {tier:?}\n{}", case.shrink(leaks));
+    }
 }
 
 #[test]
@@ -81,7 +99,10 @@ fn compiled_code_agrees_with_the_interpreter_and_leaks_nothing() {
             live_heap_values() == heap_values
         };
         // A few names are kept for good from their first use, which a second run does not repeat.
-        assert!((0..2).any(is_balanced), "values leaked or were freed twice in {count} seeds from {first}");
+        if !(0..2).any(is_balanced) {
+            batch.iter().copied().for_each(check_alone_for_leaks);
+            panic!("values leaked or were freed twice in {count} seeds from {first}");
+        }
     }
 }
 

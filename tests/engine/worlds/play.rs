@@ -94,6 +94,7 @@ fn boot(world: &World, mode: Mode) -> Moo {
         latency: Some(world.latency),
         stress: world.stress,
         verifies_each_pass: true,
+        confirms_types: true,
         ..JitOptions::default()
     };
     Moo::bare(Setup { dialect: world.dialect, jit, builtins: vec![SEE] })

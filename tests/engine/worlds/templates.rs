@@ -221,6 +221,7 @@ pub const THEMES: &[Theme] = &[
             "t = {{1, 2}, l};\nt[<X>][<X>] = <I>;", "v = l[1];\nl[1] = <A>;\nsee(v);", "v = this.text;\nthis.text = <S>;\nsee(v);",
             "u = t[$];\nt = <L>;\nsee(u);", "l = this:push(l, <A>);", "this.misc = this.misc + <A>;",
             "this.items = {@this.items[n % 2 + 1..$], <A>};", "l = {@l[2..$], <A>};", "o.items = {@q.items[<X>..<X>], <A>};",
+            "v = n % 16 ? {\"a\", s} | s;\nv[1] = v[1] + \"\";\nsee(typeof(v) == STR, v);",
             "t = {@l[<X>..<X>], l[1]};", "t = {{n}, {n, 1}};\nt[1] = {@t[n % 2 + 1], 0};\nsee(t);",
         ],
         compound: &[

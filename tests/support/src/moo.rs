@@ -67,7 +67,7 @@ pub struct Setup {
 impl Setup {
     pub fn new(dialect: Dialect, tier: Tier) -> Setup {
         let soon = Some(Tiering { hot: 3, exits: 2, eager: true, listings: false });
-        let eager = JitOptions { mode: Mode::Eager, ..JitOptions::default() };
+        let eager = JitOptions { mode: Mode::Eager, confirms_types: true, ..JitOptions::default() };
         let jit = match tier {
             Tier::Interpreted => JitOptions { mode: Mode::Off, ..eager },
             Tier::Eager => eager,

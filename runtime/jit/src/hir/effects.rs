@@ -340,7 +340,7 @@ pub fn result_types(function: &Function, node: Node) -> TypeSet {
         Op::Guard(types) | Op::Narrow(types) => operand(0) & types,
         Op::ByteText | Op::Join | Op::Substring => types::STR,
         Op::NewList | Op::Append | Op::Insert | Op::SetItem => types::LIST,
-        Op::Update { site: None, .. } => operand(0) & (types::LIST | types::MAP),
+        Op::Update { site: None, .. } => operand(0) & (types::SEQUENCE | types::MAP),
         Op::DirectBuiltin { result, .. } | Op::Builtin { result, .. } => or_failure(result),
         Op::Call(_) => or_failure(types::ANY),
         Op::Helper(helper) => match (helper, helper.signature().returns) {

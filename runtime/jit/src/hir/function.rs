@@ -100,6 +100,8 @@ pub struct Function {
     pub origins: Vec<(Origin, Option<u32>)>,
     pub settings: Settings,
     pub entry_point: usize,
+    /// Whether machine code confirms that each call gives one of the types that were inferred for it.
+    pub confirms_types: bool,
     floating: HashMap<Op, Node>,
     /// By node, what has taken its place.
     replacements: Vec<Node>,
@@ -151,6 +153,7 @@ impl Function {
             origins: Vec::new(),
             settings,
             entry_point,
+            confirms_types: false,
             floating: HashMap::default(),
             replacements: Vec::new(),
             has_replacements: false,

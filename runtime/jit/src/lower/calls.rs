@@ -4,7 +4,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I16, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use stampede_value::layout;
-use stampede_vm::abi::{Parts, calls, offsets};
+use stampede_vm::abi::{Parts, calls, offsets, values};
 use stampede_vm::tier::Status;
 
 use super::collections::is_given_word;
@@ -17,6 +17,10 @@ pub fn unless_failed(l: &mut Lowering, node: Node, tag: Value, payload: Value) -
     if l.function[node].exit.is_some() {
         let has_value = l.asm.compare(IntCC::NotEqual, tag, Parts::FAILED as i64);
         l.exit_unless(has_value, node);
+    }
+    if l.function.confirms_types {
+        let inferred = l.asm.word(l.function.types(node).into());
+        l.asm.call(values::confirm_type as *const () as usize, &[tag, inferred], 0);
     }
     Lowered::parts(tag, payload)
 }
@@ -46,6 +50,7 @@ pub fn helper(l: &mut Lowering, node: Node, helper: Helper) -> Lowered {
         Returns::Pair | Returns::Parts(_) => 2,
     };
     match l.asm.call(signature.address, &words, result_count)[..] {
+        [first, second] if matches!(signature.returns, Returns::Pair) => Lowered::parts(first, second),
         [tag, payload] => unless_failed(l, node, tag, payload),
         [word] => Lowered::word(word),
         _ => Lowered::word(l.vm),

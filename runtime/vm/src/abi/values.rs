@@ -10,6 +10,11 @@ use crate::exec::machine::Vm;
 
 type Lent<T> = ManuallyDrop<T>;
 
+/// For tests. It ends the process, since a wrongly inferred type would go on to corrupt memory.
+pub extern "C" fn confirm_type(tag: u64, inferred: u64) {
+    assert!(inferred >> (tag & 15) & 1 == 1, "a result has the tag {tag}, outside the types {inferred:#b}");
+}
+
 /// # Safety
 /// `first` must point at `count` values that outlast the slice.
 #[inline(always)]
