@@ -6,7 +6,7 @@ use clap::{ArgAction, Parser, Subcommand};
 
 pub use crate::engine::{EngineOptions, JitChoice};
 use crate::server::{ClassicFiles, ServerOptions};
-use crate::{bench, check, eval, export, load, profile, server};
+use crate::{bench, check, eval, export, history, load, profile, server};
 
 const USAGE: &str = "stampede serve [DIR] [OPTIONS]
        stampede [OPTIONS] IN.db OUT.db [PORT]
@@ -69,8 +69,16 @@ pub enum Command {
   stampede check world                          A directory, even while it is being served")]
     Check(check::Check),
     /// Write the world kept in a directory as a database file, even while it is being served
-    #[command(after_help = "Example:\n  stampede export world world-today.db")]
+    #[command(after_help = "Examples:
+  stampede export world world-today.db
+  stampede export world before.db --at 2h   The world as it was two hours ago")]
     Export(export::Export),
+    /// List what changed in a served world, when and by whom
+    #[command(after_help = history::EXAMPLES)]
+    History(history::History),
+    /// Put one verb, property or object back as it was, whether or not the server is running
+    #[command(after_help = history::RESTORE_EXAMPLES)]
+    Restore(history::Restore),
     /// Show which verbs and lines take the time, in some code or on a live server
     #[command(after_help = profile::EXAMPLES)]
     Profile(Box<profile::Profile>),

@@ -5,10 +5,11 @@ use std::process::ExitCode;
 
 use anyhow::ensure;
 use clap::Args;
-use stampede_store::{Directory, Replacement, write_dump};
+use stampede_store::{Directory, Replacement, history, write_dump};
 
 use crate::engine::{self, EngineOptions};
 use crate::log;
+use crate::output::TIME_HELP;
 
 #[derive(Debug, Args)]
 pub struct Export {
@@ -19,17 +20,26 @@ pub struct Export {
     /// The file to write or replace
     #[arg(value_name = "FILE.db")]
     pub file: PathBuf,
+
+    #[arg(long, value_name = "TIME", value_parser = history::parse_time, help = format!("Write the world as it was at: {TIME_HELP}"))]
+    pub at: Option<u64>,
 }
 
-pub fn run(Export { directory, file }: Export) -> anyhow::Result<ExitCode> {
+pub fn run(Export { directory, file, at }: Export) -> anyhow::Result<ExitCode> {
     log::start(None)?;
     ensure!(
         !is_part_of_store(&file, &directory),
         "{} is the world's own store; export to another file",
         file.display()
     );
-    let dump =
-        engine::with_progress(&EngineOptions::default(), |options| Directory::read(&directory, options))?;
+    let dump = engine::with_progress(&EngineOptions::default(), |options| match at {
+        None => anyhow::Ok(Directory::read(&directory, options)?),
+        Some(time) => {
+            let (dump, saved) = history::read_at(&directory, time, options)?;
+            eprintln!("Writing the world as it was saved at {}.", history::show_time(saved));
+            Ok(dump)
+        }
+    })?;
     Replacement::of(&file)?.commit(|file| write_dump(&dump.world, &dump.waiting, file))?;
     engine::abandon(dump);
     Ok(ExitCode::SUCCESS)

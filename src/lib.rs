@@ -5,9 +5,11 @@ mod allocator;
 mod bench;
 mod check;
 pub mod cli;
+mod control;
 pub mod engine;
 mod eval;
 mod export;
+mod history;
 mod load;
 mod log;
 pub mod net;
@@ -48,6 +50,8 @@ fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Eval(eval)) => eval::run(eval),
         Some(Command::Check(check)) => check::run(check),
         Some(Command::Export(export)) => export::run(export),
+        Some(Command::History(history)) => history::run(history),
+        Some(Command::Restore(restore)) => history::restore(restore),
         Some(Command::Profile(profile)) => profile::run(*profile),
         Some(Command::Bench(bench)) => bench::run(bench),
         Some(Command::Load(load)) => load::run(load),

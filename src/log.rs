@@ -17,6 +17,8 @@ use tracing::level_filters::LevelFilter;
 use tracing::{Event, Level, Metadata, Subscriber};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
+use crate::output::printable;
+
 static DESTINATION: OnceLock<Destination> = OnceLock::new();
 
 struct Destination {
@@ -103,13 +105,7 @@ struct Message(String);
 
 impl fmt::Write for Message {
     fn write_str(&mut self, text: &str) -> fmt::Result {
-        for character in text.chars() {
-            if character.is_control() && character != '\t' {
-                self.0.extend(character.escape_default());
-            } else {
-                self.0.push(character);
-            }
-        }
+        self.0 += &printable(text);
         Ok(())
     }
 }

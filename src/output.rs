@@ -1,4 +1,4 @@
-//! What the measuring commands share: where their results go, and how a duration is given.
+//! What the commands share: where their results go, how they show text, and how a duration is given.
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -8,6 +8,8 @@ use std::str::FromStr;
 use anyhow::Context;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
+
+pub const TIME_HELP: &str = "10m, 2h or 3d ago, 14:30, a date with or without a time, or @ and Unix seconds";
 
 /// A file, or `-` for standard output. It is checked as the arguments are read, before a long measurement.
 #[derive(Clone, Debug, PartialEq)]
@@ -75,4 +77,17 @@ pub fn seconds_up_to(most: f64) -> impl Fn(&str) -> Result<f64, String> + Clone 
 /// Prints a line. Work goes on even if nobody is reading.
 pub fn say(line: impl AsRef<[u8]>) {
     let _ = io::stdout().write_all(&[line.as_ref(), b"\n"].concat());
+}
+
+/// Players' text with its control characters spelled out, so that it cannot steer a terminal or forge a line.
+pub fn printable(text: &str) -> String {
+    let mut safe = String::with_capacity(text.len());
+    for letter in text.chars() {
+        if letter.is_control() && letter != '\t' {
+            safe.extend(letter.escape_default())
+        } else {
+            safe.push(letter)
+        }
+    }
+    safe
 }

@@ -2,8 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::SystemTime;
 
 use stampede_profile::Report;
+use stampede_store::Gauges;
 use stampede_vm::tier::ExitReason;
 
 use super::channel::VmChannel;
@@ -40,7 +44,13 @@ fn escaped(label: &str) -> String {
     label.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n")
 }
 
-pub fn render(channel: &VmChannel, vitals: Option<&Vitals>, points: &[Point], profile: &Report) -> String {
+pub fn render(
+    channel: &VmChannel,
+    vitals: Option<&Vitals>,
+    saving: Option<&Gauges>,
+    points: &[Point],
+    profile: &Report,
+) -> String {
     let mut page = Page::default();
     let held = channel.current_stretch().as_secs_f64();
     let lag = points.iter().rev().take(LAG_WINDOW_POINTS).map(|point| point.lag_seconds).fold(held, f64::max);
@@ -57,6 +67,9 @@ pub fn render(channel: &VmChannel, vitals: Option<&Vitals>, points: &[Point], pr
     if let Some(vitals) = vitals {
         add_vitals(&mut page, vitals);
     }
+    if let Some(saving) = saving {
+        add_saving(&mut page, saving);
+    }
     // Two verbs can have one label, and a series must not be repeated.
     let mut shares = BTreeMap::<&str, f64>::new();
     for verb in profile.verbs.iter().filter(|verb| verb.self_seconds > 0.0).take(VERBS_LISTED) {
@@ -65,6 +78,38 @@ pub fn render(channel: &VmChannel, vitals: Option<&Vitals>, points: &[Point], pr
     let shares = shares.into_iter().map(|(verb, share)| (vec![("verb", verb)], share));
     page.many("verb_busy_ratio", "The hottest verbs' share of all time, while a dashboard is open.", shares);
     page.0
+}
+
+fn add_saving(page: &mut Page, gauges: &Gauges) {
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();
+    let count = |gauge: &AtomicU64| gauge.load(Relaxed) as f64;
+    let seconds = |gauge| count(gauge) / 1e6;
+    let age =
+        |gauge| Some(seconds(gauge)).filter(|&time| time > 0.0).map_or(0.0, |time| (now - time).max(0.0));
+    for (name, help, value) in [
+        (
+            "last_save_age_seconds",
+            "Time since the last save. It grows while nothing changes.",
+            age(&gauges.last_save_time),
+        ),
+        ("unsaved_seconds", "The age of the oldest change that is not on disk.", age(&gauges.unsaved_since)),
+        ("saves_total", "Saves that have been committed.", count(&gauges.saves)),
+        (
+            "store_written_bytes_total",
+            "Bytes written to the store by saves and compaction.",
+            count(&gauges.bytes_written),
+        ),
+        ("store_world_bytes", "The store's size without its history.", count(&gauges.world_bytes)),
+        ("history_bytes", "The history's size.", count(&gauges.history_bytes)),
+        ("history_seconds", "How far back the history goes.", age(&gauges.history_start)),
+        (
+            "save_throttled_seconds_total",
+            "Time for which tasks were slowed so that saving could keep up.",
+            seconds(&gauges.time_throttled),
+        ),
+    ] {
+        page.one(name, help, value);
+    }
 }
 
 fn add_vitals(page: &mut Page, vitals: &Vitals) {

@@ -23,6 +23,7 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use stampede_engine::Engine;
+use stampede_store::Gauges;
 use tokio::sync::Semaphore;
 
 use monitor::Monitor;
@@ -83,7 +84,7 @@ impl Admin {
     }
 
     /// Starts serving. From now on the main loop must sleep by calling [`VmChannel::rest`].
-    pub fn open(self, engine: &mut Engine) -> anyhow::Result<Arc<VmChannel>> {
+    pub fn open(self, engine: &mut Engine, saving: Option<Arc<Gauges>>) -> anyhow::Result<Arc<VmChannel>> {
         let address = self.listener.local_addr()?;
         let (token, source) = match self.token {
             Some(token) => (token, format!("${}", token::VARIABLE)),
@@ -95,8 +96,12 @@ impl Admin {
             }
         };
         let channel = VmChannel::install(engine);
-        let site =
-            Arc::new(Pages { token, monitor: Monitor::new(channel.clone()), channel: channel.clone() });
+        let site = Arc::new(Pages {
+            token,
+            monitor: Monitor::new(channel.clone()),
+            channel: channel.clone(),
+            saving,
+        });
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         self.listener.set_nonblocking(true)?;
         let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(self.listener) })?;

@@ -43,6 +43,8 @@ const KILL_TIMEOUT: Duration = Duration::from_secs(1);
 pub struct Pages {
     pub token: String,
     pub channel: Arc<VmChannel>,
+    /// None on the old command line.
+    pub saving: Option<Arc<stampede_store::Gauges>>,
     pub monitor: Monitor,
 }
 
@@ -135,7 +137,7 @@ impl Pages {
     async fn metrics(&self) -> Reply {
         let vitals = self.monitor.vitals().await;
         let (points, profile) = (self.monitor.points(), self.monitor.recent_profile());
-        let page = metrics::render(&self.channel, vitals.as_ref(), &points, &profile);
+        let page = metrics::render(&self.channel, vitals.as_ref(), self.saving.as_deref(), &points, &profile);
         reply(StatusCode::OK, "text/plain; version=0.0.4; charset=utf-8", page.into())
     }
 

@@ -1,9 +1,10 @@
 //! When the world is written out, and what the world and the log hear of it.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use stampede_store::{self as store, Checkpoint, Replacement, SaveError};
+use stampede_store::{self as store, Checkpoint, Gauges, Replacement, SaveError};
 use stampede_value::{List, SYSTEM, Str, Value};
 
 use super::persistence::Persistence;
@@ -49,6 +50,10 @@ impl Checkpoints {
 
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    pub fn gauges(&self) -> Option<Arc<Gauges>> {
+        self.persistence.as_ref().map(Persistence::gauges)
     }
 
     pub fn restart_timer(&mut self, server: &Server) {

@@ -1,9 +1,10 @@
 //! `stampede serve`: a world that lives in a directory.
 
+use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::bail;
-use stampede_store::{Directory, Store, StoreError, backups};
+use stampede_store::{Directory, Replacement, Retention, SaveError, Store, StoreError, backups};
 
 use super::checkpoints::Checkpoints;
 use super::options::{Serve, ServerOptions};
@@ -14,7 +15,10 @@ use super::start::{load, prepare, run};
 use super::state::{Server, SharedFrontend};
 use crate::{engine, starter};
 
-pub fn serve(Serve { directory: path, import, backups_kept, options }: Serve) -> anyhow::Result<ExitCode> {
+pub fn serve(serve: Serve) -> anyhow::Result<ExitCode> {
+    let Serve { directory: path, import, backups_kept, keep_history, history_limit, options } = serve;
+    let retention =
+        Retention { keep: keep_history.unwrap_or(Retention::default().keep), limit: history_limit };
     if path.exists() && !path.is_dir() {
         bail!("{0} is not a directory; to start from a database, use --import {0}", path.display());
     }
@@ -35,7 +39,7 @@ pub fn serve(Serve { directory: path, import, backups_kept, options }: Serve) ->
     opening.marker = Some(marker);
     let file = Directory::store_file(&path);
     let (server, store) = match directory {
-        Some(directory) if has_store => reopen(directory, &options, &outside)?,
+        Some(directory) if has_store => reopen(directory, retention, &options, &outside)?,
         directory => {
             let (mut server, password) = match import.or(text_world) {
                 Some(dump) => (load(&dump, &file, &options, &outside)?, None),
@@ -47,27 +51,54 @@ pub fn serve(Serve { directory: path, import, backups_kept, options }: Serve) ->
                 }
             };
             // Only now, so that a start that fails leaves nothing behind.
-            let store = directory.map_or_else(|| Directory::lock(&path), Ok)?.create(&mut server.engine)?;
+            let store = directory
+                .map_or_else(|| Directory::lock(&path), Ok)?
+                .create(&mut server.engine, retention)?;
+            back_up(&path, &server);
             password.inspect(|password| println!("wizard password: {password}"));
             (server, store)
         }
     };
     server.frontend().note_disk_size(&file);
     tracing::info!("SAVING: continuously, in {}", file.display());
-    run(server, opening, Checkpoints::with_store(Persistence::new(store, backups_kept.into())), &options)
+    run(
+        server,
+        opening,
+        Checkpoints::with_store(Persistence::new(store, backups_kept.map(usize::from))),
+        &options,
+    )
 }
 
 fn reopen(
     directory: Directory,
+    retention: Retention,
     options: &ServerOptions,
     outside: &SharedFrontend,
 ) -> anyhow::Result<(Server, Store)> {
-    let file = Directory::store_file(directory.path());
+    let path = directory.path().to_owned();
+    let file = Directory::store_file(&path);
     tracing::info!("LOADING: {}", file.display());
     let (dump, opened) = engine::with_progress(&options.engine, |options| directory.open(options))?;
     let mut server =
         Server::boot(outside, |frontend| Ok(engine::boot_dump(dump, &options.engine, frontend)))?;
-    let store = opened.attach(&mut server.engine)?;
+    if opened.needs_migration() {
+        back_up(&path, &server);
+        tracing::warn!(
+            "LOADING: Converting {} to this release's format, which older ones cannot read.",
+            file.display()
+        );
+    }
+    let store = opened.attach(&mut server.engine, Some(retention))?;
     tracing::info!("LOADING: {} done", file.display());
     Ok((server, store))
+}
+
+/// Before any MOO code has run. The world is in the store too, so it can be served even if this fails.
+fn back_up(directory: &Path, server: &Server) {
+    let file =
+        backups::next(directory).map_err(|cause| SaveError { path: backups::folder(directory), cause });
+    match file.and_then(|file| stampede_store::save(&server.engine, Replacement::of(&file)?).map(|()| file)) {
+        Ok(file) => tracing::info!("SAVING: A first backup is in {}", file.display()),
+        Err(error) => tracing::error!("DUMPING a backup failed: {error}"),
+    }
 }

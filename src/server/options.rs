@@ -2,8 +2,10 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::{Args, value_parser};
+use stampede_store::history::parse_span;
 
 use super::scripts::StartScripts;
 use crate::admin::AdminOptions;
@@ -41,9 +43,17 @@ pub struct Serve {
     #[arg(long, value_name = "FILE.db")]
     pub import: Option<PathBuf>,
 
-    /// How many checkpoints to keep in DIR/backups
-    #[arg(long = "backups", value_name = "N", default_value_t = 8, value_parser = value_parser!(u16).range(1..))]
-    pub backups_kept: u16,
+    /// Keep just the latest N checkpoints in DIR/backups [default: the latest 8, and older ones by age]
+    #[arg(long = "backups", value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    pub backups_kept: Option<u16>,
+
+    /// How far back the history goes, such as 12h or 90d. 0 keeps none [default: 30d]
+    #[arg(long, value_name = "DURATION", value_parser = parse_span)]
+    pub keep_history: Option<Duration>,
+
+    /// The most disk that the history may take, such as 500MB [default: 2GiB, or 4 times the stored world]
+    #[arg(long, value_name = "SIZE", value_parser = |text: &str| parse_size::parse_size(text))]
+    pub history_limit: Option<u64>,
 
     #[command(flatten)]
     pub options: ServerOptions,

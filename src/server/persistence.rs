@@ -1,24 +1,51 @@
-//! What `serve` adds to checkpoints: the store, the rotation of backups, and the alarm when saving fails.
+//! What `serve` adds to checkpoints: the store, the rotation of backups, the operator's requests, and the alarms
+//! when saving fails or falls behind.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
 use stampede_engine::Engine;
-use stampede_store::{Directory, SaveError, Store, StoreError, backups};
+use stampede_store::{Directory, Gauges, Mark, SaveError, Store, StoreError, backups};
 use stampede_value::{List, Value};
+
+use crate::control::{self, Answer, Listener, Request};
 
 const ALARM_INTERVAL: Duration = Duration::from_secs(60);
 
 pub struct Persistence {
+    // It must go before the directory's lock does.
+    control: Option<Listener>,
     store: Store,
-    backups_kept: usize,
+    /// None keeps them by age.
+    backups_kept: Option<usize>,
     /// Set while saving fails.
     last_alarm: Option<Instant>,
+    last_throttle_warning: Option<Instant>,
+    /// An answer that is due once the store has got this far.
+    promised: Option<(Mark, String, Sender<Answer>)>,
 }
 
 impl Persistence {
-    pub fn new(store: Store, backups_kept: usize) -> Self {
-        Self { store, backups_kept, last_alarm: None }
+    pub fn new(store: Store, backups_kept: Option<usize>) -> Self {
+        let control = Listener::open(store.directory()).inspect_err(|error| {
+            tracing::error!(
+                "STARTING: `stampede restore` cannot reach this server, which has no socket: {error}"
+            );
+        });
+        Self {
+            control: control.ok(),
+            store,
+            backups_kept,
+            last_alarm: None,
+            last_throttle_warning: None,
+            promised: None,
+        }
+    }
+
+    pub fn gauges(&self) -> Arc<Gauges> {
+        self.store.gauges().clone()
     }
 
     pub fn directory(&self) -> &Path {
@@ -54,7 +81,53 @@ impl Persistence {
             }
             (None, None) => {}
         }
+        self.take_request(engine);
         self.store.poll(engine);
+        self.keep_promise();
+        self.report_throttling(engine);
+    }
+
+    /// The listener sends one at a time.
+    fn take_request(&mut self, engine: &mut Engine) {
+        let Some((request, client)) = self.control.as_ref().and_then(Listener::next_request) else { return };
+        let answer = match request {
+            _ if let Some(cause) = self.store.failure() => Err(format!("the server cannot save: {cause}")),
+            Request::Save => Ok(String::new()),
+            Request::Restore(parcel) => control::restore(engine, parcel)
+                .inspect(|text| text.lines().for_each(|line| tracing::warn!("RESTORE: {line}"))),
+        };
+        match answer {
+            Ok(text) => self.promised = Some((self.store.save_soon(), text, client)),
+            Err(reason) => drop(client.send(Err(reason))),
+        }
+    }
+
+    fn keep_promise(&mut self) {
+        let store = &self.store;
+        if let Some((mark, mut text, client)) =
+            self.promised.take_if(|(mark, ..)| store.has_reached(*mark) || store.failure().is_some())
+        {
+            if !store.has_reached(mark) {
+                text += "\nSaving is failing, so this is not on disk yet.";
+            }
+            // A client that has gone needs no answer.
+            let _ = client.send(Ok(text));
+        }
+    }
+
+    fn report_throttling(&mut self, engine: &Engine) {
+        const MOST_NAMED: usize = 5;
+        let waiting = engine.host.throttle.waiting();
+        if !waiting.is_empty()
+            && self.last_throttle_warning.is_none_or(|last| last.elapsed() >= ALARM_INTERVAL)
+        {
+            self.last_throttle_warning = Some(Instant::now());
+            let owners: Vec<_> = waiting.iter().take(MOST_NAMED).map(|owner| format!("#{owner}")).collect();
+            tracing::warn!(
+                "SAVING is behind: the world changes faster than it can be written, so the tasks of {} are being slowed.",
+                owners.join(", ")
+            );
+        }
     }
 
     /// Also saves, so that the store is never far behind a backup.
@@ -65,7 +138,7 @@ impl Persistence {
     }
 
     pub fn remove_old_backups(&self) {
-        if let Err(error) = backups::keep_latest(self.directory(), self.backups_kept) {
+        if let Err(error) = backups::thin(self.directory(), self.backups_kept) {
             tracing::error!("CHECKPOINTING: cannot remove an old backup: {error}");
         }
     }

@@ -100,7 +100,8 @@ pub fn run(
         }
     };
     if verdict == Verdict::Continue {
-        server.admin = opening.admin.map(|admin| admin.open(&mut server.engine)).transpose()?;
+        server.admin =
+            opening.admin.map(|admin| admin.open(&mut server.engine, checkpoints.gauges())).transpose()?;
         if let Some(marker) = &opening.marker {
             marker.set();
         }

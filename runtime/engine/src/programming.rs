@@ -6,7 +6,7 @@ use stampede_connections::Programming;
 use stampede_lang::ast::Program;
 use stampede_value::{ObjId, Str};
 use stampede_vm::Vm;
-use stampede_world::VerbProgram;
+use stampede_world::{Author, VerbProgram};
 
 use crate::engine::Engine;
 
@@ -18,6 +18,7 @@ pub fn compile(vm: &Vm, source: &[u8]) -> Result<Program, Vec<Str>> {
 impl Engine {
     /// Ends a `.program`.
     pub(crate) fn finish_programming(&mut self, player: ObjId, programming: &Programming) {
+        self.vm.world.events.author = Author { player: Some(player), time: self.host.tasks.clock.now() };
         for message in install(&mut self.vm, programming) {
             self.host.connections.notify(player, &message);
         }

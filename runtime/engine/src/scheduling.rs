@@ -7,7 +7,7 @@ use stampede_tasks::{Micros, NEVER, Turn, micros};
 use stampede_value::{ObjId, Str};
 
 use crate::engine::Engine;
-use crate::host::Host;
+use crate::host::{Ground, Host};
 
 /// What an owner did with a turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -65,7 +65,11 @@ impl Engine {
             if self.host.hold_back(&self.vm.world, turn.owner) {
                 continue;
             }
-            let work = self.use_turn(turn.owner);
+            let work = match self.host.throttle.is_on() {
+                false => self.use_turn(turn.owner),
+                true if let Some(work) = self.use_throttled_turn(turn.owner, started) => work,
+                true => continue,
+            };
             if self.host.connections.has_chores() {
                 self.tidy_connections();
             }
@@ -100,6 +104,21 @@ impl Engine {
             Input::Absorbed => {}
         }
         Work::Input
+    }
+
+    /// None if the owner must wait.
+    #[cold]
+    fn use_throttled_turn(&mut self, who: ObjId, started: Micros) -> Option<Work> {
+        let Host { tasks, connections, throttle, .. } = &mut self.host;
+        let has_input = connections.terminal(who).is_some_and(Terminal::has_work);
+        let ground = if has_input { Ground::Foreground } else { Ground::Background };
+        if !throttle.allows(who, ground, started) && (has_input || tasks.has_ready(who)) {
+            throttle.hold(who, tasks);
+            return None;
+        }
+        let work = self.use_turn(who);
+        self.host.throttle.charge(who, ground, self.host.tasks.clock.now() - started);
+        Some(work)
     }
 
     /// Charges the owner for a turn that began at `start`.

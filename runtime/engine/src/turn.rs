@@ -5,6 +5,7 @@ use std::rc::Rc;
 use stampede_tasks::{Body, PendingCall, Position, SECOND, Task, TaskId};
 use stampede_value::{List, NOTHING, ObjId, SYSTEM, Str, Value};
 use stampede_vm::{Budget, Callee, Failure, Outcome, TaskStart, Vm};
+use stampede_world::Author;
 
 use crate::engine::Engine;
 use crate::host::{Ending, Ground, Host, place};
@@ -69,6 +70,7 @@ impl Engine {
         let started = host.tasks.clock.now();
         let is_watched = host.watch.is_on(id);
         host.tasks.set_running(id);
+        vm.world.events.author = Author { player: Some(beginning.player), time: started };
         // Half way, so that a turn which only just lags has been seen at work.
         vm.signals().observe_turns_after((allowance.lag_threshold * 500.0) as i64);
         let outcome = run(vm, host, allowance.budget());

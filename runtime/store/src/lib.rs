@@ -26,10 +26,11 @@ use std::path::Path;
 use stampede_engine::Engine;
 
 pub use checkpoint::Checkpoint;
-pub use durable::{Directory, Opened, Store, backups};
+pub use durable::{Directory, Gauges, Mark, Opened, Retention, Store, backups, history};
 pub use error::{LoadError, SaveError, StoreError};
 pub use read::{Dump, LoadOptions, load, load_bytes};
 pub use replacement::Replacement;
+pub use spelling::verb as verb_text;
 pub use task_source::TaskSource;
 use waiting::Snapshot;
 pub use waiting::restore;

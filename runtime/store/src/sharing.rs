@@ -2,7 +2,7 @@
 
 use stampede_value::Value;
 
-/// In `value_bytes()`. Smaller values are written wherever they are used.
+/// In `value_bytes()`. A dump writes smaller values wherever they are used.
 pub(crate) const LARGE: usize = 2048;
 
 /// The address of a string, list or map, and how many references it has.

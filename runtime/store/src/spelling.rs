@@ -9,12 +9,20 @@ use stampede_value::Str;
 use stampede_vm::{Code, Vm};
 use stampede_world::VerbProgram;
 
-pub(crate) fn verb(program: &VerbProgram) -> Cow<'_, [u8]> {
+/// As a dump has it.
+pub fn verb(program: &VerbProgram) -> Cow<'_, [u8]> {
     if let Some((text, _)) = program.source() {
         return text.into();
     }
     let syntax = program.syntax(&|_| true).expect("a program with no source text is a tree already");
     listing(&syntax, &syntax.body).into()
+}
+
+/// The same, kept with the program for next time.
+pub(crate) fn remembered(program: &VerbProgram) -> &[u8] {
+    program
+        .source()
+        .map_or_else(|| &**program.saved_text.get_or_init(|| verb(program).into()), |(text, _)| text)
 }
 
 pub(crate) fn fork_body(code: &Code) -> Str {

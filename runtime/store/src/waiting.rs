@@ -67,18 +67,16 @@ fn restore_task(
 /// Makes records of an engine's tasks, between two tasks.
 pub(crate) struct Freezer<'a> {
     pub vm: &'a Vm,
-    pub host: &'a Host,
     pub carried: &'a Waiting,
     bodies: RefCell<HashMap<*const Code, Str>>,
 }
 
 impl<'a> Freezer<'a> {
-    pub fn new(engine: &'a Engine) -> Self {
-        let Engine { vm, host, carried, .. } = engine;
-        Self { vm, host, carried, bodies: RefCell::default() }
+    pub fn new(vm: &'a Vm, carried: &'a Waiting) -> Self {
+        Self { vm, carried, bodies: RefCell::default() }
     }
 
-    pub fn record(&self, task: &SavedTask) -> TaskRecord {
+    pub fn record(&self, host: &Host, task: &SavedTask) -> TaskRecord {
         let extras_of = |context| extras::of_context(context, self.vm.dialect());
         let (body, extras) = match &task.body {
             TaskRef::Fork(fork) => (TaskBody::Fork(self.fork(fork)), None),
@@ -91,7 +89,7 @@ impl<'a> Freezer<'a> {
                 extras_of(context),
             ),
             TaskRef::Interrupted { task, job, context } => {
-                let status = job.map_or("interrupted reading task".into(), |job| self.host.jobs.status(job));
+                let status = job.map_or("interrupted reading task".into(), |job| host.jobs.status(job));
                 let stack = self.stack(task, context);
                 (TaskBody::Interrupted { stack, status: status.into() }, extras_of(context))
             }
@@ -129,12 +127,14 @@ impl<'a> Freezer<'a> {
 /// Everything that waits in a running server.
 pub(crate) struct Snapshot<'a> {
     freezer: Freezer<'a>,
+    host: &'a Host,
     tasks: Vec<SavedTask<'a>>,
 }
 
 impl<'a> Snapshot<'a> {
     pub fn write_dump(engine: &'a Engine, sink: &mut dyn std::io::Write) -> std::io::Result<()> {
-        let snapshot = Self { freezer: Freezer::new(engine), tasks: engine.host.tasks.saved_tasks() };
+        let Engine { vm, host, carried, .. } = engine;
+        let snapshot = Self { freezer: Freezer::new(vm, carried), host, tasks: host.tasks.saved_tasks() };
         write_dump(&engine.vm.world, &snapshot, sink)
     }
 
@@ -155,12 +155,12 @@ impl TaskSource for Snapshot<'_> {
     }
 
     fn tasks(&self, kind: TaskKind) -> Box<dyn Iterator<Item = TaskRecord> + '_> {
-        let live = self.of_kind(kind).map(|task| self.freezer.record(task));
+        let live = self.of_kind(kind).map(|task| self.freezer.record(self.host, task));
         Box::new(live.chain(self.freezer.carried.tasks(kind)))
     }
 
     fn connections(&self) -> Vec<ConnectionRecord> {
-        self.freezer.host.connections().players_and_listeners()
+        self.host.connections().players_and_listeners()
     }
 
     fn error_words(&self) -> &ErrorWords {

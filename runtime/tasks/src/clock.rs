@@ -89,6 +89,11 @@ impl Clock {
         }
     }
 
+    /// A time of this clock, in microseconds since 1970 by the wall clock.
+    pub fn to_wall(&self, time: Micros) -> Micros {
+        self.wall().to_wall(time)
+    }
+
     /// The conversion to wall-clock time as it stands now. A manual clock stands for both.
     pub(crate) fn wall(&self) -> WallClock {
         let mut wall = self.wall.get();

@@ -1,24 +1,19 @@
-//! Records which waiting tasks changed between two saves. One that comes and goes in between costs
-//! two tests and leaves no trace, so the record never outgrows the number of tasks.
+//! Records which waiting tasks the store has yet to hear of. One that comes and goes in between costs two tests
+//! and leaves no trace, so the record never outgrows the number of tasks.
 
 use crate::task::TaskId;
 use crate::wheel::TimerKey;
 
+#[derive(Default)]
 pub struct Journal {
-    /// Tasks with a later serial number have not been saved.
-    pub saved_serial: u64,
-    /// Saved tasks that have changed or gone.
-    pub outdated: Vec<TaskId>,
-    /// The slots that have been filled.
+    /// Saved tasks that have changed or gone. They are taken first, since such a task may also be in a filled slot.
+    outdated: Vec<TaskId>,
+    /// The slots whose task, if they still have one, is not saved.
     filled: Vec<TimerKey>,
     is_filled: Vec<bool>,
 }
 
 impl Journal {
-    pub fn after(saved_serial: u64) -> Self {
-        Self { saved_serial, outdated: Vec::new(), filled: Vec::new(), is_filled: Vec::new() }
-    }
-
     #[inline]
     pub fn note_filled(&mut self, key: TimerKey) {
         let index = key as usize;
@@ -31,14 +26,31 @@ impl Journal {
     }
 
     #[inline]
-    pub fn note_outdated(&mut self, id: TaskId, serial: u64) {
-        if serial <= self.saved_serial && self.outdated.last() != Some(&id) {
+    pub fn note_outdated(&mut self, id: TaskId, key: TimerKey) {
+        if self.is_filled.get(key as usize) != Some(&true) {
             self.outdated.push(id);
         }
     }
 
-    pub fn take_filled(&mut self) -> Vec<TimerKey> {
-        self.filled.iter().for_each(|&key| self.is_filled[key as usize] = false);
-        std::mem::take(&mut self.filled)
+    pub fn backlog(&self) -> usize {
+        self.outdated.len() + self.filled.len()
     }
+
+    pub fn take_outdated(&mut self) -> Option<TaskId> {
+        self.outdated.pop()
+    }
+
+    pub fn take_filled(&mut self) -> Option<TimerKey> {
+        self.filled.pop().inspect(|&key| self.is_filled[key as usize] = false)
+    }
+}
+
+/// What the store must do about a task.
+pub enum TaskChange {
+    Forget(TaskId),
+    /// `arrival` orders the tasks that have equal times.
+    Write {
+        id: TaskId,
+        arrival: u64,
+    },
 }

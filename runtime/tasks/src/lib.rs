@@ -19,6 +19,7 @@ pub mod wheel;
 pub use clock::{Clock, ManualClock, Micros, NEVER, SECOND, check_delay, micros};
 pub use context::TaskContext;
 pub use deferred::{Call, CallKind, PendingCall};
+pub use journal::TaskChange;
 pub use position::Position;
 pub use saving::{SavedTask, TaskRef};
 pub use task::{Body, JobHandle, State, Task, TaskId, Wait};

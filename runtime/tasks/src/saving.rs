@@ -8,6 +8,7 @@ use stampede_vm::{Fork, SuspendedTask};
 use crate::clock::WallClock;
 use crate::context::TaskContext;
 use crate::deferred::PendingCall;
+use crate::journal::TaskChange;
 use crate::task::{Body, JobHandle, State, Task, TaskId};
 use crate::tasks::Tasks;
 
@@ -53,9 +54,19 @@ impl Tasks {
         self.table.track_changes();
     }
 
-    /// The tasks that came, went or changed since the last call. An id may appear more than once.
-    pub fn take_changed_tasks(&mut self) -> Vec<TaskId> {
-        self.table.take_changes()
+    /// At least the number of changes that are yet to be taken.
+    pub fn backlog(&self) -> usize {
+        self.table.backlog()
+    }
+
+    /// A task that ran and waits again is first forgotten, and then written.
+    pub fn take_change(&mut self) -> Option<TaskChange> {
+        self.table.take_change()
+    }
+
+    /// What a store that has none of the tasks must do.
+    pub fn all_as_changes(&self) -> Vec<TaskChange> {
+        self.table.arrivals().map(|(id, arrival)| TaskChange::Write { id, arrival }).collect()
     }
 
     pub fn saved_task(&self, id: TaskId) -> Option<SavedTask<'_>> {

@@ -7,7 +7,7 @@ use stampede_value::{List, ObjId, Str, Value};
 
 use crate::call_index::CallIndex;
 use crate::clock::{Micros, NEVER};
-use crate::journal::Journal;
+use crate::journal::{Journal, TaskChange};
 use crate::task::{Body, State, Task, TaskId};
 use crate::turns::Turns;
 use crate::wheel::{TimerKey, Wheel};
@@ -157,29 +157,37 @@ impl TaskTable {
     }
 
     pub fn body_mut(&mut self, id: TaskId) -> Option<&mut Body> {
-        let slot = &mut self.slots[*self.keys.get(&id)?];
+        let key = *self.keys.get(&id)?;
         if let Some(journal) = &mut self.journal {
-            journal.note_outdated(id, slot.serial);
+            journal.note_outdated(id, key);
+            journal.note_filled(key);
         }
-        Some(&mut slot.task.body)
+        Some(&mut self.slots[key].task.body)
     }
 
     pub fn track_changes(&mut self) {
-        self.journal = Some(Journal::after(self.last_serial));
+        self.journal = Some(Journal::default());
     }
 
-    /// The tasks that have gone or changed, and then the new ones in order of age.
-    pub fn take_changes(&mut self) -> Vec<TaskId> {
-        let Some(journal) = &mut self.journal else { return Vec::new() };
-        let filled = journal.take_filled().into_iter();
-        let mut new: Vec<_> = filled
-            .filter_map(|key| self.slots.cell(key).as_ref().map(|slot| (slot.serial, slot.task.id)))
-            .collect();
-        new.sort_unstable();
-        journal.saved_serial = self.last_serial;
-        let mut changed = std::mem::take(&mut journal.outdated);
-        changed.extend(new.into_iter().map(|(_, id)| id));
-        changed
+    pub fn backlog(&self) -> usize {
+        self.journal.as_ref().map_or(0, Journal::backlog)
+    }
+
+    pub fn take_change(&mut self) -> Option<TaskChange> {
+        let journal = self.journal.as_mut()?;
+        if let Some(id) = journal.take_outdated() {
+            return Some(TaskChange::Forget(id));
+        }
+        loop {
+            if let Some(slot) = self.slots.cell(journal.take_filled()?) {
+                return Some(TaskChange::Write { id: slot.task.id, arrival: slot.serial });
+            }
+        }
+    }
+
+    /// Every task's id, with the `arrival` that a [`TaskChange`] would give.
+    pub fn arrivals(&self) -> impl Iterator<Item = (TaskId, u64)> {
+        self.slots.blocks.iter().flatten().flatten().map(|slot| (slot.task.id, slot.serial))
     }
 
     pub fn queued_count(&self, owner: ObjId) -> usize {
@@ -339,7 +347,7 @@ impl TaskTable {
     fn detach(&mut self, key: TimerKey) -> Task {
         let Slot { task, serial, previous, next, position } = self.slots.remove(key);
         if let Some(journal) = &mut self.journal {
-            journal.note_outdated(task.id, serial);
+            journal.note_outdated(task.id, key);
         }
         for calls in self.calls.iter_mut().flatten() {
             calls.remove(&task, serial, key);

@@ -278,6 +278,10 @@ impl Tasks {
         self.table.turns.take()
     }
 
+    pub fn has_ready(&self, owner: ObjId) -> bool {
+        self.table.has_ready(owner)
+    }
+
     /// Takes the task at the head of the owner's ready queue.
     #[inline]
     pub fn take_ready(&mut self, owner: ObjId) -> Option<Task> {

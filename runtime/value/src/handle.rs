@@ -47,8 +47,32 @@ pub struct WaifData {
     pub layout: Cell<u64>,
     /// Whether it was ever put inside another waif.
     pub is_nested: Cell<bool>,
+    pub stored: StoreMark,
     /// The properties that are not clear, under keys that the world assigns.
     pub properties: RefCell<Vec<(u64, Value)>>,
+}
+
+/// What a durable store knows a waif by. It takes seven bytes, which the waif has to spare.
+#[derive(Default)]
+pub struct StoreMark {
+    id: Cell<[u8; 6]>,
+    /// It is waiting to be written.
+    pub is_queued: Cell<bool>,
+}
+
+impl StoreMark {
+    /// 0 until a store has met the waif.
+    #[inline]
+    pub fn id(&self) -> i64 {
+        let mut bytes = [0; 8];
+        bytes[..6].copy_from_slice(&self.id.get());
+        i64::from_le_bytes(bytes)
+    }
+
+    pub fn set_id(&self, id: i64) {
+        let [low @ .., 0, 0] = id.to_le_bytes() else { panic!("a waif's id has 48 bits") };
+        self.id.set(low);
+    }
 }
 
 pub type Anon = Handle<AnonData>;
@@ -106,6 +130,11 @@ impl<T: Kind> Handle<T> {
     fn block(&self) -> &Block<T> {
         // SAFETY: the block lives as long as any reference to it.
         unsafe { self.0.as_ref() }
+    }
+
+    /// Identifies the block while it lives, without reading it.
+    pub fn address(&self) -> usize {
+        self.0.as_ptr() as usize
     }
 
     /// Unique on this thread, and in order of creation.

@@ -335,6 +335,11 @@ impl List {
         self.replace_in_place(range.len()..self.len(), &[], 0);
     }
 
+    /// Drops the first `count` items, and keeps the block however few are left. It frees a long list piece by piece.
+    pub fn release_first(&mut self, count: usize) {
+        self.replace_in_place(0..count, &[], 0);
+    }
+
     /// Puts the items of `middle` in place of those in `range`.
     pub fn replace(&mut self, range: Range<usize>, middle: &List) {
         let length = self.len() - range.len() + middle.len();

@@ -261,6 +261,16 @@ impl Map {
         self.leaves().map(Block::entries)
     }
 
+    /// One of those runs. Copies of a map share the runs that neither has changed.
+    pub fn run_at(&self, position: usize) -> Option<&[(Value, Value)]> {
+        self.leaf_at(position).map(Block::entries)
+    }
+
+    /// Whether `key` comes before `later`, which is another key, in a map that has both.
+    pub fn key_precedes(key: &Value, later: &Value) -> bool {
+        map_keys::precedes(key, later)
+    }
+
     /// Where `key` is or would be. That may be just beyond the end of a leaf.
     fn place_of(&self, key: &Value) -> Place {
         let hash = map_keys::hash(key);

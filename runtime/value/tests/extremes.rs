@@ -23,6 +23,7 @@ fn waif_holding(inner: Value) -> Waif {
         owner: Cell::new(0),
         layout: Cell::new(0),
         is_nested: Cell::new(false),
+        stored: Default::default(),
         properties: RefCell::new(vec![(0, inner)]),
     })
 }

@@ -8,6 +8,7 @@ use stampede_value::{Anon, AnonData, Error, NOTHING, ObjId, Value};
 use crate::objects::effort::Effort;
 use crate::objects::hierarchy::heirs;
 use crate::state::change_log::Part;
+use crate::state::events::Action;
 use crate::state::object::{Flag, LastMove, Object, ObjectKey, Parents};
 use crate::state::slots::{Permissions, Slots};
 use crate::state::world::World;
@@ -24,18 +25,26 @@ impl World {
 
     /// Like [`create`](Self::create), with a number that is free and at most one above the highest.
     pub fn recreate(&mut self, id: ObjId, parents: Parents, owner: ObjId) -> Result<ObjId, Error> {
-        if self.valid(id) || !(0..=self.max_object() + 1).contains(&id) {
+        if id > self.max_object() + 1 {
+            return Err(Error::InvArg);
+        }
+        self.revive(id, parents, owner)
+    }
+
+    /// The same with any free number. Those that it skips count as recycled.
+    pub fn revive(&mut self, id: ObjId, parents: Parents, owner: ObjId) -> Result<ObjId, Error> {
+        if self.valid(id) || id < 0 {
             return Err(Error::InvArg);
         }
         let mut object = self.new_object(parents, if owner == NOTHING { id } else { owner })?;
         if !self.records_moves && self.dialect.has_extra_builtin_properties() {
             object.last_move = LastMove::Other(Value::ZERO);
         }
-        if id > self.max_object() {
-            self.objects.push(None);
-        }
+        (self.max_object() + 1..id).for_each(|skipped| self.free_numbers.note_freed(skipped));
+        self.objects.resize_with(self.objects.len().max(id as usize + 1), || None);
         self.install(ObjectKey::Numbered(id), object);
         self.free_numbers.note_gone(id);
+        self.events.record(id, || Action::Created);
         Ok(id)
     }
 
@@ -60,10 +69,10 @@ impl World {
         Ok(object)
     }
 
-    fn install(&mut self, key: ObjectKey, mut object: Box<Object>) {
+    fn install(&mut self, key: ObjectKey, object: Box<Object>) {
         self.note_owner(key, object.owner());
         self.link(key, object.parents.as_slice());
-        self.changes.record(key, &mut object, Part::ALL);
+        self.changes.record(key, &object, Part::ALL);
         *self.entry(key).expect("the table has room") = Some(object);
     }
 
@@ -125,6 +134,9 @@ impl World {
             self.notices.post_new_ancestors();
         }
         self.assign_verb_classes(affected.iter().copied());
+        for &key in &affected {
+            self.recorded(key, Part::Permissions as u8);
+        }
         self.lay_out(affected);
         Ok(())
     }
@@ -156,6 +168,7 @@ impl World {
         if self.is_player(id) {
             self.set_flag(id, Flag::Player, false);
         }
+        self.events.record(id, || Action::Recycled { name: self[id].name().clone() });
         self.remove(key);
         self.free_numbers.note_freed(id);
         if self.dialect.disowns_on_recycle() && self.owners.remove(&id) {
@@ -178,8 +191,8 @@ impl World {
 
     fn remove(&mut self, key: ObjectKey) {
         self.post_if_watched(key);
-        let mut object = self.entry(key).and_then(Option::take).expect("the object is valid");
-        self.changes.record(key, &mut object, Part::ALL);
+        let object = self.entry(key).and_then(Option::take).expect("the object is valid");
+        self.changes.record(key, &object, Part::ALL);
         self.unlink(key, object.parents.as_slice());
         if !object.verbs.is_empty() {
             object.verbs.iter().for_each(|verb| self.notices.post_verb(verb.names.clone()));
@@ -199,7 +212,9 @@ impl World {
                 list.set(position, Value::Obj(new));
             }
         };
-        self.edit_parts(old.into(), Part::ALL).changed = 0;
+        self.edit_parts(old.into(), Part::ALL).changed.set(0);
+        self.events.record(old, || Action::RenumberedTo(new));
+        self.events.record(new, || Action::RenumberedFrom(old));
         self.objects.swap(old as usize, new as usize);
         let object = self.edit_parts(new.into(), Part::ALL);
         let (parents, location) = (object.parents.clone(), object.location());
@@ -220,7 +235,7 @@ impl World {
         }
         if self.is_player(new) {
             self.players.renumber(old, new);
-            self.changes.players = true;
+            self.changes.record_players();
         }
         for heir in self.heirs_in_order(new.into()) {
             rename(&mut self.unrecorded(heir).next_definer);
@@ -266,10 +281,10 @@ impl World {
                 .entry(object.slots.address())
                 .or_insert_with(|| (object.slots.clone(), object.slots.map_permissions(replace)));
             if old.address() != new.address() {
-                *self.edit(key, Part::Properties).slots_mut() = new.clone();
+                *self.edit(key, Part::Permissions).slots_mut() = new.clone();
             }
             if is_replaced(owner) {
-                let parts = Part::Header as u8 | Part::Properties as u8;
+                let parts = Part::Header as u8 | Part::Permissions as u8;
                 self.edit_parts(key, parts).owner = Value::Obj(replacement(owner));
             }
             if has_verb {

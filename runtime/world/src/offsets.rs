@@ -67,7 +67,7 @@ impl WorldLayout {
     pub const OBJECT_OWNER: i32 = offset_of!(Object, owner) as i32;
     /// A byte. A value may be changed in place only once it has [`PROPERTIES_CHANGED`](Self::PROPERTIES_CHANGED).
     pub const OBJECT_CHANGED: i32 = offset_of!(Object, changed) as i32;
-    pub const PROPERTIES_CHANGED: i64 = Part::Properties as i64;
+    pub const PROPERTIES_CHANGED: i64 = Part::Values as i64;
     pub const OBJECT_FIRST_PARENT: i32 = offset_of!(Object, first_parent) as i32;
     /// 32 bits.
     pub const OBJECT_FLAGS: i32 = offset_of!(Object, flags) as i32;

@@ -6,6 +6,7 @@ mod jobs;
 mod lag;
 mod memory_limits;
 mod state;
+mod throttle;
 mod waiting;
 mod watch;
 mod workers;

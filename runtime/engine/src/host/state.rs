@@ -15,6 +15,7 @@ use stampede_world::World;
 use super::allowances::{Allowance, Allowances, Ground};
 use super::caches::Caches;
 use super::lag::LagWatch;
+use super::throttle::Throttle;
 use super::watch::Watch;
 use super::workers::Jobs;
 use crate::memory::MemoryGuard;
@@ -42,6 +43,7 @@ pub struct Host {
     pub wizards_profile: WizardsProfile,
     /// Follows `Signals::request_callback`.
     pub callback: Option<SafepointCallback>,
+    pub throttle: Throttle,
     pub(crate) allowances: Allowances,
     pub(crate) memory: MemoryGuard,
     pub(crate) lag: LagWatch,
@@ -115,6 +117,7 @@ impl Host {
             profiler: Profiler::default(),
             wizards_profile: WizardsProfile::default(),
             callback: None,
+            throttle: Throttle::default(),
             allowances: Allowances::default(),
             memory: MemoryGuard::new(),
             lag: LagWatch::default(),

@@ -1,217 +1,269 @@
-//! Builds a world from the rows of the store.
+//! Builds a world from the rows of one save.
 
-use std::rc::Rc;
-
-use foldhash::HashMap;
-use stampede_value::{Dialect, NOTHING, ObjId, Value, Waif};
-use stampede_world::{
-    ObjectKey, ObjectRecord, PackedProperties, PropertyBuffer, PropertyFlags, Verb, VerbProgram, WorldBuilder,
-};
-
-use super::database::{Database, Trouble};
-use super::decoder::{Decoder, Referents};
-use super::ledger::Ledger;
-use super::rows::{self, Row, Table, slot};
-use crate::read::{Dump, LoadOptions, StringPool, invalidate_if_missing};
 use stampede_tasks::records::{TaskRecord, Waiting};
+use stampede_value::{Dialect, ObjId, Value, Waif};
+use stampede_world::{KeyedBuffer, ObjectKey, ObjectRecord, Part, World, WorldBuilder, reserve_identities};
 
-pub(super) fn load(database: &Database, options: &LoadOptions) -> Result<(Dump, Ledger), Trouble> {
-    let _snapshot = database.snapshot()?;
-    let size = database.size()?;
-    let mut referents = Referents {
-        ledger: Ledger::default(),
-        large_values: HashMap::default(),
-        waifs: HashMap::default(),
-        anonymous: HashMap::default(),
-        strings: StringPool::for_input_of(size as usize),
-    };
-    let mut settings = None;
-    decode(rows::SETTINGS, &database.row(rows::SETTINGS)?, &mut referents, |decoder| {
-        decoder.get::<(Dialect, ObjId)>().map(|found| settings = Some(found))
-    })?;
-    let (saved_dialect, max_object) = settings.expect("the row was decoded");
-    let dialect = options.dialect.unwrap_or(saved_dialect);
-    if dialect.format() < saved_dialect.format() {
-        return Err(Trouble::OtherDialect);
-    }
-    let mut loader = Loader::new(dialect, max_object);
-    let mut bytes_read = 0;
-    for table in Table::ALL {
-        database.each_row(table, |id, bytes| {
-            const PROGRESS_STEP: u64 = 4 << 20;
-            let before = bytes_read / PROGRESS_STEP;
-            bytes_read += bytes.len() as u64;
-            if let Some(report) = options.progress.filter(|_| bytes_read / PROGRESS_STEP > before) {
-                report(bytes_read, size);
-            }
-            decode((table, id), bytes, &mut referents, |decoder| loader.row((table, id), decoder))
-        })?;
-    }
-    loader.finish(referents, saved_dialect.format())
+use super::log::database::{self, Trouble};
+use super::log::key::{Key, Space};
+use super::log::reader::Reader;
+use super::log::run::SaveNumber;
+use super::rows::decoder::{Decoder, Referents};
+use super::rows::ledger::{Ledger, Use};
+use super::rows::{large_reading, layout, objects};
+use super::saving::{Counts, Saver};
+use crate::read::{Dump, LoadOptions, invalidate_if_missing};
+
+/// What a store needs besides the world, to go on saving it.
+pub struct Remainder {
+    referents: Referents,
+    ledger: Ledger,
+    uses: Vec<(Key, Vec<Use>)>,
+    stored_waifs: Vec<(i64, Waif)>,
+    settings: Settings,
 }
 
-fn decode(
-    row: Row,
-    bytes: &[u8],
-    referents: &mut Referents,
-    read: impl FnOnce(&mut Decoder) -> Option<()>,
-) -> Result<(), Trouble> {
-    let mut decoder = Decoder { rest: bytes, referents, used: Vec::new(), has_handles: false };
-    read(&mut decoder)
-        .filter(|()| decoder.rest.is_empty())
-        .ok_or_else(|| Trouble::row(row, "makes no sense"))?;
-    decoder.referents.ledger.set_uses(row, decoder.used);
-    Ok(())
-}
-
-struct Loader {
+#[derive(Clone, Copy)]
+struct Settings {
     dialect: Dialect,
     max_object: ObjId,
-    builder: WorldBuilder,
-    properties: PropertyBuffer,
-    /// Their values are under the ids of definitions.
-    waifs: Vec<(Waif, Vec<(i64, Value)>)>,
-    /// Where each of those is: its object, and its place among that object's definitions.
-    definitions: Vec<(i64, ObjectKey, usize)>,
-    tasks: Vec<(i64, TaskRecord)>,
-    waiting: Waiting,
-    pending: Vec<Value>,
+    last_id: i64,
+    last_turn: u64,
 }
 
-impl Loader {
-    fn new(dialect: Dialect, max_object: ObjId) -> Self {
-        let mut builder = WorldBuilder::new(dialect);
+pub fn load(
+    reader: &mut Reader,
+    save: SaveNumber,
+    options: &LoadOptions,
+) -> Result<(Dump, Remainder), Trouble> {
+    let size = reader.size();
+    let mut referents = Referents::new(database::VERSION, size as usize);
+    let mut settings = None;
+    reader.each_row(layout::SETTINGS..=layout::SETTINGS, save, |_, bytes| {
+        let found = Decoder::new(bytes, &mut referents).get();
+        settings = found.map(|((dialect, max_object), (last_id, (last_identity, last_turn)))| {
+            reserve_identities(last_identity);
+            Settings { dialect, max_object, last_id, last_turn }
+        });
+        Ok(())
+    })?;
+    let settings = settings.ok_or_else(|| Trouble::nonsense(layout::SETTINGS))?;
+    let mut loader = Loader {
+        parts: WorldParts::new(settings.dialect, settings.max_object, options, &mut referents)?,
+        object: None,
+        properties: KeyedBuffer::default(),
+        ledger: Ledger::default(),
+        stored_waifs: Vec::new(),
+    };
+    let mut uses = Vec::new();
+    let mut progress = Progress::new(options, size);
+    reader.each_row_of_world(save, |key, bytes| {
+        progress.advance(bytes.len());
+        let mut decoder = Decoder::new(bytes, &mut referents);
+        loader
+            .row(key, &mut decoder)
+            .filter(|()| decoder.rest.is_empty())
+            .ok_or_else(|| Trouble::nonsense(key))?;
+        if !decoder.used.is_empty() {
+            uses.push((key, decoder.used));
+        }
+        Ok(())
+    })?;
+    loader.finish_object();
+    let held: Vec<i64> =
+        referents.large.heads.iter().filter(|(_, head)| head.is_held).map(|(id, _)| *id).collect();
+    for id in held {
+        large_reading::value(&mut referents, id)
+            .ok_or_else(|| Trouble::nonsense(Space::LargeValues.key(id, 0)))?;
+    }
+    let Loader { parts, ledger, stored_waifs, .. } = loader;
+    if stored_waifs.len() < referents.waifs.len() {
+        let stored: foldhash::HashSet<i64> = stored_waifs.iter().map(|(id, _)| *id).collect();
+        referents
+            .waifs
+            .iter()
+            .filter(|(id, _)| !stored.contains(id))
+            .for_each(|(_, waif)| waif.mark_finalized());
+    }
+    let dump = parts.finish(&referents, |_, values| values)?;
+    Ok((dump, Remainder { referents, ledger, uses, stored_waifs, settings }))
+}
+
+impl Remainder {
+    /// Tells the world which of its waifs and anonymous objects are stored.
+    pub fn into_saver(self, world: &World) -> Saver {
+        let Self { referents, mut ledger, uses, stored_waifs, settings } = self;
+        stored_waifs.iter().for_each(|(id, waif)| waif.stored.set_id(*id));
+        for (&id, anon) in &referents.anonymous {
+            if world.get(ObjectKey::Anonymous(anon.slot.get())).is_some() {
+                world.changes.set_anonymous_id(anon.slot.get(), id);
+            }
+        }
+        for (&id, &head) in &referents.large.heads {
+            ledger.large.set_head(id, head);
+            if head.is_held {
+                ledger.large.hold(id, referents.large.values[&id].clone(), &world.changes);
+            }
+        }
+        for (key, mut used) in uses {
+            ledger.set_uses(key, &mut used);
+        }
+        ledger.large.suspect_all();
+        ledger.last_id = settings.last_id;
+        let counts = Counts {
+            highest_object: settings.max_object,
+            highest_anonymous: settings.last_id,
+            turns_before: settings.last_turn,
+            last_turn: settings.last_turn,
+        };
+        Saver::resuming(ledger, counts, (settings.dialect.format(), settings.max_object))
+    }
+}
+
+pub(super) struct Progress<'a> {
+    report: Option<&'a dyn Fn(u64, u64)>,
+    done: u64,
+    size: u64,
+}
+
+impl<'a> Progress<'a> {
+    pub fn new(options: &LoadOptions<'a>, size: u64) -> Self {
+        Self { report: options.progress, done: 0, size }
+    }
+
+    pub fn advance(&mut self, bytes: usize) {
+        const STEP: u64 = 4 << 20;
+        let before = self.done / STEP;
+        self.done += bytes as u64;
+        if let Some(report) = self.report.filter(|_| self.done / STEP > before) {
+            report(self.done, self.size);
+        }
+    }
+}
+
+/// What has been read so far, from a store of any version.
+pub(super) struct WorldParts {
+    pub builder: WorldBuilder,
+    pub max_object: ObjId,
+    pub waifs: Vec<(Waif, Vec<(u64, Value)>)>,
+    /// Each with its turn.
+    pub tasks: Vec<(u64, TaskRecord)>,
+    pub waiting: Waiting,
+    pub pending: Vec<Value>,
+    saved_dialect: Dialect,
+}
+
+impl WorldParts {
+    pub fn new(
+        saved_dialect: Dialect,
+        max_object: ObjId,
+        options: &LoadOptions,
+        referents: &mut Referents,
+    ) -> Result<Self, Trouble> {
+        referents.dialect = options.dialect.unwrap_or(saved_dialect);
+        if referents.dialect.format() < saved_dialect.format() {
+            return Err(Trouble::OtherDialect);
+        }
+        let mut builder = WorldBuilder::new(referents.dialect);
         builder.add_recycled(max_object);
-        let (properties, waifs, definitions, tasks, waiting, pending) = Default::default();
-        Self { dialect, max_object, builder, properties, waifs, definitions, tasks, waiting, pending }
+        let (waifs, tasks, waiting, pending) = Default::default();
+        Ok(Self { builder, max_object, waifs, tasks, waiting, pending, saved_dialect })
     }
 
-    fn row(&mut self, row: Row, decoder: &mut Decoder) -> Option<()> {
-        match row {
-            (Table::LargeValues, id) => {
-                let value = decoder.value()?;
-                decoder.referents.ledger.add_value(id, (!decoder.has_handles).then(|| value.clone()));
-                decoder.referents.large_values.insert(id, (value, decoder.has_handles));
-            }
-            (Table::Waifs, id) => {
-                let waif = decoder.referents.waif(id).clone();
-                waif.class.set(decoder.get()?);
-                waif.owner.set(decoder.get()?);
-                self.builder.add_waif(waif.clone(), Vec::new());
-                self.waifs.push((waif, decoder.get()?));
-            }
-            (Table::Tasks, _) => self.tasks.push(decoder.get()?),
-            rows::SETTINGS => decoder.rest = &[],
-            rows::PLAYERS => self.builder.set_players(decoder.get::<Vec<ObjId>>()?),
-            rows::CONNECTIONS => self.waiting.connections = decoder.get()?,
-            rows::PENDING_FINALIZATION => self.pending = decoder.get()?,
-            rows::ERROR_WORDS => self.waiting.error_words = decoder.get::<Vec<_>>()?.into_iter().collect(),
-            rows::LAST_ID => {
-                decoder.referents.ledger.last_id =
-                    i64::from_le_bytes(std::mem::take(&mut decoder.rest).try_into().ok()?);
-            }
-            (Table::World, _) => return None,
-            (table, id @ ..0) => {
-                let slot = decoder.referents.anonymous(id.checked_neg()?).slot.get();
-                decoder.referents.ledger.anonymous.insert(slot, -id);
-                self.object_part(table, ObjectKey::Anonymous(slot), decoder)?;
-            }
-            (table, id) => self.object_part(table, (id <= self.max_object).then_some(id.into())?, decoder)?,
+    pub fn add_waif(&mut self, waif: Waif, values: Vec<(u64, Value)>) {
+        self.builder.add_waif(waif.clone(), Vec::new());
+        self.waifs.push((waif, values));
+    }
+
+    /// The rows of the `World` space that all versions have alike.
+    pub fn world_row(&mut self, key: Key, decoder: &mut Decoder) -> Option<()> {
+        match key {
+            layout::SETTINGS => decoder.rest = &[],
+            layout::CONNECTIONS => self.waiting.connections = decoder.get()?,
+            layout::PENDING_FINALIZATION => self.pending = decoder.get()?,
+            layout::ERROR_WORDS => self.waiting.error_words = decoder.get::<Vec<_>>()?.into_iter().collect(),
+            _ => return None,
         }
         Some(())
     }
 
-    fn object_part(&mut self, table: Table, key: ObjectKey, decoder: &mut Decoder) -> Option<()> {
-        match table {
-            Table::Headers => self.builder.add(key, header(decoder)?),
-            Table::Contents => self.builder.record_mut(key)?.contents = members(decoder)?,
-            Table::Children => self.builder.record_mut(key)?.children = members(decoder)?,
-            Table::Verbs => self.builder.record_mut(key)?.verbs = verbs(decoder, self.dialect)?,
-            _ => self.properties(key, decoder)?,
-        }
-        Some(())
-    }
-
-    fn properties(&mut self, key: ObjectKey, decoder: &mut Decoder) -> Option<()> {
-        let record = self.builder.record_mut(key)?;
-        for place in 0..decoder.count()? {
-            record.property_names.push(decoder.get()?);
-            self.definitions.extend(decoder.get::<Option<i64>>()?.map(|id| (id, key, place)));
-        }
-        let (mut owner, mut flags) = (NOTHING, 0);
-        while let Some(bits) = decoder.byte() {
-            if bits & slot::HAS_PERMISSIONS != 0 {
-                (owner, flags) = (decoder.number()?, decoder.byte()?);
-            }
-            let value = if bits & slot::HAS_VALUE != 0 { Some(decoder.value()?) } else { None };
-            self.properties.push(value, owner, PropertyFlags(flags));
-        }
-        let object_owner = record.owner;
-        self.builder.record_mut(key)?.properties = self.builder.pack(&mut self.properties, object_owner);
-        Some(())
-    }
-
-    fn finish(mut self, referents: Referents, format: u32) -> Result<(Dump, Ledger), Trouble> {
-        let mut ledger = referents.ledger;
-        if self.waifs.len() != referents.waifs.len() {
-            return Err(Trouble::Damaged("a waif is missing".into()));
-        }
+    /// `rekey` puts a waif's values under the identities that their definitions have in the new world.
+    pub fn finish(
+        mut self,
+        referents: &Referents,
+        mut rekey: impl FnMut(&World, Vec<(u64, Value)>) -> Vec<(u64, Value)>,
+    ) -> Result<Dump, Trouble> {
         referents.anonymous.values().for_each(|anon| invalidate_if_missing(anon, &mut self.builder));
         let (mut world, repairs) =
             self.builder.finish().map_err(|damage| Trouble::Damaged(damage.to_string()))?;
-        let mut identities = HashMap::default();
-        for same_object in self.definitions.chunk_by(|left, right| left.1 == right.1) {
-            let Some(object) = world.get(same_object[0].1) else { continue };
-            let own: Vec<Option<u64>> = object.waif_property_identities().collect();
-            identities.extend(same_object.iter().filter_map(|&(id, _, place)| Some((id, own[place]?))));
-        }
-        ledger.definitions = identities.iter().map(|(&id, &identity)| (identity, id)).collect();
         for (waif, values) in self.waifs {
             // The world drops a value whose property is gone, and then has the row written again.
-            let keyed = values
-                .into_iter()
-                .map(|(id, value)| (identities.get(&id).copied().unwrap_or(u64::MAX), value));
-            world.fill_waif(&waif, keyed.collect());
+            world.fill_waif(&waif, rekey(&world, values));
         }
         world.restore_pending_finalization(self.pending);
         self.tasks.sort_unstable_by_key(|(turn, task)| (task.due.is_none(), task.due, *turn));
         self.waiting.tasks = self.tasks.into_iter().map(|(_, task)| task).collect();
-        Ok((Dump { world, waiting: self.waiting, format, repairs, omitted_values: 0 }, ledger))
+        Ok(Dump {
+            world,
+            waiting: self.waiting,
+            format: self.saved_dialect.format(),
+            repairs,
+            omitted_values: 0,
+        })
     }
 }
 
-fn header(decoder: &mut Decoder) -> Option<ObjectRecord> {
-    Some(ObjectRecord {
-        name: decoder.get()?,
-        flags: decoder.get()?,
-        owner: decoder.get()?,
-        location: decoder.get()?,
-        last_move: Some(decoder.get()?),
-        parents: decoder.get()?,
-        contents: Vec::new(),
-        children: Vec::new(),
-        verbs: Vec::new(),
-        property_names: Vec::new(),
-        properties: PackedProperties::default(),
-    })
+struct Loader {
+    parts: WorldParts,
+    /// The object whose rows are coming, with the key of its header.
+    object: Option<(Key, ObjectKey, ObjectRecord)>,
+    properties: KeyedBuffer,
+    ledger: Ledger,
+    stored_waifs: Vec<(i64, Waif)>,
 }
 
-fn members(decoder: &mut Decoder) -> Option<Vec<ObjId>> {
-    let mut members: Vec<ObjId> = Vec::new();
-    while !decoder.rest.is_empty() {
-        members.push(members.last().unwrap_or(&0).checked_add(decoder.number()?)?);
-    }
-    Some(members)
-}
-
-fn verbs(decoder: &mut Decoder, dialect: Dialect) -> Option<Vec<Verb>> {
-    let mut verbs = Vec::new();
-    while !decoder.rest.is_empty() {
-        let mut verb = Verb::from_saved(decoder.get()?, decoder.get()?, decoder.get()?, decoder.get()?);
-        if let Some(format) = decoder.get()? {
-            verb.program = Some(Rc::new(VerbProgram::from_source(decoder.bytes()?, dialect, format)));
+impl Loader {
+    fn row(&mut self, key: Key, decoder: &mut Decoder) -> Option<()> {
+        match key.space {
+            Space::LargeValues => decoder.referents.large.add_row(key, std::mem::take(&mut decoder.rest))?,
+            Space::World if key == layout::PLAYERS => {
+                self.parts.builder.set_players(objects::read_members(decoder)?)
+            }
+            Space::World => self.parts.world_row(key, decoder)?,
+            Space::Waifs => {
+                let (waif, values) = objects::read_waif(decoder, key.id)?;
+                self.stored_waifs.push((key.id, waif.clone()));
+                self.parts.add_waif(waif, values);
+            }
+            Space::Objects | Space::Anonymous => self.object_row(key, decoder)?,
+            Space::Tasks => self.parts.tasks.push(decoder.get()?),
+            Space::Events => return None,
         }
-        verbs.push(verb);
+        Some(())
     }
-    Some(verbs)
+
+    fn object_row(&mut self, key: Key, decoder: &mut Decoder) -> Option<()> {
+        let (part, page) = layout::part_and_page(key)?;
+        if part == Part::Header {
+            self.finish_object();
+            let place = match key.space {
+                Space::Objects => (0..=self.parts.max_object).contains(&key.id).then_some(key.id.into())?,
+                _ => ObjectKey::Anonymous(decoder.referents.anonymous(key.id).slot.get()),
+            };
+            self.object = Some((key, place, objects::read_header(decoder)?));
+            return Some(());
+        }
+        if page > 0 {
+            self.ledger.pages_mut(key.space, key.id, part).insert(page, objects::page_hash(decoder.rest));
+        }
+        let (_, _, record) = self.object.as_mut().filter(|(header, ..)| *header == Key { part: 0, ..key })?;
+        objects::read_part(decoder, part, record, &mut self.properties)
+    }
+
+    fn finish_object(&mut self) {
+        if let Some((_, place, mut record)) = self.object.take() {
+            record.properties = self.parts.builder.pack_keyed(&mut self.properties);
+            self.parts.builder.add(place, record);
+        }
+    }
 }

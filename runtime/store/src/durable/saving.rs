@@ -1,255 +1,257 @@
-//! Makes the rows for what has changed.
+//! Makes the rows for what has changed, in steps that are each short.
+//!
+//! Tasks may run between the steps. Whatever they change is queued again, and its later row replaces the earlier.
+//! So at any moment between two tasks when nothing is queued, the rows are exactly the world, and a save can end.
 
-use foldhash::HashMap;
-use stampede_engine::Engine;
-use stampede_tasks::TaskId;
+use stampede_engine::{Engine, Host};
 use stampede_tasks::records::{ConnectionRecord, TaskBody, TaskRecord};
-use stampede_value::{ObjId, Waif};
-use stampede_world::{Changes, Object, ObjectKey};
+use stampede_tasks::{TaskChange, TaskId};
+use stampede_value::ObjId;
+use stampede_world::{Change, ObjectKey, Part, last_identity};
 
-use super::encoder::Encoder;
-use super::ledger::Ledger;
-use super::rows::{self, Batch, Table, slot};
+use super::log::batch::Batch;
+use super::log::key::Space;
+use super::rows::encoder::Encoder;
+use super::rows::events::write_event;
+use super::rows::layout;
+use super::rows::ledger::Ledger;
+use super::rows::objects::{Owner, write_members, write_object, write_waif};
 use crate::format::since;
-use crate::spelling;
 use crate::waiting::Freezer;
 
-const ALL_PARTS: u8 = u8::MAX;
-
-/// The state of the store, as far as the next batch depends on it.
+/// The rows of the save that is being made, and what they depend on.
 #[derive(Default)]
-pub(super) struct Saved {
-    pub ledger: Ledger,
+pub struct Saver {
+    ledger: Ledger,
+    batch: Batch,
+    counts: Counts,
     // These are small or seldom change, so they are compared instead of tracked.
     settings: Option<(u32, ObjId)>,
     connections: Option<Vec<ConnectionRecord>>,
     nothing_is_pending: bool,
 }
 
-impl Saved {
-    pub fn with(ledger: Ledger) -> Self {
-        Self { ledger, ..Self::default() }
+#[derive(Clone, Copy, Default)]
+pub struct Counts {
+    /// No object with a higher number or id has rows.
+    pub highest_object: ObjId,
+    pub highest_anonymous: i64,
+    /// Tasks with equal times keep their order by their turns. Those of this run count from the first of these.
+    pub turns_before: u64,
+    pub last_turn: u64,
+}
+
+impl Saver {
+    pub fn resuming(ledger: Ledger, counts: Counts, settings: (u32, ObjId)) -> Self {
+        Self { ledger, counts, settings: Some(settings), ..Self::default() }
     }
 
-    /// The whole world, in pieces, so that it is never all in memory twice.
+    /// The whole world, in pieces, so that it is never all in memory twice. Changes must be tracked already.
     pub fn everything<E>(
-        &mut self,
-        engine: &Engine,
+        engine: &mut Engine,
         mut write: impl FnMut(Batch) -> Result<(), E>,
-    ) -> Result<(), E> {
-        const ROWS_AT_ONCE: usize = 4096;
-        let freezer = Freezer::new(engine);
-        let world = &freezer.vm.world;
-        let mut encoder = Encoder::new(world, &mut self.ledger);
-        let mut write_if_many = |encoder: &mut Encoder| match encoder.batch.len() {
-            ..ROWS_AT_ONCE => Ok(()),
-            _ => write(std::mem::take(&mut encoder.batch)),
+    ) -> Result<Self, E> {
+        const PIECE_BYTES: usize = 16 << 20;
+        let mut saver =
+            Saver { counts: Counts { highest_object: -1, ..Counts::default() }, ..Saver::default() };
+        let freezer = Freezer::new(&engine.vm, &engine.carried);
+        let world = &engine.vm.world;
+        let mut add = |write_rows: &mut dyn FnMut(&mut Encoder, &mut Counts)| {
+            write_rows(&mut Encoder::new(world, &mut saver.ledger, &mut saver.batch), &mut saver.counts);
+            loop {
+                if saver.batch.bytes() >= PIECE_BYTES {
+                    write(std::mem::take(&mut saver.batch))?;
+                }
+                if !world_step(
+                    &mut Encoder::new(world, &mut saver.ledger, &mut saver.batch),
+                    &mut saver.counts,
+                ) {
+                    return Ok(());
+                }
+            }
         };
-        for (id, object) in world.objects() {
-            encoder.object(id, Some(object), ALL_PARTS);
-            write_if_many(&mut encoder)?;
+        for (id, _) in world.objects() {
+            add(&mut |encoder, counts| object(encoder, counts, id.into(), Some(Part::ALL)))?;
         }
-        let tasks = freezer.host.tasks.saved_tasks();
-        let records = tasks.iter().map(|task| freezer.record(task));
-        for task in records.chain(freezer.carried.tasks.iter().cloned()) {
-            encoder.task(task.id, Some(task));
-            write_if_many(&mut encoder)?;
+        for change in engine.host.tasks.all_as_changes() {
+            add(&mut |encoder, counts| task(encoder, counts, &freezer, &engine.host, &change))?;
+        }
+        for record in &engine.carried.tasks {
+            add(&mut |encoder, counts| task_record(encoder, counts, record.id, Some(record.clone()), 0))?;
         }
         let error_words: Vec<_> =
-            freezer.carried.error_words.iter().map(|(place, word)| (*place, *word)).collect();
-        encoder.row(rows::ERROR_WORDS, |encoder| encoder.put(&error_words));
-        encoder.newcomers();
-        write(encoder.batch)?;
-        let mut last = self.batch(&freezer, Changes { players: true, ..Changes::default() }, Vec::new());
-        last.insert(rows::LAST_ID, Some(self.ledger.last_id.to_le_bytes().into()));
-        write(last)
+            engine.carried.error_words.iter().map(|(place, word)| (*place, *word)).collect();
+        add(&mut |encoder, _| {
+            encoder.row(layout::ERROR_WORDS, |encoder| encoder.put(&error_words));
+            players(encoder);
+        })?;
+        let last = saver.advance(engine, &mut || true).expect("it may take as long as it likes");
+        write(last).map(|()| saver)
     }
 
-    pub fn changes(&mut self, engine: &mut Engine) -> Batch {
-        let changes = engine.vm.world.take_changes();
-        let tasks = engine.host.tasks.take_changed_tasks();
-        self.batch(&Freezer::new(engine), changes, tasks)
+    /// About how many steps the next save will take.
+    pub fn backlog(engine: &Engine) -> usize {
+        engine.vm.world.changes.backlog() + engine.vm.world.events.backlog() + engine.host.tasks.backlog()
     }
 
-    fn batch(&mut self, freezer: &Freezer, changes: Changes, tasks: Vec<TaskId>) -> Batch {
-        let world = &freezer.vm.world;
+    /// Whether chores have left rows for the next save.
+    pub fn has_rows(&self) -> bool {
+        !self.batch.is_empty()
+    }
+
+    pub fn has_chores(&self) -> bool {
+        self.ledger.has_chores()
+    }
+
+    /// Lets go of what the last save made useless, for as long as `may_go_on` says. Only between saves.
+    pub fn do_chores(&mut self, engine: &Engine, may_go_on: &mut dyn FnMut() -> bool) {
+        while self.ledger.has_chores() && may_go_on() {
+            self.ledger.do_chore(&engine.vm.world.changes, &mut self.batch);
+        }
+    }
+
+    /// Takes steps for as long as `may_go_on` says. Gives the save if it could end.
+    pub fn advance(&mut self, engine: &mut Engine, may_go_on: &mut dyn FnMut() -> bool) -> Option<Batch> {
+        self.take_steps(engine, may_go_on).then(|| self.end(engine))
+    }
+
+    /// The same with no limit, and with nothing left over that a dump of this moment would not have.
+    pub fn finish(&mut self, engine: &mut Engine) -> Batch {
+        loop {
+            self.take_steps(engine, &mut || true);
+            if !self.has_chores() {
+                return self.end(engine);
+            }
+            self.do_chores(engine, &mut || true);
+        }
+    }
+
+    /// True if nothing is queued any more.
+    fn take_steps(&mut self, engine: &mut Engine, may_go_on: &mut dyn FnMut() -> bool) -> bool {
+        let Engine { vm, host, carried, .. } = engine;
+        let freezer = Freezer::new(vm, carried);
+        let world = &vm.world;
+        let encoder = &mut Encoder::new(world, &mut self.ledger, &mut self.batch);
+        let mut has_looked_at_the_dead = false;
+        while may_go_on() {
+            if world_step(encoder, &mut self.counts) {
+                continue;
+            }
+            if let Some(change) = host.tasks.take_change() {
+                task(encoder, &mut self.counts, &freezer, host, &change);
+            } else if let Some(mut event) = world.events.take() {
+                event.author.time = host.tasks.clock.to_wall(event.author.time);
+                write_event(encoder, &event);
+            } else if std::mem::replace(&mut has_looked_at_the_dead, true) {
+                return true;
+            } else {
+                world.changes.release_survivors();
+                let pending = world.pending_finalization();
+                if !(std::mem::replace(&mut self.nothing_is_pending, pending.is_empty())
+                    && pending.is_empty())
+                {
+                    encoder.row(layout::PENDING_FINALIZATION, |encoder| encoder.put(&pending));
+                }
+                if world.changes.backlog() == 0 {
+                    return true;
+                }
+            }
+        }
+        false
+    }
+
+    fn end(&mut self, engine: &Engine) -> Batch {
+        let world = &engine.vm.world;
+        let mut connections = engine.host.connections().players_and_listeners();
+        connections.extend(&engine.lost_connections);
         let last_id = self.ledger.last_id;
-        let mut encoder = Encoder::new(world, &mut self.ledger);
-        encoder.world_changes(changes);
-        // A task that ran and waits again is listed twice, and takes its turn from the later entry.
-        let last_entries: HashMap<TaskId, usize> = tasks.iter().copied().zip(0..).collect();
-        for (id, _) in tasks.into_iter().zip(0..).filter(|(id, entry)| last_entries[id] == *entry) {
-            encoder.task(id, freezer.host.tasks.saved_task(id).map(|task| freezer.record(&task)));
-        }
-        let settings = (world.dialect().format(), world.max_object());
-        if self.settings.replace(settings) != Some(settings) {
-            encoder.row(rows::SETTINGS, |encoder| encoder.put(&settings));
-        }
-        let connections = freezer.host.connections().players_and_listeners();
+        let mut encoder = Encoder::new(world, &mut self.ledger, &mut self.batch);
         if self.connections.as_ref() != Some(&connections) {
-            encoder.row(rows::CONNECTIONS, |encoder| encoder.put(&connections));
+            encoder.row(layout::CONNECTIONS, |encoder| encoder.put(&connections));
             self.connections = Some(connections);
         }
-        let pending = world.pending_finalization();
-        if !(std::mem::replace(&mut self.nothing_is_pending, pending.is_empty()) && pending.is_empty()) {
-            encoder.row(rows::PENDING_FINALIZATION, |encoder| encoder.put(&pending));
+        let settings = (world.dialect().format(), world.max_object());
+        if self.settings.replace(settings) != Some(settings) || !encoder.batch.is_empty() {
+            let numbers = (last_id, (last_identity(), self.counts.last_turn));
+            encoder.row(layout::SETTINGS, |encoder| encoder.put(&(settings, numbers)));
         }
-        encoder.newcomers();
-        let mut batch = encoder.batch;
-        self.ledger.sweep(&mut batch);
-        if self.ledger.last_id != last_id {
-            batch.insert(rows::LAST_ID, Some(self.ledger.last_id.to_le_bytes().into()));
-        }
-        batch
+        self.ledger.large.patrol();
+        std::mem::take(&mut self.batch)
     }
 }
 
-impl Encoder<'_> {
-    /// Waifs and anonymous objects that no row uses yet are written when one does.
-    fn world_changes(&mut self, changes: Changes) {
-        let world = self.world;
-        for slot in changes.freed_slots {
-            if let Some(id) = self.ledger.anonymous.remove(&slot) {
-                self.object(-id, None, ALL_PARTS);
-            }
+/// False if neither a large value nor a change to the world is waiting.
+fn world_step(encoder: &mut Encoder, counts: &mut Counts) -> bool {
+    if encoder.continue_script() {
+        return true;
+    }
+    match encoder.world.changes.take() {
+        None => return false,
+        Some(Change::Object(key)) => object(encoder, counts, key, None),
+        Some(Change::Waif(waif)) => write_waif(encoder, &waif),
+        Some(Change::AnonymousGone(id)) => {
+            write_object(encoder, Owner { space: Space::Anonymous, id, is_new: false }, None, Part::ALL);
         }
-        for (key, parts) in changes.objects {
-            let id = match key {
-                ObjectKey::Numbered(id) => Some(id),
-                ObjectKey::Anonymous(slot) => self.ledger.anonymous.get(&slot).map(|id| -id),
-            };
-            if let Some(id) = id {
-                self.object(id, world.get(key), parts);
-            }
+        Some(Change::WaifGone(id)) => encoder.delete(Space::Waifs.key(id, 0)),
+        Some(Change::Players) => players(encoder),
+    }
+    true
+}
+
+/// With no `parts`, those that changed.
+fn object(encoder: &mut Encoder, counts: &mut Counts, key: ObjectKey, parts: Option<u8>) {
+    let object = encoder.world.get(key);
+    let owner = match key {
+        ObjectKey::Numbered(id) => {
+            let is_new = id > counts.highest_object;
+            counts.highest_object = counts.highest_object.max(id);
+            Owner { space: Space::Objects, id, is_new }
         }
-        changes.waifs.iter().for_each(|waif| self.waif(waif));
-        if changes.players {
-            let players: Vec<ObjId> = world.players().iter().filter_map(|player| player.as_obj()).collect();
-            self.row(rows::PLAYERS, |encoder| encoder.put(&players));
+        ObjectKey::Anonymous(slot) => {
+            let Some(id) = encoder.world.changes.anonymous_id(slot) else { return };
+            let is_new = id > counts.highest_anonymous;
+            counts.highest_anonymous = counts.highest_anonymous.max(id);
+            Owner { space: Space::Anonymous, id, is_new }
+        }
+    };
+    let changed = object.map_or(Part::ALL, |object| object.take_changed_parts());
+    write_object(encoder, owner, object, parts.unwrap_or(changed));
+}
+
+fn players(encoder: &mut Encoder) {
+    let players = encoder.world.players();
+    let ids = players.iter().filter_map(|player| player.as_obj());
+    encoder.row(layout::PLAYERS, |encoder| {
+        write_members(encoder, ids, players.len(), || players.clone().into())
+    });
+}
+
+fn task(encoder: &mut Encoder, counts: &mut Counts, freezer: &Freezer, host: &Host, change: &TaskChange) {
+    match *change {
+        TaskChange::Forget(id) => encoder.delete(Space::Tasks.key(id, 0)),
+        TaskChange::Write { id, arrival } => {
+            let record = host.tasks.saved_task(id).map(|task| freezer.record(host, &task));
+            task_record(encoder, counts, id, record, arrival);
         }
     }
+}
 
-    fn newcomers(&mut self) {
-        let world = self.world;
-        loop {
-            if let Some(waif) = self.new_waifs.pop() {
-                self.waif(&waif);
-            } else if let Some(slot) = self.new_anonymous.pop() {
-                self.object(-self.ledger.anonymous[&slot], world.get(ObjectKey::Anonymous(slot)), ALL_PARTS);
-            } else {
-                return;
-            }
+fn task_record(
+    encoder: &mut Encoder,
+    counts: &mut Counts,
+    id: TaskId,
+    record: Option<TaskRecord>,
+    arrival: u64,
+) {
+    // A LambdaMOO world has no E_INTRPT to resume a reading task with, and forgets it.
+    let keeps_interrupted = encoder.world.dialect().format() >= since::INTERRUPTED_TASKS;
+    let key = Space::Tasks.key(id, 0);
+    match record.filter(|task| keeps_interrupted || !matches!(task.body, TaskBody::Interrupted { .. })) {
+        Some(record) => {
+            let turn = counts.turns_before + arrival;
+            counts.last_turn = counts.last_turn.max(turn);
+            encoder.row(key, |encoder| encoder.put(&(turn, record)));
         }
-    }
-
-    /// Values go under their definitions' ids, so the row outlives any change to the class.
-    fn waif(&mut self, waif: &Waif) {
-        let Some(id) = self.ledger.waif_id(waif.serial()) else { return };
-        self.row((Table::Waifs, id), |encoder| {
-            encoder.put(&(waif.class.get(), waif.owner.get()));
-            let properties = waif.properties.borrow();
-            encoder.put(&properties.len());
-            for (identity, value) in properties.iter() {
-                let definition = encoder.ledger.definition_id(*identity);
-                encoder.number(definition);
-                encoder.value(value);
-            }
-        });
-    }
-
-    fn task(&mut self, id: TaskId, task: Option<TaskRecord>) {
-        // A LambdaMOO world has no E_INTRPT to resume a reading task with, and forgets it.
-        let keeps_interrupted = self.world.dialect().format() >= since::INTERRUPTED_TASKS;
-        match task.filter(|task| keeps_interrupted || !matches!(task.body, TaskBody::Interrupted { .. })) {
-            Some(task) => {
-                let turn = self.ledger.new_id();
-                self.row((Table::Tasks, id), |encoder| encoder.put(&(turn, task)));
-            }
-            None => self.delete((Table::Tasks, id)),
-        }
-    }
-
-    /// An empty part has no row.
-    fn object(&mut self, id: i64, object: Option<&Object>, parts: u8) {
-        for (_, table) in Table::OF_PARTS.into_iter().filter(|(part, _)| part.is_in(parts)) {
-            let row = (table, id);
-            match (table, object) {
-                (Table::Headers, Some(object)) => self.row(row, |encoder| encoder.header(object)),
-                (Table::Contents, Some(object)) if !object.contents().is_empty() => {
-                    self.row(row, |encoder| encoder.members(object.content_ids()));
-                }
-                (Table::Children, Some(object)) if object.children().len() > 0 => {
-                    self.row(row, |encoder| encoder.members(object.children()));
-                }
-                (Table::Verbs, Some(object)) if !object.verbs().is_empty() => {
-                    self.row(row, |encoder| encoder.verbs(object));
-                }
-                (Table::Properties, Some(object)) if object.property_count() > 0 => {
-                    self.row(row, |encoder| encoder.properties(object));
-                }
-                _ => self.delete(row),
-            }
-        }
-    }
-
-    fn header(&mut self, object: &Object) {
-        self.put(object.name());
-        self.put(&object.flags());
-        self.number(object.owner());
-        self.number(object.location());
-        self.value(&object.last_move());
-        self.put(object.parents());
-    }
-
-    /// Each as its distance from the one before, which is mostly a single byte.
-    fn members(&mut self, members: impl Iterator<Item = ObjId>) {
-        members.fold(0, |last, member| {
-            self.number(member - last);
-            member
-        });
-    }
-
-    fn verbs(&mut self, object: &Object) {
-        let own_format = self.world.dialect().format();
-        for verb in object.verbs() {
-            self.put(&verb.names);
-            self.number(verb.owner);
-            self.number(verb.saved_permissions());
-            self.number(verb.args.preposition.0.into());
-            self.put(
-                &verb
-                    .program
-                    .as_ref()
-                    .map(|program| program.source().map_or(own_format, |(_, format)| format)),
-            );
-            if let Some(program) = &verb.program {
-                self.bytes(&spelling::verb(program));
-            }
-        }
-    }
-
-    fn properties(&mut self, object: &Object) {
-        self.put(&object.property_names().len());
-        for (name, identity) in object.property_names().zip(object.waif_property_identities()) {
-            let id = identity.map(|identity| self.ledger.definition_id(identity));
-            self.put(name);
-            self.put(&id);
-        }
-        let mut last = None;
-        for property in self.world.saved_properties(object) {
-            let permissions = (property.owner, property.flags.0);
-            let is_new = last.replace(permissions) != Some(permissions);
-            self.byte(
-                u8::from(is_new) * slot::HAS_PERMISSIONS
-                    + u8::from(property.value.is_some()) * slot::HAS_VALUE,
-            );
-            if is_new {
-                self.number(permissions.0);
-                self.byte(permissions.1);
-            }
-            if let Some(value) = property.value {
-                self.value(value);
-            }
-        }
+        None => encoder.delete(key),
     }
 }

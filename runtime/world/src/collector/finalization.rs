@@ -86,8 +86,10 @@ impl World {
 
     /// An anonymous object ends here even if its `recycle` verb stored it somewhere. A waif lives on.
     pub fn finish_finalization(&mut self, value: Value) {
-        if let Value::Anon(anon) = &value {
-            self.destroy_anonymous(anon);
+        match value {
+            Value::Anon(anon) => self.destroy_anonymous(&anon),
+            Value::Waif(waif) => self.changes.record_finalized(waif),
+            _ => {}
         }
     }
 

@@ -42,13 +42,16 @@ impl Graph {
         while next < graph.nodes.len() {
             let start = graph.edges.len();
             if let Some(object) = world.anonymous.get(next) {
-                object.iter().flat_map(|object| object.own_values()).for_each(|value| graph.add_edge(value));
+                object
+                    .iter()
+                    .flat_map(|object| object.own_values())
+                    .for_each(|value| graph.add_edge(world, value));
             } else {
                 match graph.nodes[next].value.clone() {
-                    Some(Value::List(list)) => list.iter().for_each(|item| graph.add_edge(item)),
-                    Some(Value::Map(map)) => map.held().for_each(|item| graph.add_edge(item)),
+                    Some(Value::List(list)) => list.iter().for_each(|item| graph.add_edge(world, item)),
+                    Some(Value::Map(map)) => map.held().for_each(|item| graph.add_edge(world, item)),
                     Some(Value::Waif(waif)) => {
-                        waif.properties.borrow().iter().for_each(|(_, item)| graph.add_edge(item));
+                        waif.properties.borrow().iter().for_each(|(_, item)| graph.add_edge(world, item));
                     }
                     _ => {}
                 }
@@ -59,7 +62,7 @@ impl Graph {
         graph
     }
 
-    fn add_edge(&mut self, target: &Value) {
+    fn add_edge(&mut self, world: &World, target: &Value) {
         let new = self.nodes.len();
         let (index, references) = match target {
             Value::List(list) if !list.is_empty() => {
@@ -79,7 +82,8 @@ impl Graph {
         }
         let node = &mut self.nodes[index];
         if node.value.is_none() {
-            (node.unexplained, node.value) = (references, Some(target.clone()));
+            node.unexplained = references - u32::from(world.changes.holds(target));
+            node.value = Some(target.clone());
         }
         node.unexplained -= 1;
         self.edges.push(index);

@@ -6,11 +6,12 @@ use std::rc::Rc;
 use foldhash::{HashMap, HashSet};
 use stampede_value::{Anon, AnonData, Dialect, NOTHING, ObjId, Value, Waif};
 
-use crate::loading::records::{ObjectRecord, PackedProperties, PropertyBuffer, Records};
+use crate::loading::keyed::{KeyedBuffer, Keys};
+use crate::loading::records::{ObjectRecord, OrderedProperties, PackedProperties, PropertyBuffer, Records};
 use crate::loading::validation;
 use crate::state::definitions::Definitions;
 use crate::state::object::{LastMove, Object, ObjectKey};
-use crate::state::slots::{Permissions, PropertyFlags, Slot, Slots};
+use crate::state::slots::{Permissions, PropertyFlags, Slot, SlotId, Slots};
 use crate::state::values::{NOWHERE, Values};
 use crate::state::world::World;
 use crate::waifs::classes::blank;
@@ -38,6 +39,7 @@ pub struct WorldBuilder {
     waifs: Vec<(Waif, Vec<(usize, Value)>)>,
     permission_sets: HashSet<Rc<[Permissions]>>,
     last_permissions: Rc<[Permissions]>,
+    keys: Keys,
 }
 
 impl WorldBuilder {
@@ -49,6 +51,7 @@ impl WorldBuilder {
             waifs: Vec::new(),
             permission_sets: HashSet::default(),
             last_permissions: Rc::default(),
+            keys: Keys::default(),
         }
     }
 
@@ -70,7 +73,16 @@ impl WorldBuilder {
         values.append(&mut buffer.values);
         let packed = Values::new(buffer.positions.drain(..), values);
         buffer.permissions.clear();
-        PackedProperties { permissions: self.last_permissions.clone(), values: packed }
+        PackedProperties::InOrder(OrderedProperties {
+            permissions: self.last_permissions.clone(),
+            values: packed,
+        })
+    }
+
+    /// Empties the buffer. Its identities must have been [reserved](crate::reserve_identities).
+    pub fn pack_keyed(&mut self, buffer: &mut KeyedBuffer) -> PackedProperties {
+        self.world.owners.extend(buffer.permissions.iter().filter_map(|(_, permissions)| permissions.owner));
+        PackedProperties::Keyed(self.keys.pack(buffer))
     }
 
     fn entry(&mut self, key: ObjectKey) -> (&mut Records, usize) {
@@ -136,8 +148,14 @@ impl WorldBuilder {
         let mut world = self.world;
         world.objects.resize_with(self.numbered.len(), || None);
         world.anonymous.resize_with(self.anonymous.len(), || None);
-        let mut restorer =
-            Restorer { world, log, shared: HashMap::default(), sources: (0, Vec::new()), missing_values: 0 };
+        let mut restorer = Restorer {
+            world,
+            log,
+            keys: self.keys,
+            shared: HashMap::default(),
+            sources: (0, Vec::new()),
+            missing_values: 0,
+        };
         for id in order {
             if let Some(record) = self.numbered[id as usize].take() {
                 restorer.restore(ObjectKey::Numbered(id), record);
@@ -160,6 +178,7 @@ impl WorldBuilder {
 struct Restorer {
     world: World,
     log: Vec<String>,
+    keys: Keys,
     /// The slots for each layout and set of permissions.
     shared: HashMap<(u64, *const Permissions), Slots>,
     /// For the layout last seen, the place of each slot in a dump.
@@ -198,21 +217,31 @@ impl Restorer {
         object.children = record.children.into();
         object.verbs = record.verbs;
         object.verbs.shrink_to_fit();
-        for name in record.property_names {
+        for (rank, name) in record.property_names.into_iter().enumerate() {
             if self.world.is_builtin_property(&name) {
                 self.log.push(format!("Property {}.{name} has a reserved name", describe(key)));
             }
-            object.definitions.get_or_insert_with(Box::<Definitions>::default).push(name);
+            let id = match &record.properties {
+                PackedProperties::InOrder(_) => SlotId::new(),
+                PackedProperties::Keyed(saved) => self.keys.definition(saved, rank),
+            };
+            object.definitions.get_or_insert_with(Box::<Definitions>::default).push(name, id);
         }
         self.world.note_owner(key, record.owner);
         self.world.owners.extend(object.verbs.iter().map(|verb| verb.owner));
         object.verb_class = self.world.fresh_verb_class(&object);
         (object.layout, object.next_definer) = self.world.fresh_layout(&object);
-        self.restore_properties(key, &mut object, record.properties);
+        match record.properties {
+            PackedProperties::InOrder(saved) => self.restore_properties(key, &mut object, saved),
+            PackedProperties::Keyed(saved) => {
+                let usual = self.default_slots(&object);
+                self.keys.restore(&mut object, usual, saved);
+            }
+        }
         *self.world.entry(key).expect("the table has room") = Some(object);
     }
 
-    fn restore_properties(&mut self, key: ObjectKey, object: &mut Object, saved: PackedProperties) {
+    fn restore_properties(&mut self, key: ObjectKey, object: &mut Object, saved: OrderedProperties) {
         let sharing_key = (object.layout, saved.permissions.as_ptr());
         let shared = self.shared.get(&sharing_key).cloned();
         let is_shared = shared.is_some();

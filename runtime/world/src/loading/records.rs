@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use stampede_value::{ObjId, Str, Value};
 
+use crate::loading::keyed::KeyedProperties;
 use crate::state::object::Parents;
 use crate::state::slots::{Permissions, PropertyFlags};
 use crate::state::values::{NOWHERE, Values};
@@ -37,8 +38,19 @@ impl PropertyBuffer {
 }
 
 /// An object's properties, as small as they will be in the world.
+pub enum PackedProperties {
+    InOrder(OrderedProperties),
+    Keyed(KeyedProperties),
+}
+
+impl Default for PackedProperties {
+    fn default() -> Self {
+        Self::InOrder(OrderedProperties::default())
+    }
+}
+
 #[derive(Default)]
-pub struct PackedProperties {
+pub struct OrderedProperties {
     pub(super) permissions: Rc<[Permissions]>,
     pub(super) values: Values,
 }

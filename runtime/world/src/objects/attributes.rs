@@ -25,14 +25,14 @@ impl World {
             } else if !self.players.contains(id) {
                 self.players.push(id);
             }
-            self.changes.players = true;
+            self.changes.record_players();
         }
     }
 
     /// The object's `c` properties keep the owners they have.
     pub fn set_owner(&mut self, key: impl Into<ObjectKey>, owner: ObjId) {
         let key = key.into();
-        let object = self.edit_parts(key, Part::Header as u8);
+        let object = self.edit_parts(key, Part::Header as u8 | Part::Permissions as u8);
         let old_owner = object.owner();
         if owner != old_owner {
             object.owner = Value::Obj(owner);

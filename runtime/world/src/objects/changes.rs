@@ -2,15 +2,15 @@
 
 use stampede_value::Waif;
 
-use crate::state::change_log::{ChangeLog, Changes};
+use crate::state::object::Object;
 use crate::state::world::World;
 
 impl World {
     /// Starts recording changes, from a clean slate.
     pub fn track_changes(&mut self) {
-        self.changes = ChangeLog::enabled();
-        for object in self.objects.iter_mut().chain(&mut self.anonymous).flatten() {
-            object.changed = 0;
+        self.changes.enable();
+        for object in self.objects.iter().chain(&self.anonymous).flatten() {
+            object.changed.set(0);
         }
     }
 
@@ -18,15 +18,12 @@ impl World {
     pub fn waifs_kept_for_saving(&self) -> Vec<Waif> {
         self.changes.waifs_held_only_here()
     }
+}
 
-    /// Everything that changed since the last call.
-    pub fn take_changes(&mut self) -> Changes {
-        let mut changes = self.changes.take();
-        for (key, parts) in &mut changes.objects {
-            if let Some(Some(object)) = self.entry(*key) {
-                *parts = std::mem::take(&mut object.changed);
-            }
-        }
-        changes
+impl Object {
+    /// The [`Part`](crate::Part)s that changed since the last call. Only between tasks: machine code that has
+    /// seen the mark takes it to stay.
+    pub fn take_changed_parts(&self) -> u8 {
+        self.changed.take()
     }
 }

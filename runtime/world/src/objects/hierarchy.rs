@@ -164,7 +164,7 @@ impl World {
     }
 
     /// Every descendant, anonymous ones too, each after those of its parents that are among them.
-    pub(crate) fn heirs_in_order(&self, root: ObjectKey) -> Vec<ObjectKey> {
+    pub fn heirs_in_order(&self, root: ObjectKey) -> Vec<ObjectKey> {
         let root = &self[root];
         if heirs(root).next().is_none() {
             return Vec::new();

@@ -189,7 +189,7 @@ impl World {
             return None;
         }
         let object = self.objects[id as usize].as_deref_mut()?;
-        self.changes.record(ObjectKey::Numbered(id), object, Part::Properties as u8);
+        self.changes.record(ObjectKey::Numbered(id), object, Part::Values as u8);
         object.values.get_mut(index)
     }
 
@@ -218,7 +218,7 @@ impl World {
     ) -> Option<&mut Value> {
         let key = ObjectKey::Anonymous(target.as_anon()?.slot.get());
         let index = self.checked_slot(self.get(key)?, site, programmer, PropertyFlags::WRITE).ok()?;
-        self.edit(key, Part::Properties).values.get_mut(index)
+        self.edit(key, Part::Values).values.get_mut(index)
     }
 
     /// MOO's `target.name`.
@@ -256,7 +256,7 @@ impl World {
         if key == ObjectKey::Numbered(SYSTEM) && self.notices.watches_system_slot(index) {
             self.notices.post_watched();
         }
-        self.recorded(key, Part::Properties as u8).values.set(index, value);
+        self.recorded(key, Part::Values as u8).values.set(index, value);
         Ok(())
     }
 

@@ -4,10 +4,11 @@ use foldhash::HashSet;
 use stampede_value::{Error, ObjId, Str, Value};
 
 use crate::objects::effort::Effort;
-use crate::state::change_log::Part;
+use crate::objects::hierarchy::heirs;
+use crate::state::change_log::{LARGE_VALUE, Part};
 use crate::state::names::Folded;
 use crate::state::object::{Object, ObjectKey};
-use crate::state::slots::{Permissions, PropertyFlags, Slot, unique_number};
+use crate::state::slots::{Permissions, PropertyFlags, Slot, SlotId, unique_number};
 use crate::state::world::World;
 
 /// An ordinary property as one object has it. It is good until the world next changes.
@@ -104,8 +105,9 @@ impl World {
         }
         self.owners.insert(owner);
         let is_in_place = !heirs.is_empty() && self.heirs_have_same_slots(key, &heirs);
-        let object = self.edit(key, Part::Properties);
-        let id = object.definitions.get_or_insert_default().push(name);
+        let object = self.edit_parts(key, Part::PROPERTIES);
+        let id = SlotId::new();
+        object.definitions.get_or_insert_default().push(name, id);
         let index = object.slots.len();
         object.values.set(index, value);
         let slot = Slot { id, permissions: Permissions::fixed(owner, flags).inherited() };
@@ -132,14 +134,16 @@ impl World {
         let is_in_place = self.heirs_have_same_slots(key, &heirs);
         let mut keys = heirs;
         keys.insert(0, key);
-        let object = self.unrecorded(key);
+        let object = self.edit_parts(key, Part::PROPERTIES);
         let last = object.slots.len() - 1;
         let index = last + 1 - object.definitions().len() + position;
         object.definitions.get_or_insert_default().swap_remove(position);
         if is_in_place {
             self.change_slots(&keys, |slots| slots.swap_remove(index, last));
             for key in keys {
-                let object = self.unrecorded(key);
+                // The store ignores a value whose definition is gone, but would go on holding a large one.
+                let is_large = self[key].values.get(index).is_some_and(|value| value.bytes() >= LARGE_VALUE);
+                let object = self.recorded(key, if is_large { Part::Values as u8 } else { 0 });
                 object.values.swap_remove(index, last, object.slots.len() + 1);
             }
         } else {
@@ -160,7 +164,7 @@ impl World {
         if !name.eq_ignore_case(&new_name) && self.name_is_taken(key, &heirs, &new_name) {
             return Err(Error::InvArg);
         }
-        let definitions = self.unrecorded(key).definitions.as_mut().ok_or(Error::InvArg)?;
+        let definitions = self.edit(key, Part::Definitions).definitions.as_mut().ok_or(Error::InvArg)?;
         definitions.rename(definitions.position(name).ok_or(Error::InvArg)?, new_name);
         self.lay_out(std::iter::once(key).chain(heirs));
         Ok(())
@@ -170,7 +174,11 @@ impl World {
     pub fn set_property_permissions(&mut self, property: Property, owner: ObjId, flags: PropertyFlags) {
         if (owner, flags) != (property.owner, property.flags) {
             self.owners.insert(owner);
-            let object = self.edit(property.key, Part::Properties);
+            // Its children's permissions are saved as far as they differ from these.
+            for heir in heirs(&self[property.key]) {
+                self.changes.record(heir, &self[heir], Part::Permissions as u8);
+            }
+            let object = self.edit(property.key, Part::Permissions);
             let permissions = Permissions::new(owner, flags, object.owner());
             object.slots_mut().make_mut()[property.index].permissions = permissions;
         }
@@ -178,7 +186,7 @@ impl World {
 
     /// Sets the value with no check of permissions.
     pub fn set_property_value(&mut self, property: Property, value: Value) {
-        self.edit(property.key, Part::Properties).values.set(property.index, value);
+        self.edit(property.key, Part::Values).values.set(property.index, value);
     }
 
     /// E_INVARG where the property is defined, since there is nothing to inherit.
@@ -186,7 +194,7 @@ impl World {
         if property.is_defined_here {
             return Err(Error::InvArg);
         }
-        self.edit(property.key, Part::Properties).values.clear(property.index);
+        self.edit(property.key, Part::Values).values.clear(property.index);
         Ok(())
     }
 }

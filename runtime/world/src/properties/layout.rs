@@ -183,7 +183,7 @@ impl World {
     /// Makes one change to the slots of all these objects, parents first, in place, and gives them new layouts.
     pub(crate) fn change_slots(&mut self, keys: &[ObjectKey], change: impl Fn(&mut Slots)) {
         if let [key] = *keys {
-            let object = self.edit(key, Part::Properties);
+            let object = self.rearranged(key);
             change(object.slots_mut());
             object.layout = unique_number();
             return;
@@ -200,7 +200,7 @@ impl World {
         let taken: Vec<(usize, Option<usize>)> = keys
             .iter()
             .map(|&key| {
-                let object = self.edit(key, Part::Properties);
+                let object = self.rearranged(key);
                 (
                     take(std::mem::replace(&mut object.slots, nothing.clone())),
                     object.heir_slots.take().map(&mut take),
@@ -234,9 +234,13 @@ impl World {
                 own_move = Move::new(&object.slots, inherited.iter().copied().chain(own).collect());
                 &own_move
             };
-            let object = self.edit(key, Part::Properties);
+            let object = self.rearranged(key);
+            let value_count = object.own_values().len();
             change.apply(object);
             (object.layout, object.next_definer) = layout;
+            if object.own_values().len() < value_count {
+                self.recorded(key, Part::Values as u8);
+            }
         }
     }
 }

@@ -4,5 +4,6 @@ pub(crate) mod access;
 pub(crate) mod builtin;
 pub(crate) mod defining;
 mod layout;
+pub(crate) mod saving;
 mod server_options;
 mod waif_access;

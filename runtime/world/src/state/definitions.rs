@@ -58,15 +58,14 @@ impl Definitions {
         self.positions.len() < self.list.len()
     }
 
-    pub fn push(&mut self, name: Str) -> SlotId {
+    /// `id` must be newer than those of the others.
+    pub fn push(&mut self, name: Str, id: SlotId) {
         self.names.take();
-        let id = SlotId::new();
         self.positions.entry(Folded(name.clone())).or_insert(self.list.len() as u32);
         self.list.push(Definition { name, id });
         if let Some(by_age) = &mut self.by_age {
             by_age.take();
         }
-        id
     }
 
     pub fn swap_remove(&mut self, removed: usize) {

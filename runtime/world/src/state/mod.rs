@@ -5,6 +5,7 @@
 pub(crate) mod change_log;
 pub(crate) mod collector;
 pub(crate) mod definitions;
+pub(crate) mod events;
 pub(crate) mod free_numbers;
 pub(crate) mod kin_cache;
 pub(crate) mod layout_caches;

@@ -1,6 +1,6 @@
 //! One object, numbered or anonymous.
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::collections::{BTreeSet, VecDeque};
 
 use stampede_value::{List, Map, NOTHING, ObjId, Str, Value};
@@ -139,7 +139,7 @@ pub struct Object {
     pub(crate) first_parent: ObjId,
     pub(crate) flags: u32,
     /// The `Part`s that changed since the store last asked.
-    pub(crate) changed: u8,
+    pub(crate) changed: Cell<u8>,
     /// Whether a change to its number, its verb class or its wizard flag is posted as a notice.
     pub(crate) is_watched: bool,
     /// Equal for objects whose calls all resolve alike.
@@ -170,7 +170,7 @@ impl Object {
             values: Values::default(),
             first_parent: parents.first(),
             flags: 0,
-            changed: 0,
+            changed: Cell::new(0),
             is_watched: false,
             verb_class: 0,
             layout: 0,

@@ -20,6 +20,8 @@ pub struct VerbProgram {
     pub executable: OnceCell<Rc<dyn Attachment>>,
     /// What it adds to `object_bytes()`.
     pub bytes: OnceCell<usize>,
+    /// The text that a store wrote for a program that has none, kept for when a neighbouring verb changes.
+    pub saved_text: OnceCell<Box<[u8]>>,
 }
 
 enum Body {
@@ -35,7 +37,7 @@ enum Body {
 
 impl VerbProgram {
     fn new(body: Body) -> Self {
-        Self { body, executable: OnceCell::new(), bytes: OnceCell::new() }
+        Self { body, executable: OnceCell::new(), bytes: OnceCell::new(), saved_text: OnceCell::new() }
     }
 
     /// Text from a dump of this format, for a world of this dialect.

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use stampede_value::ObjId;
 
 /// The `r`, `w` and `c` bits, as dumps number them.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct PropertyFlags(pub u8);
 
 impl PropertyFlags {
@@ -24,10 +24,22 @@ impl PropertyFlags {
     }
 }
 
-/// A number that no other layout, verb class or definition has.
+/// A number that no other layout or verb class has.
 pub(crate) fn unique_number() -> u64 {
     static NEXT: AtomicU64 = AtomicU64::new(1);
     NEXT.fetch_add(1, Ordering::Relaxed)
+}
+
+static LAST_IDENTITY: AtomicU64 = AtomicU64::new(0);
+
+/// No definition has a higher identity. A store keeps identities, and so never uses one twice.
+pub fn last_identity() -> u64 {
+    LAST_IDENTITY.load(Ordering::Relaxed)
+}
+
+/// Makes the identities of new definitions higher than `last`.
+pub fn reserve_identities(last: u64) {
+    LAST_IDENTITY.fetch_max(last, Ordering::Relaxed);
 }
 
 /// Names a property definition. Inline caches compare all of it; its [`identity`](Self::identity)
@@ -43,7 +55,11 @@ impl SlotId {
     pub const UNKNOWN: Self = Self(Self::SHADOWED);
 
     pub fn new() -> Self {
-        Self(unique_number() & Self::IDENTITY)
+        Self::of(LAST_IDENTITY.fetch_add(1, Ordering::Relaxed) + 1)
+    }
+
+    pub fn of(identity: u64) -> Self {
+        Self(identity & Self::IDENTITY)
     }
 
     #[inline]
@@ -81,6 +97,11 @@ impl Permissions {
     pub fn fixed(owner: ObjId, flags: PropertyFlags) -> Self {
         let owner = owner.clamp(i64::MIN >> Self::OWNER_SHIFT, i64::MAX >> Self::OWNER_SHIFT);
         Self(owner << Self::OWNER_SHIFT | i64::from(flags.0))
+    }
+
+    /// With no owner, it belongs to the object's.
+    pub fn with_owner(owner: Option<ObjId>, flags: PropertyFlags) -> Self {
+        owner.map_or(Self(Self::FOLLOWS_OBJECT | i64::from(flags.0)), |owner| Self::fixed(owner, flags))
     }
 
     #[inline]

@@ -7,6 +7,7 @@ use stampede_value::{Dialect, List, ObjId, SYSTEM, Value};
 
 use crate::state::change_log::{ChangeLog, Part};
 use crate::state::collector::Collector;
+use crate::state::events::EventLog;
 use crate::state::free_numbers::FreeNumbers;
 use crate::state::kin_cache::KinCache;
 use crate::state::layout_caches::LayoutCaches;
@@ -37,7 +38,8 @@ pub struct World {
     pub(crate) waifs: WaifCensus,
     pub(crate) waif_places: PlacesCache,
     pub(crate) collector: Collector,
-    pub(crate) changes: ChangeLog,
+    pub changes: ChangeLog,
+    pub events: EventLog,
     pub(crate) notices: NoticeBoard,
 }
 
@@ -63,6 +65,7 @@ impl World {
             waif_places: PlacesCache::default(),
             collector: Collector::new(),
             changes: ChangeLog::default(),
+            events: EventLog::default(),
             notices: NoticeBoard::default(),
         }
     }
@@ -100,10 +103,19 @@ impl World {
 
     #[inline]
     pub(crate) fn edit_parts(&mut self, key: ObjectKey, parts: u8) -> &mut Object {
-        if key == ObjectKey::Numbered(SYSTEM) && Part::Properties.is_in(parts) {
+        if key == ObjectKey::Numbered(SYSTEM) && parts & Part::PROPERTIES != 0 {
             self.notices.post_system_change();
         }
         self.recorded(key, parts)
+    }
+
+    /// For moving an object's slots. The store keys values by their definitions, so that is no change to it.
+    #[inline]
+    pub(crate) fn rearranged(&mut self, key: ObjectKey) -> &mut Object {
+        if key == ObjectKey::Numbered(SYSTEM) {
+            self.notices.post_system_change();
+        }
+        self.unrecorded(key)
     }
 
     /// Like [`edit`](Self::edit), for a caller that posts its own notices.

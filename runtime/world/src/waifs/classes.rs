@@ -29,19 +29,13 @@ pub(crate) fn blank(class: ObjId, owner: ObjId) -> Waif {
         owner: Cell::new(owner),
         layout: Cell::new(0),
         is_nested: Cell::new(false),
+        stored: Default::default(),
         properties: RefCell::default(),
     })
 }
 
-impl Object {
-    /// For each property defined here, the key of waifs' values for it, if it is a waif property.
-    pub fn waif_property_identities(&self) -> impl Iterator<Item = Option<u64>> {
-        self.definitions_by_age().map(|(_, own)| own.name.starts_with(PREFIX).then(|| own.id.identity()))
-    }
-}
-
 impl World {
-    /// Gives a loaded waif its values, under keys from [`Object::waif_property_identities`].
+    /// Gives a loaded waif its values, under keys from [`Object::keyed_definitions`].
     pub fn fill_waif(&self, waif: &Waif, values: Vec<(u64, Value)>) {
         waif.properties.replace(values);
         // Its class may have lost some of them, and any other waif may hold this one.
@@ -77,8 +71,12 @@ impl World {
         waif.layout.set(class.layout);
         if !waif.properties.borrow().is_empty() {
             let defined = self.waif_places(class);
-            waif.properties.borrow_mut().retain(|(key, _)| defined.contains_key(key));
-            self.changes.record_waif(waif);
+            let mut properties = waif.properties.borrow_mut();
+            let count = properties.len();
+            properties.retain(|(key, _)| defined.contains_key(key));
+            if properties.len() < count {
+                self.changes.record_waif(waif);
+            }
         }
     }
 

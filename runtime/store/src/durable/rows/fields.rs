@@ -1,19 +1,22 @@
 //! The stored form of each plain type. A record is its fields in the order given here, so changing
 //! that order or adding to it needs a new version of the store.
 
+use std::rc::Rc;
 use std::time::{Duration, SystemTime};
 
 use stampede_value::{Dialect, Str, Value};
-use stampede_world::Parents;
+use stampede_world::{OwnPermissions, Parents, PropertyFlags, Verb, VerbProgram};
 
 use super::decoder::Decoder;
 use super::encoder::Encoder;
+use super::scopes;
+use crate::spelling;
 use stampede_tasks::records::{
     ActivationRecord, BuiltinRecord, ForkRecord, FrameRecord, Holder, Progress, StackEntry, StackRecord,
     TaskBody, TaskRecord,
 };
 
-pub(super) trait Field: Sized {
+pub trait Field: Sized {
     fn put(&self, encoder: &mut Encoder);
     fn get(decoder: &mut Decoder) -> Option<Self>;
 }
@@ -51,6 +54,8 @@ macro_rules! structs {
     };
 }
 
+pub(in crate::durable) use structs;
+
 /// Each variant has a byte of its own, and then its fields.
 macro_rules! enums {
     ($($type:ident { $($tag:literal $variant:ident { $($field:tt: $name:ident),* })* })*) => {
@@ -80,6 +85,8 @@ macro_rules! enums {
 converted! {
     u32: i64, |number| i64::from(*number), |number| number.try_into().ok();
     usize: i64, |count| *count as i64, |number| number.try_into().ok();
+    u64: i64, |number| *number as i64, |number| Some(number as u64);
+    PropertyFlags: u32, |flags| flags.0.into(), |bits| bits.try_into().ok().map(PropertyFlags);
     bool: i64, |truth| i64::from(*truth), |number| Some(number != 0);
     Str: Value, |text| text.clone().into(), |value| value.as_str().cloned();
     Parents: Value, |parents| parents.to_value(), |value| Parents::from_value(&value);
@@ -93,9 +100,8 @@ converted! {
 structs! {
     TaskRecord { id, due, body, extras }
     ActivationRecord { this, receiver, definer, player, programmer, debug, threaded, verb, verb_names }
-    ForkRecord { activation, variables, source, language_version, first_line }
     StackRecord { encoding, is_portable, local, root_fork, function_id, max_depth, frames }
-    FrameRecord { activation, language_version, source, variables, progress, builtin }
+    OwnPermissions { owner, flags }
     Progress { operands, temp, pc, error_pc }
     BuiltinRecord { step, indirections, name, state }
 }
@@ -108,6 +114,80 @@ enums! {
     }
     StackEntry { 0 Value { 0: value } 1 Catch { 0: handlers } 2 Finally { 0: offset } 3 Clear {} }
     Holder { 0 Object { 0: id } 1 Task { 0: id } }
+}
+
+impl Field for ForkRecord {
+    fn put(&self, encoder: &mut Encoder) {
+        encoder.put(&self.activation);
+        scopes::put(encoder, &self.source, &self.variables);
+        encoder.put(&(self.language_version, self.first_line));
+    }
+
+    fn get(decoder: &mut Decoder) -> Option<Self> {
+        let activation = decoder.get()?;
+        let (source, variables) = match decoder.referents.version {
+            1 => decoder.get().map(|(variables, source)| (source, variables))?,
+            _ => scopes::get(decoder)?,
+        };
+        Some(Self {
+            activation,
+            variables,
+            source,
+            language_version: decoder.get()?,
+            first_line: decoder.get()?,
+        })
+    }
+}
+
+impl Field for FrameRecord {
+    fn put(&self, encoder: &mut Encoder) {
+        encoder.put(&self.activation);
+        encoder.put(&self.language_version);
+        scopes::put(encoder, &self.source, &self.variables);
+        encoder.put(&self.progress);
+        encoder.put(&self.builtin);
+    }
+
+    fn get(decoder: &mut Decoder) -> Option<Self> {
+        let (activation, language_version) = decoder.get()?;
+        let (source, variables) =
+            if decoder.referents.version == 1 { decoder.get()? } else { scopes::get(decoder)? };
+        Some(Self {
+            activation,
+            language_version,
+            source,
+            variables,
+            progress: decoder.get()?,
+            builtin: decoder.get()?,
+        })
+    }
+}
+
+/// It refers to no other row, so it can be read alone.
+impl Field for Verb {
+    fn put(&self, encoder: &mut Encoder) {
+        encoder.bytes(&self.names);
+        encoder.number(self.owner);
+        encoder.number(self.saved_permissions());
+        encoder.number(self.args.preposition.0.into());
+        let own_format = encoder.world.dialect().format();
+        encoder.put(
+            &self.program.as_ref().map(|program| program.source().map_or(own_format, |(_, format)| format)),
+        );
+        if let Some(program) = &self.program {
+            encoder.bytes(spelling::remembered(program));
+        }
+    }
+
+    fn get(decoder: &mut Decoder) -> Option<Self> {
+        let names = if decoder.referents.version == 1 { decoder.get()? } else { decoder.text()? };
+        let mut verb = Verb::from_saved(names, decoder.get()?, decoder.get()?, decoder.get()?);
+        if let Some(format) = decoder.get()? {
+            verb.program =
+                Some(Rc::new(VerbProgram::from_source(decoder.bytes()?, decoder.referents.dialect, format)));
+        }
+        Some(verb)
+    }
 }
 
 impl Field for i64 {
@@ -130,7 +210,7 @@ impl Field for Value {
 
     #[inline]
     fn get(decoder: &mut Decoder) -> Option<Self> {
-        decoder.value()
+        decoder.placed_value()
     }
 }
 

@@ -1,0 +1,281 @@
+//! Makes a live object, or one of its members, as an image has it. Everything is checked before anything changes.
+
+use foldhash::{HashMap, HashSet};
+use stampede_value::{Error, NOTHING, ObjId, Str, Value};
+use stampede_world::{Flag, Object, ObjectKey, Verb, World};
+
+use super::changes::FLAGS;
+use super::copies::are_alike;
+use super::image::{ObjectImage, PropertyImage, is_same_verb, properties_of};
+
+pub(super) struct Editor<'a> {
+    pub world: &'a mut World,
+    pub key: ObjectKey,
+    /// A few words on each thing that was changed.
+    pub done: Vec<String>,
+    /// What could not be made as it was.
+    pub notes: Vec<String>,
+    /// The values that were put into the world.
+    pub used: Vec<Value>,
+}
+
+fn folded(name: &Str) -> Vec<u8> {
+    name.to_ascii_lowercase()
+}
+
+/// The checks leave only E_QUOTA, for a change to a vast family.
+fn failed(error: Error) -> String {
+    format!("the world refused a change with {}", Value::Err(error).to_literal().to_text())
+}
+
+/// Why an object with these definitions could not have the image's parents, above these heirs.
+pub(super) fn check_parents(
+    world: &World,
+    image: &ObjectImage,
+    own: &[&Str],
+    heirs: &[ObjectKey],
+) -> Result<(), String> {
+    let mut above = Vec::new();
+    for &id in image.parents.as_slice() {
+        let parent =
+            world.object(id).ok_or_else(|| format!("its parent, #{id}, is gone; restore that first"))?;
+        if heirs.contains(&id.into()) {
+            return Err(format!("its parent, #{id}, is now one of its descendants"));
+        }
+        above.extend(properties_of(world, parent));
+    }
+    let mut names = HashMap::default();
+    let clash = |name: &Str, place| Err(format!("the property {} is now defined {place}", name.to_text()));
+    for (identity, name) in above {
+        if *names.entry(folded(name)).or_insert(identity) != identity {
+            return clash(name, "above two of its parents");
+        }
+    }
+    for name in own {
+        if names.insert(folded(name), 0).is_some() {
+            return clash(name, "on an ancestor");
+        }
+    }
+    let mut below = heirs.iter().flat_map(|&heir| world[heir].property_names());
+    below.find(|name| names.contains_key(&folded(name))).map_or(Ok(()), |name| clash(name, "on a descendant"))
+}
+
+impl<'a> Editor<'a> {
+    pub fn new(world: &'a mut World, key: ObjectKey) -> Self {
+        Self { world, key, done: Vec::new(), notes: Vec::new(), used: Vec::new() }
+    }
+
+    fn object(&self) -> &Object {
+        &self.world[self.key]
+    }
+
+    pub fn whole(&mut self, image: &ObjectImage) -> Result<(), String> {
+        self.ancestry_and_definitions(image)?;
+        for name in ["name", "owner"].into_iter().chain(FLAGS.map(|(name, _)| name)) {
+            self.builtin(name, image)?;
+        }
+        if let Err(reason) = self.builtin("location", image) {
+            self.notes.push(format!("It is in #{}, because {reason}.", self.object().location()));
+        }
+        let names: HashMap<u64, Str> = properties_of(self.world, self.object())
+            .map(|(identity, name)| (identity, name.clone()))
+            .collect();
+        for property in &image.properties {
+            let name = names.get(&property.identity).unwrap_or(&property.name);
+            if self.contents_of_property(name, property).is_err() && property.value.is_some() {
+                self.notes
+                    .push(format!("It lacks .{}, which its ancestors no longer define.", name.to_text()));
+            }
+        }
+        self.verbs(&image.verbs);
+        if image.owner != NOTHING && !self.world.valid(image.owner) {
+            self.notes.push(format!("Its owner, #{}, no longer exists.", image.owner));
+        }
+        Ok(())
+    }
+
+    fn ancestry_and_definitions(&mut self, image: &ObjectImage) -> Result<(), String> {
+        let key = self.key;
+        let wanted: Vec<&PropertyImage> =
+            image.properties.iter().filter(|property| property.is_defined_here).collect();
+        let by_identity: HashMap<u64, &Str> =
+            wanted.iter().map(|property| (property.identity, &property.name)).collect();
+        let present: Vec<(u64, Str)> =
+            self.object().keyed_definitions().map(|(identity, name)| (identity, name.clone())).collect();
+        let mut missing: HashSet<Vec<u8>> = wanted.iter().map(|property| folded(&property.name)).collect();
+        let (known, others): (Vec<_>, Vec<_>) =
+            present.into_iter().partition(|(identity, _)| by_identity.contains_key(identity));
+        for (identity, _) in &known {
+            missing.remove(&folded(by_identity[identity]));
+        }
+        let heirs = self.world.heirs_in_order(key);
+        let is_in_use = |name: &Str| {
+            heirs
+                .iter()
+                .any(|&heir| self.world.find_property(heir, name).is_some_and(|found| !found.is_clear))
+        };
+        let newer = others.into_iter().map(|(_, name)| name).filter(|name| !missing.remove(&folded(name)));
+        let (kept, deleted): (Vec<Str>, Vec<Str>) = newer.partition(is_in_use);
+        let own: Vec<&Str> = wanted.iter().map(|property| &property.name).chain(&kept).collect();
+        check_parents(self.world, image, &own, &heirs)?;
+
+        for name in &deleted {
+            self.world.delete_property(key, name).map_err(failed)?;
+            self.done.push(format!("deleted .{}", name.to_text()));
+        }
+        for name in &kept {
+            self.notes
+                .push(format!("It keeps the newer .{}, in which descendants have values.", name.to_text()));
+        }
+        // Names may have been swapped, or be in the old parents' way, so they go by way of one that is free.
+        let renamed: Vec<_> = known.iter().filter(|(identity, name)| name != by_identity[identity]).collect();
+        let interim = |identity: u64| Str::new(format!("\0{identity}"));
+        for (identity, name) in &renamed {
+            self.world.rename_property(key, name, interim(*identity)).map_err(failed)?;
+        }
+        let mut outcome = Ok(());
+        if *self.object().parents() != image.parents {
+            outcome = self.world.set_parents(key, image.parents.clone());
+            self.done.push("set its parents".into());
+        }
+        for (identity, name) in renamed {
+            let wanted = if outcome.is_ok() { by_identity[identity] } else { name };
+            self.world.rename_property(key, &interim(*identity), wanted.clone()).map_err(failed)?;
+            self.done.push(format!("renamed .{} to .{}", name.to_text(), wanted.to_text()));
+        }
+        outcome.map_err(failed)?;
+        wanted
+            .into_iter()
+            .filter(|property| missing.contains(&folded(&property.name)))
+            .try_for_each(|property| self.define(property))
+    }
+
+    fn define(&mut self, property: &PropertyImage) -> Result<(), String> {
+        let PropertyImage { name, owner, flags, .. } = property;
+        let value = property.value.clone().unwrap_or_default();
+        self.world.add_property(self.key, name.clone(), value.clone(), *owner, *flags).map_err(|error| {
+            match error {
+                Error::InvArg => format!("the property {} is now defined on a descendant", name.to_text()),
+                _ => failed(error),
+            }
+        })?;
+        self.used.push(value);
+        self.done.push(format!("added .{}", name.to_text()));
+        Ok(())
+    }
+
+    /// It follows a property that has been renamed, and leaves its name.
+    pub fn property(&mut self, property: &PropertyImage) -> Result<(), String> {
+        let same =
+            properties_of(self.world, self.object()).find(|(identity, _)| *identity == property.identity);
+        let name = same
+            .map(|(_, name)| name.clone())
+            .filter(|_| self.world.find_property(self.key, &property.name).is_none());
+        if let Some(name) = &name {
+            self.notes.push(format!("The property is now called {}.", name.to_text()));
+        }
+        let name = name.as_ref().unwrap_or(&property.name);
+        if property.is_defined_here && self.world.find_property(self.key, name).is_none() {
+            self.define(property)?;
+            if !self.world.heirs_in_order(self.key).is_empty() {
+                self.notes.push("Its descendants inherit this value. Restore any that had its own.".into());
+            }
+        }
+        self.contents_of_property(name, property)
+    }
+
+    fn contents_of_property(&mut self, name: &Str, image: &PropertyImage) -> Result<(), String> {
+        let text = name.to_text();
+        let found = self.world.find_property(self.key, name);
+        let found = found
+            .ok_or_else(|| format!("no ancestor defines {text} any more; restore it on the one that did"))?;
+        let now = self.world.property(self.key, name).filter(|_| !found.is_clear);
+        match (&image.value, now) {
+            (None, None) => {}
+            (None, Some(_)) => {
+                self.world
+                    .clear_property(found)
+                    .map_err(|_| format!("{text} was clear, and is now defined here"))?;
+                self.done.push(format!("cleared .{text}"));
+            }
+            (Some(then), Some(now)) if are_alike(self.world, then, &now) => {}
+            (Some(then), _) => {
+                self.world.set_property_value(found, then.clone());
+                self.used.push(then.clone());
+                self.done.push(format!("set .{text}"));
+            }
+        }
+        if (found.owner, found.flags) != (image.owner, image.flags) {
+            self.world.set_property_permissions(found, image.owner, image.flags);
+            self.done.push(format!("set the owner and flags of .{text}"));
+        }
+        Ok(())
+    }
+
+    /// `name` is in lower case.
+    pub fn builtin(&mut self, name: &str, image: &ObjectImage) -> Result<(), String> {
+        let key = self.key;
+        let object = &self.world[key];
+        let has = |flag: Flag| image.flags & flag as u32 != 0;
+        match (name, key, FLAGS.iter().find(|(known, _)| *known == name)) {
+            ("name", ..) if *object.name() != image.name => self.world.set_name(key, image.name.clone()),
+            ("owner", ..) if object.owner() != image.owner => self.world.set_owner(key, image.owner),
+            ("location", ObjectKey::Numbered(id), _) if object.location() != image.location => {
+                self.put_back(id, image)?
+            }
+            (.., Some(&(_, flag))) if object.has(flag) != has(flag) => {
+                self.world.set_flag(key, flag, has(flag))
+            }
+            ("name" | "owner" | "location", ..) | (.., Some(_)) => return Ok(()),
+            _ => {
+                return Err(format!("{name} follows from where objects are; restore their locations instead"));
+            }
+        }
+        self.done.push(if name == "player" { "set its player flag".into() } else { format!("set .{name}") });
+        Ok(())
+    }
+
+    fn put_back(&mut self, id: ObjId, image: &ObjectImage) -> Result<(), String> {
+        let location = image.location;
+        if location != NOTHING && (image.is_location_gone || !self.world.valid(location)) {
+            return Err(format!("its old location, #{location}, is gone"));
+        }
+        if self.world.is_within(location, id) {
+            return Err(format!("its old location, #{location}, is now inside it"));
+        }
+        self.world.set_location(id, location, Some(image.position));
+        Ok(())
+    }
+
+    fn verbs(&mut self, wanted: &[Verb]) {
+        let names: HashSet<&[u8]> = wanted.iter().map(|verb| verb.names.as_bytes()).collect();
+        for index in (0..self.object().verbs().len()).rev() {
+            if !names.contains(self.object().verbs()[index].names.as_bytes()) {
+                self.delete_verb(index);
+            }
+        }
+        for (index, verb) in wanted.iter().enumerate() {
+            let is_in_place =
+                self.object().verbs().get(index).is_some_and(|present| present.names == verb.names);
+            self.verb(verb, index, is_in_place);
+        }
+        (wanted.len()..self.object().verbs().len()).rev().for_each(|index| self.delete_verb(index));
+    }
+
+    fn delete_verb(&mut self, index: usize) {
+        self.done.push(format!("deleted :{}", self.object().verbs()[index].names.to_text()));
+        self.world.delete_verb(self.key, index);
+    }
+
+    /// Replaces the verb at `index`, or adds one there.
+    pub fn verb(&mut self, verb: &Verb, index: usize, is_present: bool) {
+        let names = verb.names.to_text();
+        if !is_present {
+            self.world.insert_verb(self.key, index.min(self.object().verbs().len()), verb.clone());
+            self.done.push(format!("added :{names}"));
+        } else if !is_same_verb(&self.object().verbs()[index], verb) {
+            self.world.replace_verb(self.key, index, verb.clone());
+            self.done.push(format!("set :{names}"));
+        }
+    }
+}

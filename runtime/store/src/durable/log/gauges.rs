@@ -1,0 +1,20 @@
+//! Figures about saving, for any thread to read.
+
+use std::sync::atomic::AtomicU64;
+
+/// Times are in microseconds since 1970, and spans in microseconds.
+#[derive(Default)]
+pub struct Gauges {
+    /// When the state that is on disk was taken.
+    pub last_save_time: AtomicU64,
+    /// When the oldest change that is not on disk was noticed, or 0.
+    pub unsaved_since: AtomicU64,
+    pub saves: AtomicU64,
+    /// Compressed, and with what compaction writes. SQLite writes each twice.
+    pub bytes_written: AtomicU64,
+    pub world_bytes: AtomicU64,
+    pub history_bytes: AtomicU64,
+    pub history_start: AtomicU64,
+    /// How long tasks have been held back for saving to catch up.
+    pub time_throttled: AtomicU64,
+}
