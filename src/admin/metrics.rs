@@ -97,7 +97,7 @@ fn add_saving(page: &mut Page, gauges: &Gauges) {
         (
             "store_written_bytes_total",
             "Bytes written to the store by saves and compaction.",
-            count(&gauges.bytes_written),
+            count(&gauges.bytes_saved) + count(&gauges.bytes_compacted),
         ),
         ("store_world_bytes", "The store's size without its history.", count(&gauges.world_bytes)),
         ("history_bytes", "The history's size.", count(&gauges.history_bytes)),

@@ -26,7 +26,7 @@ fn dump_here(database: &Path, scratch: &Scratch) {
     let saved = stampede::on_vm_thread(|| {
         let mut engine = engine::boot_file(database, &EngineOptions::default(), Box::new(Detached))?;
         stampede_store::save(&engine, replacement("ours.db")?)?;
-        Directory::lock(&scratch.path("world"))?.create(&mut engine)?;
+        Directory::lock(&scratch.path("world"))?.create(&mut engine, Default::default())?;
         Ok(())
     });
     let exported = stampede::on_vm_thread(|| {

@@ -32,6 +32,10 @@ from.purse.balance = from.purse.balance - amount;
 coin = create($coin);
 move(coin, from);
 $transfers = $transfers + 1;
+$log = {@$log[max(1, $ - 2000)..$], $transfers};
+if ($transfers % 10 == 0)
+  $ballast[random(300)] = random_bytes(10000);
+endif
 if (random(2) == 1)
   fork (random(200) > 1 ? 0.01 | 0.3)
     this:land(coin, amount);
@@ -53,4 +57,8 @@ for account in ($accounts)
   total = total + account.purse.balance;
   coins = coins + length(account.contents);
 endfor
-return {total, coins};
+unlogged = $transfers - $log[$];
+for i in [2..length($log)]
+  unlogged = unlogged + abs($log[i] - $log[i - 1] - 1);
+endfor
+return {total, coins, unlogged};

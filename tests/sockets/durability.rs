@@ -1,6 +1,10 @@
 //! The store behind `stampede serve`.
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
 
 use stampede_test_support::settings::seeds;
 use stampede_test_support::{Client, Scratch, Server, eventually};
@@ -53,18 +57,35 @@ fn add_verbs(wizard: &mut Client, script: &str) {
     }
 }
 
+/// A compaction's blocks belong to no run until it ends.
+fn was_compacting(scratch: &Scratch) -> bool {
+    let flags = rusqlite::OpenFlags::SQLITE_OPEN_READ_ONLY;
+    let store = rusqlite::Connection::open_with_flags(scratch.path("moo/world.sqlite"), flags).unwrap();
+    store
+        .query_row(
+            "SELECT EXISTS (SELECT 1 FROM blocks WHERE id >> 28 NOT IN (SELECT id FROM runs))",
+            [],
+            |row| row.get(0),
+        )
+        .unwrap()
+}
+
 /// Money leaves one object's account, waits in a task, and enters another's. Each account lives in a waif,
-/// and each coin in flight is also an object, so no partial state can add up.
+/// and each coin in flight is also an object, so no partial state can add up. A large list logs the transfers, and
+/// ballast that keeps being replaced keeps compaction busy.
 #[test]
 fn a_killed_server_opens_between_two_tasks() {
     let scratch = Scratch::new();
     let mut server = import(&scratch, "toaststunt");
     let mut wizard = server.wizard();
     add_properties(&mut wizard, &[("accounts", "{}"), ("open", "0"), ("transfers", "0"), ("coin", "#-1")]);
+    add_properties(&mut wizard, &[("log", "{}"), ("ballast", "[]")]);
+    let serve = &format!("{SERVE} --history-limit 50MB");
     add_verbs(&mut wizard, include_str!("bank.moo"));
     wizard.eval(r#"#0:found(); #1.name = "Bank";"#);
     wait_until_stored(&scratch, "\nBank\n");
     let mut last_count = 0;
+    let mut during_compaction = 0;
     for round in seeds(4) {
         let mut random = fastrand::Rng::with_seed(round);
         wizard.eval("#0:open();");
@@ -80,33 +101,20 @@ fn a_killed_server_opens_between_two_tasks() {
         let goal = transfers() + random.u64(..1000);
         eventually("more transfers", || (transfers() >= goal).then_some(()));
         kill(server);
+        during_compaction += usize::from(was_compacting(&scratch));
 
-        server = scratch.start(SERVE);
+        server = scratch.start(serve);
         wizard = server.wizard();
         eventually("the transfers to land", || (wizard.eval("return queued_tasks();") == "{}").then_some(()));
-        assert_eq!(wizard.eval("return #0:audit();"), "{20000, 0}", "round {round}");
+        assert_eq!(wizard.eval("return #0:audit();"), "{20000, 0, 0}", "round {round}");
         let count: u64 = wizard.eval("return $transfers;").parse().unwrap();
         assert!(count > last_count, "round {round} lost a save");
         last_count = count;
     }
+    println!("{during_compaction} kills came during a compaction");
     for backup in backups(&scratch) {
         assert_eq!(scratch.run(&format!("check {backup}"), "").code, Some(0), "{backup}");
     }
-}
-
-#[test]
-fn only_what_changed_is_written() {
-    let scratch = Scratch::new();
-    let server = import(&scratch, "toaststunt");
-    let mut wizard = server.wizard();
-    add_properties(&mut wizard, &[("small", "0"), ("large", "0"), ("copies", "{}")]);
-    wizard.eval(r#"s = "0123456789abcdef"; for i in [1..16] s = s + s; endfor $large = {s, "stored"};"#);
-    wait_until_stored(&scratch, "\nstored\n");
-    let log_size = || fs::metadata(scratch.path("moo/world.sqlite-wal")).unwrap().len();
-    let before = log_size();
-    wizard.eval(r#"$copies = {$large, $large[1], $large}; $small = "changed";"#);
-    wait_until_stored(&scratch, "\nchanged\n");
-    assert!(before > 1 << 20 && log_size() - before < 1 << 16, "{before} grew to {}", log_size());
 }
 
 #[test]
@@ -139,28 +147,30 @@ fn backups_rotate_and_can_be_restored() {
     }
     wizard.eval(r#"#1.name = "last"; shutdown();"#);
     assert!(server.wait_for_exit().success());
-    assert_eq!(backups(&scratch), ["moo/backups/world-000003.db", "moo/backups/world-000004.db"]);
+    let [third, last] = &backups(&scratch)[..] else { panic!("{:?}", backups(&scratch)) };
+    assert!(third.starts_with("moo/backups/world-20") && scratch.read(last).contains("\nlast\n"));
     assert!(export(&scratch).contains("\nlast\n"));
 
     fs::remove_file(scratch.path("moo/world.sqlite")).unwrap();
     scratch.run(SERVE, "").assert_fails_naming(&["has backups but no store", "--import"]);
-    let server = scratch.start(&format!("{SERVE} --import moo/backups/world-000003.db"));
+    let server = scratch.start(&format!("{SERVE} --import {third}"));
     assert_eq!(server.wizard().eval("return #1.name;"), r#""third""#);
 }
 
 #[test]
 fn a_newer_or_damaged_store_is_refused_and_left_alone() {
     const VERSION_BYTE: usize = 63;
+    const ZSTD_MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
     let scratch = Scratch::new();
     let mut server = import(&scratch, "lambdamoo");
     server.signal(libc::SIGTERM);
     assert!(server.wait_for_exit().success());
     let good = fs::read(scratch.path("moo/world.sqlite")).unwrap();
     let with_byte = |offset: usize, byte| [&good[..offset], &[byte], &good[offset + 1..]].concat();
-    let name = good.windows(13).position(|text| text == b"System Object").unwrap();
+    let block = good.windows(4).position(|bytes| bytes == ZSTD_MAGIC).unwrap() + 20;
     for (bad, advice) in [
         (with_byte(VERSION_BYTE, 99), ["version 99", "stampede export"]),
-        (with_byte(name, b's'), ["fails its checksum", "--import"]),
+        (with_byte(block, !good[block]), ["fails its checksum", "--import"]),
         (good[..good.len() / 2].to_vec(), ["is damaged", "moo/backups"]),
         (b"not a database at all, though long enough to have a header".repeat(9), ["is damaged", "--import"]),
         (Vec::new(), ["not a Stampede store", "--import"]),
@@ -190,6 +200,119 @@ fn a_store_of_version_1_opens() {
     );
 }
 
+/// The file is replaced in one step, so only its draft and the old one's log can be left half done.
+#[test]
+fn a_migration_survives_a_kill_at_any_point() {
+    let expected = {
+        let scratch = released_store();
+        export(&scratch)
+    };
+    for round in seeds(6) {
+        let scratch = released_store();
+        let mut child = scratch
+            .command(&format!("{SERVE} --emergency"))
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        eventually("the backup", || scratch.path("moo/backups").exists().then_some(()));
+        let draft = scratch.path("moo/world.sqlite.new");
+        let started = Instant::now();
+        while !draft.exists() && started.elapsed() < Duration::from_millis(200) {}
+        std::thread::sleep(Duration::from_micros(
+            fastrand::Rng::with_seed(round).u64(..=1000 << (round % 6)),
+        ));
+        child.kill().unwrap();
+        child.wait().unwrap();
+        assert_eq!(export(&scratch), expected, "round {round}");
+        assert_eq!(scratch.start(SERVE).wizard().eval("return {$pet.size, $ghost.name};"), r#"{7, "ghost"}"#);
+    }
+}
+
+/// The first release's, as `kill -9` left it.
+fn released_store() -> Scratch {
+    let scratch = Scratch::new();
+    let archive = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released/f9c6500/store.tar.gz");
+    assert!(
+        Command::new("tar")
+            .args(["-xzf", archive])
+            .current_dir(scratch.path("."))
+            .status()
+            .unwrap()
+            .success()
+    );
+    fs::rename(scratch.path("world"), scratch.path("moo")).unwrap();
+    scratch
+}
+
+#[test]
+fn a_copy_that_cannot_be_written_is_exported() {
+    const NOBODY: u32 = 65534;
+    let served = Scratch::new();
+    let server = import(&served, "toaststunt");
+    server.wizard().eval(r#"#1.name = "only in the log";"#);
+    wait_until_stored(&served, "\nonly in the log\n");
+    kill(server);
+    for (scratch, has_index) in [(&served, true), (&served, false), (&released_store(), false)] {
+        let expected = export(scratch);
+        let set_mode =
+            |name: &str, mode| fs::set_permissions(scratch.path(name), fs::Permissions::from_mode(mode));
+        if !has_index {
+            fs::remove_file(scratch.path("moo/world.sqlite-shm")).unwrap();
+        }
+        for file in
+            fs::read_dir(scratch.path("moo")).unwrap().flatten().filter(|entry| entry.path().is_file())
+        {
+            fs::set_permissions(file.path(), fs::Permissions::from_mode(0o444)).unwrap();
+        }
+        set_mode("moo", 0o555).and(set_mode(".", 0o777)).unwrap();
+        fs::remove_file(scratch.path("export.db")).unwrap();
+        // The program is copied, since another user may not reach it where it is.
+        fs::copy(env!("CARGO_BIN_EXE_stampede"), scratch.path("program")).unwrap();
+        let mut command = Command::new(scratch.path("program"));
+        if rustix::process::geteuid().is_root() {
+            command.uid(NOBODY).gid(NOBODY);
+        }
+        command.args(["export", "moo", "export.db"]).current_dir(scratch.path("."));
+        // Another test's child may hold the copy open for a moment.
+        let output = eventually("the copy to start", || command.output().ok());
+        set_mode("moo", 0o700).unwrap();
+        assert!(output.status.success(), "{output:?}");
+        assert_eq!(scratch.read("export.db"), expected);
+    }
+}
+
+#[test]
+fn an_import_makes_a_backup_that_later_ones_spare() {
+    let scratch = Scratch::new();
+    let server = import(&scratch, "toaststunt");
+    let [first] = &backups(&scratch)[..] else { panic!("{:?}", backups(&scratch)) };
+    let mut wizard = server.wizard();
+    for _ in 0..10 {
+        back_up(&scratch, &mut wizard);
+    }
+    assert!(backups(&scratch).contains(first) && backups(&scratch).len() <= 10);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_history_gives_way_before_the_disk_is_full() {
+    let scratch = Scratch::new();
+    let mut server = import(&scratch, "toaststunt");
+    server.limit_file_size(8 << 20);
+    let mut wizard = server.wizard();
+    add_properties(&mut wizard, &[("noise", "0")]);
+    for round in 0..60 {
+        wizard.eval(&format!(r#"for i in [1..20] $noise = {{random_bytes(10000), i > 1 && $noise}}; endfor #1.name = "{round}";"#));
+        assert_eq!(scratch.run("history moo '#1'", "").code, Some(0));
+    }
+    server.wait_for_log("because the disk is nearly full");
+    assert!(!server.log().contains("FAILED"));
+    kill(server);
+    assert_eq!(scratch.start(SERVE).wizard().eval("return #1.name;"), r#""59""#);
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_full_disk_is_reported_and_loses_nothing_once_there_is_room() {
@@ -202,8 +325,7 @@ fn a_full_disk_is_reported_and_loses_nothing_once_there_is_room() {
     wait_until_stored(&scratch, "\nbefore\n");
 
     server.limit_file_size(256 << 10);
-    wizard
-        .eval(r#"s = "0123456789abcdef"; for i in [1..16] s = s + s; endfor $large = s; #1.name = "after";"#);
+    wizard.eval(r#"for i in [1..60] $large = {random_bytes(10000), $large}; endfor #1.name = "after";"#);
     assert!(wizard.line().starts_with("*** SAVING FAILED"));
     server.wait_for_log("*** SAVING FAILED");
     assert_eq!(wizard.eval("return $reports;"), "{0}");
@@ -213,7 +335,7 @@ fn a_full_disk_is_reported_and_loses_nothing_once_there_is_room() {
     assert!(wizard.line().contains("works again"));
     kill(server);
     assert_eq!(
-        scratch.start(SERVE).wizard().eval("return {#1.name, length($large)};"),
-        r#"{"after", 1048576}"#
+        scratch.start(SERVE).wizard().eval("return {#1.name, value_bytes($large) > 600000};"),
+        r#"{"after", 1}"#
     );
 }

@@ -9,6 +9,7 @@ mod durability;
 mod files;
 mod fuzz_telnet;
 mod hard_clients;
+mod history;
 mod huge_values;
 mod like_libcurl;
 mod permissions;

@@ -68,7 +68,7 @@ impl Throttle {
         })
     }
 
-    pub(crate) fn charge(&mut self, owner: ObjId, ground: Ground, cost: Micros) {
+    pub fn charge(&mut self, owner: ObjId, ground: Ground, cost: Micros) {
         *self.used.entry((owner, matches!(ground, Ground::Foreground))).or_default() += cost;
     }
 

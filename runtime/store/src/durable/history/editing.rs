@@ -228,7 +228,9 @@ impl<'a> Editor<'a> {
             }
             ("name" | "owner" | "location", ..) | (.., Some(_)) => return Ok(()),
             _ => {
-                return Err(format!("{name} follows from where objects are; restore their locations instead"));
+                return Err(format!(
+                    "{name} follows from where objects are; restore their locations instead"
+                ));
             }
         }
         self.done.push(if name == "player" { "set its player flag".into() } else { format!("set .{name}") });

@@ -10,8 +10,9 @@ pub struct Gauges {
     /// When the oldest change that is not on disk was noticed, or 0.
     pub unsaved_since: AtomicU64,
     pub saves: AtomicU64,
-    /// Compressed, and with what compaction writes. SQLite writes each twice.
-    pub bytes_written: AtomicU64,
+    /// Both are as compressed. SQLite writes each byte twice.
+    pub bytes_saved: AtomicU64,
+    pub bytes_compacted: AtomicU64,
     pub world_bytes: AtomicU64,
     pub history_bytes: AtomicU64,
     pub history_start: AtomicU64,

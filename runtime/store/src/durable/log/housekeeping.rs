@@ -114,7 +114,7 @@ impl Housekeeper {
         self.catalog.current.push(run);
         self.credit = (self.credit() + 1.5 * run.bytes as f64, Instant::now());
         self.gauges.saves.fetch_add(1, Relaxed);
-        self.gauges.bytes_written.fetch_add(run.bytes, Relaxed);
+        self.gauges.bytes_saved.fetch_add(run.bytes, Relaxed);
         self.publish();
         Ok(())
     }
@@ -141,7 +141,7 @@ impl Housekeeper {
 
     fn spend(&mut self, bytes: u64) {
         self.credit = (self.credit() - bytes as f64, Instant::now());
-        self.gauges.bytes_written.fetch_add(bytes, Relaxed);
+        self.gauges.bytes_compacted.fetch_add(bytes, Relaxed);
     }
 
     pub fn step(&mut self) -> Result<Next, Trouble> {

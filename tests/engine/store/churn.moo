@@ -54,8 +54,57 @@ else
   endfork
 endif
 
+@verb items
+items = {};
+for i in [1..this:pick({1, 1, 3, 150})]
+  items = {@items, i % 50 == 1 && value_bytes(value = this:value()) < 3000 ? value | this:roll(1000)};
+endfor
+return items;
+
+@verb spliced
+{whole, middle} = args;
+start = this:roll(length(whole) + 1);
+whole[start..min($, start - 1 + this:pick({0, 0, 1, 2, length(whole) > 400 ? 300 | 9}))] = middle;
+return whole;
+
+@verb change_bulk
+kind = this:roll(9);
+if (kind <= 2)
+  $bulk[1] = this:spliced($bulk[1], this:items());
+elseif (kind <= 4)
+  for item in (this:items())
+    key = this:pick({this:roll(300), tostr("key ", this:roll(100))});
+    $bulk[2][key] = item;
+    $bulk[2] = `mapdelete($bulk[2], this:roll(300)) ! ANY => $bulk[2]';
+  endfor
+elseif (kind == 5)
+  $bulk[3] = this:spliced($bulk[3], toliteral({$seed, this:roll(9), $things, $things}) + $bulk[3][1..min($, 1500)]);
+elseif (kind == 6)
+  row = this:roll(2);
+  $bulk[4][row] = this:spliced($bulk[4][row], this:items());
+elseif (kind == 7)
+  "An old version lives on beside its successors.";
+  value = this:pick($bulk);
+  this:roll(2) == 1 ? this:hold_in_task(value) | ($bulk[4][this:roll(2)] = $bulk[1]);
+elseif (kind == 8 && this:roll(6) == 1)
+  thing = $things[1];
+  for i in [1..this:roll(2) * 200]
+    name = tostr("many", this:roll(500));
+    if (this:roll(5) == 1)
+      `delete_property(thing, name) ! ANY';
+    else
+      `add_property(thing, name, i, {#2, "r"}) ! ANY';
+    endif
+  endfor
+else
+  thing = $things[1];
+  for i in [1..this:roll(6)]
+    this:roll(3) == 1 ? `delete_verb(thing, this:roll(20)) ! ANY' | add_verb(thing, {#2, "r", tostr("v", $seed)}, {"any", "any", "any"});
+  endfor
+endif
+
 @verb change
-kind = this:roll(26);
+kind = this:roll(33);
 thing = this:thing();
 if (kind <= 2)
   $things = {@$things, create(thing)};
@@ -102,6 +151,10 @@ elseif (kind == 24)
   this:hold_in_task(this:value());
 elseif (kind == 25)
   kill_task(this:pick(queued_tasks())[1]);
+elseif (kind > 27)
+  this:change_bulk();
+elseif (kind == 27)
+  set_property_info(thing, this:name(), {this:thing(), this:pick({"r", "rc", "w"})});
 else
   target = this:target();
   typeof(target) == ANON ? recycle(target) | delete_verb(target, 1);
