@@ -21,7 +21,11 @@ struct Answer {
 }
 
 fn start(scratch: &Scratch, options: &str) -> (Server, Client, Pages) {
-    let mut server = scratch.start(&format!("{CLASSIC} --dialect toaststunt --admin 0 {options}"));
+    start_as(scratch, CLASSIC, options)
+}
+
+fn start_as(scratch: &Scratch, command: &str, options: &str) -> (Server, Client, Pages) {
+    let mut server = scratch.start(&format!("{command} --dialect toaststunt --admin 0 {options}"));
     let pages = Pages {
         port: server.logged_port("The dashboard is at"),
         token: scratch.read("admin-token").trim().into(),
@@ -246,4 +250,22 @@ fn attaching_names_what_is_wrong() {
     attach("").assert_fails_naming(&["--token-file"]);
     attach(" --token-file wrong").assert_fails_naming(&["did not accept"]);
     assert!(attach(&format!("/#token={}", pages.token)).stdout.contains("No verb ran."));
+}
+
+#[test]
+fn the_metrics_follow_saving_and_the_history() {
+    let scratch = Scratch::new();
+    let serve = "serve moo --import in.db --no-ipv6 -p 0";
+    let (_server, mut wizard, pages) = start_as(&scratch, serve, "--admin-token-file admin-token");
+    pages.wait_for_metric("history_bytes", ..=0.0);
+    for _ in 0..20 {
+        wizard.eval("#1.name = random_bytes(10000);");
+        assert_eq!(scratch.run("history moo", "").code, Some(0));
+    }
+    pages.wait_for_metric("saves_total", 20.0..);
+    pages.wait_for_metric("store_written_bytes_total", 200_000.0..);
+    pages.wait_for_metric("history_bytes", 100_000.0..);
+    pages.wait_for_metric("store_world_bytes", 10_000.0..200_000.0);
+    pages.wait_for_metric("unsaved_seconds", ..=0.0);
+    pages.wait_for_metric("last_save_age_seconds", 0.5..1000.0);
 }

@@ -7,7 +7,7 @@ use stampede_store::history::read_at;
 use stampede_store::{LoadOptions, Retention};
 use stampede_test_support::Tier;
 use stampede_test_support::settings::seeds;
-use stampede_test_support::transcript::digest;
+use stampede_test_support::digest;
 
 use super::{Served, first_difference, text_of};
 
