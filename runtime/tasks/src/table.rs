@@ -3,7 +3,7 @@
 use std::collections::hash_map::Entry;
 
 use foldhash::HashMap;
-use stampede_value::{List, ObjId, Str, Value};
+use stampede_value::{List, ObjId, ShardedMap, Str, Value};
 
 use crate::call_index::CallIndex;
 use crate::clock::{Micros, NEVER};
@@ -115,7 +115,7 @@ impl std::ops::IndexMut<TimerKey> for Slots {
 
 pub(crate) struct TaskTable {
     slots: Slots,
-    keys: HashMap<TaskId, TimerKey>,
+    keys: ShardedMap<TaskId, TimerKey>,
     owners: HashMap<ObjId, Owner>,
     wheel: Wheel,
     idle: Chain,
@@ -132,7 +132,7 @@ impl TaskTable {
     pub fn new(now: Micros) -> Self {
         Self {
             slots: Slots::default(),
-            keys: HashMap::default(),
+            keys: ShardedMap::default(),
             owners: HashMap::default(),
             wheel: Wheel::new(now),
             idle: Chain::default(),

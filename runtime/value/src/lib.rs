@@ -29,6 +29,7 @@ mod map_iter;
 mod map_keys;
 mod map_leaves;
 mod search;
+mod sharded;
 #[cfg(target_arch = "x86_64")]
 mod sixteen;
 mod string;
@@ -46,6 +47,7 @@ pub use hashing::hash_of_values;
 pub use list::List;
 pub use map::Map;
 pub use map_iter::Entries;
+pub use sharded::ShardedMap;
 pub use string::Str;
 pub use value::{AMBIGUOUS, FAILED_MATCH, NOTHING, ObjId, SYSTEM, Type, Value};
 

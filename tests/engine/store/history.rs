@@ -6,8 +6,8 @@ use std::time::Duration;
 use stampede_store::history::read_at;
 use stampede_store::{LoadOptions, Retention};
 use stampede_test_support::Tier;
-use stampede_test_support::settings::seeds;
 use stampede_test_support::digest;
+use stampede_test_support::settings::seeds;
 
 use super::{Served, first_difference, text_of};
 

@@ -10,7 +10,7 @@ use super::log::reader::Reader;
 use super::log::run::SaveNumber;
 use super::rows::decoder::{Decoder, Referents};
 use super::rows::ledger::{Ledger, Use};
-use super::rows::{large_reading, layout, objects};
+use super::rows::{large_reading, layout, objects, tasks};
 use super::saving::{Counts, Saver};
 use crate::read::{Dump, LoadOptions, invalidate_if_missing};
 
@@ -236,7 +236,7 @@ impl Loader {
                 self.parts.add_waif(waif, values);
             }
             Space::Objects | Space::Anonymous => self.object_row(key, decoder)?,
-            Space::Tasks => self.parts.tasks.push(decoder.get()?),
+            Space::Tasks => self.parts.tasks.push(tasks::read_task(decoder, key.id)?),
             Space::Events => return None,
         }
         Some(())

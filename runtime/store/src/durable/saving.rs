@@ -16,6 +16,7 @@ use super::rows::events::write_event;
 use super::rows::layout;
 use super::rows::ledger::Ledger;
 use super::rows::objects::{Owner, write_members, write_object, write_waif};
+use super::rows::tasks::write_task;
 use crate::format::since;
 use crate::waiting::Freezer;
 
@@ -245,13 +246,12 @@ fn task_record(
 ) {
     // A LambdaMOO world has no E_INTRPT to resume a reading task with, and forgets it.
     let keeps_interrupted = encoder.world.dialect().format() >= since::INTERRUPTED_TASKS;
-    let key = Space::Tasks.key(id, 0);
     match record.filter(|task| keeps_interrupted || !matches!(task.body, TaskBody::Interrupted { .. })) {
         Some(record) => {
             let turn = counts.turns_before + arrival;
             counts.last_turn = counts.last_turn.max(turn);
-            encoder.row(key, |encoder| encoder.put(&(turn, record)));
+            write_task(encoder, turn, &record);
         }
-        None => encoder.delete(key),
+        None => encoder.delete(Space::Tasks.key(id, 0)),
     }
 }

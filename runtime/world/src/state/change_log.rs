@@ -7,8 +7,7 @@
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 
-use foldhash::HashSet;
-use stampede_value::{List, Map, Value, Waif};
+use stampede_value::{List, Map, ShardedMap, Value, Waif};
 
 use crate::state::object::{Object, ObjectKey};
 
@@ -62,7 +61,7 @@ pub struct ChangeLog {
     /// Stored waifs that something still referred to when they were finalised.
     survivors: RefCell<Vec<Waif>>,
     /// The addresses of the lists and maps to which the store holds a reference.
-    held: RefCell<HashSet<usize>>,
+    held: RefCell<ShardedMap<usize, ()>>,
 }
 
 fn container_address(value: &Value) -> Option<usize> {
@@ -128,7 +127,7 @@ impl ChangeLog {
 
     /// Whether one of the value's references is the store's.
     pub(crate) fn holds(&self, value: &Value) -> bool {
-        container_address(value).is_some_and(|address| self.held.borrow().contains(&address))
+        container_address(value).is_some_and(|address| self.held.borrow().contains_key(&address))
     }
 
     /// The unfinalised waifs that nothing but this log refers to.
@@ -200,7 +199,7 @@ impl ChangeLog {
     pub fn set_held(&self, value: &Value, is_held: bool) {
         let Some(address) = container_address(value) else { return };
         if is_held {
-            self.held.borrow_mut().insert(address);
+            self.held.borrow_mut().insert(address, ());
         } else {
             self.held.borrow_mut().remove(&address);
         }

@@ -17,9 +17,12 @@ const MOST_HISTORY_RUNS: usize = 256;
 /// logarithmic number of times, and a start reads not much more than the world.
 pub fn current_runs_to_merge(catalog: &Catalog) -> Option<&[Run]> {
     const FEWEST_FOR_ALL: usize = 4;
+    /// Until there is this much, waiting for more runs saves rewriting the same rows, and costs a start little.
+    const SLOW_TO_READ: u64 = 128 << 20;
     let oldest = total_unpacked_bytes(catalog.generations().next()?);
     let newer = total_unpacked_bytes(&catalog.current) - oldest;
-    if newer >= (oldest / 2).max(SMALL_BYTES * 16) && catalog.generations().count() >= FEWEST_FOR_ALL {
+    let fewest = if newer >= SLOW_TO_READ { FEWEST_FOR_ALL } else { WIDTH };
+    if newer >= (oldest / 2).max(SMALL_BYTES * 16) && catalog.generations().count() >= fewest {
         return Some(&catalog.current);
     }
     let mut weight = 0;

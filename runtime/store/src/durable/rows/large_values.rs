@@ -11,8 +11,7 @@
 
 use std::collections::BTreeMap;
 
-use foldhash::HashMap;
-use stampede_value::Value;
+use stampede_value::{ShardedMap, Value};
 use stampede_world::{ChangeLog, LARGE_VALUE};
 
 use crate::durable::log::batch::Batch;
@@ -87,7 +86,7 @@ struct Dying {
 #[derive(Default)]
 pub struct LargeValues {
     /// By address.
-    held: HashMap<usize, Held>,
+    held: ShardedMap<usize, Held>,
     entries: BTreeMap<i64, Entry>,
     /// The addresses of values that have lost a use.
     suspects: Vec<usize>,
@@ -111,7 +110,7 @@ impl LargeValues {
     }
 
     pub fn value_at(&self, address: usize) -> &Value {
-        &self.held[&address].value
+        &self.held.get(&address).expect("a value is held while a row uses it").value
     }
 
     pub fn hold(&mut self, id: i64, value: Value, log: &ChangeLog) {
@@ -129,7 +128,9 @@ impl LargeValues {
     }
 
     pub fn add_use(&mut self, address: usize) {
-        self.held.entry(address).and_modify(|held| held.uses += 1);
+        if let Some(held) = self.held.get_mut(&address) {
+            held.uses += 1;
+        }
     }
 
     pub fn end_use(&mut self, address: usize) {

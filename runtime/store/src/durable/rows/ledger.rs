@@ -3,7 +3,8 @@
 use std::collections::VecDeque;
 
 use foldhash::HashMap;
-use stampede_value::Value;
+use smallvec::SmallVec;
+use stampede_value::{ShardedMap, Value};
 use stampede_world::{ChangeLog, Part};
 
 use super::large_values::LargeValues;
@@ -22,7 +23,7 @@ pub struct Use {
 
 struct Uses {
     /// In order.
-    uses: Vec<Use>,
+    uses: SmallVec<[Use; 1]>,
     /// The row was deleted, and may yet be written again in the same save.
     is_deleted: bool,
 }
@@ -40,7 +41,7 @@ pub struct Ledger {
     pub(super) scripts: VecDeque<ScriptWriter>,
     pub(super) scopes: Scopes,
     pages: HashMap<(Space, i64, u8), Pages>,
-    uses: HashMap<Key, Uses>,
+    uses: ShardedMap<Key, Uses>,
     deleted: Vec<Key>,
 }
 
@@ -70,12 +71,13 @@ impl Ledger {
         if new.is_empty() {
             return self.end_uses(row);
         }
-        let known = self.uses.entry(row).or_insert(Uses { uses: Vec::new(), is_deleted: false });
-        known.is_deleted = false;
-        if known.uses != new {
-            new.iter().for_each(|used| self.large.add_use(used.address));
-            known.uses.iter().for_each(|used| self.large.end_use(used.address));
-            known.uses = new.into();
+        match self.uses.get_mut(&row) {
+            Some(known) if known.uses[..] == *new => known.is_deleted = false,
+            _ => {
+                new.iter().for_each(|used| self.large.add_use(used.address));
+                self.end_uses(row);
+                self.uses.insert(row, Uses { uses: SmallVec::from_slice(new), is_deleted: false });
+            }
         }
     }
 

@@ -12,3 +12,4 @@ pub mod layout;
 pub mod ledger;
 pub mod objects;
 mod scopes;
+pub mod tasks;
