@@ -147,12 +147,7 @@ impl Saver {
                 return true;
             } else {
                 world.changes.release_survivors();
-                let pending = world.pending_finalization();
-                if !(std::mem::replace(&mut self.nothing_is_pending, pending.is_empty())
-                    && pending.is_empty())
-                {
-                    encoder.row(layout::PENDING_FINALIZATION, |encoder| encoder.put(&pending));
-                }
+                pending_finalization(encoder, &mut self.nothing_is_pending);
                 if world.changes.backlog() == 0 {
                     return true;
                 }
@@ -217,6 +212,17 @@ fn object(encoder: &mut Encoder, counts: &mut Counts, key: ObjectKey, parts: Opt
     };
     let changed = object.map_or(Part::ALL, |object| object.take_changed_parts());
     write_object(encoder, owner, object, parts.unwrap_or(changed));
+}
+
+fn pending_finalization(encoder: &mut Encoder, stored_is_empty: &mut bool) {
+    let mut pending = encoder.world.pending_finalization();
+    if std::mem::replace(stored_is_empty, pending.is_empty()) && pending.is_empty() {
+        return;
+    }
+    // The world lists anonymous objects the latest first, and a start queues them in the stored order.
+    let anonymous = pending.partition_point(|value| value.as_anon().is_some());
+    pending[..anonymous].reverse();
+    encoder.row(layout::PENDING_FINALIZATION, |encoder| encoder.put(&pending));
 }
 
 fn players(encoder: &mut Encoder) {
