@@ -10,8 +10,8 @@ use stampede_store::{Directory, LoadOptions, StoreError};
 
 use crate::control::{self, Answer, Request};
 use crate::engine::{self, Detached, EngineOptions};
-use crate::output::{TIME_HELP, printable};
 use crate::log;
+use crate::output::{TIME_HELP, printable};
 use crate::vm_thread::on_vm_thread;
 
 pub const RESTORE_EXAMPLES: &str = "Examples:

@@ -117,7 +117,7 @@ fn change(listing: &Listing, id: ObjId, Difference { aspect, before, after }: &D
             format!("#{id}.{} renamed to {}", before.to_text(), after.to_text())
         }
         (Aspect::Permissions(identity), ..) => {
-            format!("#{id}.{} permissions: {}", name(identity), from_to("(none of its own)"))
+            format!("#{id}.{} permissions: {}", name(identity), from_to("(as its parent's)"))
         }
         (Aspect::Value(identity), ..) if before == after => format!("#{id}.{} changed", name(identity)),
         (Aspect::Value(identity), ..) => format!("#{id}.{}: {}", name(identity), from_to("(clear)")),

@@ -203,9 +203,12 @@ fn a_store_of_version_1_opens() {
 /// The file is replaced in one step, so only its draft and the old one's log can be left half done.
 #[test]
 fn a_migration_survives_a_kill_at_any_point() {
-    let expected = {
+    // They differ, since a fork that has been through a start keeps only the variables that its body names.
+    let before_and_after = {
         let scratch = released_store();
-        export(&scratch)
+        let before = export(&scratch);
+        scratch.run(&format!("{SERVE} --emergency"), "abort\n");
+        [before, export(&scratch)]
     };
     for round in seeds(6) {
         let scratch = released_store();
@@ -225,7 +228,7 @@ fn a_migration_survives_a_kill_at_any_point() {
         ));
         child.kill().unwrap();
         child.wait().unwrap();
-        assert_eq!(export(&scratch), expected, "round {round}");
+        assert!(before_and_after.contains(&export(&scratch)), "round {round}");
         assert_eq!(scratch.start(SERVE).wizard().eval("return {$pet.size, $ghost.name};"), r#"{7, "ghost"}"#);
     }
 }

@@ -138,3 +138,21 @@ fn a_world_that_keeps_no_history_has_none() {
         .run(&format!("restore {WORLD} '#4' --at {good}"), "")
         .assert_fails_naming(&["outside the history"]);
 }
+
+#[test]
+fn the_history_lists_only_what_happened() {
+    let scratch = Scratch::new();
+    let (_server, mut wizard) = with_note(&scratch, "");
+    wizard.eval(r#"child = create($note); child.text = 5; add_property(child, "other", 0, {#2, "r"});"#);
+    wizard.eval("parents = {}; for i in [1..140] parents = {@parents, create(#-1)}; endfor create(parents);");
+    let since = saved_moment(&scratch);
+    wizard.eval(r#"delete_property($note, "text");"#);
+    saved_moment(&scratch);
+    wizard.eval("#5.other = 1;");
+    assert_eq!(history(&scratch, &format!("'#5' --since {since}")), ["#5.other: 0 -> 1"]);
+    assert_eq!(history(&scratch, &format!("--since {since}")), ["#4.text deleted", "#5.other: 0 -> 1"]);
+    assert!(history(&scratch, &format!("'#4:read' --since {since}")).is_empty());
+    for target in ["#5.nothing", "#5:nothing"] {
+        scratch.run(&format!("history {WORLD} '{target}'"), "").assert_fails_naming(&["there is no", target]);
+    }
+}

@@ -6,6 +6,8 @@ use std::alloc::{Layout, alloc, dealloc, handle_alloc_error, realloc};
 use std::cell::Cell;
 use std::ptr::NonNull;
 
+use crate::reserve;
+
 /// Every size is a multiple of this.
 const GRAIN: usize = 16;
 const CLASSES: usize = 23;
@@ -62,6 +64,14 @@ pub(crate) fn is_worth_keeping(size: usize, used: usize) -> bool {
     size <= 4 * used + 4 * GRAIN
 }
 
+/// The room for a copy of `length` items that must take `needed`. A long one that grows is likely to grow again, and
+/// would then be moved at once.
+#[inline(always)]
+pub(crate) fn room_for_copy(length: usize, needed: usize) -> usize {
+    const LONG: std::ops::Range<usize> = 1 << 16..1 << 30;
+    if LONG.contains(&needed) && needed > length { needed + needed / 16 } else { needed }
+}
+
 fn layout(size: usize) -> Layout {
     Layout::from_size_align(size, 8).expect("lengths are bounded by 32 bits")
 }
@@ -75,6 +85,11 @@ pub(crate) fn allocate(size: usize) -> NonNull<u8> {
 #[inline(never)]
 fn allocate_new(size: usize) -> NonNull<u8> {
     HELD.set(HELD.get().wrapping_add(1));
+    if size >= reserve::LEAST_BYTES
+        && let Some(block) = reserve::take(size)
+    {
+        return block;
+    }
     // SAFETY: the size is not zero.
     NonNull::new(unsafe { alloc(layout(size)) }).unwrap_or_else(|| handle_alloc_error(layout(size)))
 }

@@ -217,7 +217,11 @@ impl List {
     #[inline(never)]
     fn make_room(&mut self, needed: usize) {
         if self.ref_count() != 1 {
-            let capacity = if self.is_empty() { needed.max(FIRST_CAPACITY) } else { needed };
+            let capacity = if self.is_empty() {
+                needed.max(FIRST_CAPACITY)
+            } else {
+                blocks::room_for_copy(self.len(), needed)
+            };
             let copy = List::unfilled(capacity, self.len(), self.item_bytes());
             // SAFETY: the copy is new and at least as long.
             unsafe { clone_to(self, copy.items(), self.is_flat()) };

@@ -271,6 +271,22 @@ impl Map {
         map_keys::precedes(key, later)
     }
 
+    /// Whether keys of this type are listed newest first, and not by their values.
+    pub fn orders_by_age(key: &Value) -> bool {
+        matches!(key, Value::Bool(_) | Value::Anon(_) | Value::Waif(_))
+    }
+
+    /// The map that lists these keys and values, in turn, in this order.
+    pub fn from_listing(entries: &[[Value; 2]]) -> Map {
+        let by_type =
+            entries.chunk_by(|[left, _], [right, _]| Map::orders_by_age(left) && left.tag() == right.tag());
+        let mut map = Map::with_capacity(entries.len());
+        for [key, value] in by_type.flat_map(|entries| entries.iter().rev()) {
+            map.insert(key.clone(), value.clone());
+        }
+        map
+    }
+
     /// Where `key` is or would be. That may be just beyond the end of a leaf.
     fn place_of(&self, key: &Value) -> Place {
         let hash = map_keys::hash(key);

@@ -292,7 +292,7 @@ impl Str {
     #[inline(never)]
     fn make_room(&mut self, needed: usize) {
         if self.ref_count() != 1 || self.is_cut() {
-            let mut copy = Str::with_capacity(needed);
+            let mut copy = Str::with_capacity(blocks::room_for_copy(self.len(), needed));
             // SAFETY: the copy is new, and `needed` is at least our length.
             unsafe { copy.append_unchecked(self) };
             *self = copy;

@@ -73,9 +73,13 @@ if (kind <= 2)
   $bulk[1] = this:spliced($bulk[1], this:items());
 elseif (kind <= 4)
   for item in (this:items())
-    key = this:pick({this:roll(300), tostr("key ", this:roll(100))});
+    key = this:pick({this:roll(300), tostr("key ", this:roll(100)), this:pick($held)});
+    key = typeof(key) in {LIST, MAP} ? this:roll(2) == 1 | key;
     $bulk[2][key] = item;
     $bulk[2] = `mapdelete($bulk[2], this:roll(300)) ! ANY => $bulk[2]';
+  endfor
+  for i in [1..this:roll(3)]
+    $bulk[2] = `mapdelete($bulk[2], mapkeys($bulk[2])[$ + 1 - this:roll(20)]) ! ANY => $bulk[2]';
   endfor
 elseif (kind == 5)
   $bulk[3] = this:spliced($bulk[3], toliteral({$seed, this:roll(9), $things, $things}) + $bulk[3][1..min($, 1500)]);

@@ -7,10 +7,10 @@ use super::Served;
 
 /// Random text does not compress, so each of these values is tens of kilobytes on disk at least.
 const SETUP: &str = r#"
-    $list = $table = {}; $map = []; $text = "";
+    $list = $table = {}; $map = $by_waif = []; $text = "";
     for i in [1..8000]
       word = tostr(random(), random());
-      $list = {@$list, word}; $map[word] = i; $text = $text + word;
+      $list = {@$list, word}; $map[word] = i; $text = $text + word; $by_waif[$family:new()] = word;
       i <= 1500 && add_property($wide, word, word, {player, "r"});
     endfor
     $table = {@$list[1..40], $list[1..4000], ["deep" -> $list[4001..$]]};
@@ -25,7 +25,10 @@ const SETUP: &str = r#"
     $task = task;
 "#;
 
-const CHANGES: [&str; 19] = [
+const CHANGES: [&str; 22] = [
+    "$by_waif[mapkeys($by_waif)[1]] = 0;",
+    "$by_waif = mapdelete($by_waif, mapkeys($by_waif)[1]);",
+    "key = mapkeys($by_waif)[3000]; $by_waif = mapdelete($by_waif, key); $by_waif[key] = 0;",
     "$list[3000] = 1;",
     "$list = {@$list, 1};",
     "$list = $list[100..$];",
@@ -49,9 +52,10 @@ const CHANGES: [&str; 19] = [
 
 #[test]
 fn a_small_change_to_something_large_writes_little() {
-    let plain = ["list", "table", "map", "text", "task"].map(|name| (name, "0"));
+    let plain = ["list", "table", "map", "by_waif", "text", "task"].map(|name| (name, "0"));
     let mut served =
         Served::new(&[&plain[..], &[("wide", "create(#-1)"), ("family", "create(#-1)")]].concat());
+    served.moo.verb("$family:new", "return new_waif();");
     served.moo.run(SETUP);
     served.moo.settle();
     served.save();

@@ -145,3 +145,37 @@ fn a_kill_loses_no_change_that_is_half_a_second_old() {
     }
     assert!(most_lost > 1, "changes are saved in batches");
 }
+
+/// A change to a large map is stored by its entries' places, which a start must find as they were.
+#[test]
+fn large_maps_with_odd_keys_come_back_in_order() {
+    for (keys, change) in [
+        ("$class:new()", "$map = mapdelete($map, mapkeys($map)[$]);"),
+        ("create($class, 1)", "$map[mapkeys($map)[$]] = 1000;"),
+        (
+            "create($class, 1)",
+            "for key in (mapkeys($map)[1..5]) `recycle(key) ! ANY'; endfor $map[mapkeys($map)[50]] = random();",
+        ),
+        (
+            "i % 2 ? i | tostr(i)",
+            "$other = mapdelete($map, mapkeys($map)[$]); $map = mapdelete($map, mapkeys($map)[$]);",
+        ),
+    ] {
+        let mut served = Served::new(&[("class", "create(#-1)"), ("map", "[]"), ("other", "0")]);
+        served.moo.verb("$class:new", "return new_waif();");
+        served.moo.run(&format!(
+            r#"long = "z"; for i in [1..12] long = long + long; endfor
+               $map[long] = 0; for i in [1..200] $map[{keys}] = i; endfor"#
+        ));
+        served.save();
+        for _ in 0..3 {
+            served.moo.run(change);
+            let values = served.moo.run("return mapvalues($map);");
+            // The second lets go of the old version.
+            served.save();
+            served.save();
+            served = served.reopened();
+            assert_eq!(served.moo.run("return mapvalues($map);"), values, "{change}");
+        }
+    }
+}

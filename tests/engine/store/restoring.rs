@@ -10,6 +10,8 @@ use super::{Served, first_difference};
 impl Served {
     fn restore(&mut self, target: &str, time: u64) -> Result<String, String> {
         self.save();
+        // The first dump may free what waifs held in deleted properties.
+        self.live_text();
         let before = self.live_text();
         let parcel = self.aside(|path| {
             prepare(path, &target.parse().unwrap(), time, &LoadOptions::default())
@@ -51,6 +53,7 @@ fn each_mistake_is_undone_exactly() {
             "#6:rea",
         ),
         ("delete_verb($note, 1);", "$note:peruse"),
+        (r#"set_verb_info($note, 1, {player, "rxd", "other"});"#, "#6:read"),
         ("$note.text = 5;", "#6.TEXT"),
         (r#"$note.blank = 5; set_property_info($note, "blank", {#1, ""});"#, "#6.blank"),
         (r#"delete_property($note, "pets");"#, "#6.pets"),
@@ -100,6 +103,12 @@ fn what_cannot_be_restored_is_refused_with_the_reason() {
         ),
         (r#"delete_property($class, "text");"#, "#6.text", "no ancestor defines text"),
         ("recycle($room);", "#6.location", "#4, is gone"),
+        ("chparent($note, #1); recycle($class); recreate(#5, #1);", "#6.pets", "#5, is gone"),
+        (
+            r#"chparent($class, $room); add_property($room, "v", 0, {#1, ""}); $note.v = 1;"#,
+            "#5",
+            "#6 would lose its value of v",
+        ),
         ("", "#6.contents", "restore their locations"),
         ("", "#6.nothing", "had no property nothing"),
         ("", "#4:new", "had no verb new"),
@@ -128,6 +137,62 @@ fn copies_that_are_not_needed_run_no_verbs() {
         served.moo.run("{a, b, ghost} = $note.pets; return {a.size, a == b, ghost.text == {ghost, a}};"),
         "{7, 1, 1}"
     );
+}
+
+#[test]
+fn a_restore_tells_apart_what_only_looks_the_same() {
+    const PUT: &str = r#"for place in ({"in", "on"}) add_verb($room, {player, "r", "put"}, {"this", place, "any"}); endfor"#;
+    const PLACES: &str =
+        "return {verb_args($room, 1)[2][1..2], verb_args($room, 2)[2][1..2], length(verbs($room))};";
+    const OWNERS: &str = r#"return {$note.owner, verb_info($note, 1)[1], property_info($note, "text")[1]};"#;
+    for (setup, mistake, targets, question, answer) in [
+        (PUT, "delete_verb($room, 1);", &["#4:put"][..], PLACES, r#"{"in", "on", 2}"#),
+        (PUT, "delete_verb($room, 2);", &["#4:put"], PLACES, r#"{"in", "on", 2}"#),
+        (
+            PUT,
+            r#"set_verb_info($room, 2, {player, "r", "drop"});"#,
+            &["#4:drop"],
+            "return verbs($room);",
+            r#"{"put", "put"}"#,
+        ),
+        (
+            "$note.pets = $note.pets[1..2];",
+            "recycle($note); recycle($class);",
+            &["#5", "#6"],
+            "return $note.pets[1].size;",
+            "7",
+        ),
+        (
+            "$class.text = $note.pets; recycle($note);",
+            "recycle($class);",
+            &["#5"],
+            "{pet, _, ghost} = $class.text; return {pet.size, parent(ghost), ghost.text == {ghost, pet}};",
+            "{7, #5, 1}",
+        ),
+        (
+            "",
+            r#"add_property($class, ":new", 0, {player, "r"}); $note.pets[1].new = 3;"#,
+            &["#5"],
+            "return $note.pets[1].new;",
+            "3",
+        ),
+        (
+            r#"$note.owner = $room; set_verb_info($note, 1, {$room, "rxd", "read"}); set_property_info($note, "text", {$room, "r"});"#,
+            "recycle($room); recreate(#4, #1).wizard = 1; recycle($note);",
+            &["#6"],
+            OWNERS,
+            "{#-1, #-1, #-1}",
+        ),
+    ] {
+        let mut served = furnished();
+        served.moo.run(setup);
+        let time = served.save();
+        served.moo.run(mistake);
+        for target in targets {
+            served.restore(target, time).unwrap();
+        }
+        assert_eq!(served.moo.run(question), answer, "{mistake}");
+    }
 }
 
 #[test]

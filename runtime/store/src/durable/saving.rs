@@ -111,6 +111,16 @@ impl Saver {
         }
     }
 
+    /// Holding a value makes its next change copy it. True once the memory for that is ready.
+    pub fn prepare_for_copies(&self, may_go_on: &mut dyn FnMut() -> bool) -> bool {
+        while may_go_on() {
+            if !self.ledger.large.prepare_for_copies() {
+                return true;
+            }
+        }
+        false
+    }
+
     /// Takes steps for as long as `may_go_on` says. Gives the save if it could end.
     pub fn advance(&mut self, engine: &mut Engine, may_go_on: &mut dyn FnMut() -> bool) -> Option<Batch> {
         self.take_steps(engine, may_go_on).then(|| self.end(engine))

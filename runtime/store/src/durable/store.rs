@@ -38,6 +38,8 @@ pub struct Store {
     submitted: VecDeque<u64>,
     /// The time of the last poll, if tasks were waiting for saving to catch up.
     throttled_at: Option<Micros>,
+    /// When memory was last found ready for copies. None while it is being made so.
+    prepared_at: Option<Micros>,
 }
 
 impl Store {
@@ -52,6 +54,7 @@ impl Store {
             ends: 0,
             submitted: VecDeque::new(),
             throttled_at: None,
+            prepared_at: None,
         }
     }
 
@@ -94,7 +97,18 @@ impl Store {
                 self.pace.note_possible_change(self.clock.now());
             }
         }
+        self.prepare_for_copies(may_go_on);
         self.throttle(engine);
+    }
+
+    fn prepare_for_copies(&mut self, may_go_on: &mut dyn FnMut() -> bool) {
+        // Any large allocation may take that memory, so tasks could otherwise keep this busy.
+        const INTERVAL: Micros = 100_000;
+        let now = self.clock.now();
+        if !self.pace.is_saving() && self.prepared_at.is_none_or(|then| now - then >= INTERVAL) {
+            self.prepared_at =
+                (!self.saver.has_chores() && self.saver.prepare_for_copies(may_go_on)).then_some(now);
+        }
     }
 
     fn throttle(&mut self, engine: &mut Engine) {
@@ -113,6 +127,7 @@ impl Store {
         let now = self.clock.now();
         self.pace.note_end(now, batch.bytes());
         self.ends += 1;
+        self.prepared_at = None;
         if !batch.is_empty() {
             self.submitted.push_back(self.ends);
             self.writer.submit(self.clock.to_wall(now), batch);
@@ -121,7 +136,7 @@ impl Store {
 
     /// How soon [`poll`](Self::poll) must be called even if nothing more happens. An idle server sleeps.
     pub fn next_poll(&self) -> Option<Duration> {
-        match self.saver.has_chores() {
+        match self.saver.has_chores() || self.prepared_at.is_none() {
             true => Some(Duration::ZERO),
             false if self.is_failing && !self.pace.is_saving() => None,
             false => self.pace.next_look(self.clock.now()).map(Duration::from_micros),

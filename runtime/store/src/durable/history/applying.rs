@@ -2,20 +2,20 @@
 
 use stampede_engine::Engine;
 use stampede_value::{ObjId, Value};
-use stampede_world::{Action, Author, ObjectKey, Parents, Verb, World, WorldBuilder};
+use stampede_world::{Action, Author, ObjectKey, Parents, World, WorldBuilder};
 
 use super::copies;
-use super::editing::{Editor, check_parents};
-use super::image::ObjectImage;
-use super::listing::is_named;
+use super::editing::{Editor, Report, check_parents};
+use super::image::{ObjectImage, WaifImage};
 use super::parcel::{IMAGE, LABEL, Label};
 use super::target::Member;
 use super::times::show_time;
+use super::verb_trails;
 use crate::durable::log::batch::Batch;
 use crate::durable::log::database;
-use crate::durable::log::key::Space;
+use crate::durable::log::key::{Key, Space};
 use crate::durable::rows::decoder::{Decoder, Referents};
-use crate::durable::rows::objects::read_waif;
+use crate::durable::rows::fields::Field;
 
 const DAMAGED: &str = "what was sent to be restored makes no sense";
 
@@ -24,15 +24,14 @@ pub fn apply(engine: &mut Engine, parcel: Vec<u8>) -> Result<Vec<String>, String
     let world = &mut engine.vm.world;
     world.events.author = Author { player: None, time: engine.host.tasks.clock.now() };
     let batch = Batch::from_bytes(parcel).ok_or(DAMAGED)?;
-    let mut referents = Referents::new(database::VERSION, batch.bytes());
-    referents.dialect = world.dialect();
-    let outcome =
-        unpack(world, &batch, &mut referents).and_then(|(label, image)| restore(world, &label, &image));
-    let (lines, used) = match outcome {
+    let rows = batch.sorted().into_iter().filter_map(|(key, row)| Some((key, row?))).collect();
+    let mut parcel = Parcel { rows, referents: Referents::new(database::VERSION, batch.bytes()) };
+    parcel.referents.dialect = world.dialect();
+    let (lines, used) = match restore(world, &mut parcel) {
         Ok((lines, used)) => (Ok(lines), copies::reached(world, used)),
         Err(reason) => (Err(reason), Default::default()),
     };
-    let Referents { waifs, anonymous, large, .. } = referents;
+    let Referents { waifs, anonymous, large, .. } = parcel.referents;
     drop(large);
     let all = waifs.into_values().map(Value::Waif).chain(anonymous.into_values().map(Value::Anon));
     copies::discard(world, all, &used);
@@ -40,124 +39,140 @@ pub fn apply(engine: &mut Engine, parcel: Vec<u8>) -> Result<Vec<String>, String
     lines.map(|lines| lines.into_iter().chain((!used.is_empty()).then(|| note.into())).collect())
 }
 
-fn unpack(
-    world: &mut World,
-    batch: &Batch,
-    referents: &mut Referents,
-) -> Result<(Label, ObjectImage), String> {
-    let rows: Vec<_> = batch.sorted().into_iter().filter_map(|(key, row)| Some((key, row?))).collect();
-    referents.anonymous.insert(0, WorldBuilder::invalid_anonymous_handle());
-    // All the handles are made first, since they may refer to each other.
-    for &(key, row) in &rows {
-        let mut decoder = Decoder::new(row, referents);
-        match key.space {
-            Space::LargeValues => referents.large.add_row(key, row).ok_or(DAMAGED)?,
-            Space::Waifs => {
-                let (class, owner) = decoder.get().ok_or(DAMAGED)?;
-                referents.waifs.insert(key.id, world.new_waif(class, owner));
-            }
-            Space::Anonymous => {
-                let (parents, owner): (Parents, ObjId) = decoder.get().ok_or(DAMAGED)?;
-                let described = parents.to_value().to_literal();
-                let anon = world.create_anonymous(parents, owner).map_err(|_| {
-                    format!("it held an anonymous object whose parent, {}, is gone", described.to_text())
-                })?;
-                referents.anonymous.insert(key.id, anon);
-            }
-            _ => {}
-        }
+struct Parcel<'a> {
+    rows: Vec<(Key, &'a [u8])>,
+    referents: Referents,
+}
+
+impl Parcel<'_> {
+    fn read<T: Field>(&mut self, wanted: Key) -> Result<T, String> {
+        let index = self.rows.binary_search_by_key(&wanted, |(key, _)| *key).map_err(|_| DAMAGED)?;
+        Decoder::new(self.rows[index].1, &mut self.referents).get().ok_or_else(|| DAMAGED.into())
     }
-    let mut label = None;
-    let mut image = None;
-    for (key, row) in rows {
-        let mut decoder = Decoder::new(row, referents);
-        match key.space {
-            _ if key == LABEL => label = decoder.get(),
-            _ if key == IMAGE => image = decoder.get(),
-            Space::Waifs => {
-                let (waif, values) = read_waif(&mut decoder, key.id).ok_or(DAMAGED)?;
-                world.fill_waif(&waif, values);
-            }
-            Space::Anonymous => {
-                let image = decoder.get().ok_or(DAMAGED)?;
-                let copy = ObjectKey::Anonymous(referents.anonymous(key.id).slot.get());
-                Editor::new(world, copy)
-                    .whole(&image)
-                    .map_err(|reason| format!("it held an anonymous object, and {reason}"))?;
-            }
-            _ => {}
-        }
+
+    fn keys_in(&self, space: Space) -> Vec<Key> {
+        self.rows.iter().map(|(key, _)| *key).filter(|key| key.space == space).collect()
     }
-    label.zip(image).ok_or(DAMAGED.into())
+
+    fn label(&mut self) -> Result<Label, String> {
+        for &(key, row) in self.rows.iter().filter(|(key, _)| key.space == Space::LargeValues) {
+            self.referents.large.add_row(key, row).ok_or(DAMAGED)?;
+        }
+        self.read(LABEL)
+    }
+
+    /// Makes the waifs and anonymous objects, and gives a note on whatever they lack.
+    fn make_copies(&mut self, world: &mut World) -> Result<Vec<String>, String> {
+        let mut notes = Vec::new();
+        // All the handles are made first, since they may refer to each other.
+        for key in self.keys_in(Space::Waifs) {
+            let (class, owner) = self.read(key)?;
+            self.referents.waifs.insert(key.id, world.new_waif(class, owner));
+        }
+        for key in self.keys_in(Space::Anonymous) {
+            let (parents, owner): (Parents, ObjId) = self.read(key)?;
+            let anon = world.create_anonymous(parents, owner).unwrap_or_else(|_| {
+                notes.push(
+                    "An anonymous object in it is invalid, since its parents no longer go together.".into(),
+                );
+                WorldBuilder::invalid_anonymous_handle()
+            });
+            self.referents.anonymous.insert(key.id, anon);
+        }
+        for key in self.keys_in(Space::Waifs) {
+            let lost = self.read::<WaifImage>(key)?.fill(world, self.referents.waif(key.id));
+            notes.extend(lost.iter().map(|name| {
+                format!("A waif in it lacks {}, which its class no longer defines.", name.to_text())
+            }));
+        }
+        for key in self.keys_in(Space::Anonymous) {
+            let image: ObjectImage = self.read(key)?;
+            let copy = ObjectKey::Anonymous(self.referents.anonymous(key.id).slot.get());
+            if world.get(copy).is_some() {
+                let report = &mut Report::default();
+                let mut editor = Editor { world, key: copy, report };
+                let outcome = editor.ancestry_and_definitions(&image).and_then(|()| editor.contents(&image));
+                let faults = outcome.err().map(|reason| format!("It is blank, because {reason}."));
+                notes.extend(
+                    report
+                        .notes
+                        .drain(..)
+                        .chain(faults)
+                        .map(|note| format!("Of an anonymous object in it: {note}")),
+                );
+            }
+        }
+        notes.sort();
+        notes.dedup();
+        Ok(notes)
+    }
 }
 
 /// Also gives the values that it put into the world.
-fn restore(
-    world: &mut World,
-    label: &Label,
-    image: &ObjectImage,
-) -> Result<(Vec<String>, Vec<Value>), String> {
+fn restore(world: &mut World, parcel: &mut Parcel) -> Result<(Vec<String>, Vec<Value>), String> {
+    let label = parcel.label()?;
     let id = label.object;
     let member = Member::from_suffix(&label.member.to_text()).ok_or(DAMAGED)?;
     match (label.is_recycled, world.valid(id)) {
         (true, true) => return Err(format!("the number #{id} is in use again")),
         (false, false) => return Err(format!("#{id} has just been recycled; try again")),
-        (true, false) => {
-            let own: Vec<_> = image
-                .properties
-                .iter()
-                .filter(|property| property.is_defined_here)
-                .map(|property| &property.name)
-                .collect();
-            check_parents(world, image, &own, &[])?;
-            world
-                .revive(id, image.parents.clone(), image.owner)
-                .map_err(|_| "its parents no longer go together")?;
-        }
+        (true, false) => revive(world, id, &label.outline)?,
         (false, true) => {}
     }
-    let mut editor = Editor::new(world, id.into());
+    let mut report = Report::default();
+    let mut editor = Editor { world, key: id.into(), report: &mut report };
+    // The object may be the class or the parent of what it holds.
+    if member == Member::Whole {
+        editor.ancestry_and_definitions(&label.outline)?;
+    }
+    let notes = parcel.make_copies(editor.world)?;
+    let image: ObjectImage = parcel.read(IMAGE)?;
     match (&member, &image.verbs[..], &image.properties[..]) {
-        (Member::Whole, ..) => editor.whole(image)?,
-        (Member::Verb(name), [verb], _) => {
-            let present = counterpart(editor.world[id].verbs(), verb, name, label.index);
+        (Member::Whole, ..) => editor.contents(&image)?,
+        (Member::Verb(_), [verb], _) => {
+            let verbs = editor.world[id].verbs().iter().map(Some);
+            let present = label.successor.as_ref().and_then(|successor| verb_trails::find(verbs, successor));
             editor.verb(verb, present.unwrap_or(label.index), present.is_some());
         }
         (Member::Property(_), _, [property, ..]) => editor.property(property)?,
-        (Member::Property(name), ..) => editor.builtin(&name.to_ascii_lowercase(), image)?,
+        (Member::Property(name), ..) => editor.builtin(&name.to_ascii_lowercase(), &image)?,
         _ => return Err(DAMAGED.into()),
     }
-    let Editor { done, mut notes, used, .. } = editor;
-    let when = show_time(label.time);
-    let summary = if label.is_recycled {
-        notes.push("What was inside it, and its children, stay where they are now.".into());
-        let object = &world[id];
-        format!(
-            "Brought back #{id} ({}) as it was at {when}, in #{}.",
-            object.name().to_text(),
-            object.location()
-        )
-    } else if done.is_empty() {
-        let summary = format!("Nothing was changed: #{id}{member} is already as it was at {when}.");
-        return Ok((std::iter::once(summary).chain(notes).collect(), used));
-    } else {
-        format!("Restored #{id}{member} as it was at {when}: {}.", done.join(", "))
-    };
-    world.events.record(id, || Action::Restored { member: label.member.clone(), time: label.time });
-    Ok((std::iter::once(summary).chain(notes).collect(), used))
+    report.notes.extend(notes);
+    report.notes.extend(
+        label
+            .lost_owners
+            .iter()
+            .map(|owner| format!("#{owner} is gone, so what it owned here belongs to #-1.")),
+    );
+    let summary = summarise(world, &label, &mut report);
+    Ok((std::iter::once(summary).chain(report.notes).collect(), report.used))
 }
 
-/// The verb that has taken the place of an old one, which was at `index`. One that answers to `name` only by a
-/// wildcard of its own is another verb.
-fn counterpart(verbs: &[Verb], old: &Verb, name: &str, index: usize) -> Option<usize> {
-    let words = |verb: &Verb| {
-        verb.names.to_ascii_lowercase().split(|&byte| byte == b' ').map(Vec::from).collect::<Vec<_>>()
-    };
-    let has_its_names = |&index: &usize| verbs.get(index).is_some_and(|verb| verb.names == old.names);
-    let shares_a_name =
-        |verb: &Verb| is_named(verb, name) && words(verb).iter().any(|word| words(old).contains(word));
-    std::iter::once(index)
-        .chain(0..verbs.len())
-        .find(has_its_names)
-        .or_else(|| verbs.iter().position(shares_a_name))
+fn revive(world: &mut World, id: ObjId, outline: &ObjectImage) -> Result<(), String> {
+    let own: Vec<_> = outline.properties.iter().map(|property| &property.name).collect();
+    check_parents(world, outline, &own, &[])?;
+    let revived = world.revive(id, outline.parents.clone(), outline.owner);
+    revived.map(drop).map_err(|_| "its parents no longer go together".into())
+}
+
+/// Puts the restore in the history too, if it changed anything.
+fn summarise(world: &World, label: &Label, report: &mut Report) -> String {
+    let id = label.object;
+    let member = label.member.to_text();
+    let when = show_time(label.time);
+    if !label.is_recycled && report.done.is_empty() {
+        return format!("Nothing was changed: #{id}{member} is already as it was at {when}.");
+    }
+    world.events.record(id, || Action::Restored { member: label.member.clone(), time: label.time });
+    if !label.is_recycled {
+        return format!("Restored #{id}{member} as it was at {when}: {}.", report.done.join(", "));
+    }
+    report.notes.push("What was inside it, and its children, stay where they are now.".into());
+    let object = &world[id];
+    format!(
+        "Brought back #{id} ({}) as it was at {when}, in #{}.",
+        object.name().to_text(),
+        object.location()
+    )
 }

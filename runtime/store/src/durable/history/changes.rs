@@ -25,6 +25,8 @@ pub(super) const FLAGS: [(&str, Flag); 7] = [
     ("a", Flag::Anonymous),
 ];
 
+pub(super) const HEADER_FIELDS: [&str; 4] = ["name", "owner", "location", "parents"];
+
 /// The numbers are the identities of properties.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Aspect {
@@ -110,7 +112,8 @@ impl Versions {
                 let old = before.remove(aspect);
                 let is_same =
                     |old: &(&[u8], Shown)| if new.0.is_empty() { old.1 == new.1 } else { old.0 == new.0 };
-                if !old.as_ref().is_some_and(is_same) {
+                let is_part_of_adding = matches!(*aspect, Aspect::Permissions(identity) if old.is_none() && after.contains_key(&Aspect::Definition(identity)));
+                if !old.as_ref().is_some_and(is_same) && !is_part_of_adding {
                     report(*aspect, [old.as_ref().map(|old| &old.1), Some(&new.1)]);
                 }
             }
@@ -155,12 +158,12 @@ fn read_aspects<'a>(
         let header = decode(key, row, referents, objects::read_header)?;
         let flags = FLAGS.map(|(name, flag)| (name, Value::flag(header.flags & flag as u32 != 0)));
         let fields = [
-            ("name", header.name.into()),
-            ("owner", Value::Obj(header.owner)),
-            ("location", Value::Obj(header.location)),
-            ("parents", header.parents.to_value()),
+            header.name.into(),
+            Value::Obj(header.owner),
+            Value::Obj(header.location),
+            header.parents.to_value(),
         ];
-        let all = fields.into_iter().chain(flags);
+        let all = HEADER_FIELDS.into_iter().zip(fields).chain(flags);
         aspects.extend(all.map(|(name, value)| (Aspect::Builtin(name), (&[][..], Shown::Literal(value)))));
         return Ok(());
     }

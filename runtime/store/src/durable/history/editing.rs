@@ -1,8 +1,10 @@
 //! Makes a live object, or one of its members, as an image has it. Everything is checked before anything changes.
 
+use std::collections::BTreeMap;
+
 use foldhash::{HashMap, HashSet};
 use stampede_value::{Error, NOTHING, ObjId, Str, Value};
-use stampede_world::{Flag, Object, ObjectKey, Verb, World};
+use stampede_world::{Flag, Object, ObjectKey, Parents, Verb, World};
 
 use super::changes::FLAGS;
 use super::copies::are_alike;
@@ -11,12 +13,19 @@ use super::image::{ObjectImage, PropertyImage, is_same_verb, properties_of};
 pub(super) struct Editor<'a> {
     pub world: &'a mut World,
     pub key: ObjectKey,
+    pub report: &'a mut Report,
+}
+
+#[derive(Default)]
+pub(super) struct Report {
     /// A few words on each thing that was changed.
     pub done: Vec<String>,
     /// What could not be made as it was.
     pub notes: Vec<String>,
     /// The values that were put into the world.
     pub used: Vec<Value>,
+    /// The properties that were defined again, whose values need no mention.
+    added: HashSet<Vec<u8>>,
 }
 
 fn folded(name: &Str) -> Vec<u8> {
@@ -60,22 +69,18 @@ pub(super) fn check_parents(
     below.find(|name| names.contains_key(&folded(name))).map_or(Ok(()), |name| clash(name, "on a descendant"))
 }
 
-impl<'a> Editor<'a> {
-    pub fn new(world: &'a mut World, key: ObjectKey) -> Self {
-        Self { world, key, done: Vec::new(), notes: Vec::new(), used: Vec::new() }
-    }
-
+impl Editor<'_> {
     fn object(&self) -> &Object {
         &self.world[self.key]
     }
 
-    pub fn whole(&mut self, image: &ObjectImage) -> Result<(), String> {
-        self.ancestry_and_definitions(image)?;
+    /// All that [`ancestry_and_definitions`](Self::ancestry_and_definitions) leaves.
+    pub fn contents(&mut self, image: &ObjectImage) -> Result<(), String> {
         for name in ["name", "owner"].into_iter().chain(FLAGS.map(|(name, _)| name)) {
             self.builtin(name, image)?;
         }
         if let Err(reason) = self.builtin("location", image) {
-            self.notes.push(format!("It is in #{}, because {reason}.", self.object().location()));
+            self.report.notes.push(format!("It is in #{}, because {reason}.", self.object().location()));
         }
         let names: HashMap<u64, Str> = properties_of(self.world, self.object())
             .map(|(identity, name)| (identity, name.clone()))
@@ -83,18 +88,16 @@ impl<'a> Editor<'a> {
         for property in &image.properties {
             let name = names.get(&property.identity).unwrap_or(&property.name);
             if self.contents_of_property(name, property).is_err() && property.value.is_some() {
-                self.notes
+                self.report
+                    .notes
                     .push(format!("It lacks .{}, which its ancestors no longer define.", name.to_text()));
             }
         }
         self.verbs(&image.verbs);
-        if image.owner != NOTHING && !self.world.valid(image.owner) {
-            self.notes.push(format!("Its owner, #{}, no longer exists.", image.owner));
-        }
         Ok(())
     }
 
-    fn ancestry_and_definitions(&mut self, image: &ObjectImage) -> Result<(), String> {
+    pub fn ancestry_and_definitions(&mut self, image: &ObjectImage) -> Result<(), String> {
         let key = self.key;
         let wanted: Vec<&PropertyImage> =
             image.properties.iter().filter(|property| property.is_defined_here).collect();
@@ -109,23 +112,25 @@ impl<'a> Editor<'a> {
             missing.remove(&folded(by_identity[identity]));
         }
         let heirs = self.world.heirs_in_order(key);
-        let is_in_use = |name: &Str| {
-            heirs
-                .iter()
-                .any(|&heir| self.world.find_property(heir, name).is_some_and(|found| !found.is_clear))
-        };
+        let classes: HashSet<ObjectKey> =
+            self.world.waif_counts().into_iter().map(|(class, _)| class.into()).collect();
+        let has_waifs = heirs.iter().chain([&key]).any(|key| classes.contains(key));
+        let is_in_use =
+            |name: &Str| has_waifs && name.starts_with(b":") || self.heir_with_value(&heirs, name).is_some();
         let newer = others.into_iter().map(|(_, name)| name).filter(|name| !missing.remove(&folded(name)));
         let (kept, deleted): (Vec<Str>, Vec<Str>) = newer.partition(is_in_use);
         let own: Vec<&Str> = wanted.iter().map(|property| &property.name).chain(&kept).collect();
         check_parents(self.world, image, &own, &heirs)?;
+        self.check_heirs_lose_nothing(image, &heirs)?;
 
         for name in &deleted {
             self.world.delete_property(key, name).map_err(failed)?;
-            self.done.push(format!("deleted .{}", name.to_text()));
+            self.report.done.push(format!("deleted .{}", name.to_text()));
         }
         for name in &kept {
-            self.notes
-                .push(format!("It keeps the newer .{}, in which descendants have values.", name.to_text()));
+            self.report
+                .notes
+                .push(format!("It keeps the newer .{}, which descendants or waifs may use.", name.to_text()));
         }
         // Names may have been swapped, or be in the old parents' way, so they go by way of one that is free.
         let renamed: Vec<_> = known.iter().filter(|(identity, name)| name != by_identity[identity]).collect();
@@ -136,12 +141,12 @@ impl<'a> Editor<'a> {
         let mut outcome = Ok(());
         if *self.object().parents() != image.parents {
             outcome = self.world.set_parents(key, image.parents.clone());
-            self.done.push("set its parents".into());
+            self.report.done.push("set its parents".into());
         }
         for (identity, name) in renamed {
             let wanted = if outcome.is_ok() { by_identity[identity] } else { name };
             self.world.rename_property(key, &interim(*identity), wanted.clone()).map_err(failed)?;
-            self.done.push(format!("renamed .{} to .{}", name.to_text(), wanted.to_text()));
+            self.report.done.push(format!("renamed .{} to .{}", name.to_text(), wanted.to_text()));
         }
         outcome.map_err(failed)?;
         wanted
@@ -150,17 +155,47 @@ impl<'a> Editor<'a> {
             .try_for_each(|property| self.define(property))
     }
 
+    fn heir_with_value(&self, heirs: &[ObjectKey], name: &Str) -> Option<ObjectKey> {
+        heirs
+            .iter()
+            .copied()
+            .find(|&heir| self.world.find_property(heir, name).is_some_and(|found| !found.is_clear))
+    }
+
+    fn check_heirs_lose_nothing(&self, image: &ObjectImage, heirs: &[ObjectKey]) -> Result<(), String> {
+        let world = &*self.world;
+        let inherited = |parents: &'_ Parents| {
+            let above = parents.as_slice().iter().flat_map(|&parent| properties_of(world, &world[parent]));
+            above.collect::<BTreeMap<_, _>>()
+        };
+        let kept = inherited(&image.parents);
+        for (_, name) in
+            inherited(self.object().parents()).iter().filter(|(identity, _)| !kept.contains_key(identity))
+        {
+            let heir = match self.heir_with_value(heirs, name) {
+                Some(ObjectKey::Numbered(id)) => format!("#{id}"),
+                Some(ObjectKey::Anonymous(_)) => "an anonymous object".into(),
+                None => continue,
+            };
+            return Err(format!(
+                "with the old parents, {heir} would lose its value of {}; clear that first",
+                name.to_text()
+            ));
+        }
+        Ok(())
+    }
+
+    /// Its value comes later.
     fn define(&mut self, property: &PropertyImage) -> Result<(), String> {
         let PropertyImage { name, owner, flags, .. } = property;
-        let value = property.value.clone().unwrap_or_default();
-        self.world.add_property(self.key, name.clone(), value.clone(), *owner, *flags).map_err(|error| {
+        self.world.add_property(self.key, name.clone(), Value::ZERO, *owner, *flags).map_err(|error| {
             match error {
                 Error::InvArg => format!("the property {} is now defined on a descendant", name.to_text()),
                 _ => failed(error),
             }
         })?;
-        self.used.push(value);
-        self.done.push(format!("added .{}", name.to_text()));
+        self.report.added.insert(folded(name));
+        self.report.done.push(format!("added .{}", name.to_text()));
         Ok(())
     }
 
@@ -172,13 +207,15 @@ impl<'a> Editor<'a> {
             .map(|(_, name)| name.clone())
             .filter(|_| self.world.find_property(self.key, &property.name).is_none());
         if let Some(name) = &name {
-            self.notes.push(format!("The property is now called {}.", name.to_text()));
+            self.report.notes.push(format!("The property is now called {}.", name.to_text()));
         }
         let name = name.as_ref().unwrap_or(&property.name);
         if property.is_defined_here && self.world.find_property(self.key, name).is_none() {
             self.define(property)?;
             if !self.world.heirs_in_order(self.key).is_empty() {
-                self.notes.push("Its descendants inherit this value. Restore any that had its own.".into());
+                self.report
+                    .notes
+                    .push("Its descendants inherit this value. Restore any that had its own.".into());
             }
         }
         self.contents_of_property(name, property)
@@ -196,18 +233,20 @@ impl<'a> Editor<'a> {
                 self.world
                     .clear_property(found)
                     .map_err(|_| format!("{text} was clear, and is now defined here"))?;
-                self.done.push(format!("cleared .{text}"));
+                self.report.done.push(format!("cleared .{text}"));
             }
             (Some(then), Some(now)) if are_alike(self.world, then, &now) => {}
             (Some(then), _) => {
                 self.world.set_property_value(found, then.clone());
-                self.used.push(then.clone());
-                self.done.push(format!("set .{text}"));
+                self.report.used.push(then.clone());
+                if !self.report.added.contains(&folded(name)) {
+                    self.report.done.push(format!("set .{text}"));
+                }
             }
         }
         if (found.owner, found.flags) != (image.owner, image.flags) {
             self.world.set_property_permissions(found, image.owner, image.flags);
-            self.done.push(format!("set the owner and flags of .{text}"));
+            self.report.done.push(format!("set the owner and flags of .{text}"));
         }
         Ok(())
     }
@@ -233,7 +272,11 @@ impl<'a> Editor<'a> {
                 ));
             }
         }
-        self.done.push(if name == "player" { "set its player flag".into() } else { format!("set .{name}") });
+        self.report.done.push(if name == "player" {
+            "set its player flag".into()
+        } else {
+            format!("set .{name}")
+        });
         Ok(())
     }
 
@@ -265,7 +308,7 @@ impl<'a> Editor<'a> {
     }
 
     fn delete_verb(&mut self, index: usize) {
-        self.done.push(format!("deleted :{}", self.object().verbs()[index].names.to_text()));
+        self.report.done.push(format!("deleted :{}", self.object().verbs()[index].names.to_text()));
         self.world.delete_verb(self.key, index);
     }
 
@@ -274,10 +317,10 @@ impl<'a> Editor<'a> {
         let names = verb.names.to_text();
         if !is_present {
             self.world.insert_verb(self.key, index.min(self.object().verbs().len()), verb.clone());
-            self.done.push(format!("added :{names}"));
+            self.report.done.push(format!("added :{names}"));
         } else if !is_same_verb(&self.object().verbs()[index], verb) {
             self.world.replace_verb(self.key, index, verb.clone());
-            self.done.push(format!("set :{names}"));
+            self.report.done.push(format!("set :{names}"));
         }
     }
 }

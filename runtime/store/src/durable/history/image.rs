@@ -1,6 +1,6 @@
 //! An object, a verb or a property as plain data, which one world can give to another.
 
-use stampede_value::{ObjId, Str, Value};
+use stampede_value::{ObjId, Str, Value, Waif};
 use stampede_world::{Object, ObjectKey, Parents, PropertyFlags, Verb, World};
 
 use crate::durable::rows::decoder::Decoder;
@@ -34,7 +34,15 @@ pub(super) struct ObjectImage {
     pub properties: Vec<PropertyImage>,
 }
 
+/// Each value has the identity and the name of its property.
+pub(super) struct WaifImage {
+    pub class: ObjId,
+    pub owner: ObjId,
+    pub values: Vec<((u64, Str), Value)>,
+}
+
 structs! {
+    WaifImage { class, owner, values }
     PropertyImage { identity, name, is_defined_here, value, owner, flags }
     ObjectImage { parents, owner, name, flags, location, is_location_gone, position, verbs, properties }
 }
@@ -75,6 +83,46 @@ impl ObjectImage {
             verbs: object.verbs().into(),
             properties: properties_of(world, object).enumerate().filter_map(image).collect(),
         }
+    }
+
+    /// Its parents, its owner and the properties that it defines, with no values.
+    pub fn into_outline(mut self) -> Self {
+        self.verbs.clear();
+        self.properties.retain(|property| property.is_defined_here);
+        self.properties.iter_mut().for_each(|property| property.value = None);
+        self
+    }
+}
+
+impl WaifImage {
+    pub fn of(world: &World, waif: &Waif) -> Self {
+        let class = world.waif_class(waif);
+        let own = waif.properties.borrow();
+        let value = |(identity, name): (u64, &Str)| {
+            let (_, value) = own.iter().find(|(key, _)| *key == identity)?;
+            Some(((identity, name.clone()), value.clone()))
+        };
+        let values =
+            class.into_iter().flat_map(|class| properties_of(world, class)).filter_map(value).collect();
+        Self { class: waif.class.get(), owner: waif.owner.get(), values }
+    }
+
+    /// A property that was restored has another identity. Gives the names of those that the class has lost.
+    pub fn fill(self, world: &World, waif: &Waif) -> Vec<Str> {
+        let defined = || world.object(self.class).into_iter().flat_map(|class| properties_of(world, class));
+        let mut values: Vec<(u64, Value)> = Vec::new();
+        let mut lost = Vec::new();
+        for ((identity, name), value) in self.values {
+            let found = defined()
+                .find(|(known, _)| *known == identity)
+                .or_else(|| defined().find(|(_, known)| known.eq_ignore_case(&name)));
+            match found.filter(|(key, _)| values.iter().all(|(taken, _)| taken != key)) {
+                Some((key, _)) => values.push((key, value)),
+                None => lost.push(name),
+            }
+        }
+        world.fill_waif(waif, values);
+        lost
     }
 }
 

@@ -5,15 +5,15 @@ use std::path::Path;
 
 use foldhash::{HashMap, HashSet};
 use stampede_value::{ObjId, Str};
-use stampede_world::{Action, Event, Part, Verb, verb_name_matches};
+use stampede_world::{Action, Event, Verb, verb_name_matches};
 
-use super::changes::{Aspect, Difference, Versions};
-use super::past::{Failure, HistoryError, Past, add_names, lone_referents, with_past};
+use super::changes::{Aspect, Difference, FLAGS, HEADER_FIELDS, Versions};
+use super::definitions::Definitions;
+use super::past::{Failure, HistoryError, Past, lone_referents, with_past};
 use super::target::{Member, Target};
 use crate::durable::log::catalog::Save;
 use crate::durable::log::database::Trouble;
 use crate::durable::log::key::Space;
-use crate::durable::rows::layout;
 
 /// How many entries a listing of the whole world has at most.
 const MOST_FOR_THE_WORLD: usize = 1000;
@@ -79,23 +79,58 @@ pub fn list(directory: &Path, target: Option<&Target>, since: Option<u64>) -> Re
         })?;
         events_of(member, events).into_iter().for_each(|event| add_event(&mut listing, event));
         if !matches!(member, Member::Verb(_)) {
-            add_changes(past, objects, first, &mut listing)?;
-        }
-        if let Some(id) = object {
-            listing.property_names = past.property_names(id, first.number)?;
+            let own = add_changes(past, objects, first, &mut listing)?;
+            let definitions = object.map_or(Ok(own), |id| past.definitions(id, first.number))?;
+            listing.entries.retain(|entry| !is_left_over(entry, &definitions, &catalog.saves));
+            listing.property_names = definitions.names;
         }
         if let Member::Property(name) = member {
             keep_property(&mut listing, name.as_bytes());
         }
         listing.sort_and_trim();
         name_players(past, &mut listing)?;
-        match object {
-            Some(id) if listing.entries.is_empty() && past.header(id)?.is_none() => {
-                Err(Failure::Refused(format!("there is no #{id}, and the history has none in that time")))
-            }
-            _ => Ok(listing),
-        }
+        object.map_or(Ok(()), |id| check_target(past, id, member, &listing))?;
+        Ok(listing)
     })
+}
+
+/// A misspelt name must not pass for one that has not changed.
+fn check_target(past: &Past, id: ObjId, member: &Member, listing: &Listing) -> Result<(), Failure> {
+    let is_about_a_verb =
+        |entry: &Entry| matches!(entry.happening, Happening::Event { action: Action::Verb(_), .. });
+    let is_known = match member {
+        Member::Whole => !listing.entries.is_empty() || past.header(id)?.is_some(),
+        Member::Verb(name) => {
+            listing.entries.iter().any(is_about_a_verb)
+                || past.verbs(id)?.iter().any(|verb| is_named(verb, name))
+                || past.header(id)?.is_none() && !listing.entries.is_empty()
+        }
+        Member::Property(name) => {
+            let builtin = HEADER_FIELDS.into_iter().chain(FLAGS.map(|(flag, _)| flag)).map(str::as_bytes);
+            let mut names = builtin.chain(listing.property_names.values().map(Str::as_bytes));
+            names.any(|known| known.eq_ignore_ascii_case(name.as_bytes()))
+        }
+    };
+    match is_known {
+        true => Ok(()),
+        false => {
+            Err(Failure::Refused(format!("there is no #{id}{member}, and the history has none in that time")))
+        }
+    }
+}
+
+/// A row keeps the entry of a deleted property until it is next written, which is no change.
+fn is_left_over(entry: &Entry, definitions: &Definitions, saves: &[Save]) -> bool {
+    let Happening::Change {
+        difference:
+            Difference { aspect: Aspect::Value(identity) | Aspect::Permissions(identity), after: None, .. },
+        ..
+    } = &entry.happening
+    else {
+        return false;
+    };
+    let end = definitions.ends.get(identity).copied().unwrap_or(0);
+    saves.get(saves.partition_point(|save| save.number < end)).is_some_and(|save| save.time <= entry.time)
 }
 
 fn add_event(listing: &mut Listing, Event { object, author, action }: Event) {
@@ -140,16 +175,16 @@ fn events_of(member: &Member, mut events: Vec<Event>) -> Vec<Event> {
     events
 }
 
+/// Gives the properties that those objects define.
 fn add_changes(
     past: &Past,
     [first, last]: [ObjId; 2],
     since: Save,
     listing: &mut Listing,
-) -> Result<(), Trouble> {
+) -> Result<Definitions, Trouble> {
     let saves = &past.reader.catalog.saves;
     let saves = &saves[saves.partition_point(|save| save.number < since.number)..];
-    let mut names = HashMap::default();
-    let name_referents = &mut lone_referents();
+    let mut definitions = Definitions::new();
     let referents = &mut lone_referents();
     let mut finish = |object: ObjId, versions: Versions| {
         // For the whole world, each aspect is listed once, and a new object's not at all.
@@ -179,16 +214,10 @@ fn add_changes(
             finish(object, versions)?;
         }
         current.1.add(version);
-        match (layout::part_and_page(version.key), version.row) {
-            (Some((Part::Definitions, _)), Some(row)) => {
-                add_names(version.key, row, name_referents, &mut names)
-            }
-            _ => Ok(()),
-        }
+        definitions.add(version)
     })?;
     finish(current.0, current.1)?;
-    listing.property_names = names;
-    Ok(())
+    Ok(definitions)
 }
 
 fn keep_property(listing: &mut Listing, name: &[u8]) {

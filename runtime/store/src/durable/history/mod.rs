@@ -5,13 +5,16 @@
 mod applying;
 mod changes;
 mod copies;
+mod definitions;
 mod editing;
+mod fates;
 mod image;
 mod listing;
 mod parcel;
 mod past;
 mod target;
 mod times;
+mod verb_trails;
 
 pub use applying::apply;
 pub use changes::{Aspect, Difference};

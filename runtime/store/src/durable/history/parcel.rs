@@ -6,26 +6,27 @@
 use std::path::Path;
 
 use stampede_value::{ObjId, Str};
-use stampede_world::{Action, Change, Event, ObjectKey, Verb, World};
+use stampede_world::{Action, Change, ObjectKey, Verb, World};
 
-use super::image::{ObjectImage, is_same_verb};
+use super::fates::{Fate, Relatives, fate};
+use super::image::{ObjectImage, WaifImage, is_same_verb};
 use super::listing::is_named;
-use super::past::{Failure, HistoryError, Past, with_past};
+use super::past::{Failure, HistoryError, with_past};
 use super::target::{Member, Target};
 use super::times::show_time;
+use super::verb_trails;
 use crate::durable::log::batch::Batch;
-use crate::durable::log::database::Trouble;
 use crate::durable::log::key::{Key, Space};
 use crate::durable::rows::decoder::Decoder;
 use crate::durable::rows::encoder::Encoder;
 use crate::durable::rows::fields::{Field, structs};
 use crate::durable::rows::ledger::Ledger;
-use crate::durable::rows::objects::write_waif;
 use crate::read::LoadOptions;
 
 pub(super) const LABEL: Key = Space::World.key(0, 0);
 pub(super) const IMAGE: Key = Space::World.key(1, 0);
 
+/// It has no waif or anonymous object, so it can be read before they are made.
 pub(super) struct Label {
     pub object: ObjId,
     /// A [`Member`], as it is displayed.
@@ -34,12 +35,16 @@ pub(super) struct Label {
     pub time: u64,
     /// What the latest save says. A server that finds otherwise refuses the parcel.
     pub is_recycled: bool,
-    /// For a verb, its place among the object's verbs.
+    /// For a verb, its place among the object's verbs, and what it has become if it was not deleted.
     pub index: usize,
+    pub successor: Option<Verb>,
+    pub outline: ObjectImage,
+    /// What they owned now has no owner.
+    pub lost_owners: Vec<ObjId>,
 }
 
 structs! {
-    Label { object, member, time, is_recycled, index }
+    Label { object, member, time, is_recycled, index, successor, outline, lost_owners }
 }
 
 pub fn prepare(
@@ -53,7 +58,7 @@ pub fn prepare(
         let id = past.object_of(target, save.number)?;
         // Events have every version of a verb, even between the saves that are kept.
         let time = if matches!(target.member, Member::Verb(_)) { time } else { save.time };
-        let events = events_of(past, id)?;
+        let events = past.events_of(id)?;
         let world = std::mem::ManuallyDrop::new(past.world(save, options)?);
         let world = &world.world;
         let when = show_time(time);
@@ -62,38 +67,60 @@ pub fn prepare(
             replay(&mut image, &event.action);
         }
         let mut image = image.ok_or_else(|| Failure::Refused(format!("there was no #{id} at {when}")))?;
-        let is_recycled = match fate(&events, time) {
-            Fate::Same => false,
-            Fate::Recycled if target.member == Member::Whole => true,
-            Fate::Recycled => return refuse(format!("#{id} has been recycled; restore the object itself")),
-            Fate::Renumbered(new) => {
-                return refuse(format!("#{id} has been renumbered to #{new} since {when}"));
-            }
-            Fate::Replaced => {
-                return refuse(format!(
-                    "#{id} has been recycled since {when}, and its number is in use again"
-                ));
-            }
-        };
+        let is_recycled = is_recycled(fate(&events, time), id, &target.member, &when)?;
+        let mut relatives = Relatives::new(past, time, id);
+        image.is_location_gone = relatives.is_gone(image.location)?;
         let mut index = 0;
+        let mut successor = None;
         match &target.member {
-            Member::Whole => check_relatives(past, id, &mut image, time)?,
+            Member::Whole => {
+                if let Some(parent) = relatives.gone_parent(&image)? {
+                    return refuse(format!("the parent of #{id}, #{parent}, is gone; restore that first"));
+                }
+                relatives.disown_if_gone(&mut image.owner)?;
+            }
             Member::Verb(name) => {
-                index = find_verb(world, id, &image.verbs, name, &when)?;
+                let later = events.iter().filter(|event| event.author.time > time);
+                let mut successors = verb_trails::follow(&image.verbs, later);
+                index = choose_verb(&image.verbs, &successors, name)
+                    .ok_or_else(|| no_verb(world, id, name, &when))?;
+                successor = successors.swap_remove(index);
                 image.verbs = vec![image.verbs.swap_remove(index)];
                 image.properties.clear();
             }
             Member::Property(name) => {
                 image.verbs.clear();
-                image.is_location_gone = is_gone(past, image.location, time)?;
                 image.properties.retain(|property| property.name.eq_ignore_ascii_case(name.as_bytes()));
                 if image.properties.is_empty() && !world.is_builtin_property(name.as_bytes()) {
                     return refuse(format!("#{id} had no property {name} at {when}"));
                 }
+                if name.eq_ignore_ascii_case("owner") {
+                    relatives.disown_if_gone(&mut image.owner)?;
+                }
             }
         }
-        let label = Label { object: id, member: target.member.to_string().into(), time, is_recycled, index };
-        Ok(pack(world, &label, &image).to_bytes())
+        relatives.disown_members(&mut image)?;
+
+        let mut ledger = Ledger::default();
+        let mut batch = Batch::default();
+        let encoder = &mut Encoder::new(world, &mut ledger, &mut batch);
+        encoder.row(IMAGE, |encoder| encoder.put(&image));
+        pack_what_is_reached(encoder, &mut relatives)?;
+        let member = target.member.to_string().into();
+        let lost_owners = relatives.lost_owners;
+        let label = Label {
+            object: id,
+            member,
+            time,
+            is_recycled,
+            index,
+            successor,
+            outline: image.into_outline(),
+            lost_owners,
+        };
+        encoder.row(LABEL, |encoder| encoder.put(&label));
+        while encoder.continue_script() {}
+        Ok(batch.to_bytes())
     })
 }
 
@@ -101,9 +128,16 @@ fn refuse<T>(reason: String) -> Result<T, Failure> {
     Err(Failure::Refused(reason))
 }
 
-fn events_of(past: &Past, id: ObjId) -> Result<Vec<Event>, Trouble> {
-    let mut events = Vec::new();
-    past.each_event([id, id], 0, |event| events.push(event)).map(|()| events)
+fn is_recycled(fate: Fate, id: ObjId, member: &Member, when: &str) -> Result<bool, Failure> {
+    match fate {
+        Fate::Same => Ok(false),
+        Fate::Recycled if *member == Member::Whole => Ok(true),
+        Fate::Recycled => refuse(format!("#{id} has been recycled; restore the object itself")),
+        Fate::Renumbered(new) => refuse(format!("#{id} has been renumbered to #{new} since {when}")),
+        Fate::Replaced => {
+            refuse(format!("#{id} has been recycled since {when}, and its number is in use again"))
+        }
+    }
 }
 
 /// Brings an image's verbs up to date.
@@ -111,102 +145,60 @@ fn replay(image: &mut Option<ObjectImage>, action: &Action) {
     match (action, image.as_mut()) {
         (Action::Created, _) => *image = Some(ObjectImage::default()),
         (Action::Recycled { .. } | Action::RenumberedTo(_), _) => *image = None,
-        (Action::Verb(change), Some(ObjectImage { verbs, .. })) => {
-            let is_it = |verb: &Verb| change.before.as_ref().is_some_and(|before| is_same_verb(verb, before));
-            let has_its_names =
-                |verb: &Verb| change.before.as_ref().is_some_and(|before| before.names == verb.names);
-            let found = verbs.iter().position(is_it).or_else(|| verbs.iter().position(has_its_names));
-            let place = found.map_or(verbs.len()..verbs.len(), |index| index..index + 1);
-            verbs.splice(place, change.after.clone());
-        }
+        (Action::Verb(change), Some(image)) => verb_trails::replay(&mut image.verbs, change),
         _ => {}
     }
 }
 
-/// What has become of the object that had a number at some time.
-#[derive(PartialEq)]
-enum Fate {
-    Same,
-    Recycled,
-    Renumbered(ObjId),
-    Replaced,
+/// The first that had the name, or else has it now. Among several with the very same names, the first that has changed.
+fn choose_verb(verbs: &[Verb], successors: &[Option<Verb>], name: &str) -> Option<usize> {
+    let is_named_now = |&index: &usize| successors[index].as_ref().is_some_and(|verb| is_named(verb, name));
+    let first =
+        verbs.iter().position(|verb| is_named(verb, name)).or_else(|| (0..verbs.len()).find(is_named_now))?;
+    let has_changed =
+        |&index: &usize| successors[index].as_ref().is_none_or(|now| !is_same_verb(&verbs[index], now));
+    let mut namesakes = (first..verbs.len()).filter(|&index| verbs[index].names == verbs[first].names);
+    namesakes.find(has_changed).or(Some(first))
 }
 
-fn fate(events: &[Event], time: u64) -> Fate {
-    // Each object that has had the number is known by when it came. The one from before the history came at 0.
-    let mut holders: Vec<(u64, Option<usize>)> = Vec::new();
-    let holder_at = |holders: &[(u64, Option<usize>)], time| {
-        holders.iter().rfind(|(since, _)| *since <= time).map_or(Some(0), |(_, holder)| *holder)
-    };
-    let mut renumberings = Vec::new();
-    for (Event { author, action, .. }, place) in events.iter().zip(1..) {
-        let holder = match action {
-            Action::Created | Action::RenumberedFrom(_) => Some(place),
-            Action::Recycled { .. } => None,
-            Action::RenumberedTo(new) => {
-                renumberings.push((holder_at(&holders, u64::MAX), *new));
-                None
-            }
-            Action::Restored { member, time } if member.is_empty() => holder_at(&holders, *time),
-            Action::Restored { .. } | Action::Verb(_) => continue,
-        };
-        holders.push((author.time, holder));
-    }
-    let then = holder_at(&holders, time);
-    match holder_at(&holders, u64::MAX) {
-        now if now == then => Fate::Same,
-        _ if let Some((_, new)) = renumberings.iter().find(|(holder, _)| *holder == then) => {
-            Fate::Renumbered(*new)
-        }
-        None => Fate::Recycled,
-        Some(_) => Fate::Replaced,
-    }
+fn no_verb(world: &World, id: ObjId, name: &str, when: &str) -> Failure {
+    let mut ancestors = world.object(id).into_iter().flat_map(|object| world.ancestors(object));
+    let definer = ancestors.find(|(_, ancestor)| ancestor.verbs().iter().any(|verb| is_named(verb, name)));
+    let hint = definer.map_or(String::new(), |(definer, _)| format!("; it inherited one from #{definer}"));
+    Failure::Refused(format!("#{id} had no verb {name} at {when}{hint}"))
 }
 
-/// A number that another object has taken since does not count as the same parent or place.
-fn check_relatives(past: &Past, id: ObjId, image: &mut ObjectImage, time: u64) -> Result<(), Failure> {
-    for &parent in image.parents.as_slice() {
-        if is_gone(past, parent, time)? {
-            return refuse(format!("the parent of #{id}, #{parent}, is gone; restore that first"));
-        }
-    }
-    image.is_location_gone = is_gone(past, image.location, time)?;
-    Ok(())
-}
-
-fn is_gone(past: &Past, id: ObjId, time: u64) -> Result<bool, Trouble> {
-    Ok(fate(&events_of(past, id)?, time) != Fate::Same)
-}
-
-fn find_verb(world: &World, id: ObjId, verbs: &[Verb], name: &str, when: &str) -> Result<usize, Failure> {
-    verbs.iter().position(|verb| is_named(verb, name)).ok_or_else(|| {
-        let mut ancestors = world.object(id).into_iter().flat_map(|object| world.ancestors(object));
-        let definer =
-            ancestors.find(|(_, ancestor)| ancestor.verbs().iter().any(|verb| is_named(verb, name)));
-        let hint =
-            definer.map_or(String::new(), |(definer, _)| format!("; it inherited one from #{definer}"));
-        Failure::Refused(format!("#{id} had no verb {name} at {when}{hint}"))
-    })
-}
-
-fn pack(world: &World, label: &Label, image: &ObjectImage) -> Batch {
-    let mut ledger = Ledger::default();
-    let mut batch = Batch::default();
-    let encoder = &mut Encoder::new(world, &mut ledger, &mut batch);
-    encoder.row(LABEL, |encoder| encoder.put(label));
-    encoder.row(IMAGE, |encoder| encoder.put(image));
+fn pack_what_is_reached(encoder: &mut Encoder, relatives: &mut Relatives) -> Result<(), Failure> {
+    let world = encoder.world;
     loop {
         while encoder.continue_script() {}
         match world.changes.take() {
-            Some(Change::Waif(waif)) => write_waif(encoder, &waif),
+            Some(Change::Waif(waif)) => {
+                let mut image = WaifImage::of(world, &waif);
+                if relatives.is_gone(image.class)? {
+                    return refuse(format!(
+                        "it held a waif whose class, #{}, is gone; restore that first",
+                        image.class
+                    ));
+                }
+                relatives.disown_if_gone(&mut image.owner)?;
+                encoder.row(Space::Waifs.key(waif.stored.id(), 0), |encoder| encoder.put(&image));
+            }
             Some(Change::Object(key @ ObjectKey::Anonymous(slot)))
                 if let Some(id) = world.changes.anonymous_id(slot) =>
             {
-                let image = ObjectImage::of(world, key);
+                let mut image = ObjectImage::of(world, key);
+                if let Some(parent) = relatives.gone_parent(&image)? {
+                    return refuse(format!(
+                        "it held an anonymous object whose parent, #{parent}, is gone; restore that first"
+                    ));
+                }
+                relatives.disown_if_gone(&mut image.owner)?;
+                relatives.disown_members(&mut image)?;
                 encoder.row(Space::Anonymous.key(id, 0), |encoder| encoder.put(&image));
             }
             Some(_) => {}
-            None => return batch,
+            None => return Ok(()),
         }
     }
 }

@@ -3,11 +3,12 @@
 use std::path::Path;
 use std::time::SystemTime;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 use stampede_tasks::micros;
-use stampede_value::{ObjId, SYSTEM, Str, Value};
-use stampede_world::{Event, ObjectRecord, Part};
+use stampede_value::{ObjId, SYSTEM, Value};
+use stampede_world::{Event, ObjectRecord, Part, Verb};
 
+use super::definitions::Definitions;
 use super::target::{ObjectName, Target};
 use super::times::show_time;
 use crate::durable::directory::read_with;
@@ -74,10 +75,11 @@ pub fn read_at(directory: &Path, time: u64, options: &LoadOptions) -> Result<(Du
     })
 }
 
-/// For reading a row alone. Its large values come out as a stand-in.
+/// For reading a row alone. Its large values and waifs come out as stand-ins.
 pub(super) fn lone_referents() -> Referents {
     let mut referents = Referents::new(database::VERSION, 0);
     referents.absent = Value::str("(a large value)");
+    referents.any_waif = Some(Value::str("(a waif)"));
     referents
 }
 
@@ -133,29 +135,46 @@ impl Past {
         Ok(header)
     }
 
-    /// The latest name of each property that the object has had since that save, by identity.
-    pub fn property_names(&self, id: ObjId, since: SaveNumber) -> Result<HashMap<u64, Str>, Trouble> {
+    pub fn events_of(&self, id: ObjId) -> Result<Vec<Event>, Trouble> {
+        let mut events = Vec::new();
+        self.each_event([id, id], 0, |event| events.push(event)).map(|()| events)
+    }
+
+    /// As of the latest save.
+    pub fn verbs(&self, id: ObjId) -> Result<Vec<Verb>, Trouble> {
         let referents = &mut lone_referents();
-        let mut names = HashMap::default();
+        let mut verbs = Vec::new();
+        self.reader.each_row(
+            Space::Objects.keys(id, id),
+            self.reader.catalog.latest().number,
+            |key, bytes| match layout::part_and_page(key) {
+                Some((Part::Verbs, _)) => {
+                    decode(key, bytes, referents, |decoder| decoder.all(&mut verbs, Decoder::get))
+                }
+                _ => Ok(()),
+            },
+        )?;
+        Ok(verbs)
+    }
+
+    /// Those of the properties that the object has had since that save.
+    pub fn definitions(&self, id: ObjId, since: SaveNumber) -> Result<Definitions, Trouble> {
+        let referents = &mut lone_referents();
+        let mut definitions = Definitions::new();
         let mut seen = HashSet::from_iter([id]);
         let mut pending = vec![id];
         while let Some(id) = pending.pop() {
             self.reader.each_version(Space::Objects.keys(id, id), since, |version| {
-                match (layout::part_and_page(version.key), version.row) {
-                    (Some((Part::Header, _)), Some(bytes)) => {
-                        let header = decode(version.key, bytes, referents, objects::read_header)?;
-                        pending
-                            .extend(header.parents.as_slice().iter().filter(|&&parent| seen.insert(parent)));
-                    }
-                    (Some((Part::Definitions, _)), Some(bytes)) => {
-                        add_names(version.key, bytes, referents, &mut names)?
-                    }
-                    _ => {}
+                if let (Some((Part::Header, _)), Some(bytes)) =
+                    (layout::part_and_page(version.key), version.row)
+                {
+                    let header = decode(version.key, bytes, referents, objects::read_header)?;
+                    pending.extend(header.parents.as_slice().iter().filter(|&&parent| seen.insert(parent)));
                 }
-                Ok(())
+                definitions.add(version)
             })?;
         }
-        Ok(names)
+        Ok(definitions)
     }
 
     /// A `$name` means what it does now, or failing that what it did at `fallback`.
@@ -164,7 +183,7 @@ impl Past {
             ObjectName::Number(id) => return Ok(*id),
             ObjectName::System(name) => name,
         };
-        let names = self.property_names(SYSTEM, fallback)?;
+        let names = self.definitions(SYSTEM, fallback)?.names;
         let referents = &mut lone_referents();
         for save in [self.reader.catalog.latest().number, fallback] {
             let mut values: Vec<(u64, Value)> = Vec::new();
@@ -186,19 +205,4 @@ impl Past {
         }
         Err(Failure::Refused(format!("${name} does not name an object")))
     }
-}
-
-/// Versions come newest first, so a name that is known stays.
-pub(super) fn add_names(
-    key: Key,
-    bytes: &[u8],
-    referents: &mut Referents,
-    names: &mut HashMap<u64, Str>,
-) -> Result<(), Trouble> {
-    let mut definitions = Vec::new();
-    decode(key, bytes, referents, |decoder| objects::read_entries(decoder, &mut definitions, Decoder::text))?;
-    for (identity, name) in definitions {
-        names.entry(identity).or_insert(name);
-    }
-    Ok(())
 }

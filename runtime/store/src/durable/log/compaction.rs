@@ -10,18 +10,18 @@ use super::run::{Run, RunWriter, SaveNumber, Version};
 const WIDTH: usize = 16;
 /// Runs below this size count as equal.
 const SMALL_BYTES: u64 = 64 << 10;
+/// Until newer runs come to this much, waiting for more saves rewriting the same rows, and costs a start little.
+pub const MOST_PUT_OFF: u64 = 128 << 20;
 /// Each run that is being read takes a block of memory.
 const MOST_HISTORY_RUNS: usize = 256;
 
 /// The newest current runs, if they have come to outweigh the one before them. So each byte is rewritten a
 /// logarithmic number of times, and a start reads not much more than the world.
-pub fn current_runs_to_merge(catalog: &Catalog) -> Option<&[Run]> {
+pub fn current_runs_to_merge(catalog: &Catalog, has_room: bool) -> Option<&[Run]> {
     const FEWEST_FOR_ALL: usize = 4;
-    /// Until there is this much, waiting for more runs saves rewriting the same rows, and costs a start little.
-    const SLOW_TO_READ: u64 = 128 << 20;
     let oldest = total_unpacked_bytes(catalog.generations().next()?);
     let newer = total_unpacked_bytes(&catalog.current) - oldest;
-    let fewest = if newer >= SLOW_TO_READ { FEWEST_FOR_ALL } else { WIDTH };
+    let fewest = if has_room && newer < MOST_PUT_OFF { WIDTH } else { FEWEST_FOR_ALL };
     if newer >= (oldest / 2).max(SMALL_BYTES * 16) && catalog.generations().count() >= fewest {
         return Some(&catalog.current);
     }

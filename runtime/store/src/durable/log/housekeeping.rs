@@ -191,7 +191,8 @@ impl Housekeeper {
         } else if history_bytes < limit / 2 {
             self.squeezes = 0;
         }
-        let Some(inputs) = thinning.or_else(|| compaction::current_runs_to_merge(catalog)) else {
+        let has_room = limit >= compaction::MOST_PUT_OFF && self.shortage(compaction::MOST_PUT_OFF)? == 0;
+        let Some(inputs) = thinning.or_else(|| compaction::current_runs_to_merge(catalog, has_room)) else {
             return Ok(None);
         };
         self.last_run_id += 2;

@@ -1,6 +1,7 @@
 //! Turns the bytes of a row back into values. None means that the row is damaged.
 
 use foldhash::HashMap;
+use smallvec::SmallVec;
 use stampede_value::{Anon, Dialect, Error, List, Map, NOTHING, Str, Value, Waif, with_stack};
 use stampede_world::WorldBuilder;
 
@@ -21,6 +22,8 @@ pub struct Referents {
     pub large: StoredValues,
     /// What stands for a large value that is not there.
     pub absent: Value,
+    /// What stands for every waif, when their rows are not read.
+    pub any_waif: Option<Value>,
     pub waifs: HashMap<i64, Waif>,
     pub anonymous: HashMap<i64, Anon>,
     strings: StringPool,
@@ -34,6 +37,7 @@ impl Referents {
             dialect: Dialect::ToastStunt,
             large: StoredValues::default(),
             absent: Value::ZERO,
+            any_waif: None,
             waifs: HashMap::default(),
             anonymous: HashMap::default(),
             strings: StringPool::for_input_of(size),
@@ -134,13 +138,17 @@ impl<'a> Decoder<'a> {
             tag::BOOL => Value::Bool(self.number()? != 0),
             tag::LIST => with_stack(|| self.list())?,
             tag::MAP => with_stack(|| self.map())?.into(),
-            tag::ANON => {
-                let id = self.number()?;
-                Value::Anon(self.referents.anonymous(id).clone())
-            }
+            tag::ANON => Value::Anon(match self.number()? {
+                // Each is another, or those that are keys of one map would merge.
+                0 => WorldBuilder::invalid_anonymous_handle(),
+                id => self.referents.anonymous(id).clone(),
+            }),
             tag::WAIF => {
                 let id = self.number()?;
-                Value::Waif(self.referents.waif(id).clone())
+                self.referents
+                    .any_waif
+                    .clone()
+                    .unwrap_or_else(|| Value::Waif(self.referents.waif(id).clone()))
             }
             tag::LARGE => match self.number()? {
                 id if self.referents.large.is_held(id) => large_reading::value(self.referents, id)?,
@@ -163,6 +171,7 @@ impl<'a> Decoder<'a> {
     }
 
     fn map(&mut self) -> Option<Map> {
-        (0..self.count()?).map(|_| Some((self.value().filter(Value::is_key)?, self.value()?))).collect()
+        let entries = (0..self.count()?).map(|_| Some([self.value().filter(Value::is_key)?, self.value()?]));
+        Some(Map::from_listing(&entries.collect::<Option<SmallVec<[_; 8]>>>()?))
     }
 }

@@ -223,13 +223,22 @@ impl MapWalk {
                 return Some(Step::Keep(kept));
             }
             let (key, _) = new_rest.first()?;
-            let is_gone = |(old, _): &&(Value, Value)| !old.is_same(key) && Map::key_precedes(old, key);
-            let gone = old_rest.iter().take_while(is_gone).count();
+            let is_gone = |&index: &usize| {
+                let old = &old_rest[index].0;
+                let has_moved = || old_rest.get(index + 1).is_some_and(|(next, _)| next.is_same(key));
+                !old.is_same(key)
+                    && (Map::key_precedes(old, key)
+                        || Map::orders_by_age(old) && (new.get(old).is_none() || has_moved()))
+            };
+            let gone = (0..old_rest.len()).take_while(is_gone).count();
             if gone > 0 {
                 self.old.pass(gone, old_rest);
                 return Some(Step::Insert(&[]));
             }
             let count = if old_rest.is_empty() { new_rest.len() } else { 1 };
+            if old_rest.first().is_some_and(|(old, _)| old.is_same(key)) {
+                self.old.pass(1, old_rest);
+            }
             self.new.pass(count, new_rest);
             return Some(Step::Insert(&new_rest[..count]));
         }

@@ -95,6 +95,12 @@ impl<'a> Encoder<'a> {
         if value.bytes() >= LARGE_VALUE {
             return self.shared(value);
         }
+        self.inline(value);
+    }
+
+    /// A value that must be readable from this row alone. It must not be deep.
+    #[inline]
+    pub(super) fn inline(&mut self, value: &Value) {
         self.spell_out(value);
         self.place += 1;
     }

@@ -95,7 +95,13 @@ fn build(referents: &mut Referents, id: i64) -> Option<Value> {
         };
         scripts = scripts.chunks_mut(2).map(compose_pair).collect::<Option<_>>()?;
     }
-    assemble(tag, &scripts[0], base.as_ref(), inserted)
+    let items = assemble(tag, &scripts[0], base.as_ref(), inserted)?;
+    // A map that is only a base stays a list, since the keys that it has lost would upset its order.
+    let Some(listing) = items.as_list().filter(|_| tag == tag::MAP && referents.large.is_held(id)) else {
+        return Some(items);
+    };
+    let entries = listing.as_chunks().0;
+    entries.iter().all(|[key, _]| key.is_key()).then(|| Map::from_listing(entries).into())
 }
 
 fn read_script(
@@ -169,6 +175,7 @@ fn compose(earlier: &[Span], later: &[Span]) -> Option<Vec<Span>> {
     Some(composed)
 }
 
+/// A map comes out as the list of its keys and values.
 fn assemble(tag: u8, spans: &[Span], base: Option<&Value>, mut inserted: Inserted) -> Option<Value> {
     let range = |span: &Span, width| span.start * width..(span.start + span.length) * width;
     if tag == tag::STR {
@@ -190,9 +197,5 @@ fn assemble(tag: u8, spans: &[Span], base: Option<&Value>, mut inserted: Inserte
             false => items.extend_from_slice(base.get(range(span, width))?),
         }
     }
-    if tag != tag::MAP {
-        return Some(items.into());
-    }
-    let entry = |[key, item]: &[Value; 2]| key.is_key().then(|| (key.clone(), item.clone()));
-    items.as_chunks().0.iter().map(entry).collect::<Option<Map>>().map(Value::Map)
+    Some(items.into())
 }

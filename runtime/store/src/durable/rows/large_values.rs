@@ -9,9 +9,9 @@
 //! the base of another. Such a script may name values and waifs that are gone, but only in places that its
 //! successors do not keep.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use stampede_value::{ShardedMap, Value};
+use stampede_value::{ShardedMap, Value, reserve};
 use stampede_world::{ChangeLog, LARGE_VALUE};
 
 use crate::durable::log::batch::Batch;
@@ -94,13 +94,33 @@ pub struct LargeValues {
     doomed: Vec<i64>,
     dying: Vec<Dying>,
     last_patrolled: i64,
+    /// The bytes that a copy takes, and the id, of each held value for which that is much.
+    dear_to_copy: BTreeSet<(usize, i64)>,
 }
 
 pub fn address_of(value: &Value) -> Option<usize> {
     identity(value).map(|(address, _)| address)
 }
 
+/// A map's copy shares most of it.
+fn bytes_to_copy(value: &Value) -> usize {
+    match value {
+        Value::Str(text) => text.len(),
+        Value::List(list) => size_of_val(&list[..]),
+        _ => 0,
+    }
+}
+
 impl LargeValues {
+    /// Does a bounded part of having memory ready for the next change to the largest few. False if it is ready.
+    pub fn prepare_for_copies(&self) -> bool {
+        const MOST_VALUES: usize = 4;
+        const MOST_BYTES: usize = 128 << 20;
+        let mut room = MOST_BYTES;
+        let sizes = self.dear_to_copy.iter().rev().take(MOST_VALUES).map(|(bytes, _)| *bytes);
+        reserve::stock(sizes.filter(|&bytes| room.checked_sub(bytes).inspect(|&left| room = left).is_some()))
+    }
+
     pub fn id_of(&self, value: &Value) -> Option<i64> {
         self.held.get(&address_of(value)?).map(|held| held.id)
     }
@@ -116,6 +136,8 @@ impl LargeValues {
     pub fn hold(&mut self, id: i64, value: Value, log: &ChangeLog) {
         let address = address_of(&value).expect("a large value has an address");
         log.set_held(&value, true);
+        self.dear_to_copy
+            .extend(Some((bytes_to_copy(&value), id)).filter(|(bytes, _)| *bytes >= reserve::LEAST_BYTES));
         self.entries.entry(id).or_default().address = Some(address);
         self.held.insert(address, Held { id, value, uses: 0 });
     }
@@ -186,6 +208,7 @@ impl LargeValues {
         }
         let Held { id, value, .. } = self.held.remove(&address).expect("it was just found");
         log.set_held(&value, false);
+        self.dear_to_copy.remove(&(bytes_to_copy(&value), id));
         let entry = self.entries.get_mut(&id).expect("a held value has an entry");
         entry.address = None;
         entry.head.is_held = false;

@@ -164,7 +164,7 @@ fn write_header(encoder: &mut Encoder, object: &&Object) {
     encoder.number(object.owner());
     encoder.number(object.location());
     encoder.put(&object.last_move());
-    encoder.put(object.parents());
+    encoder.inline(&object.parents().to_value());
 }
 
 pub fn read_header(decoder: &mut Decoder) -> Option<ObjectRecord> {
