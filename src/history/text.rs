@@ -119,7 +119,9 @@ fn change(listing: &Listing, id: ObjId, Difference { aspect, before, after }: &D
         (Aspect::Permissions(identity), ..) => {
             format!("#{id}.{} permissions: {}", name(identity), from_to("(as its parent's)"))
         }
-        (Aspect::Value(identity), ..) if before == after => format!("#{id}.{} changed", name(identity)),
+        (Aspect::Value(identity), Some(before), Some(after)) if shortened(before) == shortened(after) => {
+            format!("#{id}.{} changed", name(identity))
+        }
         (Aspect::Value(identity), ..) => format!("#{id}.{}: {}", name(identity), from_to("(clear)")),
     }
 }

@@ -1,7 +1,7 @@
 //! Making one string of several pieces, with one allocation and no check between them.
 
 use crate::string::copy_bytes;
-use crate::{Str, Value};
+use crate::{Str, Value, blocks};
 
 const WORD: usize = size_of::<u64>();
 /// Numbers below this have at most a word of digits.
@@ -66,7 +66,7 @@ impl Str {
     #[inline(always)]
     pub fn joined(pieces: &[Lent]) -> Str {
         let length = total_length(pieces);
-        let mut joined = Str::with_capacity(length);
+        let mut joined = Str::with_capacity(blocks::room_for_copy(0, length));
         joined.push_measured(pieces, length);
         joined
     }

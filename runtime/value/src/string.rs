@@ -139,7 +139,11 @@ impl Str {
     #[inline(always)]
     pub fn concat_with_room(left: &[u8], right: &[u8], room: usize) -> Str {
         let length = left.len() + right.len();
-        let mut joined = Str::with_capacity(if length + room < 1 << 31 { length + room } else { length });
+        let mut joined = Str::with_capacity(if length + room < 1 << 31 {
+            blocks::room_for_copy(0, length + room)
+        } else {
+            length
+        });
         // SAFETY: the string is new, so it has no gap, and it has room for both.
         unsafe {
             let start = joined.0.as_ptr().add(1).cast::<u8>();

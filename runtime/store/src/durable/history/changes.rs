@@ -113,7 +113,10 @@ impl Versions {
                 let is_same =
                     |old: &(&[u8], Shown)| if new.0.is_empty() { old.1 == new.1 } else { old.0 == new.0 };
                 let is_part_of_adding = matches!(*aspect, Aspect::Permissions(identity) if old.is_none() && after.contains_key(&Aspect::Definition(identity)));
-                if !old.as_ref().is_some_and(is_same) && !is_part_of_adding {
+                let is_unset_flag = old.is_none()
+                    && matches!(aspect, Aspect::Builtin(_))
+                    && new.1 == Shown::Literal(Value::ZERO);
+                if !old.as_ref().is_some_and(is_same) && !is_part_of_adding && !is_unset_flag {
                     report(*aspect, [old.as_ref().map(|old| &old.1), Some(&new.1)]);
                 }
             }
