@@ -156,3 +156,19 @@ fn the_history_lists_only_what_happened() {
         scratch.run(&format!("history {WORLD} '{target}'"), "").assert_fails_naming(&["there is no", target]);
     }
 }
+
+#[test]
+fn a_property_that_a_new_dialect_has_built_in_is_refused_whole() {
+    let scratch = Scratch::new();
+    let mut server = serve(&scratch, "--import in.db --dialect lambdamoo");
+    let mut wizard = server.wizard();
+    wizard.eval(r#"add_property(#1, "a", 7, {#2, "r"});"#);
+    let before = saved_moment(&scratch);
+    wizard.eval(r#"delete_property(#1, "a"); add_property(#1, "newer", 8, {#2, "r"}); shutdown();"#);
+    assert!(server.wait_for_exit().success());
+    let server = serve(&scratch, "--dialect toaststunt");
+    scratch
+        .run(&format!("restore {WORLD} '#1' --at {before}"), "")
+        .assert_fails_naming(&["a is now a built-in"]);
+    assert_eq!(server.wizard().eval("return #1.newer;"), "8");
+}

@@ -109,6 +109,11 @@ fn what_cannot_be_restored_is_refused_with_the_reason() {
             "#5",
             "#6 would lose its value of v",
         ),
+        (
+            r#"add_property($room, ":v", 0, {#1, ""}); chparent($class, $room);"#,
+            "#5",
+            "its waifs would lose :v",
+        ),
         ("", "#6.contents", "restore their locations"),
         ("", "#6.nothing", "had no property nothing"),
         ("", "#4:new", "had no verb new"),
@@ -146,7 +151,28 @@ fn a_restore_tells_apart_what_only_looks_the_same() {
         "return {verb_args($room, 1)[2][1..2], verb_args($room, 2)[2][1..2], length(verbs($room))};";
     const OWNERS: &str = r#"return {$note.owner, verb_info($note, 1)[1], property_info($note, "text")[1]};"#;
     for (setup, mistake, targets, question, answer) in [
-        (PUT, "delete_verb($room, 1);", &["#4:put"][..], PLACES, r#"{"in", "on", 2}"#),
+        (
+            "$note.text = 0.0;",
+            "$note.text = 0.0 * -1.0;",
+            &["#6.text"][..],
+            "return tostr($note.text);",
+            r#""0.0""#,
+        ),
+        (
+            "$note.blank = 1;",
+            r#"delete_property($class, "blank"); set_property_info($class, "text", {player, "rc", "blank"}); $note.blank = 2;"#,
+            &["#6"],
+            "return $note.blank;",
+            r#"{"Dear", "diary"}"#,
+        ),
+        (
+            "$note.pets = 0; $note.owner = $class;",
+            "recycle($note); recycle($room); renumber($class);",
+            &["#6"],
+            "return {parent(#6), #6.owner};",
+            "{#4, #4}",
+        ),
+        (PUT, "delete_verb($room, 1);", &["#4:put"], PLACES, r#"{"in", "on", 2}"#),
         (PUT, "delete_verb($room, 2);", &["#4:put"], PLACES, r#"{"in", "on", 2}"#),
         (
             PUT,

@@ -11,6 +11,8 @@ const INTERVAL: Micros = 300_000;
 /// So many queued changes start a save early.
 const LONG_BACKLOG: usize = 50_000;
 const SLICE: Micros = 4000;
+/// Most saves end within this. One that does not may have a large value changed under it, and must copy that again.
+const FIRST_SLICE: Micros = 8000;
 /// After this long, a save's slices grow, so that it ends whatever the tasks do.
 const PATIENCE: Micros = 250_000;
 /// How old a change should be at most when it reaches the disk.
@@ -76,7 +78,11 @@ impl Pace {
 
     /// When a slice that starts now must end.
     pub fn deadline(&self, now: Micros) -> Micros {
-        now + SLICE + self.began.map_or(0, |began| (now - began).saturating_sub(PATIENCE) / 32)
+        now + match self.began {
+            Some(began) => SLICE + (now - began).saturating_sub(PATIENCE) / 32,
+            None if now >= self.next_start() => FIRST_SLICE,
+            None => SLICE,
+        }
     }
 
     /// A save of no bytes is not handed to the writer.

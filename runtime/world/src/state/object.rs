@@ -80,7 +80,7 @@ impl Parents {
         }
     }
 
-    pub(crate) fn as_mut_slice(&mut self) -> &mut [ObjId] {
+    pub fn as_mut_slice(&mut self) -> &mut [ObjId] {
         match self {
             Self::One(parent) => std::slice::from_mut(parent),
             Self::List(parents) => parents,

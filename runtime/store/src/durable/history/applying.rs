@@ -5,7 +5,7 @@ use stampede_value::{ObjId, Value};
 use stampede_world::{Action, Author, ObjectKey, Parents, World, WorldBuilder};
 
 use super::copies;
-use super::editing::{Editor, Report, check_parents};
+use super::editing::{Editor, Report, check_not_builtin, check_parents};
 use super::image::{ObjectImage, WaifImage};
 use super::parcel::{IMAGE, LABEL, Label};
 use super::target::Member;
@@ -120,25 +120,12 @@ fn restore(world: &mut World, parcel: &mut Parcel) -> Result<(Vec<String>, Vec<V
         (false, true) => {}
     }
     let mut report = Report::default();
-    let mut editor = Editor { world, key: id.into(), report: &mut report };
-    // The object may be the class or the parent of what it holds.
-    if member == Member::Whole {
-        editor.ancestry_and_definitions(&label.outline)?;
+    match edit(Editor { world, key: id.into(), report: &mut report }, parcel, &label, &member) {
+        Ok(()) => {}
+        Err(reason) if report.done.is_empty() && !label.is_recycled => return Err(reason),
+        // No check foresees that a change to a vast family would take too long.
+        Err(reason) => report.notes.push(format!("The rest was not restored, because {reason}.")),
     }
-    let notes = parcel.make_copies(editor.world)?;
-    let image: ObjectImage = parcel.read(IMAGE)?;
-    match (&member, &image.verbs[..], &image.properties[..]) {
-        (Member::Whole, ..) => editor.contents(&image)?,
-        (Member::Verb(_), [verb], _) => {
-            let verbs = editor.world[id].verbs().iter().map(Some);
-            let present = label.successor.as_ref().and_then(|successor| verb_trails::find(verbs, successor));
-            editor.verb(verb, present.unwrap_or(label.index), present.is_some());
-        }
-        (Member::Property(_), _, [property, ..]) => editor.property(property)?,
-        (Member::Property(name), ..) => editor.builtin(&name.to_ascii_lowercase(), &image)?,
-        _ => return Err(DAMAGED.into()),
-    }
-    report.notes.extend(notes);
     report.notes.extend(
         label
             .lost_owners
@@ -149,9 +136,32 @@ fn restore(world: &mut World, parcel: &mut Parcel) -> Result<(Vec<String>, Vec<V
     Ok((std::iter::once(summary).chain(report.notes).collect(), report.used))
 }
 
+fn edit(mut editor: Editor, parcel: &mut Parcel, label: &Label, member: &Member) -> Result<(), String> {
+    // The object may be the class or the parent of what it holds.
+    if *member == Member::Whole {
+        editor.ancestry_and_definitions(&label.outline)?;
+    }
+    let notes = parcel.make_copies(editor.world)?;
+    let image: ObjectImage = parcel.read(IMAGE)?;
+    match (member, &image.verbs[..], &image.properties[..]) {
+        (Member::Whole, ..) => editor.contents(&image)?,
+        (Member::Verb(_), [verb], _) => {
+            let verbs = editor.world[editor.key].verbs().iter().map(Some);
+            let present = label.successor.as_ref().and_then(|successor| verb_trails::find(verbs, successor));
+            editor.verb(verb, present.unwrap_or(label.index), present.is_some());
+        }
+        (Member::Property(_), _, [property, ..]) => editor.property(property)?,
+        (Member::Property(name), ..) => editor.builtin(&name.to_ascii_lowercase(), &image)?,
+        _ => return Err(DAMAGED.into()),
+    }
+    editor.report.notes.extend(notes);
+    Ok(())
+}
+
 fn revive(world: &mut World, id: ObjId, outline: &ObjectImage) -> Result<(), String> {
     let own: Vec<_> = outline.properties.iter().map(|property| &property.name).collect();
-    check_parents(world, outline, &own, &[])?;
+    own.iter().try_for_each(|name| check_not_builtin(world, name))?;
+    check_parents(world, outline, &own, &[], false)?;
     let revived = world.revive(id, outline.parents.clone(), outline.owner);
     revived.map(drop).map_err(|_| "its parents no longer go together".into())
 }

@@ -55,6 +55,7 @@ impl Comparison<'_> {
                     [left, right] => left.is_none() && right.is_none(),
                 }
             }
+            (Value::Float(left), Value::Float(right)) => left.to_bits() == right.to_bits(),
             _ => left.tag() == right.tag() && left == right,
         })
     }

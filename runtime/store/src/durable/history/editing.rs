@@ -37,12 +37,22 @@ fn failed(error: Error) -> String {
     format!("the world refused a change with {}", Value::Err(error).to_literal().to_text())
 }
 
-/// Why an object with these definitions could not have the image's parents, above these heirs.
+/// A change of dialect adds built-in properties.
+pub(super) fn check_not_builtin(world: &World, name: &Str) -> Result<(), String> {
+    match world.is_builtin_property(name) {
+        true => Err(format!("{} is now a built-in property", name.to_text())),
+        false => Ok(()),
+    }
+}
+
+/// Why an object with these definitions could not have the image's parents, above these heirs. Parents that it has
+/// already may have come to clash with each other.
 pub(super) fn check_parents(
     world: &World,
     image: &ObjectImage,
     own: &[&Str],
     heirs: &[ObjectKey],
+    has_them_already: bool,
 ) -> Result<(), String> {
     let mut above = Vec::new();
     for &id in image.parents.as_slice() {
@@ -56,7 +66,7 @@ pub(super) fn check_parents(
     let mut names = HashMap::default();
     let clash = |name: &Str, place| Err(format!("the property {} is now defined {place}", name.to_text()));
     for (identity, name) in above {
-        if *names.entry(folded(name)).or_insert(identity) != identity {
+        if *names.entry(folded(name)).or_insert(identity) != identity && !has_them_already {
             return clash(name, "above two of its parents");
         }
     }
@@ -85,9 +95,18 @@ impl Editor<'_> {
         let names: HashMap<u64, Str> = properties_of(self.world, self.object())
             .map(|(identity, name)| (identity, name.clone()))
             .collect();
+        let claimed: HashSet<Vec<u8>> = image
+            .properties
+            .iter()
+            .filter_map(|property| names.get(&property.identity))
+            .map(folded)
+            .collect();
         for property in &image.properties {
             let name = names.get(&property.identity).unwrap_or(&property.name);
-            if self.contents_of_property(name, property).is_err() && property.value.is_some() {
+            let is_displaced = !names.contains_key(&property.identity) && claimed.contains(&folded(name));
+            if (is_displaced || self.contents_of_property(name, property).is_err())
+                && property.value.is_some()
+            {
                 self.report
                     .notes
                     .push(format!("It lacks .{}, which its ancestors no longer define.", name.to_text()));
@@ -120,8 +139,16 @@ impl Editor<'_> {
         let newer = others.into_iter().map(|(_, name)| name).filter(|name| !missing.remove(&folded(name)));
         let (kept, deleted): (Vec<Str>, Vec<Str>) = newer.partition(is_in_use);
         let own: Vec<&Str> = wanted.iter().map(|property| &property.name).chain(&kept).collect();
-        check_parents(self.world, image, &own, &heirs)?;
-        self.check_heirs_lose_nothing(image, &heirs)?;
+        let renamed: Vec<_> = known.iter().filter(|(identity, name)| name != by_identity[identity]).collect();
+        let undefined: Vec<_> =
+            wanted.iter().filter(|property| missing.contains(&folded(&property.name))).collect();
+        let mut new_names = renamed
+            .iter()
+            .map(|(identity, _)| by_identity[identity])
+            .chain(undefined.iter().map(|property| &property.name));
+        new_names.try_for_each(|name| check_not_builtin(self.world, name))?;
+        check_parents(self.world, image, &own, &heirs, *self.object().parents() == image.parents)?;
+        self.check_heirs_lose_nothing(image, &heirs, has_waifs)?;
 
         for name in &deleted {
             self.world.delete_property(key, name).map_err(failed)?;
@@ -133,7 +160,6 @@ impl Editor<'_> {
                 .push(format!("It keeps the newer .{}, which descendants or waifs may use.", name.to_text()));
         }
         // Names may have been swapped, or be in the old parents' way, so they go by way of one that is free.
-        let renamed: Vec<_> = known.iter().filter(|(identity, name)| name != by_identity[identity]).collect();
         let interim = |identity: u64| Str::new(format!("\0{identity}"));
         for (identity, name) in &renamed {
             self.world.rename_property(key, name, interim(*identity)).map_err(failed)?;
@@ -141,7 +167,7 @@ impl Editor<'_> {
         let mut outcome = Ok(());
         if *self.object().parents() != image.parents {
             outcome = self.world.set_parents(key, image.parents.clone());
-            self.report.done.push("set its parents".into());
+            self.report.done.extend(outcome.is_ok().then(|| "set its parents".into()));
         }
         for (identity, name) in renamed {
             let wanted = if outcome.is_ok() { by_identity[identity] } else { name };
@@ -149,10 +175,7 @@ impl Editor<'_> {
             self.report.done.push(format!("renamed .{} to .{}", name.to_text(), wanted.to_text()));
         }
         outcome.map_err(failed)?;
-        wanted
-            .into_iter()
-            .filter(|property| missing.contains(&folded(&property.name)))
-            .try_for_each(|property| self.define(property))
+        undefined.into_iter().try_for_each(|property| self.define(property))
     }
 
     fn heir_with_value(&self, heirs: &[ObjectKey], name: &Str) -> Option<ObjectKey> {
@@ -162,7 +185,12 @@ impl Editor<'_> {
             .find(|&heir| self.world.find_property(heir, name).is_some_and(|found| !found.is_clear))
     }
 
-    fn check_heirs_lose_nothing(&self, image: &ObjectImage, heirs: &[ObjectKey]) -> Result<(), String> {
+    fn check_heirs_lose_nothing(
+        &self,
+        image: &ObjectImage,
+        heirs: &[ObjectKey],
+        has_waifs: bool,
+    ) -> Result<(), String> {
         let world = &*self.world;
         let inherited = |parents: &'_ Parents| {
             let above = parents.as_slice().iter().flat_map(|&parent| properties_of(world, &world[parent]));
@@ -175,6 +203,9 @@ impl Editor<'_> {
             let heir = match self.heir_with_value(heirs, name) {
                 Some(ObjectKey::Numbered(id)) => format!("#{id}"),
                 Some(ObjectKey::Anonymous(_)) => "an anonymous object".into(),
+                None if has_waifs && name.starts_with(b":") => {
+                    return Err(format!("with the old parents, its waifs would lose {}", name.to_text()));
+                }
                 None => continue,
             };
             return Err(format!(
@@ -188,6 +219,7 @@ impl Editor<'_> {
     /// Its value comes later.
     fn define(&mut self, property: &PropertyImage) -> Result<(), String> {
         let PropertyImage { name, owner, flags, .. } = property;
+        check_not_builtin(self.world, name)?;
         self.world.add_property(self.key, name.clone(), Value::ZERO, *owner, *flags).map_err(|error| {
             match error {
                 Error::InvArg => format!("the property {} is now defined on a descendant", name.to_text()),
@@ -203,6 +235,7 @@ impl Editor<'_> {
     pub fn property(&mut self, property: &PropertyImage) -> Result<(), String> {
         let same =
             properties_of(self.world, self.object()).find(|(identity, _)| *identity == property.identity);
+        let is_gone = same.is_none();
         let name = same
             .map(|(_, name)| name.clone())
             .filter(|_| self.world.find_property(self.key, &property.name).is_none());
@@ -218,7 +251,13 @@ impl Editor<'_> {
                     .push("Its descendants inherit this value. Restore any that had its own.".into());
             }
         }
-        self.contents_of_property(name, property)
+        self.contents_of_property(name, property)?;
+        if is_gone && self.report.added.is_empty() && !self.report.done.is_empty() {
+            self.report
+                .notes
+                .push("That property was deleted, and this is the one that has its name now.".into());
+        }
+        Ok(())
     }
 
     fn contents_of_property(&mut self, name: &Str, image: &PropertyImage) -> Result<(), String> {

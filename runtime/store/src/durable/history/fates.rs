@@ -13,7 +13,7 @@ use crate::durable::log::database::Trouble;
 pub(super) enum Fate {
     Same,
     Recycled,
-    Renumbered(ObjId),
+    Renumbered { new: ObjId, time: u64 },
     Replaced,
 }
 
@@ -29,7 +29,7 @@ pub(super) fn fate(events: &[Event], time: u64) -> Fate {
             Action::Created | Action::RenumberedFrom(_) => Some(place),
             Action::Recycled { .. } => None,
             Action::RenumberedTo(new) => {
-                renumberings.push((holder_at(&holders, u64::MAX), *new));
+                renumberings.push((holder_at(&holders, u64::MAX), *new, author.time));
                 None
             }
             Action::Restored { member, time } if member.is_empty() => holder_at(&holders, *time),
@@ -40,8 +40,8 @@ pub(super) fn fate(events: &[Event], time: u64) -> Fate {
     let then = holder_at(&holders, time);
     match holder_at(&holders, u64::MAX) {
         now if now == then => Fate::Same,
-        _ if let Some((_, new)) = renumberings.iter().find(|(holder, _)| *holder == then) => {
-            Fate::Renumbered(*new)
+        _ if let Some(&(_, new, time)) = renumberings.iter().find(|(holder, ..)| *holder == then) => {
+            Fate::Renumbered { new, time }
         }
         None => Fate::Recycled,
         Some(_) => Fate::Replaced,
@@ -52,27 +52,47 @@ pub(super) fn fate(events: &[Event], time: u64) -> Fate {
 pub(super) struct Relatives<'a> {
     past: &'a Past,
     time: u64,
-    are_gone: HashMap<ObjId, bool>,
+    present_numbers: HashMap<ObjId, Option<ObjId>>,
     pub lost_owners: Vec<ObjId>,
 }
 
 impl<'a> Relatives<'a> {
     /// `target` is there, or will be.
     pub fn new(past: &'a Past, time: u64, target: ObjId) -> Self {
-        Self { past, time, are_gone: HashMap::from_iter([(target, false)]), lost_owners: Vec::new() }
-    }
-
-    pub fn is_gone(&mut self, id: ObjId) -> Result<bool, Trouble> {
-        if !self.are_gone.contains_key(&id) {
-            self.are_gone.insert(id, fate(&self.past.events_of(id)?, self.time) != Fate::Same);
+        Self {
+            past,
+            time,
+            present_numbers: HashMap::from_iter([(target, Some(target))]),
+            lost_owners: Vec::new(),
         }
-        Ok(self.are_gone[&id])
     }
 
-    pub fn gone_parent(&mut self, image: &ObjectImage) -> Result<Option<ObjId>, Trouble> {
-        for &parent in image.parents.as_slice() {
-            if self.is_gone(parent)? {
-                return Ok(Some(parent));
+    /// Follows the object if it has been renumbered. False if it is gone.
+    pub fn follow(&mut self, id: &mut ObjId) -> Result<bool, Trouble> {
+        if !self.present_numbers.contains_key(id) {
+            self.present_numbers.insert(*id, self.present_number(*id, self.time)?);
+        }
+        Ok(self.present_numbers[id].inspect(|&number| *id = number).is_some())
+    }
+
+    fn present_number(&self, mut id: ObjId, mut since: u64) -> Result<Option<ObjId>, Trouble> {
+        loop {
+            match fate(&self.past.events_of(id)?, since) {
+                Fate::Same => return Ok(Some(id)),
+                Fate::Renumbered { new, time } if new < id => {
+                    id = new;
+                    since = time;
+                }
+                _ => return Ok(None),
+            }
+        }
+    }
+
+    /// Follows the parents, and gives one that is gone.
+    pub fn gone_parent(&mut self, image: &mut ObjectImage) -> Result<Option<ObjId>, Trouble> {
+        for parent in image.parents.as_mut_slice() {
+            if !self.follow(parent)? {
+                return Ok(Some(*parent));
             }
         }
         Ok(None)
@@ -80,7 +100,7 @@ impl<'a> Relatives<'a> {
 
     /// Otherwise old code would run with the permissions of whoever has the number next.
     pub fn disown_if_gone(&mut self, owner: &mut ObjId) -> Result<(), Trouble> {
-        if self.is_gone(*owner)? {
+        if !self.follow(owner)? {
             let lost = std::mem::replace(owner, NOTHING);
             if !self.lost_owners.contains(&lost) {
                 self.lost_owners.push(lost);

@@ -69,12 +69,12 @@ pub fn prepare(
         let mut image = image.ok_or_else(|| Failure::Refused(format!("there was no #{id} at {when}")))?;
         let is_recycled = is_recycled(fate(&events, time), id, &target.member, &when)?;
         let mut relatives = Relatives::new(past, time, id);
-        image.is_location_gone = relatives.is_gone(image.location)?;
+        image.is_location_gone = !relatives.follow(&mut image.location)?;
         let mut index = 0;
         let mut successor = None;
         match &target.member {
             Member::Whole => {
-                if let Some(parent) = relatives.gone_parent(&image)? {
+                if let Some(parent) = relatives.gone_parent(&mut image)? {
                     return refuse(format!("the parent of #{id}, #{parent}, is gone; restore that first"));
                 }
                 relatives.disown_if_gone(&mut image.owner)?;
@@ -133,7 +133,7 @@ fn is_recycled(fate: Fate, id: ObjId, member: &Member, when: &str) -> Result<boo
         Fate::Same => Ok(false),
         Fate::Recycled if *member == Member::Whole => Ok(true),
         Fate::Recycled => refuse(format!("#{id} has been recycled; restore the object itself")),
-        Fate::Renumbered(new) => refuse(format!("#{id} has been renumbered to #{new} since {when}")),
+        Fate::Renumbered { new, .. } => refuse(format!("#{id} has been renumbered to #{new} since {when}")),
         Fate::Replaced => {
             refuse(format!("#{id} has been recycled since {when}, and its number is in use again"))
         }
@@ -175,7 +175,7 @@ fn pack_what_is_reached(encoder: &mut Encoder, relatives: &mut Relatives) -> Res
         match world.changes.take() {
             Some(Change::Waif(waif)) => {
                 let mut image = WaifImage::of(world, &waif);
-                if relatives.is_gone(image.class)? {
+                if !relatives.follow(&mut image.class)? {
                     return refuse(format!(
                         "it held a waif whose class, #{}, is gone; restore that first",
                         image.class
@@ -188,7 +188,7 @@ fn pack_what_is_reached(encoder: &mut Encoder, relatives: &mut Relatives) -> Res
                 if let Some(id) = world.changes.anonymous_id(slot) =>
             {
                 let mut image = ObjectImage::of(world, key);
-                if let Some(parent) = relatives.gone_parent(&image)? {
+                if let Some(parent) = relatives.gone_parent(&mut image)? {
                     return refuse(format!(
                         "it held an anonymous object whose parent, #{parent}, is gone; restore that first"
                     ));

@@ -79,7 +79,7 @@ pub fn read_at(directory: &Path, time: u64, options: &LoadOptions) -> Result<(Du
 pub(super) fn lone_referents() -> Referents {
     let mut referents = Referents::new(database::VERSION, 0);
     referents.absent = Value::str("(a large value)");
-    referents.any_waif = Some(Value::str("(a waif)"));
+    referents.only_names_waifs = true;
     referents
 }
 

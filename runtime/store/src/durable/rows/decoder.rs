@@ -22,8 +22,8 @@ pub struct Referents {
     pub large: StoredValues,
     /// What stands for a large value that is not there.
     pub absent: Value,
-    /// What stands for every waif, when their rows are not read.
-    pub any_waif: Option<Value>,
+    /// Waifs come out as words, for a reader that does not have their rows.
+    pub only_names_waifs: bool,
     pub waifs: HashMap<i64, Waif>,
     pub anonymous: HashMap<i64, Anon>,
     strings: StringPool,
@@ -37,7 +37,7 @@ impl Referents {
             dialect: Dialect::ToastStunt,
             large: StoredValues::default(),
             absent: Value::ZERO,
-            any_waif: None,
+            only_names_waifs: false,
             waifs: HashMap::default(),
             anonymous: HashMap::default(),
             strings: StringPool::for_input_of(size),
@@ -143,13 +143,10 @@ impl<'a> Decoder<'a> {
                 0 => WorldBuilder::invalid_anonymous_handle(),
                 id => self.referents.anonymous(id).clone(),
             }),
-            tag::WAIF => {
-                let id = self.number()?;
-                self.referents
-                    .any_waif
-                    .clone()
-                    .unwrap_or_else(|| Value::Waif(self.referents.waif(id).clone()))
-            }
+            tag::WAIF => match self.number()? {
+                id if self.referents.only_names_waifs => Value::str(format!("(waif {id})")),
+                id => Value::Waif(self.referents.waif(id).clone()),
+            },
             tag::LARGE => match self.number()? {
                 id if self.referents.large.is_held(id) => large_reading::value(self.referents, id)?,
                 _ if self.referents.version == 1 => return None,
