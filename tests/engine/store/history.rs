@@ -89,8 +89,9 @@ fn the_history_keeps_within_its_limit_and_what_is_left_is_right() {
     assert!((1..=LIMIT).contains(&served.store.gauges().history_bytes.load(Relaxed)));
     let kept: Vec<_> = saves
         .iter()
-        .filter_map(|(time, expected)| Some(assert_eq!(digest(text_at(&served, *time).ok()?), *expected)))
+        .filter_map(|(time, expected)| Some((digest(text_at(&served, *time).ok()?), expected)))
         .collect();
+    assert!(kept.iter().all(|(found, expected)| found == *expected));
     assert!((10..60).contains(&kept.len()), "{} saves were kept", kept.len());
 }
 

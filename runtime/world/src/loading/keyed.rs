@@ -27,15 +27,17 @@ pub struct KeyedProperties {
     values: Vec<Value>,
 }
 
+type KeyedPermissions = Vec<(u64, OwnPermissions)>;
+
 /// The keys of all objects' properties.
 #[derive(Default)]
 pub(super) struct Keys {
     identities: Vec<u64>,
-    permissions: Vec<(u64, OwnPermissions)>,
+    permissions: KeyedPermissions,
     /// Each definition's slot in its own object, and in all that inherit it through first parents.
     usual_indexes: HashMap<u64, u32>,
     /// Changed slots, by the address of the usual ones and the changes. The usual ones are kept for their address.
-    shared: HashMap<(usize, Vec<(u64, OwnPermissions)>), [Slots; 2]>,
+    shared: HashMap<(usize, KeyedPermissions), [Slots; 2]>,
     positions: Vec<u32>,
 }
 
