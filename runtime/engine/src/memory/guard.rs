@@ -11,7 +11,7 @@ use super::shedding::{self, Eviction, Family};
 
 const DEFAULT_TASK_MEMORY: u64 = 1 << 30;
 const LEAST_LIMIT: u64 = 16 << 20;
-/// Tasks are weighed each time the process grows by this fraction of their limit.
+/// Tasks are weighed each time the process grows by this fraction of their limit, once it is over that.
 const STEPS: u64 = 8;
 
 pub(crate) struct MemoryGuard {
@@ -113,6 +113,10 @@ impl MemoryGuard {
         }
         self.low_mark = resident;
         self.is_weighing_due = true;
+        // Weighing a storm of forks holds up play, and they cannot hold more than the process does.
+        if resident < self.task_limit {
+            return Vec::new();
+        }
         shedding::heaviest_families(&vm.world, tasks, self.task_limit)
     }
 
