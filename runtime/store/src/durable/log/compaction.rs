@@ -15,15 +15,34 @@ pub const MOST_PUT_OFF: u64 = 128 << 20;
 /// Each run that is being read takes a block of memory.
 const MOST_HISTORY_RUNS: usize = 256;
 
+/// The unpacked bytes of the oldest generation and of all the others, and how much of those one merge should take.
+fn backlog(catalog: &Catalog, has_room: bool) -> [u64; 3] {
+    let oldest = catalog.generations().next().map_or(0, total_unpacked_bytes);
+    let portion = oldest.max(if has_room { MOST_PUT_OFF } else { MOST_PUT_OFF / 8 });
+    [oldest, total_unpacked_bytes(&catalog.current) - oldest, portion]
+}
+
+/// A restart loses the merge that was under way, so many of them leave a backlog that slows every start.
+pub fn is_far_behind(catalog: &Catalog, has_room: bool) -> bool {
+    let [_, newer, portion] = backlog(catalog, has_room);
+    newer > 2 * portion
+}
+
 /// The newest current runs, if they have come to outweigh the one before them. So each byte is rewritten a
 /// logarithmic number of times, and a start reads not much more than the world.
 pub fn current_runs_to_merge(catalog: &Catalog, has_room: bool) -> Option<&[Run]> {
     const FEWEST_FOR_ALL: usize = 4;
-    let oldest = total_unpacked_bytes(catalog.generations().next()?);
-    let newer = total_unpacked_bytes(&catalog.current) - oldest;
+    let [oldest, newer, portion] = backlog(catalog, has_room);
     let fewest = if has_room && newer < MOST_PUT_OFF { WIDTH } else { FEWEST_FOR_ALL };
     if newer >= (oldest / 2).max(SMALL_BYTES * 16) && catalog.generations().count() >= fewest {
-        return Some(&catalog.current);
+        // A backlog goes in portions, so that a restart loses only one.
+        let mut taken = 0;
+        let first = catalog.generations().take_while(|runs| {
+            let before = taken;
+            taken += total_unpacked_bytes(runs);
+            before < oldest + portion
+        });
+        return Some(&catalog.current[..first.map(<[Run]>::len).sum()]);
     }
     let mut weight = 0;
     let alike: Vec<&[Run]> = (catalog.generations().rev())
@@ -128,5 +147,35 @@ fn is_needed(kept: &[SaveNumber], version: &Version, end: SaveNumber) -> bool {
     match version.key.space {
         Space::Events => version.save > kept[0],
         _ => kept.get(kept.partition_point(|&save| save < version.save)).is_some_and(|&save| save < end),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_backlog_is_hurried_and_merged_in_portions_from_the_oldest() {
+        let catalog = |count| {
+            let run =
+                |save| Run { first_save: save, last_save: save, unpacked_bytes: 4 << 20, ..Run::default() };
+            Catalog { saves: Vec::new(), current: (1..=count).map(run).collect(), history: Vec::new() }
+        };
+        for (count, has_room, merged, is_behind) in [
+            (4, true, 0, false),
+            (4, false, 4, false),
+            (16, true, 16, false),
+            (100, true, 33, true),
+            (100, false, 5, true),
+        ] {
+            let catalog = catalog(count);
+            let saves: Vec<_> = current_runs_to_merge(&catalog, has_room)
+                .into_iter()
+                .flatten()
+                .map(|run| run.last_save)
+                .collect();
+            assert_eq!(saves, (1..=merged).collect::<Vec<_>>());
+            assert_eq!(is_far_behind(&catalog, has_room), is_behind);
+        }
     }
 }

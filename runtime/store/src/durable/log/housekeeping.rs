@@ -156,8 +156,13 @@ impl Housekeeper {
         if !self.garbage.is_empty() {
             return self.delete_garbage().map(|()| Next::After(Duration::ZERO));
         }
+        let has_room = retention.limit_for(total_bytes(&self.catalog.current)) >= compaction::MOST_PUT_OFF
+            && self.shortage(compaction::MOST_PUT_OFF)? == 0;
+        if compaction::is_far_behind(&self.catalog, has_room) {
+            self.credit = (BYTES_PER_SECOND, Instant::now());
+        }
         if self.compaction.is_none() {
-            self.compaction = self.next_compaction(retention)?;
+            self.compaction = self.next_compaction(retention, has_room)?;
         }
         const USEFUL_SLACK: u64 = 64 << 20;
         let (size, slack) = self.database.size_and_slack()?;
@@ -179,7 +184,11 @@ impl Housekeeper {
         Ok(Next::After(Duration::ZERO))
     }
 
-    fn next_compaction(&mut self, retention: Retention) -> Result<Option<Compaction>, Trouble> {
+    fn next_compaction(
+        &mut self,
+        retention: Retention,
+        has_room: bool,
+    ) -> Result<Option<Compaction>, Trouble> {
         let catalog = &self.catalog;
         let limit = retention.limit_for(total_bytes(&catalog.current));
         let history_bytes = total_bytes(&catalog.history);
@@ -191,7 +200,6 @@ impl Housekeeper {
         } else if history_bytes < limit / 2 {
             self.squeezes = 0;
         }
-        let has_room = limit >= compaction::MOST_PUT_OFF && self.shortage(compaction::MOST_PUT_OFF)? == 0;
         let Some(inputs) = thinning.or_else(|| compaction::current_runs_to_merge(catalog, has_room)) else {
             return Ok(None);
         };
