@@ -27,13 +27,16 @@ fn dump_here(database: &Path, scratch: &Scratch) {
         let mut engine = engine::boot_file(database, &EngineOptions::default(), Box::new(Detached))?;
         stampede_store::save(&engine, replacement("ours.db")?)?;
         Directory::lock(&scratch.path("world"))?.create(&mut engine, Default::default())?;
-        Ok(())
+        Ok(std::mem::take(&mut engine.lost_connections))
     });
+    let lost_connections = saved.unwrap();
     let exported = stampede::on_vm_thread(|| {
-        let dump = Directory::read(&scratch.path("world"), &LoadOptions::default())?;
+        let mut dump = Directory::read(&scratch.path("world"), &LoadOptions::default())?;
+        // Unlike a dump, the store keeps these until the world has been told that they left.
+        assert_eq!(std::mem::take(&mut dump.waiting.connections), lost_connections);
         Ok(replacement("exported.db")?.commit(|file| write_dump(&dump.world, &dump.waiting, file))?)
     });
-    saved.and(exported).unwrap();
+    exported.unwrap();
 }
 
 /// Emergency mode loads and dumps without running a task. None if the server refuses the file.
