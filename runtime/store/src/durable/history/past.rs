@@ -140,21 +140,34 @@ impl Past {
         self.each_event([id, id], 0, |event| events.push(event)).map(|()| events)
     }
 
-    /// As of the latest save.
-    pub fn verbs(&self, id: ObjId) -> Result<Vec<Verb>, Trouble> {
+    /// The items on all the pages of one part of an object.
+    fn items<T>(
+        &self,
+        id: ObjId,
+        wanted: Part,
+        save: SaveNumber,
+        read: impl Fn(&mut Decoder, &mut Vec<T>) -> Option<()>,
+    ) -> Result<Vec<T>, Trouble> {
         let referents = &mut lone_referents();
-        let mut verbs = Vec::new();
+        let mut items = Vec::new();
         self.reader.each_row(
             Space::Objects.keys(id, id),
-            self.reader.catalog.latest().number,
+            save,
             |key, bytes| match layout::part_and_page(key) {
-                Some((Part::Verbs, _)) => {
-                    decode(key, bytes, referents, |decoder| decoder.all(&mut verbs, Decoder::get))
+                Some((part, _)) if part == wanted => {
+                    decode(key, bytes, referents, |decoder| read(decoder, &mut items))
                 }
                 _ => Ok(()),
             },
         )?;
-        Ok(verbs)
+        Ok(items)
+    }
+
+    /// As of the latest save.
+    pub fn verbs(&self, id: ObjId) -> Result<Vec<Verb>, Trouble> {
+        self.items(id, Part::Verbs, self.reader.catalog.latest().number, |decoder, verbs| {
+            decoder.all(verbs, Decoder::get)
+        })
     }
 
     /// Those of the properties that the object has had since that save.
@@ -184,16 +197,9 @@ impl Past {
             ObjectName::System(name) => name,
         };
         let names = self.definitions(SYSTEM, fallback)?.names;
-        let referents = &mut lone_referents();
         for save in [self.reader.catalog.latest().number, fallback] {
-            let mut values: Vec<(u64, Value)> = Vec::new();
-            self.reader.each_row(Space::Objects.keys(SYSTEM, SYSTEM), save, |key, bytes| {
-                match layout::part_and_page(key) {
-                    Some((Part::Values, _)) => decode(key, bytes, referents, |decoder| {
-                        objects::read_entries(decoder, &mut values, Decoder::get)
-                    }),
-                    _ => Ok(()),
-                }
+            let values: Vec<(u64, Value)> = self.items(SYSTEM, Part::Values, save, |decoder, values| {
+                objects::read_entries(decoder, values, Decoder::get)
             })?;
             let is_named = |identity| {
                 names.get(identity).is_some_and(|known| known.eq_ignore_ascii_case(name.as_bytes()))
