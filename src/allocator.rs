@@ -62,3 +62,10 @@ pub fn release_freed_memory() {
     // SAFETY: mimalloc allows this call at any time, on any thread.
     unsafe { mi_collect(true) }
 }
+
+/// Has the system provide `bytes` of memory now, which the allocator keeps for what is allocated next.
+pub fn touch_ahead(bytes: usize) {
+    const BLOCK_BYTES: usize = 16 << 20;
+    let blocks: Vec<Vec<u8>> = (0..bytes / BLOCK_BYTES).map(|_| vec![1; BLOCK_BYTES]).collect();
+    drop(std::hint::black_box(blocks));
+}

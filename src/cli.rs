@@ -1,12 +1,10 @@
 //! The command line. Each command declares its own arguments, beside the code that uses them.
 
-use std::ffi::OsString;
-
 use clap::{ArgAction, Parser, Subcommand};
 
 pub use crate::engine::{EngineOptions, JitChoice};
-use crate::server::{ClassicFiles, ServerOptions};
-use crate::{bench, check, eval, export, history, load, profile, server};
+use crate::server::{ClassicFiles, ServerOptions, with_outbound_spelled_out};
+use crate::{bench, check, eval, export, history, load, profile, restart, server};
 
 const USAGE: &str = "stampede serve [DIR] [OPTIONS]
        stampede [OPTIONS] IN.db OUT.db [PORT]
@@ -49,11 +47,6 @@ impl Cli {
     }
 }
 
-/// LambdaMOO's `+O` is ToastStunt's `-o`, and clap knows only flags that begin with a minus.
-fn with_outbound_spelled_out(words: impl Iterator<Item = OsString>) -> impl Iterator<Item = OsString> {
-    words.map(|word| if word == "+O" { "--outbound".into() } else { word })
-}
-
 #[derive(Debug, Subcommand)]
 pub enum Command {
     /// Run the world kept in a directory, making a starter world there if it is new
@@ -79,6 +72,9 @@ pub enum Command {
     /// Put one verb, property or object back as it was, whether or not the server is running
     #[command(after_help = history::RESTORE_EXAMPLES)]
     Restore(history::Restore),
+    /// Run the binary that is installed now in a running server's place, with everyone still connected
+    #[command(after_help = restart::EXAMPLES)]
+    Restart(restart::Restart),
     /// Show which verbs and lines take the time, in some code or on a live server
     #[command(after_help = profile::EXAMPLES)]
     Profile(Box<profile::Profile>),
@@ -100,6 +96,7 @@ pub enum Command {
 
 #[cfg(test)]
 mod tests {
+    use std::ffi::OsString;
     use std::net::Ipv4Addr;
 
     use clap::CommandFactory;

@@ -1,17 +1,21 @@
-//! The socket in a world's directory through which commands reach its running server. Only its owner can open it.
+//! The socket in a world's directory, or beside its OUT.db, through which commands reach its running server. Only
+//! its owner can open it.
 //!
 //! A client sends a line that names the protocol's version and a request, then the request's data, and closes its
 //! side. The server answers with `ok` or `refused` on a line, and then text for the operator.
 
+use std::cell::Cell;
+use std::ffi::{OsStr, OsString};
 use std::fs::{self, File, Permissions};
 use std::io::{self, Read, Write};
 use std::net::Shutdown;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsRawFd, OwnedFd, RawFd};
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::thread::{self, Thread};
+use std::thread::{self, JoinHandle, Thread};
 use std::time::Duration;
 
 use socket2::{Domain, SockAddr, Socket, Type};
@@ -30,6 +34,8 @@ pub enum Request {
     Save,
     /// Applies a parcel, and then saves.
     Restore(Vec<u8>),
+    /// Runs the installed binary in this one's place, with these options, or the old ones if there are none.
+    Restart(Vec<OsString>),
 }
 
 pub type Answer = Result<String, String>;
@@ -40,40 +46,68 @@ pub fn restore(engine: &mut Engine, parcel: Vec<u8>) -> Answer {
 }
 
 pub struct Listener {
-    file: PathBuf,
+    /// None once another process has the socket.
+    file: Option<PathBuf>,
+    socket: UnixListener,
     requests: Receiver<(Request, Sender<Answer>)>,
+    thread: Option<JoinHandle<()>>,
+}
+
+/// `home` is a world's directory, or the OUT.db of a server that was started the old way.
+fn socket_file(home: &Path) -> PathBuf {
+    if home.is_dir() { home.join(SOCKET_FILE) } else { home.with_added_extension(SOCKET_FILE) }
 }
 
 /// A socket's address has room for about a hundred bytes, so a long path is reached through its open directory.
-fn with_address<T>(directory: &Path, use_it: impl FnOnce(&Path) -> io::Result<T>) -> io::Result<T> {
+fn with_address<T>(file: &Path, use_it: impl FnOnce(&Path) -> io::Result<T>) -> io::Result<T> {
     const LONGEST_ADDRESS: usize = 100;
-    let path = directory.join(SOCKET_FILE);
-    if path.as_os_str().len() <= LONGEST_ADDRESS {
-        return use_it(&path);
-    }
-    let open = File::open(directory)?;
-    use_it(Path::new(&format!("/proc/self/fd/{}/{SOCKET_FILE}", open.as_raw_fd())))
+    let is_long = file.as_os_str().len() > LONGEST_ADDRESS;
+    let Some((directory, name)) = file.parent().zip(file.file_name()).filter(|_| is_long) else {
+        return use_it(file);
+    };
+    let open = File::open(Path::new(".").join(directory))?;
+    use_it(&Path::new(&format!("/proc/self/fd/{}", open.as_raw_fd())).join(name))
 }
 
 impl Listener {
-    /// The directory must be locked. The calling thread is unparked for each request.
-    pub fn open(directory: &Path) -> io::Result<Self> {
+    /// The calling thread is unparked for each request.
+    pub fn open(home: &Path) -> io::Result<Self> {
         const BACKLOG: i32 = 16;
-        let file = directory.join(SOCKET_FILE);
+        let file = socket_file(home);
         if file.symlink_metadata().is_ok_and(|left_over| left_over.file_type().is_socket()) {
+            // A directory is locked, but nothing stops two servers from being given one OUT.db.
+            if !home.is_dir() && with_address(&file, |address| UnixStream::connect(address)).is_ok() {
+                return Err(io::Error::other("another server has the same OUT.db"));
+            }
             fs::remove_file(&file)?;
         }
         let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
-        with_address(directory, |address| socket.bind(&SockAddr::unix(address)?))?;
+        with_address(&file, |address| socket.bind(&SockAddr::unix(address)?))?;
         // Nobody can connect before it listens.
         fs::set_permissions(&file, Permissions::from_mode(0o600))?;
         socket.listen(BACKLOG)?;
+        Self::inherit(home, socket.into())
+    }
+
+    /// Serves a socket that is listening already.
+    pub fn inherit(home: &Path, socket: OwnedFd) -> io::Result<Self> {
+        let socket = UnixListener::from(socket);
         let (sender, requests) = mpsc::channel();
         let server = thread::current();
-        thread::Builder::new()
-            .name("control".into())
-            .spawn(move || serve(&socket.into(), &sender, &server))?;
-        Ok(Self { file, requests })
+        let own = socket.try_clone()?;
+        let thread =
+            thread::Builder::new().name("control".into()).spawn(move || serve(&own, &sender, &server))?;
+        Ok(Self { file: Some(socket_file(home)), socket, requests, thread: Some(thread) })
+    }
+
+    pub fn descriptor(&self) -> RawFd {
+        self.socket.as_raw_fd()
+    }
+
+    /// Leaves the socket to the next process, once the client has the `ok` to its restart.
+    pub fn let_go(mut self) {
+        self.file = None;
+        let _ = self.thread.take().map(JoinHandle::join);
     }
 
     pub fn next_request(&self) -> Option<(Request, Sender<Answer>)> {
@@ -84,12 +118,14 @@ impl Listener {
 impl Drop for Listener {
     fn drop(&mut self) {
         // The next server removes it in any case.
-        let _ = fs::remove_file(&self.file);
+        let _ = self.file.as_ref().map(fs::remove_file);
     }
 }
 
+/// Ends with a restart that succeeds. Clients who are waiting then go to the next process.
 fn serve(listener: &UnixListener, requests: &Sender<(Request, Sender<Answer>)>, server: &Thread) {
     const ACCEPT_RETRY_DELAY: Duration = Duration::from_millis(100);
+    let has_restarted = Cell::new(false);
     let answer = |mut client: UnixStream| {
         client.set_read_timeout(Some(PATIENCE))?;
         client.set_write_timeout(Some(PATIENCE))?;
@@ -97,9 +133,11 @@ fn serve(listener: &UnixListener, requests: &Sender<(Request, Sender<Answer>)>, 
         client.read_to_end(&mut message)?;
         let answer = parse(message).and_then(|request| {
             let (sender, answer) = mpsc::channel();
+            let is_restart = matches!(request, Request::Restart(_));
             let _ = requests.send((request, sender));
             server.unpark();
-            answer.recv().unwrap_or_else(|_| Err("the server is shutting down".into()))
+            let answer = answer.recv().unwrap_or_else(|_| Err("the server is shutting down".into()));
+            answer.inspect(|_| has_restarted.set(is_restart))
         });
         match answer {
             Ok(text) => write!(client, "ok\n{text}"),
@@ -108,8 +146,10 @@ fn serve(listener: &UnixListener, requests: &Sender<(Request, Sender<Answer>)>, 
     };
     for client in listener.incoming() {
         // A client that breaks off has nobody to be told about it.
-        if client.and_then(answer).is_err() {
-            thread::sleep(ACCEPT_RETRY_DELAY);
+        match client.and_then(answer) {
+            _ if has_restarted.get() => return,
+            Ok(()) => {}
+            Err(_) => thread::sleep(ACCEPT_RETRY_DELAY),
         }
     }
 }
@@ -122,19 +162,29 @@ fn parse(mut message: Vec<u8>) -> Result<Request, String> {
         Some(["", "restore", length]) if length.trim_end().parse() == Ok(data.len()) => {
             Ok(Request::Restore(data))
         }
+        Some(["", "restart", length]) if length.trim_end().parse() == Ok(data.len()) => {
+            let words = data.split_inclusive(|&byte| byte == 0).filter_map(|word| word.strip_suffix(b"\0"));
+            Ok(Request::Restart(words.map(|word| OsStr::from_bytes(word).into()).collect()))
+        }
         _ => Err("the server does not understand the request; it may be of another release".into()),
     }
 }
 
 /// With a `timeout`, it gives up on a server that does not answer.
-pub fn ask(directory: &Path, request: &Request, timeout: Option<Duration>) -> io::Result<Answer> {
-    let mut server = with_address(directory, |address| UnixStream::connect(address))?;
+pub fn ask(home: &Path, request: &Request, timeout: Option<Duration>) -> io::Result<Answer> {
+    let mut server = with_address(&socket_file(home), |address| UnixStream::connect(address))?;
     server.set_read_timeout(timeout)?;
     match request {
         Request::Save => writeln!(server, "{VERSION} save")?,
         Request::Restore(parcel) => {
             writeln!(server, "{VERSION} restore {}", parcel.len())?;
             server.write_all(parcel)?;
+        }
+        Request::Restart(options) => {
+            let words: Vec<_> = options.iter().flat_map(|word| [word.as_bytes(), b"\0"]).collect();
+            let data = words.concat();
+            writeln!(server, "{VERSION} restart {}", data.len())?;
+            server.write_all(&data)?;
         }
     }
     server.shutdown(Shutdown::Write)?;

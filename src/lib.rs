@@ -15,6 +15,7 @@ mod log;
 pub mod net;
 mod output;
 mod profile;
+mod restart;
 mod server;
 mod source;
 pub mod starter;
@@ -52,6 +53,7 @@ fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Export(export)) => export::run(export),
         Some(Command::History(history)) => history::run(history),
         Some(Command::Restore(restore)) => history::restore(restore),
+        Some(Command::Restart(restart)) => restart::run(restart),
         Some(Command::Profile(profile)) => profile::run(*profile),
         Some(Command::Bench(bench)) => bench::run(bench),
         Some(Command::Load(load)) => load::run(load),

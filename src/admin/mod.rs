@@ -12,7 +12,9 @@ mod routes;
 pub mod token;
 
 use std::convert::Infallible;
+use std::io;
 use std::net::{Ipv4Addr, SocketAddr, TcpListener, ToSocketAddrs};
+use std::os::fd::{AsFd, AsRawFd, OwnedFd, RawFd};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -24,7 +26,9 @@ use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use stampede_engine::Engine;
 use stampede_store::Gauges;
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, oneshot};
+
+use crate::net::bind_beside;
 
 use monitor::Monitor;
 use routes::Pages;
@@ -36,6 +40,8 @@ const MAX_CONNECTIONS: usize = 128;
 const MAX_REQUEST_BYTES: usize = 32 << 10;
 /// A client that sends no request in this time is dropped.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
+/// For the requests that were under way when the pages closed.
+const LAST_ANSWERS: Duration = Duration::from_millis(100);
 const ACCEPT_RETRY_DELAY: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Debug, Args)]
@@ -69,22 +75,54 @@ pub struct Admin {
     token: Option<String>,
 }
 
+/// The pages are served until this is dropped.
+pub struct OpenAdmin {
+    pub channel: Arc<VmChannel>,
+    socket: TcpListener,
+    _stop: oneshot::Sender<()>,
+}
+
+impl OpenAdmin {
+    pub fn descriptor(&self) -> RawFd {
+        self.socket.as_raw_fd()
+    }
+}
+
+/// `inherited` is the socket of the server that is being replaced.
+fn listen(address: SocketAddr, inherited: Option<OwnedFd>) -> io::Result<TcpListener> {
+    const BACKLOG: i32 = 128;
+    let Some(old) = inherited.map(TcpListener::from) else { return TcpListener::bind(address) };
+    let old_address = old.local_addr()?;
+    if old_address.ip() == address.ip() && [0, old_address.port()].contains(&address.port()) {
+        return Ok(old);
+    }
+    if old_address.port() != address.port() {
+        return TcpListener::bind(address);
+    }
+    let socket = bind_beside(old.as_fd(), address)?;
+    socket.listen(BACKLOG).map(|()| socket.into())
+}
+
 impl Admin {
     /// `directory` is where the token is kept unless the options say otherwise. No file is changed.
-    pub fn claim(options: &AdminOptions, directory: &Path) -> anyhow::Result<Option<Admin>> {
+    pub fn claim(
+        options: &AdminOptions,
+        directory: &Path,
+        inherited: Option<OwnedFd>,
+    ) -> anyhow::Result<Option<Admin>> {
         let Some(address) = options.admin else { return Ok(None) };
         let token = if options.admin_token_file.is_none() { token::from_environment()? } else { None };
         let token_file = options.admin_token_file.clone().unwrap_or(directory.join("admin-token"));
         if token.is_none() && token_file.exists() {
             token::read(&token_file)?;
         }
-        let listener = TcpListener::bind(address)
+        let listener = listen(address, inherited)
             .with_context(|| format!("cannot serve the admin pages on {address}"))?;
         Ok(Some(Admin { listener, token_file, token }))
     }
 
     /// Starts serving. From now on the main loop must sleep by calling [`VmChannel::rest`].
-    pub fn open(self, engine: &mut Engine, saving: Option<Arc<Gauges>>) -> anyhow::Result<Arc<VmChannel>> {
+    pub fn open(self, engine: &mut Engine, saving: Option<Arc<Gauges>>) -> anyhow::Result<OpenAdmin> {
         let address = self.listener.local_addr()?;
         let (token, source) = match self.token {
             Some(token) => (token, format!("${}", token::VARIABLE)),
@@ -104,9 +142,16 @@ impl Admin {
         });
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         self.listener.set_nonblocking(true)?;
+        let socket = self.listener.try_clone()?;
         let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(self.listener) })?;
-        let work =
-            move || runtime.block_on(async { tokio::join!(site.monitor.run(), serve(listener, &site)) });
+        let (stop, stopped) = oneshot::channel();
+        let work = move || {
+            runtime.block_on(async {
+                let pages = async { tokio::join!(site.monitor.run(), serve(listener, &site)) };
+                tokio::select! { _ = pages => {}, _ = stopped => {} }
+                tokio::time::sleep(LAST_ANSWERS).await;
+            });
+        };
         std::thread::Builder::new()
             .name("admin".into())
             .spawn(work)
@@ -116,7 +161,7 @@ impl Admin {
             tracing::warn!("ADMIN: The pages are plain HTTP, so the token crosses the network unencrypted.");
         }
         tracing::info!(target: "notice", "ADMIN: The dashboard is at http://{address}/");
-        Ok(channel)
+        Ok(OpenAdmin { channel, socket, _stop: stop })
     }
 }
 

@@ -48,6 +48,18 @@ impl Admission {
             Ticket { admission: self, network: None }
         })
     }
+
+    /// A place for a client that another process has admitted, whatever the limits are here.
+    pub fn readmit(&self, address: IpAddr) -> Ticket<'_> {
+        lock(&self.counts).total += 1;
+        let mut ticket = Ticket { admission: self, network: None };
+        ticket.claim_address(address);
+        ticket
+    }
+
+    pub fn is_empty(&self) -> bool {
+        lock(&self.counts).total == 0
+    }
 }
 
 impl Ticket<'_> {

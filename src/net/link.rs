@@ -4,6 +4,7 @@ use std::future::poll_fn;
 use std::io;
 use std::mem::MaybeUninit;
 use std::os::fd::{BorrowedFd, RawFd};
+use std::os::unix::net::UnixStream;
 use std::pin::Pin;
 use std::sync::{Mutex, MutexGuard};
 use std::task::{Context, Poll, Waker, ready};
@@ -14,8 +15,8 @@ use stampede_connections::{ConnectionId, KeepAlive};
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 
 use super::inbox::{Inbox, Wakeup};
-use super::lock;
 use super::outbox::Outbox;
+use super::{lock, relay};
 
 /// Reading stops while this much waits for the VM thread, which makes TCP slow a flooding client down.
 pub const INPUT_WINDOW: usize = 4 << 10;
@@ -56,9 +57,30 @@ pub struct LinkState {
     pub pump_waker: Option<Waker>,
     /// The pump's socket, while that is open and takes output as it is.
     plain_socket: Option<RawFd>,
+    /// The pump's TCP socket, while that is open.
+    pub socket: Option<RawFd>,
+    /// The pump's socket to the process that speaks TLS or WebSocket for it, if an earlier one does.
+    pub relay: Option<RawFd>,
+    /// The pump's batch, and how much of it is written, while the pump waits for the client to take more.
+    pub stalled_batch: Option<(Vec<u8>, usize)>,
+    /// Set once another process has the connection.
+    pub departure: Option<Departure>,
+}
+
+/// What a pump does when its connection has been handed over.
+pub enum Departure {
+    /// The next process has all that is needed, so this one only closes its copies.
+    LetGo,
+    /// The stream's state cannot leave this process, so it is joined to this socket.
+    Relay(UnixStream),
 }
 
 impl LinkState {
+    /// Whether only this process can read and write the stream.
+    pub fn needs_relay(&self) -> bool {
+        self.socket.is_some() && self.plain_socket.is_none() && self.relay.is_none()
+    }
+
     /// Writes held output from the calling thread, and says whether that left the pump nothing to do.
     pub fn write_at_once(&mut self) -> bool {
         let Some(socket) = self.plain_socket.filter(|_| self.held) else { return false };
@@ -92,28 +114,40 @@ impl Drop for Pump<'_> {
         self.announce(|state| {
             state.broken = true;
             state.plain_socket = None;
+            state.socket = None;
+            state.relay = None;
         });
     }
 }
 
 impl<'a> Pump<'a> {
     pub fn new(id: ConnectionId, link: &'a Link, inbox: &'a Inbox, transport: Transport) -> Self {
-        link.state().plain_socket = transport.is_plain.then_some(transport.socket);
+        let mut state = link.state();
+        state.plain_socket = transport.is_plain.then_some(transport.socket);
+        state.socket = Some(transport.socket);
+        drop(state);
         Self { id, link, inbox, transport, batch: Vec::new(), written: 0 }
     }
 
-    /// Runs until the VM thread closes the connection or the socket fails.
+    /// Runs until the VM thread closes the connection or hands it over, or the socket fails.
     pub async fn run(mut self) {
-        if poll_fn(|context| self.poll_open(context)).await.is_ok() {
-            let _ = Box::pin(tokio::time::timeout(LINGER, self.finish())).await;
+        match poll_fn(|context| self.poll_open(context)).await {
+            Ok(None) => drop(Box::pin(tokio::time::timeout(LINGER, self.finish())).await),
+            Ok(Some(Departure::Relay(world))) => {
+                let _ = Box::pin(relay::run(&mut self.transport.stream, world, LINGER)).await;
+            }
+            Ok(Some(Departure::LetGo)) | Err(_) => {}
         }
     }
 
-    fn poll_open(&mut self, context: &mut Context) -> Poll<io::Result<()>> {
+    fn poll_open(&mut self, context: &mut Context) -> Poll<io::Result<Option<Departure>>> {
         let new_keep_alive = {
             let mut state = self.link.state();
-            if state.closing {
-                return Poll::Ready(Ok(()));
+            if let Some(stalled) = state.stalled_batch.take() {
+                (self.batch, self.written) = stalled;
+            }
+            if state.closing || state.departure.is_some() {
+                return Poll::Ready(Ok(state.departure.take()));
             }
             state.pump_waker.get_or_insert_with(|| context.waker().clone());
             state.new_keep_alive.take()
@@ -123,7 +157,11 @@ impl<'a> Pump<'a> {
         {
             tracing::error!("NETWORK: Cannot set TCP keep-alive: {error}");
         }
-        let _ = self.poll_write(context)?;
+        if self.poll_write(context)?.is_pending() && self.written < self.batch.len() {
+            // A hand-over happens between two polls, and must find all the output that has not gone.
+            let stalled = (std::mem::take(&mut self.batch), std::mem::take(&mut self.written));
+            self.link.state().stalled_batch = Some(stalled);
+        }
         let _ = self.poll_read(context)?;
         Poll::Pending
     }

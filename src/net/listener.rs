@@ -2,12 +2,14 @@
 
 use std::io;
 use std::net::{Shutdown, SocketAddr};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use std::sync::Arc;
 use std::time::Duration;
 
+use rustix::net::sockopt::set_socket_reuseport;
 use socket2::{Domain, SockRef, Socket, Type};
 use stampede_connections::ListenerId;
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpStream};
 use tokio::task::AbortHandle;
 
 use super::handshake::{Protocol, welcome};
@@ -23,19 +25,28 @@ pub struct BoundPort {
     socket: Socket,
     address: SocketAddr,
     pub protocol: Protocol,
+    /// The socket that had this port under another address. Clients may be waiting in it.
+    replaced: Option<Socket>,
 }
 
 impl BoundPort {
-    pub fn bind(mut address: SocketAddr, protocol: Protocol) -> io::Result<Self> {
-        let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
-        socket.set_reuse_address(true)?;
-        socket.set_nonblocking(true)?;
-        if address.is_ipv6() {
-            socket.set_only_v6(true)?;
-        }
+    pub fn bind(address: SocketAddr, protocol: Protocol) -> io::Result<Self> {
+        let socket = new_socket(address)?;
         socket.bind(&address.into())?;
-        address = socket.local_addr()?.as_socket().unwrap_or(address);
-        Ok(Self { socket, address, protocol })
+        Self::inherit(socket.into(), protocol)
+    }
+
+    /// A socket that is bound already, and may be listening.
+    pub(crate) fn inherit(socket: OwnedFd, protocol: Protocol) -> io::Result<Self> {
+        let socket = Socket::from(socket);
+        let address = socket.local_addr()?.as_socket().ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(Self { socket, address, protocol, replaced: None })
+    }
+
+    /// Binds the port that `listening` has, under another address, and closes that once this one listens.
+    pub(crate) fn replace(listening: OwnedFd, address: SocketAddr, protocol: Protocol) -> io::Result<Self> {
+        let socket = bind_beside(listening.as_fd(), address)?;
+        Ok(Self { replaced: Some(listening.into()), ..Self::inherit(socket.into(), protocol)? })
     }
 
     /// The address, with the port that the system chose if 0 was asked for.
@@ -44,10 +55,30 @@ impl BoundPort {
     }
 }
 
+fn new_socket(address: SocketAddr) -> io::Result<Socket> {
+    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+    socket.set_reuse_address(true)?;
+    socket.set_nonblocking(true)?;
+    if address.is_ipv6() {
+        socket.set_only_v6(true)?;
+    }
+    Ok(socket)
+}
+
+/// One address and all addresses can have the same port at once only if both sockets allow it.
+pub fn bind_beside(listening: BorrowedFd, address: SocketAddr) -> io::Result<Socket> {
+    let socket = new_socket(address)?;
+    set_socket_reuseport(listening, true)?;
+    set_socket_reuseport(&socket, true)?;
+    socket.bind(&address.into())?;
+    Ok(socket)
+}
+
 /// Accepts clients until dropped.
 pub struct OpenPort {
     socket: Arc<TcpListener>,
     acceptor: AbortHandle,
+    is_handed_over: bool,
 }
 
 impl OpenPort {
@@ -55,9 +86,32 @@ impl OpenPort {
         port.socket.listen(BACKLOG)?;
         let _context = thread.runtime().enter();
         let socket = Arc::new(TcpListener::from_std(port.socket.into())?);
-        let acceptor =
-            tokio::spawn(accept_clients(id, socket.clone(), port.protocol, thread.shared().clone()));
-        Ok(Self { socket, acceptor: acceptor.abort_handle() })
+        let shared = thread.shared();
+        if let Some(replaced) = port.replaced {
+            let replaced = std::net::TcpListener::from(replaced);
+            while let Ok((stream, remote)) = replaced.accept() {
+                stream.set_nonblocking(true)?;
+                tokio::spawn(welcome(
+                    id,
+                    TcpStream::from_std(stream)?,
+                    remote,
+                    port.protocol.clone(),
+                    shared.clone(),
+                ));
+            }
+            let _ = SockRef::from(&replaced).shutdown(Shutdown::Read);
+        }
+        let acceptor = tokio::spawn(accept_clients(id, socket.clone(), port.protocol, shared.clone()));
+        Ok(Self { socket, acceptor: acceptor.abort_handle(), is_handed_over: false })
+    }
+
+    pub fn descriptor(&self) -> RawFd {
+        self.socket.as_raw_fd()
+    }
+
+    /// Stops accepting, and leaves the port open for the process that shares the socket.
+    pub fn let_go(mut self) {
+        self.is_handed_over = true;
     }
 }
 
@@ -65,7 +119,9 @@ impl Drop for OpenPort {
     fn drop(&mut self) {
         self.acceptor.abort();
         // The acceptor, and perhaps a checkpointer, hold the descriptor a little longer. This frees the port now.
-        let _ = SockRef::from(&*self.socket).shutdown(Shutdown::Read);
+        if !self.is_handed_over {
+            let _ = SockRef::from(&*self.socket).shutdown(Shutdown::Read);
+        }
     }
 }
 

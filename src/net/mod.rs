@@ -5,15 +5,20 @@
 //! so that a task which changes a connection's mode affects all that arrives after it.
 
 mod admission;
+pub(crate) mod descriptors;
+pub(crate) mod handover;
 mod handshake;
 mod inbox;
+mod latecomers;
 mod link;
+mod link_record;
 mod listener;
 mod names;
 mod options;
 mod outbound;
 mod outbox;
 mod proxy;
+mod relay;
 pub mod telnet;
 mod thread;
 pub mod tls;
@@ -30,6 +35,7 @@ use std::time::Duration;
 use stampede_connections::{ConnectRequest, ConnectionId, Endpoints, Event, KeepAlive, ListenerId, WhenFull};
 
 use inbox::Wakeup;
+use latecomers::Latecomers;
 use link::{INPUT_WINDOW, Link};
 use listener::OpenPort;
 use telnet::{Decoder, Frame};
@@ -38,6 +44,7 @@ use thread::NetworkThread;
 pub(crate) use admission::raise_descriptor_limit;
 pub use handshake::Protocol;
 pub use listener::BoundPort;
+pub(crate) use listener::bind_beside;
 pub use names::confirmed_name;
 pub use options::ClientOptions;
 
@@ -58,6 +65,8 @@ pub struct WorldSettings {
 
 struct Connection {
     link: Arc<Link>,
+    /// The address that it counts against. None for an outbound one.
+    client: Option<IpAddr>,
     decoder: Decoder,
     binary: bool,
     paused: bool,
@@ -73,6 +82,8 @@ pub struct Network {
     postponed: Vec<Wakeup>,
     /// Connections whose pumps have something to do at the next flush.
     touched: Vec<Arc<Link>>,
+    /// From the first restart on.
+    latecomers: Option<Latecomers>,
 }
 
 impl Network {
@@ -85,6 +96,7 @@ impl Network {
             last_listener: 0,
             postponed: Vec::new(),
             touched: Vec::new(),
+            latecomers: None,
         })
     }
 
@@ -99,8 +111,13 @@ impl Network {
 
     pub fn listen(&mut self, port: BoundPort) -> io::Result<ListenerId> {
         self.last_listener += 1;
-        self.listeners.insert(self.last_listener, OpenPort::start(self.last_listener, port, &self.thread)?);
-        Ok(self.last_listener)
+        self.listen_as(self.last_listener, port)
+    }
+
+    /// For a port that had this id in the process before.
+    pub(crate) fn listen_as(&mut self, id: ListenerId, port: BoundPort) -> io::Result<ListenerId> {
+        self.listeners.insert(id, OpenPort::start(id, port, &self.thread)?);
+        Ok(id)
     }
 
     /// Frees the port at once. Connections made through it stay.
@@ -122,7 +139,7 @@ impl Network {
         let (transport, endpoints) =
             self.thread.wait_for(outbound::open(request.clone(), shared.clone()))??;
         let (id, link) = shared.new_link();
-        self.adopt(id, link.clone(), false);
+        self.adopt(id, link.clone(), None);
         self.thread.runtime().spawn(async move { shared.pump(id, &link, transport).await });
         Ok((id, endpoints))
     }
@@ -140,7 +157,7 @@ impl Network {
         for notice in notices {
             match notice {
                 Wakeup::Accepted(id, listener, endpoints, link) => {
-                    self.adopt(id, link, true);
+                    self.adopt(id, link, Some(endpoints.remote.ip()));
                     arrivals.events.push(Event::Accepted(id, listener, endpoints));
                 }
                 Wakeup::Readable(id) => self.read(id, &mut arrivals.events),
@@ -149,9 +166,12 @@ impl Network {
         }
     }
 
-    fn adopt(&mut self, id: ConnectionId, link: Arc<Link>, paused: bool) {
+    fn adopt(&mut self, id: ConnectionId, link: Arc<Link>, client: Option<IpAddr>) {
         let decoder = Decoder::new(self.thread.shared().options.max_line_bytes);
-        self.connections.insert(id, Connection { link, decoder, binary: false, paused, ended: false });
+        self.connections.insert(
+            id,
+            Connection { link, client, decoder, binary: false, paused: client.is_some(), ended: false },
+        );
     }
 
     fn read(&mut self, id: ConnectionId, events: &mut Vec<Event>) {

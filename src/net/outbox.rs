@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 
-use stampede_connections::WhenFull;
+use serde::{Deserialize, Serialize};
+use stampede_connections::{WhenFull, latin1};
 
 /// The old servers write to the socket in mid-task when their queue fills, so the kernel's buffer adds to
 /// their limit. Our writes happen on another thread; this stands in for that buffer until one is refused.
@@ -26,7 +27,36 @@ pub struct Outbox {
     stalled: bool,
 }
 
+/// An [`Outbox`] on its way to another process.
+#[derive(Serialize, Deserialize)]
+pub struct OutboxRecord {
+    #[serde(with = "latin1")]
+    begun: Vec<u8>,
+    #[serde(with = "latin1")]
+    messages: Vec<u8>,
+    message_lengths: VecDeque<usize>,
+    lost_messages: usize,
+    stalled: bool,
+}
+
+impl From<OutboxRecord> for Outbox {
+    fn from(OutboxRecord { begun, messages, message_lengths, lost_messages, stalled }: OutboxRecord) -> Self {
+        Self { bytes: messages.into(), message_lengths, begun, lost_messages, unwritten: 0, stalled }
+    }
+}
+
 impl Outbox {
+    /// `unwritten` is what the writer has taken and the socket has not.
+    pub fn record(&self, unwritten: &[u8]) -> OutboxRecord {
+        OutboxRecord {
+            begun: [unwritten, &self.begun].concat(),
+            messages: self.bytes.clone().into(),
+            message_lengths: self.message_lengths.clone(),
+            lost_messages: self.lost_messages,
+            stalled: self.stalled,
+        }
+    }
+
     pub fn buffered_length(&self) -> usize {
         self.bytes.len() + self.begun.len() + self.unwritten
     }

@@ -7,6 +7,9 @@
 //! parser and MOO code cut and join text, and can put any typed byte after it. So a doubled IAC is dropped, as
 //! on the old servers. UTF-8 never uses the byte, and binary mode spells it `~FF`.
 
+use serde::{Deserialize, Serialize};
+use stampede_connections::latin1;
+
 const IAC: u8 = 255;
 const DONT: u8 = 254;
 const WILL: u8 = 251;
@@ -31,7 +34,7 @@ pub enum Frame<'a> {
 #[derive(Debug, PartialEq, Eq)]
 pub struct TooLong;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 enum State {
     #[default]
     Text,
@@ -41,17 +44,25 @@ enum State {
     SubnegotiationAfterIac,
 }
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Decoder {
     state: State,
     after_return: bool,
+    #[serde(with = "latin1")]
     line: Vec<u8>,
+    #[serde(with = "latin1")]
     command: Vec<u8>,
+    #[serde(skip)]
     max_length: usize,
 }
 
 impl Decoder {
     pub fn new(max_length: usize) -> Self {
         Self { state: State::Text, after_return: false, line: Vec::new(), command: Vec::new(), max_length }
+    }
+
+    pub(super) fn with_max_length(self, max_length: usize) -> Self {
+        Self { max_length, ..self }
     }
 
     /// Passes each frame that `bytes` completes to `receive`, in order.

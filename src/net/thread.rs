@@ -35,7 +35,7 @@ pub struct Shared {
     pub settings: Mutex<WorldSettings>,
     /// When the current period began, and how many there have been in it.
     complaints: Mutex<(Instant, u32)>,
-    last_connection: AtomicU64,
+    pub last_connection: AtomicU64,
     running_pumps: AtomicUsize,
 }
 
@@ -49,6 +49,11 @@ impl Shared {
         self.running_pumps.fetch_add(1, Ordering::Relaxed);
         Pump::new(id, link, &self.inbox, transport).run().await;
         self.running_pumps.fetch_sub(1, Ordering::Relaxed);
+    }
+
+    /// Whether no client is being served, even with a handshake.
+    pub fn is_idle(&self) -> bool {
+        self.running_pumps.load(Ordering::Relaxed) == 0 && self.admission.is_empty()
     }
 
     /// Logs trouble that strangers can cause at will, but not so often that they can fill the disk.
@@ -81,6 +86,11 @@ pub struct NetworkThread {
     /// Bounded in effect: a pump's waker is taken from it, so it is in here at most once.
     wake_queue: Option<UnboundedSender<Vec<Waker>>>,
     ended: mpsc::Receiver<()>,
+}
+
+/// The network thread stands still until this is dropped.
+pub struct Frozen {
+    _thaw: mpsc::Sender<()>,
 }
 
 impl NetworkThread {
@@ -132,6 +142,18 @@ impl NetworkThread {
         let (sender, outcome) = mpsc::channel();
         self.runtime.spawn(async move { sender.send(work.await).ok() });
         outcome.recv().map_err(io::Error::other)
+    }
+
+    /// Stops the thread between two polls, once it has started all the tasks that were given to it before.
+    pub fn freeze(&self) -> io::Result<Frozen> {
+        let (confirm, confirmed) = mpsc::channel();
+        let (thaw, thawed) = mpsc::channel::<()>();
+        self.runtime.spawn(async move {
+            let _ = confirm.send(());
+            let _ = thawed.recv();
+        });
+        confirmed.recv().map_err(io::Error::other)?;
+        Ok(Frozen { _thaw: thaw })
     }
 
     pub fn catch_signal(&self, number: libc::c_int) -> io::Result<()> {

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use stampede_store::{self as store, Checkpoint, Gauges, Replacement, SaveError};
 use stampede_value::{List, SYSTEM, Str, Value};
 
+use super::handover::CheckpointsRecord;
 use super::persistence::Persistence;
 use super::state::Server;
 
@@ -24,6 +25,8 @@ pub struct Checkpoints {
     interval: Duration,
     /// How many checkpoints in a row have been killed for making no progress.
     stalls: u32,
+    /// How much of the first interval passed in the process before.
+    head_start: Duration,
 }
 
 impl Checkpoints {
@@ -45,11 +48,41 @@ impl Checkpoints {
             last_started: Instant::now(),
             interval: DEFAULT_INTERVAL,
             stalls: 0,
+            head_start: Duration::ZERO,
         }
     }
 
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// The world's directory, or else OUT.db.
+    pub fn home(&self) -> &Path {
+        self.persistence.as_ref().map_or(&self.path, Persistence::directory)
+    }
+
+    pub fn persistence(&mut self) -> Option<&mut Persistence> {
+        self.persistence.as_mut()
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.running.is_some()
+    }
+
+    pub fn record(&self, server: &Server) -> CheckpointsRecord {
+        let outside = server.frontend();
+        CheckpointsRecord {
+            since_last: self.last_started.elapsed() + self.head_start,
+            is_owed: self.is_running() || outside.checkpoint_requested,
+            disk_size: outside.disk_size,
+        }
+    }
+
+    pub fn carry_on(&mut self, server: &Server, record: CheckpointsRecord) {
+        self.head_start = record.since_last;
+        let mut outside = server.frontend();
+        outside.checkpoint_requested = record.is_owed;
+        outside.disk_size = record.disk_size;
     }
 
     pub fn gauges(&self) -> Option<Arc<Gauges>> {
@@ -82,7 +115,7 @@ impl Checkpoints {
         match self.running {
             Some(_) => Checkpoint::POLL_INTERVAL,
             None if requested => Duration::ZERO,
-            None => self.interval.saturating_sub(self.last_started.elapsed()),
+            None => self.interval.saturating_sub(self.last_started.elapsed() + self.head_start),
         }
     }
 
@@ -141,6 +174,7 @@ impl Checkpoints {
             }
             Err(error) => report(server, Err(error)),
         }
+        self.head_start = Duration::ZERO;
         self.restart_timer(server);
     }
 

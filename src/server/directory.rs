@@ -13,12 +13,19 @@ use super::ports::Reach;
 use super::recovery::RunMarker;
 use super::start::{load, prepare, run};
 use super::state::{Server, SharedFrontend};
+use super::taking_over::{self, Home};
+use crate::restart::predecessor::Predecessor;
 use crate::{engine, starter};
 
 pub fn serve(serve: Serve) -> anyhow::Result<ExitCode> {
     let Serve { directory: path, import, backups_kept, keep_history, history_limit, options } = serve;
     let retention =
         Retention { keep: keep_history.unwrap_or(Retention::default().keep), limit: history_limit };
+    let backups_kept = backups_kept.map(usize::from);
+    if let Some(predecessor) = Predecessor::find()? {
+        let home = Home::Directory { path, retention, backups_kept, is_importing: import.is_some() };
+        return Ok(taking_over::run(predecessor, &home, &options));
+    }
     if path.exists() && !path.is_dir() {
         bail!("{0} is not a directory; to start from a database, use --import {0}", path.display());
     }
@@ -61,12 +68,7 @@ pub fn serve(serve: Serve) -> anyhow::Result<ExitCode> {
     };
     server.frontend().note_disk_size(&file);
     tracing::info!("SAVING: continuously, in {}", file.display());
-    run(
-        server,
-        opening,
-        Checkpoints::with_store(Persistence::new(store, backups_kept.map(usize::from))),
-        &options,
-    )
+    run(server, opening, Checkpoints::with_store(Persistence::new(store, backups_kept)), &options)
 }
 
 fn reopen(

@@ -11,7 +11,9 @@ use stampede_connections::{
 };
 use stampede_value::{Error, ObjId};
 
-use super::ports::PortDefaults;
+use super::ports::{Origin, Port, PortDefaults, PortRecord};
+use crate::net::descriptors::Outgoing;
+use crate::net::handover::Offer;
 use crate::net::{self, BoundPort, Network, Protocol};
 use crate::output::say;
 
@@ -24,7 +26,9 @@ pub struct Shutdown {
 
 pub struct ServerFrontend {
     pub network: Network,
-    defaults: PortDefaults,
+    pub defaults: PortDefaults,
+    /// The open ones, and those on the command line that the world has closed.
+    ports: Vec<PortRecord>,
     pub outbound: bool,
     /// Set in emergency mode.
     pub prints_unheard_lines: bool,
@@ -32,7 +36,7 @@ pub struct ServerFrontend {
     pub shutdown: Option<Shutdown>,
     /// A fault has ended a task, and the world has not been checked since.
     pub suspect: bool,
-    disk_size: Option<u64>,
+    pub disk_size: Option<u64>,
 }
 
 impl ServerFrontend {
@@ -40,6 +44,7 @@ impl ServerFrontend {
         Self {
             network,
             defaults,
+            ports: Vec::new(),
             outbound: false,
             prints_unheard_lines: false,
             checkpoint_requested: false,
@@ -54,10 +59,48 @@ impl ServerFrontend {
         self.disk_size = file.metadata().ok().map(|metadata| metadata.len());
     }
 
-    pub fn open_port(&mut self, port: BoundPort) -> io::Result<Listening> {
-        let (address, tls) = (port.address(), port.protocol.tls.is_some());
-        let name = self.network.own_name(address.ip());
-        Ok(Listening { id: self.network.listen(port)?, address, name, tls })
+    /// None for a port that stays closed. `name` is that of its address, if it is known.
+    pub fn open_port(&mut self, port: Port, name: Option<String>) -> io::Result<Option<Listening>> {
+        let Port { bound, address, origin, id } = port;
+        let listening = bound.map(|bound| self.start_listening(bound, id, name)).transpose()?;
+        let id = listening.as_ref().map(|listening| listening.id).or(id);
+        self.ports.extend(id.map(|id| PortRecord { id, address, origin, socket: None }));
+        Ok(listening)
+    }
+
+    fn start_listening(
+        &mut self,
+        port: BoundPort,
+        id: Option<ListenerId>,
+        name: Option<String>,
+    ) -> io::Result<Listening> {
+        let address = port.address();
+        let tls = port.protocol.tls.is_some();
+        let name = name.unwrap_or_else(|| self.network.own_name(address.ip()));
+        let id = match id {
+            Some(id) => self.network.listen_as(id, port)?,
+            None => self.network.listen(port)?,
+        };
+        Ok(Listening { id, address, name, tls })
+    }
+
+    pub fn port_records(&self, descriptors: &mut Outgoing) -> Vec<PortRecord> {
+        let with_socket = |port: &PortRecord| PortRecord {
+            socket: Offer::port(&self.network, port.id).map(|socket| descriptors.add(socket)),
+            ..port.clone()
+        };
+        self.ports.iter().map(with_socket).collect()
+    }
+
+    fn open_for_world(&mut self, request: &ListenRequest) -> io::Result<Listening> {
+        let listening = self.start_listening(self.bind(request)?, None, None)?;
+        let origin = Origin::World {
+            tls: request.tls,
+            certificate: request.certificate.clone().map(Into::into),
+            key: request.key.clone().map(Into::into),
+        };
+        self.ports.push(PortRecord { id: listening.id, address: listening.address, origin, socket: None });
+        Ok(listening)
     }
 
     fn bind(&self, request: &ListenRequest) -> io::Result<BoundPort> {
@@ -130,7 +173,7 @@ impl Frontend for ServerFrontend {
     }
 
     fn listen(&mut self, request: &ListenRequest) -> Result<Listening, Refusal> {
-        self.bind(request).and_then(|port| self.open_port(port)).map_err(|error| {
+        self.open_for_world(request).map_err(|error| {
             tracing::error!("LISTEN: Cannot listen on port {}: {error}", request.port);
             let code = match error.kind() {
                 io::ErrorKind::PermissionDenied => Error::Perm,
@@ -143,6 +186,7 @@ impl Frontend for ServerFrontend {
 
     fn unlisten(&mut self, id: ListenerId) {
         self.network.unlisten(id);
+        self.ports.retain(|port| port.id != id || matches!(port.origin, Origin::CommandLine { .. }));
     }
 
     fn allows_outbound(&self) -> bool {

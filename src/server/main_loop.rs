@@ -8,6 +8,8 @@ use stampede_value::{SYSTEM, Value};
 
 use super::checkpoints::Checkpoints;
 use super::frontend::Shutdown;
+use super::handing_over::Replaced;
+use super::operator::Operator;
 use super::state::Server;
 use super::{crashes, panics, signals};
 use crate::net::{Arrivals, WorldSettings};
@@ -24,23 +26,32 @@ const SERVER_FULL: &[&str] = &[
     "*** Please try again later.",
 ];
 
-/// Runs the world until it is told to stop, or cannot go on.
-pub fn run(server: &mut Server, checkpoints: &mut Checkpoints) -> Shutdown {
-    catch_unwind(AssertUnwindSafe(|| turn_until_stopped(server, checkpoints)))
-        .unwrap_or_else(|_| Shutdown { message: "an internal error outside any task".into(), panic: true })
+pub enum Ending {
+    Shutdown(Shutdown),
+    Replaced(Replaced),
 }
 
-fn turn_until_stopped(server: &mut Server, checkpoints: &mut Checkpoints) -> Shutdown {
+/// Runs the world until it is told to stop, cannot go on, or has gone to another process.
+pub fn run(server: &mut Server, checkpoints: &mut Checkpoints, operator: &mut Operator) -> Ending {
+    catch_unwind(AssertUnwindSafe(|| turn_until_stopped(server, checkpoints, operator))).unwrap_or_else(
+        |_| Ending::Shutdown(Shutdown { message: "an internal error outside any task".into(), panic: true }),
+    )
+}
+
+fn turn_until_stopped(server: &mut Server, checkpoints: &mut Checkpoints, operator: &mut Operator) -> Ending {
     server.engine.start();
     checkpoints.restart_timer(server);
     let mut arrivals = Arrivals::default();
     let mut settings_shared = Instant::now();
     loop {
         if let Some(shutdown) = reason_to_stop(server, checkpoints) {
-            return shutdown;
+            return Ending::Shutdown(shutdown);
+        }
+        if let Some(replaced) = operator.tend(server, checkpoints) {
+            return Ending::Replaced(replaced);
         }
         checkpoints.tend(server);
-        let wait = time_to_sleep(server, checkpoints);
+        let wait = time_to_sleep(server, checkpoints).min(operator.time_until_needed());
         // Before every sleep, so that a client who connects to an idle server meets the current options.
         if !wait.is_zero() || settings_shared.elapsed() > SETTINGS_REFRESH {
             share_settings(server);
@@ -56,7 +67,7 @@ fn turn_until_stopped(server: &mut Server, checkpoints: &mut Checkpoints) -> Shu
             }
         };
         match &server.admin {
-            Some(admin) => admin.rest(&mut server.engine, sleep),
+            Some(admin) => admin.channel.rest(&mut server.engine, sleep),
             None => sleep(),
         }
         server.frontend().network.collect(&mut arrivals);
@@ -127,8 +138,10 @@ mod tests {
 
     use super::*;
     use crate::cli::Cli;
+    use crate::control::Listener;
     use crate::net::Network;
     use crate::server::frontend::ServerFrontend;
+    use crate::server::handing_over::Restarts;
     use crate::server::ports::{PortDefaults, Reach};
     use crate::{engine, starter};
 
@@ -149,7 +162,13 @@ mod tests {
         let wizard = engine::first_wizard(&server.engine.vm.world).unwrap();
         server.engine.run_program(program, wizard, None);
         let directory = tempfile::tempdir().unwrap();
-        run(&mut server, &mut Checkpoints::to(directory.path().join("out.db")).unwrap())
+        let output = directory.path().join("out.db");
+        let mut operator =
+            Operator::new(Listener::open(&output), &output, Restarts::new(Ok("none".into()), None));
+        match run(&mut server, &mut Checkpoints::to(output).unwrap(), &mut operator) {
+            Ending::Shutdown(shutdown) => shutdown,
+            Ending::Replaced(_) => panic!("nobody asked for a restart"),
+        }
     }
 
     #[test]

@@ -1,5 +1,6 @@
 //! The arguments of `serve`, and of the old servers' command line.
 
+use std::ffi::OsString;
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -139,4 +140,9 @@ pub struct NetworkOptions {
     /// Stop the world from opening any connection [default for LambdaMOO worlds]
     #[arg(short = 'O', long)]
     pub no_outbound: bool,
+}
+
+/// LambdaMOO's `+O` is ToastStunt's `-o`, and clap knows only flags that begin with a minus.
+pub fn with_outbound_spelled_out(words: impl Iterator<Item = OsString>) -> impl Iterator<Item = OsString> {
+    words.map(|word| if word == "+O" { "--outbound".into() } else { word })
 }

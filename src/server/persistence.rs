@@ -10,13 +10,11 @@ use stampede_engine::Engine;
 use stampede_store::{Directory, Gauges, Mark, SaveError, Store, StoreError, backups};
 use stampede_value::{List, Value};
 
-use crate::control::{self, Answer, Listener, Request};
+use crate::control::{self, Answer};
 
 const ALARM_INTERVAL: Duration = Duration::from_secs(60);
 
 pub struct Persistence {
-    // It must go before the directory's lock does.
-    control: Option<Listener>,
     store: Store,
     /// None keeps them by age.
     backups_kept: Option<usize>,
@@ -29,19 +27,11 @@ pub struct Persistence {
 
 impl Persistence {
     pub fn new(store: Store, backups_kept: Option<usize>) -> Self {
-        let control = Listener::open(store.directory()).inspect_err(|error| {
-            tracing::error!(
-                "STARTING: `stampede restore` cannot reach this server, which has no socket: {error}"
-            );
-        });
-        Self {
-            control: control.ok(),
-            store,
-            backups_kept,
-            last_alarm: None,
-            last_throttle_warning: None,
-            promised: None,
-        }
+        Self { store, backups_kept, last_alarm: None, last_throttle_warning: None, promised: None }
+    }
+
+    pub fn store(&mut self) -> &mut Store {
+        &mut self.store
     }
 
     pub fn gauges(&self) -> Arc<Gauges> {
@@ -81,19 +71,17 @@ impl Persistence {
             }
             (None, None) => {}
         }
-        self.take_request(engine);
         self.store.poll(engine);
         self.keep_promise();
         self.report_throttling(engine);
     }
 
-    /// The listener sends one at a time.
-    fn take_request(&mut self, engine: &mut Engine) {
-        let Some((request, client)) = self.control.as_ref().and_then(Listener::next_request) else { return };
-        let answer = match request {
+    /// Applies any `parcel` from `stampede restore`, and answers once all is on disk. One client at a time.
+    pub fn answer(&mut self, engine: &mut Engine, parcel: Option<Vec<u8>>, client: Sender<Answer>) {
+        let answer = match parcel {
             _ if let Some(cause) = self.store.failure() => Err(format!("the server cannot save: {cause}")),
-            Request::Save => Ok(String::new()),
-            Request::Restore(parcel) => control::restore(engine, parcel)
+            None => Ok(String::new()),
+            Some(parcel) => control::restore(engine, parcel)
                 .inspect(|text| text.lines().for_each(|line| tracing::warn!("RESTORE: {line}"))),
         };
         match answer {

@@ -1,25 +1,32 @@
 //! From the command line to a world in play, and from there to its last dump.
 
 use std::cell::RefCell;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use stampede_connections::Frontend;
-use stampede_value::{List, SYSTEM};
+use stampede_value::List;
 
 use super::checkpoints::Checkpoints;
 use super::emergency::{self, Verdict};
 use super::frontend::ServerFrontend;
+use super::handing_over::Restarts;
+use super::main_loop::Ending;
+use super::operator::Operator;
 use super::options::{ClassicFiles, ServerOptions};
-use super::ports::{self, PortDefaults, Reach};
+use super::ports::{self, InheritedPorts, Port, PortDefaults, Reach};
 use super::recovery::{self, RunMarker};
 use super::state::{Server, SharedFrontend};
-use super::{crashes, main_loop, panics, scripts, signals};
+use super::taking_over::{self, Home};
+use super::{crashes, listening, main_loop, panics, readiness, retirement, scripts, signals};
 use crate::admin::Admin;
-use crate::net::{Arrivals, BoundPort, Network};
+use crate::control::Listener;
+use crate::net::{Arrivals, Network};
+use crate::restart::candidate::installed_program;
+use crate::restart::predecessor::Predecessor;
 use crate::{check, engine, log};
 
 /// How long the server waits before it tries a failed shutdown dump again.
@@ -27,9 +34,11 @@ const DUMP_RETRY_DELAY: Duration = Duration::from_secs(60);
 
 /// What is made ready before the world is loaded, so that a mistake in it is reported at once.
 pub struct Opening {
-    ports: Vec<BoundPort>,
+    ports: Vec<Port>,
     scripts: Vec<List>,
     admin: Option<Admin>,
+    /// Where the binary is, found before an upgrade can have replaced it.
+    program: std::io::Result<PathBuf>,
     /// Only a served directory has one.
     pub marker: Option<RunMarker>,
 }
@@ -37,6 +46,9 @@ pub struct Opening {
 /// The old servers' way: load IN.db, and write checkpoints to OUT.db.
 pub fn run_classic(files: ClassicFiles, mut options: ServerOptions) -> anyhow::Result<ExitCode> {
     options.network.ports.extend(files.port);
+    if let Some(predecessor) = Predecessor::find()? {
+        return Ok(taking_over::run(predecessor, &Home::Output(files.output), &options));
+    }
     let (outside, opening) =
         prepare(&options, Reach::Everyone, files.output.parent().unwrap_or(Path::new("")))?;
     let checkpoints = Checkpoints::to(files.output)?;
@@ -51,19 +63,26 @@ pub fn prepare(
     reach: Reach,
     directory: &Path,
 ) -> anyhow::Result<(SharedFrontend, Opening)> {
+    let program = installed_program();
+    start_log(options)?;
+    let scripts = scripts::read(&options.scripts.0)?;
+    let outside = start_network(options, reach)?;
+    let ports = ports::bind_all(&options.network, &outside.borrow().defaults, InheritedPorts::default())?;
+    let admin = Admin::claim(&options.admin, directory, None)?;
+    Ok((outside, Opening { ports, scripts, admin, program, marker: None }))
+}
+
+pub fn start_log(options: &ServerOptions) -> anyhow::Result<()> {
     log::start(options.log.as_deref())?;
     panics::log_them();
     tracing::info!("STARTING: Version {} of the Stampede server", env!("CARGO_PKG_VERSION"));
     tracing::info!("          (Process id {})", std::process::id());
-    let scripts = scripts::read(&options.scripts.0)?;
-    let defaults = PortDefaults::new(&options.network, reach);
-    let ports = ports::bind_all(&options.network, &defaults)?;
-    let admin = Admin::claim(&options.admin, directory)?;
+    Ok(())
+}
+
+pub fn start_network(options: &ServerOptions, reach: Reach) -> anyhow::Result<SharedFrontend> {
     let network = Network::start(options.clients.clone()).context("cannot start the network thread")?;
-    Ok((
-        Rc::new(RefCell::new(ServerFrontend::new(network, defaults))),
-        Opening { ports, scripts, admin, marker: None },
-    ))
+    Ok(Rc::new(RefCell::new(ServerFrontend::new(network, PortDefaults::new(&options.network, reach)))))
 }
 
 pub fn load(
@@ -83,7 +102,7 @@ pub fn load(
 pub fn run(
     mut server: Server,
     opening: Opening,
-    mut checkpoints: Checkpoints,
+    checkpoints: Checkpoints,
     options: &ServerOptions,
 ) -> anyhow::Result<ExitCode> {
     server.frontend().release_memory();
@@ -94,31 +113,24 @@ pub fn run(
         return Ok(ExitCode::FAILURE);
     }
     signals::catch(&server.frontend().network).context("cannot catch signals")?;
-    let clear_marker = || {
-        if let Some(marker) = &opening.marker {
-            marker.clear();
-        }
-    };
-    if verdict == Verdict::Continue {
-        server.admin =
-            opening.admin.map(|admin| admin.open(&mut server.engine, checkpoints.gauges())).transpose()?;
-        if let Some(marker) = &opening.marker {
-            marker.set();
-        }
-        scripts::run(&mut server.engine, opening.scripts);
-        listen(&mut server, opening.ports, options).inspect_err(|_| clear_marker())?;
-        play(&mut server, &mut checkpoints);
+    let Opening { mut ports, scripts, admin, program, marker } = opening;
+    if verdict != Verdict::Continue {
+        return shut_down(server, checkpoints, marker);
     }
-    let outcome = dump_until_it_works(&mut server, &mut checkpoints);
-    if outcome.is_ok() {
-        clear_marker();
+    server.admin = admin.map(|admin| admin.open(&mut server.engine, checkpoints.gauges())).transpose()?;
+    let home = checkpoints.home();
+    let operator = Operator::new(Listener::open(home), home, Restarts::new(program, None));
+    if let Some(marker) = &marker {
+        marker.set();
     }
-    server.frontend().network.stop();
-    engine::abandon(server);
-    outcome.map(|()| ExitCode::SUCCESS)
+    scripts::run(&mut server.engine, scripts);
+    listening::drop_unwanted_ipv6(&mut ports, &server, &options.network);
+    listening::open_all(&mut server, ports).inspect_err(|_| marker.iter().for_each(RunMarker::clear))?;
+    readiness::announce();
+    play_to_the_end(server, checkpoints, operator, marker)
 }
 
-fn apply_options(server: &mut Server, options: &ServerOptions) {
+pub fn apply_options(server: &mut Server, options: &ServerOptions) {
     let dialect = server.engine.vm.dialect();
     let network = &options.network;
     tracing::info!("DIALECT: {}; dumps are written in format {}", dialect.name(), dialect.format());
@@ -136,30 +148,42 @@ fn apply_options(server: &mut Server, options: &ServerOptions) {
     main_loop::share_settings(server);
 }
 
-/// Runs the world until it shuts down, and sees its players off.
-fn play(server: &mut Server, checkpoints: &mut Checkpoints) {
+/// Runs the world until it shuts down and its players have been seen off, or until another server has it.
+pub fn play_to_the_end(
+    mut server: Server,
+    mut checkpoints: Checkpoints,
+    mut operator: Operator,
+    marker: Option<RunMarker>,
+) -> anyhow::Result<ExitCode> {
     let output = checkpoints.path().to_owned();
-    let shutdown = crashes::guard(server, &output, |server| main_loop::run(server, checkpoints));
+    let play = |server: &mut Server| main_loop::run(server, &mut checkpoints, &mut operator);
+    let shutdown = match crashes::guard(&mut server, &output, play) {
+        Ending::Replaced(replaced) => return Ok(retirement::run(server, checkpoints, replaced)),
+        Ending::Shutdown(shutdown) => shutdown,
+    };
+    // Its socket must go before the directory's lock does.
+    drop(operator);
     if shutdown.panic {
-        panics::dump_and_abort(server, &output, &shutdown.message);
+        panics::dump_and_abort(&mut server, &output, &shutdown.message);
     }
     tracing::warn!("SHUTDOWN: {}", shutdown.message);
     server.engine.announce_shutdown(&shutdown.message);
     server.frontend().network.close_all();
+    shut_down(server, checkpoints, marker)
 }
 
-fn listen(server: &mut Server, mut ports: Vec<BoundPort>, options: &ServerOptions) -> anyhow::Result<()> {
-    let wants_ipv6 =
-        options.network.ipv6.is_some() || server.engine.vm.dialect().listens_on_ipv6_by_default();
-    ports.retain(|port| wants_ipv6 || port.address().is_ipv4());
-    let advice = ports::how_to_connect(&ports);
-    for port in ports {
-        let address = port.address();
-        let listening = server.frontend().open_port(port).with_context(|| ports::cannot_listen(address))?;
-        server.engine.host.connections_mut().add_listener(listening, SYSTEM, true);
+fn shut_down(
+    mut server: Server,
+    mut checkpoints: Checkpoints,
+    marker: Option<RunMarker>,
+) -> anyhow::Result<ExitCode> {
+    let outcome = dump_until_it_works(&mut server, &mut checkpoints);
+    if let (Ok(()), Some(marker)) = (&outcome, marker) {
+        marker.clear();
     }
-    advice.iter().for_each(|line| tracing::info!(target: "notice", "{line}"));
-    Ok(())
+    server.frontend().network.stop();
+    engine::abandon(server);
+    outcome.map(|()| ExitCode::SUCCESS)
 }
 
 /// The world exists nowhere else, so the operator gets the chance to free some space.

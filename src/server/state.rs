@@ -2,13 +2,12 @@
 
 use std::cell::{RefCell, RefMut};
 use std::rc::Rc;
-use std::sync::Arc;
 
 use stampede_connections::Frontend;
 use stampede_engine::Engine;
 
 use super::frontend::ServerFrontend;
-use crate::admin::VmChannel;
+use crate::admin::OpenAdmin;
 
 /// The engine has one handle on the front end, for tasks, and the main loop has another.
 pub type SharedFrontend = Rc<RefCell<ServerFrontend>>;
@@ -16,7 +15,7 @@ pub type SharedFrontend = Rc<RefCell<ServerFrontend>>;
 pub struct Server {
     pub engine: Engine,
     pub frontend: SharedFrontend,
-    pub admin: Option<Arc<VmChannel>>,
+    pub admin: Option<OpenAdmin>,
 }
 
 impl Server {

@@ -17,6 +17,7 @@ mod ports;
 mod profiler;
 mod programs;
 mod released;
+mod restarting;
 mod saving;
 mod server_memory;
 mod signals;

@@ -11,7 +11,7 @@ use crate::tls::{make_certificate, tls_stream};
 
 const ANNOUNCEMENT: &str = "To play in a browser";
 
-fn open<S: Read + Write>(stream: S, origin: Option<&str>) -> Result<WebSocket<S>, String> {
+pub fn open<S: Read + Write>(stream: S, origin: Option<&str>) -> Result<WebSocket<S>, String> {
     let mut request = "ws://moo.test:8080/".into_client_request().unwrap();
     if let Some(origin) = origin {
         request.headers_mut().insert("Origin", origin.parse().unwrap());
@@ -19,7 +19,7 @@ fn open<S: Read + Write>(stream: S, origin: Option<&str>) -> Result<WebSocket<S>
     tungstenite::client(request, stream).map(|(socket, _)| socket).map_err(|error| error.to_string())
 }
 
-fn exchange(socket: &mut WebSocket<impl Read + Write>, message: impl Into<Message>) -> Message {
+pub fn exchange(socket: &mut WebSocket<impl Read + Write>, message: impl Into<Message>) -> Message {
     socket.send(message.into()).unwrap();
     socket.read().unwrap()
 }

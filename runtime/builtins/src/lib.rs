@@ -17,7 +17,7 @@ mod tasks;
 mod text;
 mod values;
 
-pub use outside::tls;
+pub use outside::{handover, tls};
 pub use reference::reference_page;
 pub use table::table;
 pub use text::passwords::unix_crypt::hash as unix_crypt;

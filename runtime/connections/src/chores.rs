@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use foldhash::HashSet;
+use serde::{Deserialize, Serialize};
 use stampede_value::ObjId;
 use stampede_world::World;
 
@@ -17,18 +18,20 @@ const DEFAULT_CONNECT_TIMEOUT: i64 = 300;
 const SECOND: Duration = Duration::from_secs(1);
 
 /// A `switch_player()` whose hooks have yet to run.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Switch {
     pub connection: ConnectionId,
     /// Who the connection was. None if it took over the new player's old connection.
     pub from: Option<ObjId>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Chores {
     /// Connections that have been booted, or whose player may have been recycled.
     pub under_review: VecDeque<ConnectionId>,
     pub switches: VecDeque<Switch>,
     pub awaiting_login: HashSet<ObjId>,
+    #[serde(skip)]
     next_login_check: Option<Duration>,
 }
 

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use stampede_value::Dialect;
 
 use crate::frontend::{ConnectionId, Endpoints, KeepAlive};
@@ -9,7 +10,7 @@ use crate::frontend::{ConnectionId, Endpoints, KeepAlive};
 const DEFAULT_KEEP_ALIVE: KeepAlive =
     KeepAlive { idle: Duration::from_secs(300), interval: Duration::from_secs(120), count: 5 };
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum ProxyState {
     #[default]
     Unannounced,
@@ -18,6 +19,7 @@ pub(crate) enum ProxyState {
     Announced,
 }
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Connection {
     pub id: ConnectionId,
     pub endpoints: Endpoints,

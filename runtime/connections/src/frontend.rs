@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use stampede_value::{Error, ObjId};
 
 /// The front end's name for a connection, never used twice in one run.
@@ -27,7 +28,7 @@ pub enum Event {
     Ended(ConnectionId),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Endpoints {
     pub local: SocketAddr,
     pub remote: SocketAddr,
@@ -36,13 +37,13 @@ pub struct Endpoints {
     pub tls: Option<TlsSession>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct TlsSession {
     pub version: String,
     pub cipher_suite: String,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct KeepAlive {
     pub idle: Duration,
     pub interval: Duration,
@@ -69,7 +70,7 @@ pub struct ListenRequest {
 }
 
 /// A port that is accepting connections.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Listening {
     pub id: ListenerId,
     pub address: SocketAddr,

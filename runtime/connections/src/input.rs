@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use serde::{Deserialize, Serialize};
 use stampede_value::Str;
 
 const OUT_OF_BAND_PREFIX: &[u8] = b"#$#";
@@ -10,7 +11,7 @@ const QUOTE_PREFIX: &[u8] = b"#$\"";
 const LINE_OVERHEAD: usize = 16;
 const KEPT_LINES: usize = 8;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum LineKind {
     InBand,
     /// In band, behind a prefix that hides an out-of-band look.
@@ -43,14 +44,16 @@ pub enum Line {
     OutOfBand(Str),
 }
 
+#[derive(Clone, Serialize, Deserialize)]
 struct Queued {
     position: i64,
     kind: LineKind,
+    #[serde(with = "crate::latin1")]
     text: Str,
 }
 
 /// The two bands queue apart, so that either can overtake the other in constant time.
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct InputQueue {
     in_band: VecDeque<Queued>,
     out_of_band: VecDeque<Queued>,

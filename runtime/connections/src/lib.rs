@@ -11,8 +11,10 @@ mod connection;
 mod connection_options;
 mod connections;
 mod frontend;
+mod handover;
 mod http;
 mod input;
+pub mod latin1;
 mod listeners;
 mod messages;
 mod proxied;
@@ -31,6 +33,7 @@ pub use frontend::{
     ConnectRequest, ConnectionId, Detached, Endpoints, Event, Frontend, KeepAlive, ListenRequest, ListenerId,
     Listening, Refusal, TlsSession, WhenFull,
 };
+pub use handover::ConnectionsRecord;
 pub use http::HttpKind;
 pub use listeners::Listener;
 pub use messages::{describe_player, message_lines};

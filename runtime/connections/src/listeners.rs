@@ -1,10 +1,12 @@
 //! The ports on which the world listens.
 
+use serde::{Deserialize, Serialize};
 use stampede_value::{Dialect, Error, ObjId};
 
 use crate::connections::Connections;
 use crate::frontend::{ListenRequest, Listening, Refusal};
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Listener {
     pub listening: Listening,
     /// The object whose verbs handle its connections.

@@ -3,6 +3,7 @@
 //! A terminal goes by an object number: negative until login, then the player's. It can outlive its
 //! connection, since lines typed ahead still run, and `force_input()` makes one with no connection at all.
 
+use serde::{Deserialize, Serialize};
 use stampede_value::{ObjId, SYSTEM, Str, Value};
 use stampede_world::World;
 
@@ -15,6 +16,7 @@ use crate::http::HttpReader;
 use crate::input::InputQueue;
 use crate::messages::describe_player;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Terminal {
     pub(crate) connection: Option<Connection>,
     /// The object whose verbs handle logins, commands and out-of-band lines.
@@ -27,8 +29,11 @@ pub struct Terminal {
     pub(crate) http: Option<Box<HttpReader>>,
     /// The task that the latest command started, which alone may `read()` with no argument.
     pub last_input_task: TaskId,
+    #[serde(with = "crate::latin1")]
     pub prefix: Str,
+    #[serde(with = "crate::latin1")]
     pub suffix: Str,
+    #[serde(with = "crate::latin1")]
     pub(crate) flush_command: Str,
     pub(crate) intrinsics: IntrinsicSet,
     pub(crate) programming: Option<Box<Programming>>,

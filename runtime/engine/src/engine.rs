@@ -22,6 +22,8 @@ pub struct Engine {
     /// The players and listeners of the connections that were open when the world was saved.
     pub lost_connections: Vec<(ObjId, ObjId)>,
     pub(crate) finalizers: FinalizerPace,
+    /// The world was in play in another process until now, and has had its `server_started` there.
+    pub(crate) is_taken_over: bool,
     pub(crate) matcher: ObjectMatcher,
     /// Every command needs this name, so it is made and hashed once.
     pub(crate) do_command: Str,
@@ -49,6 +51,7 @@ impl Engine {
             carried: Waiting::default(),
             lost_connections: Vec::new(),
             finalizers: FinalizerPace::default(),
+            is_taken_over: false,
             matcher: ObjectMatcher::default(),
             do_command: Str::new("do_command"),
         }

@@ -11,8 +11,12 @@ use crate::engine::Engine;
 use crate::turn::server_start;
 
 impl Engine {
-    /// Tells the world that the server has started.
+    /// Tells the world that the server has started, or has taken another's place.
     pub fn start(&mut self) {
+        if self.is_taken_over {
+            self.run_hook("server_restarted", List::new());
+            return;
+        }
         self.publish_integer_limits();
         for (player, listener) in std::mem::take(&mut self.lost_connections) {
             self.announce(Hook { player, listener, verb: "user_disconnected" });

@@ -8,6 +8,7 @@
 mod commands;
 mod engine;
 mod finalizers;
+pub mod handover;
 mod hooks;
 mod host;
 mod login;

@@ -28,7 +28,7 @@ use stampede_engine::Engine;
 pub use checkpoint::Checkpoint;
 pub use durable::{Directory, Gauges, Mark, Opened, Retention, Store, backups, history};
 pub use error::{LoadError, SaveError, StoreError};
-pub use read::{Dump, LoadOptions, load, load_bytes};
+pub use read::{Dump, LoadOptions, load, load_bytes, load_file};
 pub use replacement::Replacement;
 pub use spelling::verb as verb_text;
 pub use task_source::TaskSource;
@@ -39,6 +39,11 @@ pub use write::{write_dump, write_dump_within};
 /// Writes a text dump, and returns when it is on disk.
 pub fn save(engine: &Engine, file: Replacement) -> Result<(), SaveError> {
     file.commit(|file| Snapshot::write_dump(engine, file))
+}
+
+/// Writes the text dump that [`save`] would.
+pub fn dump_into(engine: &Engine, sink: &mut dyn std::io::Write) -> std::io::Result<()> {
+    Snapshot::write_dump(engine, sink)
 }
 
 /// The text dump that [`save`] would write.

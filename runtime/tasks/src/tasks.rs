@@ -239,6 +239,13 @@ impl Tasks {
         Some(task)
     }
 
+    /// Makes a task that was loaded as interrupted wait for `who`'s input again. False if there is no such task.
+    pub fn resume_reading(&mut self, id: TaskId, who: ObjId) -> bool {
+        let Some(task) = self.take_with_result(id, Value::ZERO) else { return false };
+        self.table.insert(Task { owner: who, due: NEVER, state: State::Reading, ..task });
+        true
+    }
+
     /// A reading task belongs to the connection that it reads, and follows it to another player.
     pub fn move_reader(&mut self, id: TaskId, owner: ObjId) {
         if let Some(task) = self.table.remove(id) {

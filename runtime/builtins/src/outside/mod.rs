@@ -2,6 +2,7 @@
 
 pub(crate) mod exec;
 pub(crate) mod files;
+pub mod handover;
 pub(crate) mod sqlite;
 mod stopping;
 pub mod tls;

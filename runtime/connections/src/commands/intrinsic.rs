@@ -1,16 +1,18 @@
 //! The commands that the server handles itself: `.program`, and those that set output delimiters.
 
+use serde::{Deserialize, Serialize};
 use stampede_value::{AMBIGUOUS, FAILED_MATCH, NOTHING, ObjId, SYSTEM, Str, Value};
 use stampede_world::{VerbFlags, World, verb_name_matches};
 
 use super::matching::ObjectMatcher;
+use crate::latin1::Bytes;
 
 const NAMES: [&str; 5] = [".program", "PREFIX", "SUFFIX", "OUTPUTPREFIX", "OUTPUTSUFFIX"];
 /// `.program` keeps no more source than this.
 const MAX_PROGRAM_BYTES: usize = 16 << 20;
 
 /// The `intrinsic-commands` option: a bit for each of [`NAMES`].
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct IntrinsicSet(u8);
 
 impl IntrinsicSet {
@@ -60,21 +62,23 @@ pub enum IntrinsicCommand {
 }
 
 /// A `.program` that is collecting lines.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Programming {
     pub object: ObjId,
+    #[serde(with = "crate::latin1")]
     pub verb: Str,
     /// None once it has grown too long.
-    source: Option<Vec<u8>>,
+    source: Option<Bytes>,
 }
 
 impl Programming {
     pub(crate) fn new(object: ObjId, verb: Str) -> Self {
-        Self { object, verb, source: Some(Vec::new()) }
+        Self { object, verb, source: Some(Bytes(Vec::new())) }
     }
 
     pub(crate) fn add_line(&mut self, line: &[u8]) {
-        self.source.take_if(|source| source.len() + line.len() >= MAX_PROGRAM_BYTES);
-        if let Some(source) = &mut self.source {
+        self.source.take_if(|Bytes(source)| source.len() + line.len() >= MAX_PROGRAM_BYTES);
+        if let Some(Bytes(source)) = &mut self.source {
             source.extend(line.iter().chain(b"\n"));
         }
     }
@@ -82,7 +86,8 @@ impl Programming {
     /// What was typed, or the message that says why it was not kept.
     pub fn source(&self) -> Result<&[u8], Str> {
         self.source
-            .as_deref()
+            .as_ref()
+            .map(|Bytes(source)| &source[..])
             .ok_or_else(|| format!("The program is longer than {MAX_PROGRAM_BYTES} bytes.").into())
     }
 }

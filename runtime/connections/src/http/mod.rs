@@ -2,15 +2,17 @@
 //!
 //! No crate does this job: MOO code expects ToastStunt's error names, folded headers and bare line feeds.
 
+mod saved_fields;
 mod start_line;
 #[cfg(test)]
 mod tests;
 
+use serde::{Deserialize, Serialize};
 use stampede_value::{Map, Str, Value, binary};
 
 const MAX_HEADER_BYTES: usize = 80 << 10;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum HttpKind {
     Request,
     Response,
@@ -28,7 +30,7 @@ const BAD_LENGTH: Fault = Fault("INVALID_CONTENT_LENGTH", "invalid character in 
 const BAD_CHUNK: Fault = Fault("INVALID_CHUNK_SIZE", "invalid character in chunk size header");
 const MALFORMED: Fault = Fault("STRICT", "strict mode assertion failed");
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 enum Expecting {
     StartLine,
     Header,
@@ -41,17 +43,21 @@ enum Expecting {
     Nothing,
 }
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct HttpReader {
     kind: HttpKind,
     expecting: Expecting,
     max_body: usize,
     /// The line so far.
+    #[serde(with = "crate::latin1")]
     line: Vec<u8>,
     header_bytes: usize,
     /// HTTP/1.1 keeps a connection open unless told otherwise.
     keeps_alive: bool,
     headers: Vec<(Vec<u8>, Vec<u8>)>,
+    #[serde(with = "crate::latin1")]
     body: Str,
+    #[serde(with = "saved_fields")]
     message: Map,
 }
 

@@ -27,6 +27,22 @@ impl<T> Handles<T> {
         self.last
     }
 
+    /// Gives the item the number that it had in another process. The lowest numbers must come first.
+    pub fn restore(&mut self, handle: i64, item: T) {
+        self.last = handle;
+        self.open.insert(handle, item);
+    }
+
+    /// Oldest first.
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = (i64, &mut T)> {
+        self.open.iter_mut().map(|(handle, item)| (*handle, item))
+    }
+
+    /// The number given most recently, which a stale handle may still have.
+    pub fn last_number(&mut self) -> &mut i64 {
+        &mut self.last
+    }
+
     pub fn get_mut(&mut self, handle: i64) -> Option<&mut T> {
         self.open.get_mut(&handle)
     }

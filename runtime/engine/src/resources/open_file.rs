@@ -19,6 +19,10 @@ impl FileMode {
             .then_some(FileMode(letters))
     }
 
+    pub fn letters(self) -> [u8; 4] {
+        self.0
+    }
+
     pub fn reads(self) -> bool {
         self.0[0] == b'r' || self.0[1] == b'+'
     }
@@ -59,6 +63,17 @@ impl OpenFile {
             file.seek(SeekFrom::End(0))?;
         }
         Ok(OpenFile { name, mode, at_end: false, reader: BufReader::new(file) })
+    }
+
+    /// A file that another process opened.
+    pub fn inherit(file: File, name: Str, mode: FileMode, at_end: bool) -> OpenFile {
+        OpenFile { name, mode, at_end, reader: BufReader::new(file) }
+    }
+
+    /// The file, set to where MOO code has read to. What was read ahead from a pipe cannot be put back.
+    pub fn to_hand_over(&mut self) -> &File {
+        let _ = self.reader.seek(SeekFrom::Current(0));
+        self.reader.get_ref()
     }
 
     pub fn metadata(&self) -> io::Result<Metadata> {

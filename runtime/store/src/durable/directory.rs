@@ -1,8 +1,8 @@
 //! A world's directory: who holds it, and reading its store while a server may be writing to it.
 
-use std::fs::{DirBuilder, File, TryLockError};
+use std::fs::{DirBuilder, File, Metadata, TryLockError};
 use std::io;
-use std::os::unix::fs::DirBuilderExt;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use super::log::database::{self, Database, Trouble};
@@ -17,7 +17,7 @@ const STORE_FILE: &str = "world.sqlite";
 /// A directory that no other server can use while this lives.
 pub struct Directory {
     path: PathBuf,
-    _lock: File,
+    lock: File,
 }
 
 impl Directory {
@@ -27,10 +27,26 @@ impl Directory {
         DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(failed)?;
         let lock = File::open(path).map_err(failed)?;
         match lock.try_lock() {
-            Ok(()) => Ok(Self { path: path.into(), _lock: lock }),
+            Ok(()) => Ok(Self { path: path.into(), lock }),
             Err(TryLockError::WouldBlock) => Err(StoreError::InUse { path: path.into() }),
             Err(TryLockError::Error(error)) => Err(failed(error)),
         }
+    }
+
+    /// Shares the `lock` of the server that is being replaced, so that the directory is never free in between.
+    pub fn inherit(path: &Path, lock: File) -> Result<Self, StoreError> {
+        let failed = |cause: String| StoreError::Failed { path: path.into(), cause };
+        let identity = |about: io::Result<Metadata>| {
+            about.map(|about| (about.dev(), about.ino())).map_err(|error| failed(error.to_string()))
+        };
+        if identity(path.metadata())? != identity(lock.metadata())? {
+            return Err(failed("it is not the directory that is in use, which has been moved".into()));
+        }
+        Ok(Self { path: path.into(), lock })
+    }
+
+    pub(super) fn lock_file(&self) -> &File {
+        &self.lock
     }
 
     pub fn path(&self) -> &Path {

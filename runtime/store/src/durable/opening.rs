@@ -64,6 +64,27 @@ impl Opened {
     /// Call it once the waiting tasks are restored, and before anything changes the world. With no `retention`, the
     /// history is added to and otherwise left as it is.
     pub fn attach(self, engine: &mut Engine, retention: Option<Retention>) -> Result<Store, StoreError> {
+        self.start(engine, retention, false)
+    }
+
+    /// Like [`attach`](Self::attach), for a store that the server being replaced goes back to if this one fails.
+    ///
+    /// That server remembers where everything in the file is, so nothing may be written until it has let go: the
+    /// store starts [held](Store::hold), and a release that migrates the format must put that off until then too.
+    pub fn attach_held(self, engine: &mut Engine, retention: Retention) -> Result<Store, StoreError> {
+        if self.needs_migration() {
+            let path = Directory::store_file(self.directory.path());
+            return Err(StoreError::Failed { path, cause: "it is not the store that is in use".into() });
+        }
+        self.start(engine, Some(retention), true)
+    }
+
+    fn start(
+        self,
+        engine: &mut Engine,
+        retention: Option<Retention>,
+        is_held: bool,
+    ) -> Result<Store, StoreError> {
         engine.vm.world.track_changes();
         engine.vm.world.events.is_enabled = retention.is_none_or(|retention| !retention.keep.is_zero());
         engine.host.tasks.track_changes();
@@ -74,7 +95,7 @@ impl Opened {
             let saver =
                 self.saver.map_or_else(|| write_afresh(&file, engine, clock.to_wall(clock.now())), Ok)?;
             let database = Database::open_to_write(&file)?;
-            Ok((Writer::start(database, &path, retention, clock.to_wall(clock.now()))?, saver))
+            Ok((Writer::start(database, &path, retention, clock.to_wall(clock.now()), is_held)?, saver))
         };
         let (writer, saver) = start().map_err(|trouble| explain(trouble, &path))?;
         Ok(Store::new(self.directory, writer, saver, clock))

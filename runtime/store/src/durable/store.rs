@@ -1,6 +1,7 @@
 //! A running world's store, as the main loop sees it.
 
 use std::collections::VecDeque;
+use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -60,6 +61,11 @@ impl Store {
 
     pub fn directory(&self) -> &Path {
         self.directory.path()
+    }
+
+    /// See [`Directory::inherit`].
+    pub fn lock(&self) -> &File {
+        self.directory.lock_file()
     }
 
     pub fn gauges(&self) -> &Arc<Gauges> {
@@ -174,6 +180,16 @@ impl Store {
         let batch = self.saver.finish(engine);
         self.submit(batch);
         self.wait_for_disk()
+    }
+
+    /// Saves, and then leaves the file alone for another process to take over. Do not poll until it is released.
+    pub fn hold(&mut self, engine: &mut Engine) -> Result<(), StoreError> {
+        self.writer.set_held(true);
+        self.flush(engine).inspect_err(|_| self.release())
+    }
+
+    pub fn release(&self) {
+        self.writer.set_held(false);
     }
 
     /// Waits until what has been handed to the writer is committed.

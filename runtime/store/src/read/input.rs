@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
 use memchr::{memchr2, memmem};
@@ -17,8 +16,7 @@ const SAMPLE_BYTES: u64 = 4096;
 const MOST_EXPANSION: usize = 100;
 const ALWAYS_UNPACKED: usize = 256 << 20;
 
-pub(super) fn open(path: &Path) -> io::Result<Box<dyn AsRef<[u8]>>> {
-    let mut file = File::open(path)?;
+pub(super) fn contents(mut file: File) -> io::Result<Box<dyn AsRef<[u8]>>> {
     let metadata = file.metadata()?;
     if metadata.is_file() && metadata.len() > 0 {
         // SAFETY: the map is only read, and is gone when loading ends. Servers replace a dump by

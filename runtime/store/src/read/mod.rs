@@ -11,6 +11,7 @@ mod trailer;
 mod values;
 
 use std::fmt;
+use std::fs::File;
 use std::path::Path;
 
 use foldhash::HashMap;
@@ -47,7 +48,16 @@ pub struct Dump {
 }
 
 pub fn load(path: &Path, options: &LoadOptions) -> Result<Dump, LoadError> {
-    let bytes = input::open(path).map_err(|cause| LoadError::Unreadable { path: path.into(), cause })?;
+    load_file(
+        File::open(path).map_err(|cause| LoadError::Unreadable { path: path.into(), cause })?,
+        path,
+        options,
+    )
+}
+
+/// `path` is only for messages.
+pub fn load_file(file: File, path: &Path, options: &LoadOptions) -> Result<Dump, LoadError> {
+    let bytes = input::contents(file).map_err(|cause| LoadError::Unreadable { path: path.into(), cause })?;
     load_bytes((*bytes).as_ref(), path, options)
 }
 

@@ -1,7 +1,7 @@
 //! SQLite databases in the file directory, for wizards.
 
 mod mathematics;
-mod queries;
+pub(super) mod queries;
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;

@@ -23,6 +23,8 @@ struct State {
     flushes_done: u64,
     is_tidy: bool,
     is_closing: bool,
+    /// No housekeeping is done, since another process has or may take the store.
+    is_held: bool,
 }
 
 #[derive(Clone, Default)]
@@ -63,10 +65,12 @@ impl Writer {
         directory: &std::path::Path,
         retention: Option<Retention>,
         now: u64,
+        is_held: bool,
     ) -> Result<Self, Trouble> {
         let housekeeper = Housekeeper::new(database, directory.into(), retention, now)?;
         let gauges = housekeeper.gauges();
         let shared = Arc::new(Shared::default());
+        shared.lock().is_held = is_held;
         let own = shared.clone();
         let owner = thread::current();
         let thread =
@@ -94,6 +98,15 @@ impl Writer {
         state.status.failure.clone().map_or(Ok(()), Err)
     }
 
+    /// A step of housekeeping that has begun is over by the end of the next [`flush`](Self::flush).
+    pub fn set_held(&self, is_held: bool) {
+        let mut state = self.shared.lock();
+        state.is_held = is_held;
+        state.is_tidy = false;
+        state.flushes_asked += 1;
+        self.shared.changed.notify_all();
+    }
+
     /// Waits until there is nothing left to commit, compact or free.
     pub fn wait_until_tidy(&self) {
         drop(self.shared.wait_while(|state| !state.is_tidy && state.status.failure.is_none()));
@@ -113,9 +126,9 @@ impl Drop for Writer {
 fn run(mut housekeeper: Housekeeper, shared: &Shared, owner: &Thread) {
     let mut paused_until = Instant::now();
     loop {
-        let (flushes, is_last, count) = {
+        let (flushes, is_last, is_held, count) = {
             let state = shared.lock();
-            (state.flushes_asked, state.is_closing, state.waiting.len())
+            (state.flushes_asked, state.is_closing, state.is_held, state.waiting.len())
         };
         let is_failing = !(0..count).all(|_| commit_oldest(&mut housekeeper, shared, owner));
         shared.lock().flushes_done = flushes;
@@ -126,6 +139,7 @@ fn run(mut housekeeper: Housekeeper, shared: &Shared, owner: &Thread) {
         let pause = paused_until.saturating_duration_since(Instant::now());
         let next = match (is_failing, pause.is_zero()) {
             (true, _) => Ok(Next::After(RETRY_DELAY)),
+            _ if is_held => Ok(Next::TidyFor(HOUSEKEEPING_RETRY_DELAY)),
             (false, true) => housekeeper.step(),
             (false, false) => Ok(Next::TidyFor(pause)),
         };
