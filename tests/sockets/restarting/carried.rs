@@ -232,7 +232,7 @@ fn files_and_databases_stay_open_and_a_long_job_is_interrupted() {
         std::fs::create_dir(scratch.path(directory)).unwrap();
     }
     scratch.write("files/lines", "one\ntwo\n");
-    write_script(&scratch, "executables/slow", "exec sleep 600");
+    write_script(&scratch, "executables/slow", "while [ -e in.db ]; do sleep 0.1; done");
     let service = Service::start_in(scratch, Way::Classic, "", |_| {});
     let mut wizard = service.server.wizard();
     wizard.eval(
@@ -251,7 +251,8 @@ fn files_and_databases_stay_open_and_a_long_job_is_interrupted() {
         wizard.eval(&format!("return {{sqlite_query(1, {query}), sqlite_query(2, {query})}};")),
         "{{{11}}, {{11}}}"
     );
-    eventually("the program to be killed", || (service.processes().len() == 2).then_some(()));
+    std::fs::remove_file(service.scratch.path("in.db")).unwrap();
+    eventually("the program to be reaped", || (service.processes().len() == 2).then_some(()));
 
     wizard.eval(r#"sqlite_query(2, "BEGIN");"#);
     service.try_restart("").assert_fails_naming(&["SQLite database 2", "transaction"]);
