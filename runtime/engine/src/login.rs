@@ -37,6 +37,8 @@ impl Engine {
     fn log_in(&mut self, who: ObjId, player: ObjId, is_new: bool) {
         let now = self.host.now();
         let login = self.host.connections_mut().log_in(&self.vm.world, who, player, is_new, now);
+        // Each login may give one more player work. Many in a row would put all of it ahead of a bystander.
+        self.host.tasks.end_crowds_spell();
         match login {
             None => {}
             Some(Login::Announce(hook)) => self.announce(hook),

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use stampede_connections::{Input, Terminal};
-use stampede_tasks::{Micros, NEVER, Turn, micros};
+use stampede_tasks::{Micros, NEVER, Turn, is_in_crowd, micros};
 use stampede_value::{ObjId, Str};
 
 use crate::engine::Engine;
@@ -74,7 +74,11 @@ impl Engine {
                 self.tidy_connections();
             }
             self.end_turn(turn, started, work);
-            if self.host.tasks.now() >= end || (work == Work::Background && self.host.frontend().has_events())
+            // The crowd's turn may be a password's hash, which a player's output must not wait for.
+            let is_output_due = self.host.tasks.is_crowd_next() && !is_in_crowd(turn.owner);
+            if is_output_due
+                || self.host.tasks.now() >= end
+                || (work == Work::Background && self.host.frontend().has_events())
             {
                 self.host.interrupted = true;
             }

@@ -24,4 +24,4 @@ pub use position::Position;
 pub use saving::{SavedTask, TaskRef};
 pub use task::{Body, JobHandle, State, Task, TaskId, Wait};
 pub use tasks::{NO_TASK, Tasks};
-pub use turns::Turn;
+pub use turns::{Turn, is_in_crowd};

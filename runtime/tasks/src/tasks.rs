@@ -285,6 +285,17 @@ impl Tasks {
         self.table.turns.take()
     }
 
+    /// Whether the next turn, as things stand, is that of a connection that has not logged in.
+    #[inline]
+    pub fn is_crowd_next(&self) -> bool {
+        self.table.turns.is_crowd_next()
+    }
+
+    /// Lets the players who are waiting go before the next connection that has not logged in.
+    pub fn end_crowds_spell(&mut self) {
+        self.table.turns.end_crowds_spell();
+    }
+
     pub fn has_ready(&self, owner: ObjId) -> bool {
         self.table.has_ready(owner)
     }
@@ -305,7 +316,7 @@ impl Tasks {
         if stays {
             self.table.turns.rejoin(next_turn);
         } else {
-            self.table.turns.leave(cost);
+            self.table.turns.leave(turn.owner, cost);
             self.table.stand_down(turn.owner);
         }
         stays
