@@ -3,40 +3,71 @@
 use std::collections::HashMap;
 use std::ffi::CStr;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, ToSocketAddrs};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use socket2::SockAddr;
+use tokio::sync::Semaphore;
 
 use super::lock;
 
 const REMEMBERED_FOR: Duration = Duration::from_secs(60);
 const MAX_REMEMBERED: usize = 4096;
 
-#[derive(Default)]
-pub struct Names(Mutex<HashMap<IpAddr, (Instant, String)>>);
+/// A reverse look-up cannot be stopped, and any client can start one that sticks.
+const MAX_REVERSE_LOOKUPS: usize = 16;
+/// For the network thread's work that blocks. Reverse look-ups leave half of them to outbound connections.
+pub const BLOCKING_THREADS: usize = 2 * MAX_REVERSE_LOOKUPS;
+
+pub struct Names {
+    remembered: Mutex<HashMap<IpAddr, (Instant, String)>>,
+    threads: Arc<Semaphore>,
+    resolve: fn(IpAddr) -> Option<String>,
+}
+
+impl Default for Names {
+    fn default() -> Self {
+        Self::with_resolver(confirmed_name)
+    }
+}
 
 impl Names {
+    pub fn with_resolver(resolve: fn(IpAddr) -> Option<String>) -> Self {
+        Self { remembered: Mutex::default(), threads: Arc::new(Semaphore::new(MAX_REVERSE_LOOKUPS)), resolve }
+    }
+
     /// The name of `address`, or the address itself if none is found within `timeout`.
     pub async fn look_up(&self, address: IpAddr, timeout: Duration) -> String {
+        if address.is_loopback() {
+            return confirmed_name(address).unwrap_or_else(|| address.to_string());
+        }
         let asked = Instant::now();
-        if let Some((found, name)) = lock(&self.0).get(&address)
+        if let Some((found, name)) = lock(&self.remembered).get(&address)
             && asked - *found < REMEMBERED_FOR
         {
             return name.clone();
         }
-        // A look-up that is still queued when its time is up is not worth starting.
-        let search = move || (asked.elapsed() < timeout).then(|| confirmed_name(address)).flatten();
-        let name = match tokio::time::timeout(timeout, tokio::task::spawn_blocking(search)).await {
-            Ok(Ok(Some(name))) => name,
+        let name = match tokio::time::timeout(timeout, self.search(address)).await {
+            Ok(Some(name)) => name,
             _ => address.to_string(),
         };
-        let mut remembered = lock(&self.0);
+        let mut remembered = lock(&self.remembered);
         if remembered.len() >= MAX_REMEMBERED {
             remembered.clear();
         }
         remembered.insert(address, (asked, name.clone()));
         name
+    }
+
+    async fn search(&self, address: IpAddr) -> Option<String> {
+        let permit = self.threads.clone().acquire_owned().await.ok()?;
+        let resolve = self.resolve;
+        // The thread keeps the permit, since it stays stuck after the time is up.
+        let search = move || {
+            let _permit = permit;
+            resolve(address)
+        };
+        tokio::task::spawn_blocking(search).await.ok()?
     }
 }
 

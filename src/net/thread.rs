@@ -15,11 +15,8 @@ use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use super::admission::Admission;
 use super::inbox::{Inbox, Wakeup};
 use super::link::{Link, Pump, Transport};
-use super::names::Names;
+use super::names::{BLOCKING_THREADS, Names};
 use super::{ClientOptions, WorldSettings, lock};
-
-/// Name look-ups block, so they get threads of their own.
-const LOOKUP_THREADS: usize = 16;
 
 /// How long the process waits at exit for clients to take their last output.
 const FAREWELL: Duration = Duration::from_millis(250);
@@ -96,7 +93,7 @@ pub struct Frozen {
 impl NetworkThread {
     pub fn start(options: ClientOptions) -> io::Result<Self> {
         let runtime =
-            Builder::new_current_thread().enable_all().max_blocking_threads(LOOKUP_THREADS).build()?;
+            Builder::new_current_thread().enable_all().max_blocking_threads(BLOCKING_THREADS).build()?;
         let shared = Arc::new(Shared {
             inbox: Inbox::for_this_thread(),
             admission: Admission::new(&options),
