@@ -135,13 +135,28 @@ impl Network {
 
     /// Opens a connection. The calling task waits, as on the old servers, and so do all others.
     pub fn connect(&mut self, request: &ConnectRequest) -> io::Result<(ConnectionId, Endpoints)> {
+        let opened =
+            self.thread.wait_for(outbound::open(request.clone(), self.thread.shared().clone()))??;
+        Ok(self.adopt_outbound(opened))
+    }
+
+    /// Starts to open a connection. `done` is called on the network thread.
+    pub(crate) fn dial(
+        &self,
+        request: &ConnectRequest,
+        done: impl FnOnce(io::Result<outbound::Opened>) + Send + 'static,
+    ) {
+        let opening = outbound::open(request.clone(), self.thread.shared().clone());
+        self.thread.runtime().spawn(async move { done(opening.await) });
+    }
+
+    pub(crate) fn adopt_outbound(&mut self, opened: outbound::Opened) -> (ConnectionId, Endpoints) {
+        let outbound::Opened { transport, endpoints } = opened;
         let shared = self.thread.shared().clone();
-        let (transport, endpoints) =
-            self.thread.wait_for(outbound::open(request.clone(), shared.clone()))??;
         let (id, link) = shared.new_link();
         self.adopt(id, link.clone(), None);
         self.thread.runtime().spawn(async move { shared.pump(id, &link, transport).await });
-        Ok((id, endpoints))
+        (id, endpoints)
     }
 
     /// Whether [`Self::collect`] would find anything. Ask before parking: any wait on a channel in between

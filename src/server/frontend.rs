@@ -6,8 +6,8 @@ use std::path::Path;
 
 use rustix::io::Errno;
 use stampede_connections::{
-    ConnectRequest, ConnectionId, Endpoints, Frontend, KeepAlive, ListenRequest, ListenerId, Listening,
-    Refusal, WhenFull,
+    ConnectRequest, ConnectionId, Dialled, Endpoints, Frontend, KeepAlive, ListenRequest, ListenerId,
+    Listening, Refusal, WhenDialled, WhenFull,
 };
 use stampede_value::{Error, ObjId};
 
@@ -122,6 +122,17 @@ impl ServerFrontend {
     }
 }
 
+fn outbound_is_disabled() -> Refusal {
+    Refusal { error: Error::Perm, reason: "Outbound network connections are disabled.".into() }
+}
+
+/// Also logs it.
+fn cannot_connect(request: &ConnectRequest, error: &io::Error) -> Refusal {
+    tracing::error!("NETWORK: Cannot connect to {}, port {}: {error}", request.host, request.port);
+    let exhausted = matches!(Errno::from_io_error(error), Some(Errno::MFILE | Errno::NFILE | Errno::NOBUFS));
+    Refusal { error: if exhausted { Error::Quota } else { Error::InvArg }, reason: error.to_string() }
+}
+
 impl Frontend for ServerFrontend {
     fn send(
         &mut self,
@@ -195,17 +206,24 @@ impl Frontend for ServerFrontend {
 
     fn connect(&mut self, request: &ConnectRequest) -> Result<(ConnectionId, Endpoints), Refusal> {
         if !self.outbound {
-            return Err(Refusal {
-                error: Error::Perm,
-                reason: "Outbound network connections are disabled.".into(),
-            });
+            return Err(outbound_is_disabled());
         }
-        self.network.connect(request).map_err(|error| {
-            tracing::error!("NETWORK: Cannot connect to {}, port {}: {error}", request.host, request.port);
-            let exhausted =
-                matches!(Errno::from_io_error(&error), Some(Errno::MFILE | Errno::NFILE | Errno::NOBUFS));
-            Refusal { error: if exhausted { Error::Quota } else { Error::InvArg }, reason: error.to_string() }
-        })
+        self.network.connect(request).map_err(|error| cannot_connect(request, &error))
+    }
+
+    fn dial(&mut self, request: &ConnectRequest, done: WhenDialled) {
+        if !self.outbound {
+            return done(Err(outbound_is_disabled()));
+        }
+        let asked = request.clone();
+        self.network.dial(request, move |outcome| match outcome {
+            Ok(opened) => done(Ok(Box::new(opened))),
+            Err(error) => done(Err(cannot_connect(&asked, &error))),
+        });
+    }
+
+    fn adopt_dialled(&mut self, dialled: Dialled) -> Result<(ConnectionId, Endpoints), Refusal> {
+        Ok(self.network.adopt_outbound(*dialled.downcast().expect("it came from `dial`")))
     }
 
     fn name_resolver(&self) -> fn(IpAddr) -> Option<String> {

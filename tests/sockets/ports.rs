@@ -59,6 +59,48 @@ fn a_command_typed_while_a_connection_times_out_is_not_overlooked() {
     assert_eq!([wizard.line(), wizard.line()], ["{1, E_INVARG}", "{1, 2}"]);
 }
 
+const SUSPEND_BUILTINS: &str =
+    r#"add_property($server_options, "suspend_blocking_builtins", 1, {player, "r"});"#;
+
+#[test]
+fn a_connection_opened_while_its_task_waits_is_seen_by_that_task_first() {
+    let scratch = Scratch::new();
+    let (_server, mut wizard) = toast_world(&scratch, "");
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let open = format!(r#"open_network_connection("127.0.0.1", {})"#, listener.local_addr().unwrap().port());
+    wizard.eval(SUSPEND_BUILTINS);
+    wizard.begin(&format!(r#"link = {open}; notify(link, "ping"); return read(link);"#));
+    let mut far_end = Client::over(patient(listener.accept().unwrap().0));
+    far_end.send("banner");
+    assert_eq!(far_end.line(), "ping");
+    assert_eq!(wizard.line(), r#"{1, {1, "banner"}}"#);
+
+    SockRef::from(&listener).shutdown(Shutdown::Both).unwrap();
+    let attempt = format!("try {open}; except e (ANY) return e[1..3]; endtry");
+    let refusal = wizard.eval(&attempt);
+    assert!(refusal.starts_with(r#"{E_INVARG, "Connection failure""#), "{refusal}");
+    assert_eq!(wizard.eval(&format!("set_thread_mode(0); {attempt}")), refusal);
+}
+
+#[test]
+fn play_goes_on_while_a_connection_opens_and_a_killed_tasks_is_closed() {
+    let scratch = Scratch::new();
+    let (_server, mut wizard) = toast_world(&scratch, "");
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = listener.local_addr().unwrap().port();
+    wizard.eval(SUSPEND_BUILTINS);
+    wizard.eval(r#"add_property($server_options, "outbound_connect_timeout", 3600, {player, "r"});"#);
+    wizard.eval(&format!(r#"fork (0) open_network_connection("127.0.0.1", {port}, ["TLS" -> 1]); endfork"#));
+    let _silent = listener.accept().unwrap();
+    assert_eq!(wizard.eval("return queued_tasks()[1][2];"), r#""waiting on a connection""#);
+
+    wizard.eval(&format!(
+        r#"fork opener (0) open_network_connection("127.0.0.1", {port}); endfork suspend(0); kill_task(opener);"#
+    ));
+    assert_eq!(Client::over(patient(listener.accept().unwrap().0)).next_line(), None);
+    assert_eq!(wizard.eval("return connected_players(1);"), "{#2}");
+}
+
 #[test]
 fn outbound_connections_follow_the_flags_and_the_dialect() {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();

@@ -1,5 +1,6 @@
 //! What the server hears from the network and the process, and what it asks of them.
 
+use std::any::Any;
 use std::cell::RefCell;
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -95,6 +96,12 @@ pub struct Refusal {
     pub reason: String,
 }
 
+/// An outbound connection that is open and not yet in use, in the front end's own terms. Dropping it closes it.
+pub type Dialled = Box<dyn Any + Send>;
+
+/// Called on any thread, when a connection has opened or failed to.
+pub type WhenDialled = Box<dyn FnOnce(Result<Dialled, Refusal>) + Send>;
+
 /// The outside world. The defaults describe a process with no network and no database file.
 ///
 /// No method may run MOO code: most are called in the middle of a task.
@@ -151,6 +158,16 @@ pub trait Frontend {
 
     /// Opens a connection, blocking as the old servers do. No [`Event::Accepted`] follows.
     fn connect(&mut self, _: &ConnectRequest) -> Result<(ConnectionId, Endpoints), Refusal> {
+        Err(Refusal { error: Error::Perm, reason: "This process has no network".into() })
+    }
+
+    /// Starts to open a connection, without blocking.
+    fn dial(&mut self, _: &ConnectRequest, done: WhenDialled) {
+        done(Err(Refusal { error: Error::Perm, reason: "This process has no network".into() }));
+    }
+
+    /// Puts to use what [`dial`](Self::dial) has opened, as if [`connect`](Self::connect) just had.
+    fn adopt_dialled(&mut self, _: Dialled) -> Result<(ConnectionId, Endpoints), Refusal> {
         Err(Refusal { error: Error::Perm, reason: "This process has no network".into() })
     }
 
@@ -244,6 +261,14 @@ impl<T: Frontend> Frontend for Rc<RefCell<T>> {
 
     fn connect(&mut self, request: &ConnectRequest) -> Result<(ConnectionId, Endpoints), Refusal> {
         self.borrow_mut().connect(request)
+    }
+
+    fn dial(&mut self, request: &ConnectRequest, done: WhenDialled) {
+        self.borrow_mut().dial(request, done);
+    }
+
+    fn adopt_dialled(&mut self, dialled: Dialled) -> Result<(ConnectionId, Endpoints), Refusal> {
+        self.borrow_mut().adopt_dialled(dialled)
     }
 
     fn name_resolver(&self) -> fn(std::net::IpAddr) -> Option<String> {

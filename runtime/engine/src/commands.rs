@@ -35,7 +35,8 @@ impl Engine {
         // A task may move the connection to another player, and the rest of the command follows it.
         let current = |host: &Host| connection.and_then(|id| host.connections.owner_of(id)).unwrap_or(player);
         let id = self.start_input_task(player);
-        let handled = self.call_with_line(id, player, &self.do_command.clone(), line);
+        let handled = self
+            .without_offloading(|engine| engine.call_with_line(id, player, &engine.do_command.clone(), line));
         if handled.is_some_and(|handled| !handled.is_true()) {
             self.dispatch(id, command, Scene { player: current(&self.host), location, dobj, iobj });
         }

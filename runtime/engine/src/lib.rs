@@ -20,8 +20,11 @@ mod scheduling;
 mod turn;
 
 pub use engine::Engine;
-pub use host::{Allowance, Cancelled, Ending, Ground, Host, SafepointCallback, WizardsProfile};
+pub use host::{
+    Allowance, Cancelled, Delivery, Ending, Ground, Host, Lane, SafepointCallback, WizardsProfile,
+};
 pub use programming::compile;
 pub use resources::{
-    ConfinedEntry, ConfinedPath, Confinement, FileMode, OpenDatabase, OpenFile, SharedDatabase, ShouldStop,
+    ConfinedEntry, ConfinedPath, Confinement, FileContents, FileMode, OpenDatabase, OpenFile, SharedDatabase,
+    ShouldStop,
 };

@@ -3,10 +3,11 @@
 use std::time::Duration;
 
 use stampede_connections::{ConnectionId, Dismissal, Event, Hook, Login, Switch};
+use stampede_tasks::TaskId;
 use stampede_value::{ObjId, Str, Value};
 
 use crate::engine::Engine;
-use crate::host::Host;
+use crate::host::{Host, PendingLogin};
 
 impl Engine {
     /// Takes in what the network has seen. The end of a connection runs its hook at once.
@@ -15,7 +16,7 @@ impl Engine {
         let Some((id, hook)) = self.host.connections_mut().deliver(&self.vm.world, event, now) else {
             return;
         };
-        self.announce(hook);
+        self.without_offloading(|engine| engine.announce(hook));
         self.host.connections_mut().close_after_hook(id);
     }
 
@@ -27,10 +28,27 @@ impl Engine {
         let highest_before = self.vm.world.max_object();
         let id = self.start_input_task(who);
         let result = self.call_with_line(id, who, &Str::new("do_login_command"), line);
+        self.conclude_login(id, PendingLogin { who, made: Vec::new() }, highest_before, result);
+    }
+
+    /// Follows each turn of a `do_login_command` whose result counts.
+    pub(crate) fn conclude_login(
+        &mut self,
+        id: TaskId,
+        mut login: PendingLogin,
+        highest_before: ObjId,
+        result: Option<Value>,
+    ) {
+        let made = highest_before + 1..=self.vm.world.max_object();
+        if !made.is_empty() {
+            login.made.push(made);
+        }
         if let Some(Value::Obj(player)) = result
             && self.vm.world.is_player(player)
         {
-            self.log_in(who, player, player > highest_before);
+            self.log_in(login.who, player, login.made.iter().any(|made| made.contains(&player)));
+        } else if self.host.offloads.has(id) {
+            self.host.pending_logins.add(id, login);
         }
     }
 
@@ -43,7 +61,7 @@ impl Engine {
             None => {}
             Some(Login::Announce(hook)) => self.announce(hook),
             Some(Login::Move { connection, farewell, greeting }) => {
-                self.announce(farewell);
+                self.without_offloading(|engine| engine.announce(farewell));
                 if self.host.connections_mut().reappear(connection, player) {
                     self.announce(greeting);
                 }
@@ -59,7 +77,9 @@ impl Engine {
         }
         if line.is_empty() {
             let id = self.start_input_task(who);
-            let greets = self.call_with_line(id, who, &Str::new("do_blank_command"), Str::empty());
+            let greets = self.without_offloading(|engine| {
+                engine.call_with_line(id, who, &Str::new("do_blank_command"), Str::empty())
+            });
             return !greets.is_some_and(|greets| greets.is_true());
         }
         let Some((id, client)) = self.host.connections_mut().take_proxy_header(who, line) else {
@@ -105,7 +125,7 @@ impl Engine {
 
     fn see_off(&mut self, id: ConnectionId, reason: Dismissal) {
         if let Some(hook) = self.host.connections.hook(id, "user_disconnected") {
-            self.announce(hook);
+            self.without_offloading(|engine| engine.announce(hook));
             self.host.connections_mut().dismiss(&self.vm.world, id, reason);
         }
     }

@@ -52,8 +52,11 @@ impl Engine {
     fn run_watched(&mut self, start: TaskStart, budget: Option<Budget>) -> Ending {
         let id = self.host.tasks.new_id();
         self.host.watch = Watch::on(id);
-        self.run_turn(id, Ground::Foreground, beginning(&start), |vm, host, usual| {
-            vm.call(host, start, budget.unwrap_or(usual))
+        // Emergency mode runs no waiting task.
+        self.without_offloading(|engine| {
+            engine.run_turn(id, Ground::Foreground, beginning(&start), |vm, host, usual| {
+                vm.call(host, start, budget.unwrap_or(usual))
+            })
         });
         self.take_ending().unwrap_or(Ending::Suspended)
     }

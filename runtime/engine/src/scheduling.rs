@@ -21,6 +21,7 @@ impl Engine {
     /// Tells everyone who is connected, and runs no more tasks.
     pub fn announce_shutdown(&mut self, message: &str) {
         self.host.shutting_down = true;
+        self.host.offloads.finish_writing();
         self.host.connections.broadcast(format!("*** Shutting down: {message} ***").as_bytes());
     }
 
@@ -87,7 +88,9 @@ impl Engine {
 
     /// An owner's input comes before their background tasks.
     fn use_turn(&mut self, who: ObjId) -> Work {
-        let Some(input) = self.host.connections_mut().next_input(who) else {
+        let is_held = self.host.pending_logins.holds_input_of(who);
+        let input = if is_held { None } else { self.host.connections_mut().next_input(who) };
+        let Some(input) = input else {
             let Some(task) = self.host.tasks.take_ready(who) else { return Work::Nothing };
             self.run_waiting_task(task);
             return Work::Background;
@@ -127,12 +130,16 @@ impl Engine {
 
     /// Charges the owner for a turn that began at `start`.
     fn end_turn(&mut self, turn: Turn, start: Micros, work: Work) {
-        let Host { tasks, connections, .. } = &mut self.host;
+        let Host { tasks, connections, pending_logins, .. } = &mut self.host;
         // A background turn has just read the clock. A line may have been handled without any task.
         if work != Work::Background {
             tasks.read_clock();
         }
-        if !tasks.end_turn(turn, start, || connections.terminal(turn.owner).is_some_and(Terminal::has_work)) {
+        let has_input = || {
+            connections.terminal(turn.owner).is_some_and(Terminal::has_work)
+                && !pending_logins.holds_input_of(turn.owner)
+        };
+        if !tasks.end_turn(turn, start, has_input) {
             connections.drop_if_exhausted(turn.owner);
         }
         connections.check_logins_soon(Duration::from_micros(tasks.now()));

@@ -38,6 +38,9 @@ impl Engine {
     }
 
     pub(crate) fn run_waiting_task(&mut self, task: Task) {
+        if task.lacks_result() {
+            return self.resume_offloaded(task);
+        }
         self.run_turn(task.id, Ground::Background, task.position(), |vm, host, budget| match task.body {
             Body::Fork(fork) => vm.run_fork(host, fork, budget),
             Body::Call(pending) => run_deferred_call(vm, host, *pending, budget),
@@ -47,6 +50,37 @@ impl Engine {
                 vm.resume(host, frames, value, Budget { time_sliced, ..budget })
             }
         });
+    }
+
+    /// Has the built-in that the task waited in make its result, and goes on from there.
+    #[cold]
+    fn resume_offloaded(&mut self, task: Task) {
+        let id = task.id;
+        let position = task.position();
+        let conclusion = self.host.offloads.take_conclusion(id).expect("its built-in has left one");
+        let Body::Suspended { frames, context, .. } = task.body else { return };
+        let login = self.host.pending_logins.remove(id);
+        let ground = if login.is_some() { Ground::Foreground } else { Ground::Background };
+        let highest_before = self.vm.world.max_object();
+        let result = self.run_turn(id, ground, position, |vm, host, budget| {
+            let time_sliced = context.is_time_sliced();
+            host.tasks.context = context;
+            let result = conclusion(vm, host);
+            vm.resume_with(host, frames, result, Budget { time_sliced, ..budget })
+        });
+        if let Some(login) = login {
+            self.conclude_login(id, login, highest_before, result);
+        }
+    }
+
+    /// For a call that must be over before the server's next step. No built-in in it suspends for
+    /// `$server_options.suspend_blocking_builtins`.
+    #[inline]
+    pub(crate) fn without_offloading<T>(&mut self, call: impl FnOnce(&mut Engine) -> T) -> T {
+        let was_forbidden = std::mem::replace(&mut self.host.offloads.is_forbidden, true);
+        let result = call(self);
+        self.host.offloads.is_forbidden = was_forbidden;
+        result
     }
 
     #[inline]
@@ -101,7 +135,7 @@ impl Engine {
             Outcome::Failed(failure) if self.host.watch.is_on(id) => {
                 self.host.watch.note_end(id, || Ending::Failed(failure.traceback))
             }
-            Outcome::Failed(failure) => self.report_failure(&failure),
+            Outcome::Failed(failure) => self.without_offloading(|engine| engine.report_failure(&failure)),
             Outcome::Killed => {}
             Outcome::Panicked(cause) => self.report_panic(&cause),
         }

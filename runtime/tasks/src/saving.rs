@@ -30,7 +30,7 @@ pub enum TaskRef<'a> {
     /// It waits for input or for a thread, and neither survives a restart.
     Interrupted {
         task: &'a SuspendedTask,
-        /// None if it is reading.
+        /// None if it is reading, or its job is over.
         job: Option<JobHandle>,
         context: &'a TaskContext,
     },
@@ -77,7 +77,9 @@ impl Tasks {
         let body = match &task.body {
             Body::Fork(fork) => TaskRef::Fork(fork),
             Body::Call(pending) => TaskRef::Call(pending),
-            Body::Suspended { frames, value, context, .. } if task.state.is_queued() => {
+            Body::Suspended { frames, value, context, .. }
+                if task.state.is_queued() && !task.lacks_result() =>
+            {
                 TaskRef::Suspended { task: frames, value, context }
             }
             Body::Suspended { frames, context, .. } => {

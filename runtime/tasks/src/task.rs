@@ -52,7 +52,7 @@ pub enum Body {
     Call(Box<PendingCall>),
     Suspended {
         frames: SuspendedTask,
-        /// What the built-in that suspended will return.
+        /// What the built-in that suspended will return. Unbound if the engine is to make it as the turn begins.
         value: Value,
         /// False if the value is the built-in's own result, which `resume()` must not replace.
         is_resumable: bool,
@@ -93,6 +93,12 @@ impl Task {
     /// The work on another thread that it waits for.
     pub fn job(&self) -> Option<JobHandle> {
         if let State::Working(handle) = self.state { Some(handle) } else { None }
+    }
+
+    /// Whether its job is over, and its built-in's result has yet to be made.
+    #[inline]
+    pub fn lacks_result(&self) -> bool {
+        matches!(self.body, Body::Suspended { value: Value::Unbound, .. })
     }
 
     /// Where it will start or go on.

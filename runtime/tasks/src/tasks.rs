@@ -230,6 +230,16 @@ impl Tasks {
         }
     }
 
+    /// Makes ready a task that then [lacks its result](Task::lacks_result), for `owner`'s turn or its programmer's.
+    pub fn wake_without_result(&mut self, id: TaskId, owner: Option<ObjId>) {
+        let Some(mut task) = self.take_with_result(id, Value::Unbound) else { return };
+        if let Body::Suspended { is_resumable, .. } = &mut task.body {
+            *is_resumable = false;
+        }
+        let owner = owner.unwrap_or(task.owner);
+        self.table.insert(Task { owner, due: self.clock.now(), state: State::Ready, ..task });
+    }
+
     /// Removes a suspended task, whose built-in will return `result`.
     pub fn take_with_result(&mut self, id: TaskId, result: Value) -> Option<Task> {
         let mut task = self.table.remove(id)?;

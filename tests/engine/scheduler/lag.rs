@@ -29,10 +29,16 @@ const SPEND: Builtin = Builtin {
     resume: None,
 };
 
+/// A town that has `spend()`.
+pub fn town_where_time_is_spent(setup: Setup) -> Moo {
+    let moo = Moo::town(Setup { builtins: vec![SPEND], ..setup });
+    CLOCK.set(Some(moo.clock.clone()));
+    moo
+}
+
 /// `#4:hog` spends a second, and stays on its line 2 until the watchdog has seen it there for long enough.
 fn town_with_a_hog(tier: Tier) -> Moo {
-    let mut moo = Moo::town(Setup { builtins: vec![SPEND], ..Setup::new(Dialect::ToastStunt, tier) });
-    CLOCK.set(Some(moo.clock.clone()));
+    let mut moo = town_where_time_is_spent(Setup::new(Dialect::ToastStunt, tier));
     moo.option("fg_ticks", "1000000000000");
     moo.verb("#0:handle_lagging_task", "$log = {@$log, @args};");
     moo.verb(

@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-use stampede_connections::{ConnectRequest, ListenRequest, Listener, Refusal};
+use stampede_connections::{
+    ConnectRequest, ConnectionId, Dialled, Endpoints, ListenRequest, Listener, Refusal,
+};
+use stampede_engine::Lane;
 use stampede_value::ObjId;
 
 use crate::prelude::*;
@@ -71,8 +74,9 @@ fn connect(
     port: i64,
     options: Options,
     listener: Option<ObjId>,
-) -> Result<Obj, Refusal> {
-    let no_such_port = |_| Refusal { error: Error::InvArg, reason: "No such port".into() };
+    complain: fn(Refusal) -> Stop,
+) -> Result<Obj, Stop> {
+    let no_such_port = |_| complain(Refusal { error: Error::InvArg, reason: "No such port".into() });
     let request = ConnectRequest {
         host: host_name.to_string(),
         port: port.try_into().map_err(no_such_port)?,
@@ -83,9 +87,22 @@ fn connect(
                 as u64,
         ),
     };
-    let (id, endpoints) = host.connections_mut().frontend.connect(&request)?;
-    let now = host.now();
-    Ok(Obj(host.connections_mut().admit_outbound(&vm.world, id, endpoints, listener, now)))
+    let admit = move |vm: &Vm, host: &mut Host, opened: Result<(ConnectionId, Endpoints), Refusal>| {
+        let (id, endpoints) = opened.map_err(complain)?;
+        let now = host.now();
+        Ok(Obj(host.connections_mut().admit_outbound(&vm.world, id, endpoints, listener, now)))
+    };
+    if !host.may_offload(vm, Lane::Connecting) {
+        let opened = host.connections_mut().frontend.connect(&request);
+        return admit(vm, host, opened);
+    }
+    let (delivery, stop) =
+        host.await_delivery(Lane::Connecting, move |vm, host, dialled: Result<Dialled, Refusal>| {
+            let opened = dialled.and_then(|dialled| host.connections_mut().frontend.adopt_dialled(dialled));
+            admit(vm, host, opened).into_result()
+        });
+    host.connections_mut().frontend.dial(&request, Box::new(|dialled| delivery.send(dialled)));
+    Err(stop)
 }
 
 builtins!(
@@ -148,9 +165,9 @@ builtins!(
             .collect()
     }
 
-    /// Connects to another host, holding up the server meanwhile, and gives the connection's number. The options
-    /// are `"listener"`, `"ipv6"` and `"TLS"`, which always checks the certificate. For wizards, and never
-    /// under `-O`.
+    /// Connects to another host, and gives the connection's number. It holds up the server meanwhile, unless
+    /// `$server_options.suspend_blocking_builtins` is set. The options are `"listener"`, `"ipv6"` and `"TLS"`, which
+    /// always checks the certificate. For wizards, and never under `-O`.
     #[builtin(toaststunt)]
     fn open_network_connection(
         vm: &mut Vm,
@@ -168,25 +185,25 @@ builtins!(
         if !host.frontend().allows_outbound() {
             return Err(raise(Error::Perm, "Outbound network connections are disabled.", Value::ZERO));
         }
-        connect(vm, host, host_name, port, options, listener)
-            .map_err(|refusal| raise(refusal.error, "Connection failure", refusal.reason))
+        let complain = |refusal: Refusal| raise(refusal.error, "Connection failure", refusal.reason);
+        connect(vm, host, host_name, port, options, listener, complain)
     }
 
     /// The same, as `open_network_connection(host, port [, listener])`.
     #[builtin(lambdamoo, name = "open_network_connection")]
-    fn open_plain_connection(vm: &mut Vm, host: &mut Host, arguments: &[Value]) -> Result<Obj, Error> {
+    fn open_plain_connection(vm: &mut Vm, host: &mut Host, arguments: &[Value]) -> Result<Obj, Stop> {
         require_wizard(vm)?;
         let (target, listener) = match arguments {
             [_, _, listener] => (&arguments[..2], Some(listener.as_obj().ok_or(Error::Type)?)),
             _ => (arguments, None),
         };
         match target {
-            _ if !host.frontend().allows_outbound() => Err(Error::Perm),
+            _ if !host.frontend().allows_outbound() => Err(Error::Perm.into()),
             [Value::Str(host_name), Value::Int(port)] => {
-                connect(vm, host, host_name, *port, Options(None), listener).map_err(|refusal| refusal.error)
+                connect(vm, host, host_name, *port, Options(None), listener, |refusal| refusal.error.into())
             }
-            [_, _] => Err(Error::Type),
-            _ => Err(Error::Args),
+            [_, _] => Err(Error::Type.into()),
+            _ => Err(Error::Args.into()),
         }
     }
 );

@@ -66,8 +66,14 @@ impl Host {
     /// Makes the tasks whose jobs have ended ready to run.
     pub(crate) fn finish_jobs(&mut self, vm: &mut Vm) {
         while let Some((task, finish)) = self.jobs.take_finished() {
-            let result = finish(vm, self);
-            self.tasks.wake(task, result);
+            match finish {
+                Some(finish) => {
+                    let result = finish(vm, self);
+                    self.tasks.wake(task, result);
+                }
+                // The rest of a login is its connection's work, and takes turns as such.
+                None => self.tasks.wake_without_result(task, self.pending_logins.connection_of(task)),
+            }
         }
     }
 

@@ -5,6 +5,8 @@ mod caches;
 mod jobs;
 mod lag;
 mod memory_limits;
+mod offloading;
+mod pending_logins;
 mod state;
 mod throttle;
 mod waiting;
@@ -13,6 +15,8 @@ mod workers;
 
 pub use allowances::{Allowance, Ground};
 pub(crate) use lag::place;
+pub use offloading::{Delivery, Lane};
+pub(crate) use pending_logins::PendingLogin;
 pub use state::{Host, SafepointCallback, WizardsProfile};
 pub use watch::Ending;
 pub(crate) use watch::Watch;

@@ -15,6 +15,8 @@ use stampede_world::World;
 use super::allowances::{Allowance, Allowances, Ground};
 use super::caches::Caches;
 use super::lag::LagWatch;
+use super::offloading::Offloads;
+use super::pending_logins::PendingLogins;
 use super::throttle::Throttle;
 use super::watch::Watch;
 use super::workers::Jobs;
@@ -32,8 +34,12 @@ pub struct Host {
     /// Any change that can leave a [`Notice`] must go through [`Host::connections_mut`].
     pub(crate) connections: Connections,
     pub jobs: Jobs<FinishJob>,
+    pub offloads: Offloads,
+    pub(crate) pending_logins: PendingLogins,
     pub directories: Directories,
     pub files: Handles<OpenFile>,
+    /// Each `file_open()` that has yet to return holds a clone.
+    pub opening_files: Rc<()>,
     pub databases: Handles<OpenDatabase>,
     /// Each program that `exec()` is running holds a clone.
     pub running_programs: Arc<()>,
@@ -108,8 +114,11 @@ impl Host {
             tasks: Tasks::new(clock),
             connections: Connections::new(frontend, dialect),
             jobs: Jobs::new(),
+            offloads: Offloads::default(),
+            pending_logins: PendingLogins::default(),
             directories: Directories::default(),
             files: Handles::default(),
+            opening_files: Rc::default(),
             databases: Handles::default(),
             running_programs: Arc::default(),
             dictionary: Dictionary::default(),

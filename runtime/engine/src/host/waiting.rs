@@ -48,6 +48,11 @@ impl Host {
             State::Working(handle) => self.jobs.cancel(handle),
             State::Timed | State::Ready | State::Idle => {}
         }
+        if self.offloads.take_conclusion(id).is_some()
+            && let Some(login) = self.pending_logins.remove(id)
+        {
+            self.tasks.line_up(login.who);
+        }
         self.watch.note_end(id, || Ending::Failed(Vec::new()));
         true
     }

@@ -13,7 +13,7 @@ const DEFAULT_POOL_SIZE: usize = 2;
 /// Parsers and sorts recurse, and a thread's stack costs nothing until it is used.
 const STACK_BYTES: usize = 16 << 20;
 
-type Work = Box<dyn FnOnce() + Send>;
+pub(super) type Work = Box<dyn FnOnce() + Send>;
 
 /// Set when nobody wants a job's result any more. Long jobs look at it now and then.
 #[derive(Clone, Default)]
@@ -32,10 +32,34 @@ impl Cancelled {
 struct Job<Finish> {
     /// `NO_TASK` if the server itself is waiting.
     task: TaskId,
-    /// What `queued_tasks()` shows, if not the usual text. Such a job has a thread to itself.
+    /// What `queued_tasks()` shows, if not the usual text. Such a job is not the thread pool's.
     status: Option<String>,
     cancelled: Cancelled,
-    finish: Finish,
+    /// None if the task has its result made as its turn begins.
+    finish: Option<Finish>,
+}
+
+/// Tells the VM's thread that a job has ended.
+pub(super) struct Reporter {
+    handle: JobHandle,
+    cancelled: Cancelled,
+    report: Sender<JobHandle>,
+    has_results: Arc<AtomicBool>,
+    vm_thread: Thread,
+}
+
+impl Reporter {
+    pub fn cancelled(&self) -> &Cancelled {
+        &self.cancelled
+    }
+
+    /// Call it once, since the handle is then used again.
+    pub fn report(&self) {
+        if self.report.send(self.handle).is_ok() {
+            self.has_results.store(true, Ordering::Release);
+            self.vm_thread.unpark();
+        }
+    }
 }
 
 /// `Finish` is what the VM's thread does with a job's output.
@@ -107,7 +131,7 @@ impl<Finish> Jobs<Finish> {
     }
 
     /// A job that has ended and is still wanted, with its task.
-    pub(crate) fn take_finished(&mut self) -> Option<(TaskId, Finish)> {
+    pub(crate) fn take_finished(&mut self) -> Option<(TaskId, Option<Finish>)> {
         self.has_results.swap(false, Ordering::AcqRel);
         let mut ended = self.results.try_iter().filter_map(|handle| self.running.remove(&handle));
         ended.find(|job| !job.cancelled.is_set()).map(|job| (job.task, job.finish))
@@ -121,18 +145,12 @@ impl<Finish> Jobs<Finish> {
         run: impl FnOnce(&Cancelled) + Send + 'static,
         finish: Finish,
     ) -> std::io::Result<JobHandle> {
-        let job = Job { task, status, cancelled: Cancelled::default(), finish };
-        let handle = (1..).find(|handle| !self.running.contains_key(handle)).expect("handles outnumber jobs");
-        let cancelled = job.cancelled.clone();
-        let report = self.report.clone();
-        let vm_thread = self.vm_thread.clone();
-        let has_results = self.has_results.clone();
+        let job = Job { task, status, cancelled: Cancelled::default(), finish: Some(finish) };
+        let reporter = self.reporter_for(&job);
+        let handle = reporter.handle;
         let work: Work = Box::new(move || {
-            let _ = catch_unwind(AssertUnwindSafe(|| run(&cancelled)));
-            if report.send(handle).is_ok() {
-                has_results.store(true, Ordering::Release);
-                vm_thread.unpark();
-            }
+            let _ = catch_unwind(AssertUnwindSafe(|| run(&reporter.cancelled)));
+            reporter.report();
         });
         if job.status.is_some() {
             spawn(work)?;
@@ -141,6 +159,25 @@ impl<Finish> Jobs<Finish> {
         }
         self.running.insert(handle, job);
         Ok(handle)
+    }
+
+    /// Notes a job that somebody else runs, and whose end they will report.
+    pub(super) fn expect(&mut self, task: TaskId, status: String) -> (JobHandle, Reporter) {
+        let job = Job { task, status: Some(status), cancelled: Cancelled::default(), finish: None };
+        let reporter = self.reporter_for(&job);
+        self.running.insert(reporter.handle, job);
+        (reporter.handle, reporter)
+    }
+
+    fn reporter_for(&self, job: &Job<Finish>) -> Reporter {
+        let first_gap = (1..).zip(self.running.keys()).find(|(handle, used)| handle != *used);
+        Reporter {
+            handle: first_gap.map_or(self.running.len() as JobHandle + 1, |(handle, _)| handle),
+            cancelled: job.cancelled.clone(),
+            report: self.report.clone(),
+            has_results: self.has_results.clone(),
+            vm_thread: self.vm_thread.clone(),
+        }
     }
 
     fn pool(&mut self) -> std::io::Result<&Sender<Work>> {
@@ -158,7 +195,7 @@ impl<Finish> Drop for Jobs<Finish> {
     }
 }
 
-fn start_pool(size: usize) -> std::io::Result<Sender<Work>> {
+pub(super) fn start_pool(size: usize) -> std::io::Result<Sender<Work>> {
     let (pool, queue) = channel::<Work>();
     let queue = Arc::new(Mutex::new(queue));
     for _ in 0..size {

@@ -10,4 +10,4 @@ pub use dictionary::Dictionary;
 pub use directories::{ConfinedEntry, ConfinedPath, Confinement, Directories};
 pub use handles::Handles;
 pub use open_database::{OpenDatabase, SharedDatabase, ShouldStop};
-pub use open_file::{FileMode, OpenFile};
+pub use open_file::{FileContents, FileMode, OpenFile};

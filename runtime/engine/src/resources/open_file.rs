@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::sync::{Arc, Mutex};
 
 use cap_std::fs::{Metadata, OpenOptions, OpenOptionsExt};
 use rustix::fs::OFlags;
@@ -44,13 +45,19 @@ impl FileMode {
 pub struct OpenFile {
     pub name: Str,
     pub mode: FileMode,
+    /// Each operation that is under way holds a clone, so closing the handle cuts none short.
+    pub contents: Arc<Mutex<FileContents>>,
+}
+
+/// The part of an open file that another thread may use.
+pub struct FileContents {
     /// A read has run into the end since the last seek.
     pub at_end: bool,
     reader: BufReader<File>,
 }
 
-impl OpenFile {
-    pub fn open(path: &ConfinedPath, name: Str, mode: FileMode) -> io::Result<OpenFile> {
+impl FileContents {
+    pub fn open(path: &ConfinedPath, mode: FileMode) -> io::Result<FileContents> {
         let access = mode.0[0];
         let mut options = OpenOptions::new();
         options.read(mode.reads()).write(mode.writes());
@@ -62,7 +69,7 @@ impl OpenFile {
         if access == b'a' && !mode.reads() && file.metadata()?.is_file() {
             file.seek(SeekFrom::End(0))?;
         }
-        Ok(OpenFile { name, mode, at_end: false, reader: BufReader::new(file) })
+        Ok(FileContents { at_end: false, reader: BufReader::new(file) })
     }
 
     /// A file that another process opened.

@@ -256,8 +256,8 @@ impl Vm {
         }
         // The traceback must say what the old servers' does, so the log names the true cause.
         match self.frameless_programmer {
-            None => self.report_limit(),
-            Some(_) => self.limits.postpone_report(),
+            None if self.top.is_some() => self.report_limit(),
+            _ => self.limits.postpone_report(),
         }
         Stop::Abort(Abort::Seconds)
     }

@@ -231,6 +231,18 @@ impl Vm {
         budget: Budget,
     ) -> Outcome {
         let result = value.as_err().map_or(Ok(value), |error| Err(Stop::Error(error)));
+        self.resume_with(host, task, result, budget)
+    }
+
+    /// The built-in that suspended ends with `result`, which may also be an error with a message, or an abort.
+    #[inline]
+    pub fn resume_with(
+        &mut self,
+        host: &mut dyn Embedder,
+        task: SuspendedTask,
+        result: Result<Value, Stop>,
+        budget: Budget,
+    ) -> Outcome {
         let budget = Budget { max_depth: task.max_depth(), ..budget };
         let preempted = task.is_preempted();
         let stack = self.free_stack();

@@ -1,94 +1,124 @@
-//! From a wizard's path or handle to a file, and from what goes wrong there to a MOO error.
+//! From a wizard's path or handle to a file.
 
-use std::io::{self, SeekFrom};
+use std::io::SeekFrom;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use cap_std::fs::Metadata;
-use stampede_engine::{ConfinedEntry, ConfinedPath, OpenFile};
+use stampede_engine::{ConfinedEntry, ConfinedPath, Confinement, FileContents, FileMode};
 
+use super::operation::{Bounds, Fault, perform};
 use crate::prelude::*;
 use crate::text::binary_strings::to_binary_string;
 
-/// `subject` becomes the raised value: a name, or a word for the operation.
-pub fn file_error(cause: &io::Error, subject: impl AsRef<[u8]>) -> Stop {
-    raise(Error::File, system_message(cause), Str::new(subject))
+/// A name in the file directory. Finding what it leads to reads the disk, so that is part of the operation.
+pub struct FilePath {
+    pub root: Confinement,
+    pub name: Vec<u8>,
 }
 
-fn invalid_path(name: &Str) -> Stop {
-    raise(Error::InvArg, "Invalid pathname", name.clone())
+impl FilePath {
+    pub fn new(vm: &Vm, host: &Host, name: &Str) -> Result<Self, Error> {
+        require_wizard(vm)?;
+        Ok(Self { root: host.directories.files.clone(), name: name.to_vec() })
+    }
+
+    pub fn resolve(&self) -> Result<ConfinedPath, Fault> {
+        self.root.resolve(&self.name).ok_or_else(|| Fault::InvalidPath(self.name.clone()))
+    }
+
+    pub fn entry(&self) -> Result<ConfinedEntry, Fault> {
+        self.root.entry(&self.name).ok_or_else(|| Fault::InvalidPath(self.name.clone()))
+    }
 }
 
-pub fn confined(vm: &Vm, host: &Host, name: &Str) -> Result<ConfinedPath, Stop> {
-    require_wizard(vm)?;
-    host.directories.files.resolve(name).ok_or_else(|| invalid_path(name))
+/// The file that a handle stood for when the built-in was called.
+pub struct Handle {
+    pub name: Str,
+    pub mode: FileMode,
+    contents: Arc<Mutex<FileContents>>,
 }
 
-pub fn confined_entry(vm: &Vm, host: &Host, name: &Str) -> Result<ConfinedEntry, Stop> {
-    require_wizard(vm)?;
-    host.directories.files.entry(name).ok_or_else(|| invalid_path(name))
-}
-
-/// An open file, within the VM's limits.
-pub struct FileAccess<'a> {
-    vm: &'a Vm,
-    pub open: &'a mut OpenFile,
-}
-
-impl<'a> FileAccess<'a> {
-    pub fn of(vm: &'a Vm, host: &'a mut Host, handle: &Value) -> Result<Self, Stop> {
+impl Handle {
+    pub fn of(vm: &Vm, host: &mut Host, handle: &Value) -> Result<Self, Stop> {
         require_wizard(vm)?;
         let open = handle.as_int().and_then(|number| host.files.get_mut(number));
-        Ok(Self { vm, open: open.ok_or_else(|| raise(Error::InvArg, "Invalid FHANDLE", handle.clone()))? })
+        let open = open.ok_or_else(|| raise(Error::InvArg, "Invalid FHANDLE", handle.clone()))?;
+        Ok(Self { name: open.name.clone(), mode: open.mode, contents: open.contents.clone() })
     }
 
-    fn attempt<T>(&mut self, action: impl FnOnce(&mut OpenFile) -> io::Result<T>) -> Result<T, Stop> {
-        action(self.open).map_err(|cause| file_error(&cause, &self.open.name))
+    /// [`perform`], for an operation on this file.
+    pub fn perform<T: Send + 'static, R: Returned>(
+        self,
+        vm: &Vm,
+        host: &mut Host,
+        operation: impl FnOnce(&mut FileAccess) -> Result<T, Fault> + Send + 'static,
+        conclude: impl FnOnce(&Vm, T) -> Result<R, Stop> + 'static,
+    ) -> Result<R, Stop> {
+        let Self { name, mode, contents } = self;
+        let operation = move |bounds: &mut Bounds| {
+            let contents = &mut contents.lock().unwrap_or_else(PoisonError::into_inner);
+            operation(&mut FileAccess { contents, mode, bounds })
+        };
+        perform(vm, host, Some(name), operation, |vm, _, output| conclude(vm, output))
     }
+}
 
+/// An open file, within the task's limits.
+pub struct FileAccess<'a, 'b> {
+    pub contents: &'a mut FileContents,
+    mode: FileMode,
+    pub bounds: &'a mut Bounds<'b>,
+}
+
+impl FileAccess<'_, '_> {
     /// One more than a string may hold, so that a longer one is noticed.
     fn most_bytes(&self) -> u64 {
-        self.vm.limits.string_length as u64 + 1
+        self.bounds.string_length as u64 + 1
     }
 
-    pub fn metadata(&mut self) -> Result<Metadata, Stop> {
-        self.attempt(|file| file.metadata())
+    pub fn metadata(&mut self) -> Result<Metadata, Fault> {
+        self.contents.metadata().map_err(Fault::OfOpenFile)
     }
 
-    pub fn position(&mut self) -> Result<u64, Stop> {
-        self.attempt(OpenFile::position)
+    pub fn position(&mut self) -> Result<u64, Fault> {
+        self.contents.position().map_err(Fault::OfOpenFile)
     }
 
-    pub fn seek(&mut self, to: SeekFrom) -> Result<(), Stop> {
-        self.attempt(|file| file.seek(to))
+    pub fn seek(&mut self, to: SeekFrom) -> Result<(), Fault> {
+        self.contents.seek(to).map_err(Fault::OfOpenFile)
     }
 
-    pub fn write(&mut self, bytes: &[u8]) -> Result<(), Stop> {
-        self.attempt(|file| file.write(bytes))
+    pub fn write(&mut self, bytes: &[u8]) -> Result<(), Fault> {
+        self.contents.write(bytes).map_err(Fault::OfOpenFile)
     }
 
-    pub fn read(&mut self, count: u64) -> Result<Vec<u8>, Stop> {
-        let most = count.min(self.most_bytes());
-        let bytes = self.attempt(|file| file.read(most))?;
-        check_string(self.vm, bytes.len())?;
-        self.open.at_end |= (bytes.len() as u64) < count;
+    pub fn read(&mut self, count: u64) -> Result<Vec<u8>, Fault> {
+        let bytes = self.contents.read(count.min(self.most_bytes())).map_err(Fault::OfOpenFile)?;
+        self.bounds.check_string(bytes.len())?;
+        self.contents.at_end |= (bytes.len() as u64) < count;
         Ok(bytes)
     }
 
     /// Replaces `line` by the next one, with its newline. False at the end of the file.
-    pub fn read_line(&mut self, line: &mut Vec<u8>) -> Result<bool, Stop> {
-        self.vm.check_time()?;
-        let most = self.most_bytes();
-        self.attempt(|file| file.read_line(most, line))?;
-        check_string(self.vm, line.len())?;
-        self.open.at_end |= !line.ends_with(b"\n");
+    pub fn read_line(&mut self, line: &mut Vec<u8>) -> Result<bool, Fault> {
+        self.bounds.check_time()?;
+        self.contents.read_line(self.most_bytes(), line).map_err(Fault::OfOpenFile)?;
+        self.bounds.check_string(line.len())?;
+        self.contents.at_end |= !line.ends_with(b"\n");
         Ok(!line.is_empty())
     }
 
-    /// A binary string, or text without control characters and bytes that are not UTF-8.
-    pub fn to_moo(&self, bytes: &[u8]) -> Result<Str, Stop> {
-        if self.open.mode.is_binary() {
-            return to_binary_string(self.vm, bytes);
+    /// In text mode, leaves out control characters and bytes that are not UTF-8.
+    pub fn filter(&self, bytes: &[u8]) -> Vec<u8> {
+        if self.mode.is_binary() {
+            return bytes.to_vec();
         }
         let text = bytes.utf8_chunks().flat_map(|chunk| chunk.valid().bytes());
-        Ok(text.filter(|byte| !byte.is_ascii_control()).collect::<Vec<u8>>().into())
+        text.filter(|byte| !byte.is_ascii_control()).collect()
     }
+}
+
+/// The string for what has been read and [filtered](FileAccess::filter).
+pub fn to_moo(vm: &Vm, mode: FileMode, bytes: &[u8]) -> Result<Str, Stop> {
+    if mode.is_binary() { to_binary_string(vm, bytes) } else { Ok(Str::new(bytes)) }
 }

@@ -2,4 +2,5 @@
 
 mod access;
 pub(crate) mod contents;
+mod operation;
 pub(crate) mod paths;
