@@ -115,8 +115,8 @@ fn results_and_errors_are_the_same_either_way() {
 fn a_result_that_is_too_big_is_refused_the_same_way() {
     in_both_tiers(|moo| {
         let scratch = with_files(moo);
-        scratch.write("files/long", &"x".repeat(5000));
-        scratch.write("files/many", &"x\n".repeat(5000));
+        scratch.write("files/long", "x".repeat(5000));
+        scratch.write("files/many", "x\n".repeat(5000));
         moo.option("max_string_concat", "2000");
         moo.option("max_list_value_bytes", "2000");
         for call in [
