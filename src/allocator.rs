@@ -69,3 +69,9 @@ pub fn touch_ahead(bytes: usize) {
     let blocks: Vec<Vec<u8>> = (0..bytes / BLOCK_BYTES).map(|_| vec![1; BLOCK_BYTES]).collect();
     drop(std::hint::black_box(blocks));
 }
+
+/// For a process that will stay small. The kernel would otherwise fill out the huge pages that are still in use.
+pub fn shrink_for_good() {
+    let _ = rustix::thread::disable_transparent_huge_pages(true);
+    release_freed_memory();
+}

@@ -101,6 +101,7 @@ impl Restarts {
                 Some(replaced)
             }
             Err(reason) => {
+                server.engine.host.offloads.is_forbidden = false;
                 if let Some(persistence) = checkpoints.persistence() {
                     persistence.store().release();
                 }
@@ -162,7 +163,12 @@ impl Attempt {
             return Ok(None);
         }
         let host = &mut server.engine.host;
-        let is_quiet = host.jobs.is_empty() && busy_database(host).is_none() && !checkpoints.is_running();
+        // Their results cannot be saved, so no more are begun.
+        host.offloads.is_forbidden = true;
+        let is_quiet = host.jobs.is_empty()
+            && host.offloads.is_empty()
+            && busy_database(host).is_none()
+            && !checkpoints.is_running();
         let has_waited = self.prepared_at.get_or_insert_with(Instant::now).elapsed() >= WAIT_FOR_QUIET;
         Ok((is_quiet || has_waited).then_some(()))
     }

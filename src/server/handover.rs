@@ -46,7 +46,7 @@ pub struct CheckpointsRecord {
 mod tests {
     use super::*;
 
-    /// It was written by a server with one of everything. Whatever of it is not read would be lost in an upgrade.
+    /// It was written by a server with most kinds of state. Whatever of it is not read would be lost in an upgrade.
     #[test]
     fn a_hand_over_of_version_1_is_read_whole() {
         fn assert_within(recorded: &serde_json::Value, read: &serde_json::Value, path: &str) {

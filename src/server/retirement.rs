@@ -55,7 +55,7 @@ pub fn run(server: Server, checkpoints: Checkpoints, replaced: Replaced) -> Exit
             break None;
         }
         if retired_at.elapsed() >= FREEING_DELAY && world.take().is_some() {
-            allocator::release_freed_memory();
+            allocator::shrink_for_good();
         }
         match is_done && world.is_none() {
             true if network.has_arrivals() => {}

@@ -68,6 +68,7 @@ pub fn release_outside(engine: &mut Engine) {
     for handle in host.jobs.handles().collect::<Vec<_>>() {
         host.jobs.cancel(handle);
     }
+    host.offloads = Default::default();
     host.files = Default::default();
     host.databases = Default::default();
 }

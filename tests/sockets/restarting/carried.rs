@@ -257,3 +257,24 @@ fn files_and_databases_stay_open_and_a_long_job_is_interrupted() {
     wizard.eval(r#"sqlite_query(2, "BEGIN");"#);
     service.try_restart("").assert_fails_naming(&["SQLite database 2", "transaction"]);
 }
+
+#[test]
+fn tasks_that_keep_waiting_for_hashes_and_files_are_not_interrupted() {
+    let scratch = Scratch::new();
+    std::fs::create_dir(scratch.path("files")).unwrap();
+    let service = Service::start_in(scratch, Way::Served, "", |_| {});
+    let mut wizard = service.server.wizard();
+    wizard.eval(
+        r#"add_property($server_options, "suspend_blocking_builtins", 1, {#2, "r"}); add_property(#0, "stop", 0, {#2, "r"});
+           fork (0)
+             f = file_open("count", "w+tf"); n = 0;
+             while (!$stop) file_writeline(f, crypt(tostr(n = n + 1), "ab")); suspend(0); endwhile
+             notify(player, tostr(file_count_lines(f) == n));
+           endfork"#,
+    );
+    for _ in 0..3 {
+        service.restart();
+    }
+    wizard.send(";$stop = 5");
+    assert_eq!([wizard.line(), wizard.line()], ["{1, 5}", "1"]);
+}

@@ -3,14 +3,14 @@
 use std::ffi::OsString;
 use std::os::fd::{AsRawFd, OwnedFd, RawFd};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rusqlite::backup::Backup;
 use rusqlite::{Connection, MAIN_DB};
 use serde::{Deserialize, Serialize};
 use stampede_connections::latin1::{self, Bytes};
-use stampede_engine::{Confinement, FileMode, Host, OpenDatabase, OpenFile};
+use stampede_engine::{Confinement, FileContents, FileMode, Host, OpenDatabase, OpenFile};
 use stampede_value::Str;
 
 use super::sqlite::queries;
@@ -58,12 +58,18 @@ impl HandlesRecord {
         if let Some(handle) = busy_database(host) {
             return Err(format!("SQLite database {handle} is in the middle of a query or a transaction"));
         }
-        let file_record = |(handle, file): (i64, &mut OpenFile)| FileRecord {
-            handle,
-            descriptor: send(file.to_hand_over().as_raw_fd()),
-            name: file.name.clone(),
-            mode: Bytes(file.mode.letters().into()),
-            at_end: file.at_end,
+        if host.offloads.is_using_files() {
+            return Err("a file operation is taking long".into());
+        }
+        let file_record = |(handle, file): (i64, &mut OpenFile)| {
+            let mut contents = file.contents.lock().unwrap_or_else(PoisonError::into_inner);
+            FileRecord {
+                handle,
+                descriptor: send(contents.to_hand_over().as_raw_fd()),
+                name: file.name.clone(),
+                mode: Bytes(file.mode.letters().into()),
+                at_end: contents.at_end,
+            }
         };
         let database_record = |(handle, open): (i64, &mut OpenDatabase)| {
             DatabaseRecord::of(handle, open)
@@ -86,7 +92,8 @@ impl HandlesRecord {
             let Some((file, mode)) = receive(descriptor).zip(FileMode::parse(&mode)) else {
                 return Err(format!("file {handle} did not arrive"));
             };
-            host.files.restore(handle, OpenFile::inherit(file.into(), name, mode, at_end));
+            let contents = Arc::new(Mutex::new(FileContents::inherit(file.into(), at_end)));
+            host.files.restore(handle, OpenFile { name, mode, contents });
         }
         *host.files.last_number() = self.last_file;
         for record in self.databases {
@@ -106,10 +113,7 @@ impl DatabaseRecord {
         let has_no_file = ["", ":memory:"].iter().any(|name| open.path == Path::new(name));
         let contents = || {
             let mut plain = Connection::open_in_memory()?;
-            copy(
-                &open.shared.connection.lock().unwrap_or_else(|poisoned| poisoned.into_inner()),
-                &mut plain,
-            )?;
+            copy(&open.shared.connection.lock().unwrap_or_else(PoisonError::into_inner), &mut plain)?;
             plain.serialize(MAIN_DB).map(|data| Bytes(data.to_vec()))
         };
         Ok(Self {
@@ -128,7 +132,7 @@ impl DatabaseRecord {
         if let Some(Bytes(contents)) = self.contents.filter(|Bytes(contents)| !contents.is_empty()) {
             let mut plain = Connection::open_in_memory()?;
             plain.deserialize_read_exact(MAIN_DB, &contents[..], contents.len(), true)?;
-            copy(&plain, database.connection.get_mut().unwrap_or_else(|poisoned| poisoned.into_inner()))?;
+            copy(&plain, database.connection.get_mut().unwrap_or_else(PoisonError::into_inner))?;
         }
         Ok(OpenDatabase { path, options: self.options, shared: Arc::new(database) })
     }

@@ -112,6 +112,10 @@ impl Offloads {
         self.conclusions.is_empty()
     }
 
+    pub fn is_using_files(&self) -> bool {
+        self.lanes[Lane::Files as usize].job_count() > 0
+    }
+
     pub(crate) fn has(&self, task: TaskId) -> bool {
         self.conclusions.contains_key(&task)
     }

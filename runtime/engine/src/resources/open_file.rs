@@ -73,8 +73,8 @@ impl FileContents {
     }
 
     /// A file that another process opened.
-    pub fn inherit(file: File, name: Str, mode: FileMode, at_end: bool) -> OpenFile {
-        OpenFile { name, mode, at_end, reader: BufReader::new(file) }
+    pub fn inherit(file: File, at_end: bool) -> FileContents {
+        FileContents { at_end, reader: BufReader::new(file) }
     }
 
     /// The file, set to where MOO code has read to. What was read ahead from a pipe cannot be put back.
