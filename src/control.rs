@@ -4,7 +4,6 @@
 //! A client sends a line that names the protocol's version and a request, then the request's data, and closes its
 //! side. The server answers with `ok` or `refused` on a line, and then text for the operator.
 
-use std::cell::Cell;
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File, Permissions};
 use std::io::{self, Read, Write};
@@ -14,6 +13,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle, Thread};
 use std::time::Duration;
@@ -51,6 +52,7 @@ pub struct Listener {
     socket: UnixListener,
     requests: Receiver<(Request, Sender<Answer>)>,
     thread: Option<JoinHandle<()>>,
+    is_stopping: Arc<AtomicBool>,
 }
 
 /// `home` is a world's directory, or the OUT.db of a server that was started the old way.
@@ -95,16 +97,24 @@ impl Listener {
         let (sender, requests) = mpsc::channel();
         let server = thread::current();
         let own = socket.try_clone()?;
-        let thread =
-            thread::Builder::new().name("control".into()).spawn(move || serve(&own, &sender, &server))?;
-        Ok(Self { file: Some(socket_file(home)), socket, requests, thread: Some(thread) })
+        let is_stopping = Arc::new(AtomicBool::new(false));
+        let stop = is_stopping.clone();
+        let thread = thread::Builder::new()
+            .name("control".into())
+            .spawn(move || serve(&own, &sender, &server, &stop))?;
+        Ok(Self { file: Some(socket_file(home)), socket, requests, thread: Some(thread), is_stopping })
+    }
+
+    /// Call it before answering. Clients who are waiting then go to the process that shares the socket.
+    pub fn stop_after_this_request(&self) {
+        self.is_stopping.store(true, Ordering::Release);
     }
 
     pub fn descriptor(&self) -> RawFd {
         self.socket.as_raw_fd()
     }
 
-    /// Leaves the socket to the next process, once the client has the `ok` to its restart.
+    /// Leaves the socket to the next process, once the last client has its answer.
     pub fn let_go(mut self) {
         self.file = None;
         let _ = self.thread.take().map(JoinHandle::join);
@@ -122,10 +132,13 @@ impl Drop for Listener {
     }
 }
 
-/// Ends with a restart that succeeds. Clients who are waiting then go to the next process.
-fn serve(listener: &UnixListener, requests: &Sender<(Request, Sender<Answer>)>, server: &Thread) {
+fn serve(
+    listener: &UnixListener,
+    requests: &Sender<(Request, Sender<Answer>)>,
+    server: &Thread,
+    stop: &AtomicBool,
+) {
     const ACCEPT_RETRY_DELAY: Duration = Duration::from_millis(100);
-    let has_restarted = Cell::new(false);
     let answer = |mut client: UnixStream| {
         client.set_read_timeout(Some(PATIENCE))?;
         client.set_write_timeout(Some(PATIENCE))?;
@@ -133,11 +146,9 @@ fn serve(listener: &UnixListener, requests: &Sender<(Request, Sender<Answer>)>, 
         client.read_to_end(&mut message)?;
         let answer = parse(message).and_then(|request| {
             let (sender, answer) = mpsc::channel();
-            let is_restart = matches!(request, Request::Restart(_));
             let _ = requests.send((request, sender));
             server.unpark();
-            let answer = answer.recv().unwrap_or_else(|_| Err("the server is shutting down".into()));
-            answer.inspect(|_| has_restarted.set(is_restart))
+            answer.recv().unwrap_or_else(|_| Err("the server is shutting down".into()))
         });
         match answer {
             Ok(text) => write!(client, "ok\n{text}"),
@@ -147,7 +158,7 @@ fn serve(listener: &UnixListener, requests: &Sender<(Request, Sender<Answer>)>, 
     for client in listener.incoming() {
         // A client that breaks off has nobody to be told about it.
         match client.and_then(answer) {
-            _ if has_restarted.get() => return,
+            _ if stop.load(Ordering::Acquire) => return,
             Ok(()) => {}
             Err(_) => thread::sleep(ACCEPT_RETRY_DELAY),
         }

@@ -13,6 +13,7 @@ const RESERVED_DESCRIPTORS: usize = 320;
 
 pub struct Admission {
     max_connections: usize,
+    max_descriptors: usize,
     max_per_address: usize,
     counts: Mutex<Counts>,
 }
@@ -20,6 +21,8 @@ pub struct Admission {
 #[derive(Default)]
 struct Counts {
     total: usize,
+    /// Those that take a second descriptor.
+    relayed: usize,
     by_network: HashMap<IpAddr, usize>,
 }
 
@@ -27,6 +30,7 @@ struct Counts {
 pub struct Ticket<'a> {
     admission: &'a Admission,
     network: Option<IpAddr>,
+    is_relayed: bool,
 }
 
 impl Admission {
@@ -35,6 +39,7 @@ impl Admission {
         let available = descriptors - RESERVED_DESCRIPTORS.min(descriptors / 2);
         Self {
             max_connections: options.max_connections.unwrap_or(available),
+            max_descriptors: options.max_connections.unwrap_or(0).max(available),
             max_per_address: options.max_connections_per_address,
             counts: Mutex::default(),
         }
@@ -43,16 +48,21 @@ impl Admission {
     /// A place in the server, if there is one.
     pub fn admit(&self) -> Option<Ticket<'_>> {
         let mut counts = lock(&self.counts);
-        (counts.total < self.max_connections).then(|| {
-            counts.total += 1;
-            Ticket { admission: self, network: None }
-        })
+        (counts.total < self.max_connections && counts.total + counts.relayed < self.max_descriptors).then(
+            || {
+                counts.total += 1;
+                Ticket { admission: self, network: None, is_relayed: false }
+            },
+        )
     }
 
     /// A place for a client that another process has admitted, whatever the limits are here.
-    pub fn readmit(&self, address: IpAddr) -> Ticket<'_> {
-        lock(&self.counts).total += 1;
-        let mut ticket = Ticket { admission: self, network: None };
+    pub fn readmit(&self, address: IpAddr, is_relayed: bool) -> Ticket<'_> {
+        let mut counts = lock(&self.counts);
+        counts.total += 1;
+        counts.relayed += usize::from(is_relayed);
+        drop(counts);
+        let mut ticket = Ticket { admission: self, network: None, is_relayed };
         ticket.claim_address(address);
         ticket
     }
@@ -83,6 +93,7 @@ impl Drop for Ticket<'_> {
     fn drop(&mut self) {
         let mut counts = lock(&self.admission.counts);
         counts.total -= 1;
+        counts.relayed -= usize::from(self.is_relayed);
         if let Some(network) = self.network
             && let Some(count) = counts.by_network.remove(&network)
             && count > 1

@@ -97,7 +97,7 @@ impl Arriving {
     pub async fn serve(self, id: ConnectionId, client: Option<IpAddr>, shared: Arc<Shared>) {
         let Self { link, socket, relay } = self;
         let Some(socket) = socket else { return };
-        let _ticket = client.map(|address| shared.admission.readmit(address));
+        let _ticket = client.map(|address| shared.admission.readmit(address, relay.is_some()));
         let descriptor = socket.as_raw_fd();
         let is_plain = relay.is_none();
         link.state().relay = relay.as_ref().map(AsRawFd::as_raw_fd);

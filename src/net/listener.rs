@@ -49,6 +49,11 @@ impl BoundPort {
         Ok(Self { replaced: Some(listening.into()), ..Self::inherit(socket.into(), protocol)? })
     }
 
+    /// Lets clients queue. Two sockets that are only bound can have one port, so this may fail too.
+    pub(crate) fn listen(&self) -> io::Result<()> {
+        self.socket.listen(BACKLOG)
+    }
+
     /// The address, with the port that the system chose if 0 was asked for.
     pub fn address(&self) -> SocketAddr {
         self.address
@@ -83,7 +88,7 @@ pub struct OpenPort {
 
 impl OpenPort {
     pub fn start(id: ListenerId, port: BoundPort, thread: &NetworkThread) -> io::Result<Self> {
-        port.socket.listen(BACKLOG)?;
+        port.listen()?;
         let _context = thread.runtime().enter();
         let socket = Arc::new(TcpListener::from_std(port.socket.into())?);
         let shared = thread.shared();

@@ -13,7 +13,7 @@ use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
 use rustix::fs::{MemfdFlags, memfd_create};
-use rustix::process::{Pid, Signal, getpgrp, kill_process, kill_process_group};
+use rustix::process::{Pid, Signal, kill_process_group};
 use serde::Serialize;
 
 use super::channel::{self, Channel, Go, Greeting, Report};
@@ -47,6 +47,7 @@ pub struct Successor {
     pub child: Child,
     pub process: Pid,
     pub release: String,
+    pub is_playing: bool,
 }
 
 /// The path that this process was started by. A link in it is not followed, since an upgrade may change the link.
@@ -64,7 +65,8 @@ impl Candidate {
         let complaints = File::from(memfd_create("complaints", MemfdFlags::CLOEXEC)?);
         let mut command = Command::new(program);
         command.args(arguments).env(channel::VARIABLE, "1");
-        // In a group of its own, so that all that a script has started can be killed with it.
+        // In a group of its own, so that all that a script has started can be killed with it, and so that Control-C
+        // reaches it once, by way of the keeper.
         command.stdin(OwnedFd::from(theirs)).stderr(complaints.try_clone()?).process_group(0);
         let candidate = Self {
             child: Some(command.spawn()?),
@@ -77,12 +79,7 @@ impl Candidate {
             patience: LEAST_PATIENCE + Duration::from_secs(resident_bytes / BYTES_PER_SECOND),
         };
         candidate.channel.set_timeout(candidate.patience)?;
-        let greeting = Greeting {
-            version: channel::VERSION,
-            program: program.into(),
-            process_group: getpgrp().as_raw_pid(),
-            resident_bytes,
-        };
+        let greeting = Greeting { version: channel::VERSION, program: program.into(), resident_bytes };
         // If it has exited already, the first look finds that out, with the reason.
         let _ = candidate.channel.send(&greeting, &Outgoing(vec![io::stderr().as_raw_fd()]));
         Ok(candidate)
@@ -122,8 +119,8 @@ impl Candidate {
         let process = self.process.expect("it was prepared");
         keeper.report_successor(Pid::from_child(&child), process);
         // Whatever comes in place of `Playing`, it may have touched the sockets.
-        let _ = self.channel.receive::<Report>();
-        Ok(Successor { child, process, release: std::mem::take(&mut self.release) })
+        let is_playing = matches!(self.channel.receive(), Ok((Report::Playing, _)));
+        Ok(Successor { child, process, is_playing, release: std::mem::take(&mut self.release) })
     }
 
     fn hear(&mut self) -> Result<Report, String> {
@@ -168,12 +165,6 @@ fn wait_briefly(child: &mut Child) -> Option<std::process::ExitStatus> {
 impl Drop for Candidate {
     fn drop(&mut self) {
         let Some(mut child) = self.child.take() else { return };
-        // It gives up by itself at this, wherever it is. Its own id is safe to use only while it has the channel open.
-        let is_connected = !self.channel.has_news();
-        let _ = self.channel.0.shutdown(std::net::Shutdown::Both);
-        if let Some(process) = self.process.filter(|_| is_connected) {
-            let _ = kill_process(process, Signal::KILL);
-        }
         let _ = kill_process_group(Pid::from_child(&child), Signal::KILL);
         let _ = child.kill();
         // A large process takes a while to die, and one that waits for a disk may never.

@@ -33,7 +33,6 @@ pub struct Greeting {
     pub version: u32,
     /// Where the binary is installed.
     pub program: OsString,
-    pub process_group: i32,
     pub resident_bytes: u64,
 }
 

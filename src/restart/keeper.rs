@@ -12,6 +12,7 @@ use std::os::fd::{AsRawFd, OwnedFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{ExitCode, ExitStatus};
+use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 use std::time::Duration;
 
 use rustix::process::{
@@ -20,6 +21,26 @@ use rustix::process::{
 
 /// For the replaced servers to pass on the world's last words.
 const FAREWELL: Duration = Duration::from_secs(3);
+
+pub const FATAL_SIGNALS: [libc::c_int; 5] =
+    [libc::SIGSEGV, libc::SIGBUS, libc::SIGILL, libc::SIGFPE, libc::SIGABRT];
+static FAULT_SOCKET: AtomicI32 = AtomicI32::new(-1);
+static FAULT_TARGET: AtomicI32 = AtomicI32::new(0);
+
+/// The keeper's death would kill the world unsaved. So the world gets the signal first, and time for its panic dump.
+extern "C" fn on_fault(signal: libc::c_int) {
+    let mut others = libc::pollfd { fd: FAULT_SOCKET.load(Relaxed), events: 0, revents: 0 };
+    // SAFETY: these calls are all allowed in a handler, and the one pointer is to a live local.
+    unsafe {
+        if let server @ 1.. = FAULT_TARGET.load(Relaxed)
+            && libc::kill(server, signal) == 0
+        {
+            while libc::poll(&mut others, 1, -1) < 0 {}
+        }
+        libc::signal(signal, libc::SIG_DFL);
+        libc::raise(signal);
+    }
+}
 
 /// A later server's line to the keeper.
 pub struct KeeperLink {
@@ -85,6 +106,15 @@ impl Keeper {
         self
     }
 
+    /// Passes on even the signals that would end this process at once.
+    pub fn catch_faults(&self) {
+        FAULT_SOCKET.store(self.socket.as_raw_fd(), Relaxed);
+        for signal in FATAL_SIGNALS {
+            // SAFETY: the handler takes the signal's number, and calls only what a handler may.
+            unsafe { libc::signal(signal, on_fault as extern "C" fn(libc::c_int) as libc::sighandler_t) };
+        }
+    }
+
     /// Passes `signals` on and reaps. Gives the world's status once it has ended.
     pub fn tend(&mut self, signals: &[Signal]) -> Option<ExitStatus> {
         // Reaped first: a server reports its successor before it exits, so what is read next explains these.
@@ -109,7 +139,10 @@ impl Keeper {
         let id = |word: &str| Pid::from_raw(word.parse::<i32>().ok()?.max(0));
         for line in String::from_utf8_lossy(&lines).lines() {
             match line.split(' ').collect::<Vec<_>>()[..] {
-                ["successor", child, server] => self.current = id(child).zip(id(server)),
+                ["successor", child, server] => {
+                    self.current = id(child).zip(id(server));
+                    FAULT_TARGET.store(Pid::as_raw(id(server)), Relaxed);
+                }
                 ["ended", child, status] => ended.extend(id(child).zip(status.parse().ok())),
                 _ => {}
             }
@@ -118,6 +151,7 @@ impl Keeper {
 
     /// Waits a little for the other processes, and then ends in the way that the world's did.
     pub fn end_like(mut self, status: ExitStatus) -> ExitCode {
+        FAULT_TARGET.store(0, Relaxed);
         let _ =
             self.socket.set_nonblocking(false).and_then(|()| self.socket.set_read_timeout(Some(FAREWELL)));
         let _ = self.socket.read_to_end(&mut self.unread);

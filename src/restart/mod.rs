@@ -43,7 +43,7 @@ pub fn run(Restart { home, options }: Restart) -> anyhow::Result<ExitCode> {
         Ok(news) => println!("{}", printable(&news)),
         Err(reason) => {
             let lines: Vec<_> = reason.lines().map(printable).collect();
-            bail!("not restarted, and play goes on: {}", lines.join("\n"))
+            bail!("{}", lines.join("\n"))
         }
     }
     Ok(ExitCode::SUCCESS)

@@ -6,7 +6,7 @@ use std::os::fd::AsFd;
 use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
-use rustix::process::{Pid, getpid, setpgid};
+use rustix::process::getpid;
 use rustix::stdio::{dup2_stderr, dup2_stdin};
 use serde::de::DeserializeOwned;
 
@@ -36,11 +36,12 @@ impl Predecessor {
             "the server hands over in version {version}, and this release reads up to version {}",
             channel::VERSION
         );
-        let Greeting { program, process_group, resident_bytes, .. } = serde_json::from_value(greeting)?;
+        let Greeting { program, resident_bytes, .. } = serde_json::from_value(greeting)?;
         dup2_stdin(File::open("/dev/null")?)?;
         dup2_stderr(descriptors.take(0)?)?;
-        // If this is refused, signals from a terminal still come by way of the keeper.
-        let _ = setpgid(None, Pid::from_raw(process_group.max(0)));
+        // SAFETY: ignoring a signal involves no handler. This process is not in the terminal's foreground group, and
+        // could otherwise be stopped for writing its log there.
+        unsafe { libc::signal(libc::SIGTTOU, libc::SIG_IGN) };
         Ok(Some(Self { channel, program: program.into(), resident_bytes }))
     }
 

@@ -10,12 +10,12 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicI32, Ordering};
 use std::thread::Thread;
 
-use libc::{SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, c_int};
+use libc::c_int;
 
 use super::panics;
 use super::state::Server;
+use crate::restart::keeper::FATAL_SIGNALS;
 
-const FATAL_SIGNALS: [c_int; 5] = [SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT];
 const DUMP_SECONDS: u32 = 600;
 
 /// The dump cannot use the VM thread's own stack, whose overflow may be the fault.

@@ -15,7 +15,7 @@ use super::checkpoints::Checkpoints;
 use super::command_line;
 use super::handover::{Handover, WorldRecord};
 use super::state::Server;
-use crate::control::Answer;
+use crate::control::{Answer, Listener};
 use crate::net::descriptors::Outgoing;
 use crate::net::handover::{Offer, Remnant};
 use crate::restart::candidate::{Candidate, Successor};
@@ -84,26 +84,33 @@ impl Restarts {
         &mut self,
         server: &mut Server,
         checkpoints: &mut Checkpoints,
-        control: RawFd,
+        control: &Listener,
     ) -> Option<Replaced> {
         let is_due = self.attempt.as_mut()?.is_due(server, checkpoints).transpose()?;
         let Attempt { candidate, client, .. } = self.attempt.take()?;
         let paused_at = Instant::now();
-        match is_due.and_then(|()| self.hand_over(candidate, server, checkpoints, control)) {
+        match is_due.and_then(|()| self.hand_over(candidate, server, checkpoints, control.descriptor())) {
             Ok(replaced) => {
-                let Successor { process, release, .. } = &replaced.successor;
+                let Successor { process, release, is_playing, .. } = &replaced.successor;
                 let pause = paused_at.elapsed().as_millis();
-                let news = format!(
-                    "Version {release} has the world, in process {process}. Play paused for {pause} ms."
-                );
+                let answer = match is_playing {
+                    true => Ok(format!(
+                        "Version {release} has the world, in process {process}. Play paused for {pause} ms."
+                    )),
+                    false => Err(format!(
+                        "process {process} took the world, and then did not say that it was playing"
+                    )),
+                };
+                let (Ok(news) | Err(news)) = &answer;
                 tracing::warn!("RESTART: {news}");
-                let _ = client.send(Ok(news));
+                control.stop_after_this_request();
+                let _ = client.send(answer);
                 Some(replaced)
             }
             Err(reason) => {
                 server.engine.host.offloads.is_forbidden = false;
                 if let Some(persistence) = checkpoints.persistence() {
-                    persistence.store().release();
+                    persistence.store().release(&server.engine);
                 }
                 refuse(&client, reason);
                 None
@@ -180,13 +187,15 @@ fn save_world(
     checkpoints: &mut Checkpoints,
     descriptors: &mut Outgoing,
 ) -> Result<(WorldRecord, Option<File>), String> {
+    // Nothing leads to a dead cycle, so it would not be saved, and its `recycle` verbs would never run.
+    server.engine.vm.world.collect_garbage();
     if let Some(store) = checkpoints.persistence().map(|persistence| persistence.store()) {
         store.hold(&mut server.engine).map_err(|error| format!("the server cannot save: {error}"))?;
         return Ok((WorldRecord::Stored { lock: descriptors.add(store.lock().as_raw_fd()) }, None));
     }
     let dump = || {
         let mut file = File::from(memfd_create("world", MemfdFlags::CLOEXEC)?);
-        stampede_store::dump_into(&server.engine, &mut file).map(|()| file)
+        stampede_store::dump_for_handover(&server.engine, &mut file).map(|()| file)
     };
     let file = dump().map_err(|error| format!("cannot copy the world: {error}"))?;
     Ok((WorldRecord::Dumped { file: descriptors.add(file.as_raw_fd()) }, Some(file)))
@@ -195,5 +204,5 @@ fn save_world(
 fn refuse(client: &Sender<Answer>, reason: String) {
     tracing::error!("RESTART failed, and play goes on: {reason}");
     // A client that has gone needs no answer.
-    let _ = client.send(Err(reason));
+    let _ = client.send(Err(format!("not restarted, and play goes on: {reason}")));
 }

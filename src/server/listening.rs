@@ -20,6 +20,12 @@ pub fn open_all(server: &mut Server, ports: Vec<Port>) -> anyhow::Result<()> {
     Ok(())
 }
 
+/// In a restart, while it can still be called off.
+pub fn make_sure_of(ports: &[Port]) -> anyhow::Result<()> {
+    let mut bound = ports.iter().filter_map(|port| port.bound.as_ref());
+    bound.try_for_each(|port| port.listen().with_context(|| ports::cannot_listen(port.address())))
+}
+
 /// After a restart, when it is too late to fail. The world knows the listeners that the last server had.
 pub fn carry_on(server: &mut Server, ports: Vec<Port>) {
     let is_kept = |id| ports.iter().any(|port| port.id == Some(id));

@@ -42,7 +42,7 @@ impl Operator {
             }
             (Some((_, client)), None) => drop(client.send(Err("this server has no store".into()))),
         }
-        let replaced = self.restarts.go_on(server, checkpoints, control.descriptor())?;
+        let replaced = self.restarts.go_on(server, checkpoints, control)?;
         self.control.take()?.let_go();
         Some(replaced)
     }

@@ -58,7 +58,7 @@ pub fn run(predecessor: Predecessor, home: &Home, options: &ServerOptions) -> Ex
     connections.start(&mut server.frontend().network);
     listening::carry_on(&mut server, ports);
     if let Some(persistence) = checkpoints.persistence() {
-        persistence.store().release();
+        persistence.store().release(&server.engine);
     }
     let restarts = Restarts::new(Ok(predecessor.program.clone()), Some(keeper));
     let (path, marker) = match home {
@@ -107,6 +107,8 @@ fn prepare(predecessor: &Predecessor, home: &Home, options: &ServerOptions) -> a
     checkpoints.carry_on(&server, state.checkpoints);
     start::apply_options(&mut server, options);
     listening::drop_unwanted_ipv6(&mut ports, &server, &options.network);
+    listening::make_sure_of(&ports)?;
+    allocator::release_freed_memory();
     signals::catch(&server.frontend().network).context("cannot catch signals")?;
     server.admin = admin.map(|admin| admin.open(&mut server.engine, checkpoints.gauges())).transpose()?;
     let control = descriptors.take(state.control_socket)?;

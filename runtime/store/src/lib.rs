@@ -38,21 +38,23 @@ pub use write::{write_dump, write_dump_within};
 
 /// Writes a text dump, and returns when it is on disk.
 pub fn save(engine: &Engine, file: Replacement) -> Result<(), SaveError> {
-    file.commit(|file| Snapshot::write_dump(engine, file))
+    file.commit(|file| Snapshot::of(engine).write_dump(file))
 }
 
-/// Writes the text dump that [`save`] would.
-pub fn dump_into(engine: &Engine, sink: &mut dyn std::io::Write) -> std::io::Result<()> {
-    Snapshot::write_dump(engine, sink)
+/// Writes a text dump for the next server in a restart. It has the reading tasks in either dialect.
+pub fn dump_for_handover(engine: &Engine, sink: &mut dyn std::io::Write) -> std::io::Result<()> {
+    let mut snapshot = Snapshot::of(engine);
+    snapshot.is_handed_over = true;
+    snapshot.write_dump(sink)
 }
 
 /// The text dump that [`save`] would write.
 pub fn dump_to_bytes(engine: &Engine) -> std::io::Result<Vec<u8>> {
     let mut dump = Vec::new();
-    Snapshot::write_dump(engine, &mut dump).map(|()| dump)
+    Snapshot::of(engine).write_dump(&mut dump).map(|()| dump)
 }
 
 /// Starts a child process that writes a text dump.
 pub fn checkpoint(engine: &Engine, path: &Path) -> Result<Checkpoint, SaveError> {
-    Checkpoint::fork(path, |file| Snapshot::write_dump(engine, file))
+    Checkpoint::fork(path, |file| Snapshot::of(engine).write_dump(file))
 }

@@ -8,6 +8,11 @@ pub trait TaskSource {
     fn tasks(&self, kind: TaskKind) -> Box<dyn Iterator<Item = TaskRecord> + '_>;
     fn connections(&self) -> Vec<ConnectionRecord>;
     fn error_words(&self) -> &ErrorWords;
+
+    /// Whether interrupted tasks are kept even in a format that has no section for them.
+    fn is_handed_over(&self) -> bool {
+        false
+    }
 }
 
 impl TaskSource for Waiting {

@@ -129,13 +129,22 @@ pub(crate) struct Snapshot<'a> {
     freezer: Freezer<'a>,
     host: &'a Host,
     tasks: Vec<SavedTask<'a>>,
+    pub is_handed_over: bool,
 }
 
 impl<'a> Snapshot<'a> {
-    pub fn write_dump(engine: &'a Engine, sink: &mut dyn std::io::Write) -> std::io::Result<()> {
+    pub fn of(engine: &'a Engine) -> Self {
         let Engine { vm, host, carried, .. } = engine;
-        let snapshot = Self { freezer: Freezer::new(vm, carried), host, tasks: host.tasks.saved_tasks() };
-        write_dump(&engine.vm.world, &snapshot, sink)
+        Self {
+            freezer: Freezer::new(vm, carried),
+            host,
+            tasks: host.tasks.saved_tasks(),
+            is_handed_over: false,
+        }
+    }
+
+    pub fn write_dump(&self, sink: &mut dyn std::io::Write) -> std::io::Result<()> {
+        write_dump(&self.freezer.vm.world, self, sink)
     }
 
     fn of_kind(&self, kind: TaskKind) -> impl Iterator<Item = &SavedTask<'a>> {
@@ -165,5 +174,9 @@ impl TaskSource for Snapshot<'_> {
 
     fn error_words(&self) -> &ErrorWords {
         &self.freezer.carried.error_words
+    }
+
+    fn is_handed_over(&self) -> bool {
+        self.is_handed_over
     }
 }

@@ -77,9 +77,7 @@ impl Tasks {
         let body = match &task.body {
             Body::Fork(fork) => TaskRef::Fork(fork),
             Body::Call(pending) => TaskRef::Call(pending),
-            Body::Suspended { frames, value, context, .. }
-                if task.state.is_queued() && !task.lacks_result() =>
-            {
+            Body::Suspended { frames, value, context, .. } if !task.is_interruptible() => {
                 TaskRef::Suspended { task: frames, value, context }
             }
             Body::Suspended { frames, context, .. } => {

@@ -101,6 +101,11 @@ impl Task {
         matches!(self.body, Body::Suspended { value: Value::Unbound, .. })
     }
 
+    /// Whether it waits for something that a saved world does not have.
+    pub fn is_interruptible(&self) -> bool {
+        !self.state.is_queued() || self.lacks_result()
+    }
+
     /// Where it will start or go on.
     #[inline]
     pub fn position(&self) -> Position {

@@ -6,7 +6,7 @@ use std::net::TcpListener;
 use stampede_test_support::{Client, Scratch, eventually, free_port, patient, socket_to};
 use tokio_tungstenite::tungstenite::{self, Message};
 
-use super::{BOTH_WAYS, Service, Way, join, let_anyone_in, write_script};
+use super::{BOTH_WAYS, DIALECTS, Service, Way, join, let_anyone_in, write_script};
 use crate::tls::{make_certificate, tls_stream};
 use crate::websockets::{exchange, open};
 
@@ -277,4 +277,52 @@ fn tasks_that_keep_waiting_for_hashes_and_files_are_not_interrupted() {
     }
     wizard.send(";$stop = 5");
     assert_eq!([wizard.line(), wizard.line()], ["{1, 5}", "1"]);
+}
+
+#[test]
+fn a_task_goes_on_reading_in_either_dialect() {
+    for (way, dialect) in BOTH_WAYS.into_iter().flat_map(|way| DIALECTS.map(|dialect| (way, dialect))) {
+        let service = Service::start(way, dialect);
+        let mut wizard = service.server.wizard();
+        wizard.begin(r#"notify(player, "reading"); return {read(), read()};"#);
+        assert_eq!(wizard.line(), "reading");
+        service.restart();
+        wizard.send("one");
+        service.try_restart("-4 127.0.0.1 -p 0 --dialect x").assert_fails_naming(&["--dialect"]);
+        service.restart();
+        service.restart();
+        wizard.send("two");
+        assert_eq!(wizard.line(), r#"{1, {1, {"one", "two"}}}"#);
+    }
+}
+
+#[test]
+fn a_lambdamoo_world_still_forgets_its_readers_in_a_crash() {
+    let mut service = Service::start(Way::Served, "--dialect lambdamoo");
+    let mut wizard = service.server.wizard();
+    wizard.begin(r#"notify(player, "reading"); try read(); finally #2.name = "Woken"; endtry"#);
+    assert_eq!(wizard.line(), "reading");
+    service.restart();
+    // It has the server save.
+    service.scratch.run("history moo", "");
+    service.server.signal(libc::SIGKILL);
+    service.server.wait_for_exit();
+    eventually("every process to end", || service.processes().is_empty().then_some(()));
+    let again = service.scratch.start("serve moo -p 0");
+    assert_eq!(again.wizard().eval("suspend(0); return #2.name;"), r#""Wizard""#);
+}
+
+#[test]
+fn dead_cycles_are_still_finalised() {
+    for way in BOTH_WAYS {
+        let service = Service::start(way, "");
+        let mut wizard = service.server.wizard();
+        wizard.eval(
+            r#"c = create(#-1); add_property(c, "other", 0, {#2, "r"}); add_property(#0, "calls", 0, {#2, "r"});
+               add_verb(c, {#2, "rxd", "recycle"}, {"this", "none", "this"}); set_verb_code(c, 1, {"$calls = $calls + 1;"});
+               for i in [1..5] a = create(c, 1); a.other = a; endfor"#,
+        );
+        service.restart();
+        eventually("the calls", || (wizard.eval("run_gc(); return $calls;") == "5").then_some(()));
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::net::TcpListener;
 
-use stampede_test_support::{Scratch, eventually};
+use stampede_test_support::{Scratch, eventually, free_port};
 
 use super::{BOTH_WAYS, LOOPBACK, Service, Way, write_script};
 
@@ -35,6 +35,7 @@ fn play_goes_on_whatever_is_wrong() {
         service.install("real");
         let taken = TcpListener::bind("127.0.0.1:0").unwrap();
         let taken = taken.local_addr().unwrap().port();
+        let free = free_port();
         for (options, cause) in [
             ("--no-such-option", "--no-such-option"),
             ("-l no/such/log", "cannot open the log file"),
@@ -42,6 +43,7 @@ fn play_goes_on_whatever_is_wrong() {
             ("-e", "--emergency"),
             ("--import in.db", "--import"),
             (&format!("-p {taken}"), "cannot listen"),
+            (&format!("-p {free} --admin {free}"), "cannot listen"),
         ] {
             service.try_restart(&format!("{LOOPBACK} {options}")).assert_fails_naming(&[cause]);
         }

@@ -19,9 +19,11 @@ enum Way {
     Classic,
 }
 
+const DIALECTS: [&str; 2] = ["--dialect toaststunt", "--dialect lambdamoo"];
 const BOTH_WAYS: [Way; 2] = [Way::Served, Way::Classic];
 
-/// A server that was started through the link `installed`, which a test may point elsewhere.
+/// A server that was started through the link `installed`, which a test may point elsewhere. Its world is
+/// ToastStunt's unless the options say otherwise.
 struct Service {
     server: Server,
     scratch: Scratch,

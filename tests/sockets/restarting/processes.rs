@@ -69,3 +69,17 @@ fn the_world_dies_with_the_service_and_can_be_started_again() {
     let again = service.scratch.start("serve moo -p 0");
     assert_eq!(again.wizard().eval("return #2.name;"), r#""Kept""#);
 }
+
+#[test]
+fn a_fatal_signal_still_leads_to_a_panic_dump() {
+    let mut service = Service::start(Way::Classic, "");
+    let mut wizard = service.server.wizard();
+    service.restart();
+    // The keeper has passed a signal on, so it is at work.
+    service.server.signal(libc::SIGUSR2);
+    service.server.wait_for_log("due to remote request");
+    wizard.eval(r#"#2.name = "Rescued";"#);
+    service.server.signal(libc::SIGABRT);
+    assert_eq!(service.server.wait_for_exit().signal(), Some(libc::SIGABRT));
+    assert!(service.scratch.read("out.db.PANIC").contains("Rescued"));
+}

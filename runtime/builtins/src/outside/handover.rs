@@ -72,6 +72,11 @@ impl HandlesRecord {
             }
         };
         let database_record = |(handle, open): (i64, &mut OpenDatabase)| {
+            if has_file(open) && !open.path.exists() {
+                return Err(format!(
+                    "the file of SQLite database {handle} has been moved or removed while open"
+                ));
+            }
             DatabaseRecord::of(handle, open)
                 .map_err(|cause| format!("cannot copy SQLite database {handle}: {cause}"))
         };
@@ -110,7 +115,6 @@ impl HandlesRecord {
 
 impl DatabaseRecord {
     fn of(handle: i64, open: &OpenDatabase) -> rusqlite::Result<Self> {
-        let has_no_file = ["", ":memory:"].iter().any(|name| open.path == Path::new(name));
         let contents = || {
             let mut plain = Connection::open_in_memory()?;
             copy(&open.shared.connection.lock().unwrap_or_else(PoisonError::into_inner), &mut plain)?;
@@ -121,7 +125,7 @@ impl DatabaseRecord {
             path: open.path.clone().into(),
             options: open.options,
             last_row_id: open.shared.last_row_id.load(Relaxed),
-            contents: has_no_file.then(contents).transpose()?,
+            contents: (!has_file(open)).then(contents).transpose()?,
         })
     }
 
@@ -136,6 +140,10 @@ impl DatabaseRecord {
         }
         Ok(OpenDatabase { path, options: self.options, shared: Arc::new(database) })
     }
+}
+
+fn has_file(open: &OpenDatabase) -> bool {
+    ["", ":memory:"].iter().all(|name| open.path != Path::new(name))
 }
 
 /// A world's own connection forbids the statements by which SQLite reads and writes an image, but not a backup.

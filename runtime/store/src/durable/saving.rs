@@ -90,6 +90,25 @@ impl Saver {
         write(last).map(|()| saver)
     }
 
+    /// A LambdaMOO world's reading tasks are stored only for a hand-over. This adds their rows to the next save, or
+    /// takes them out again. No change to those tasks may be waiting.
+    pub fn store_interrupted_tasks(&mut self, engine: &Engine, is_wanted: bool) {
+        if engine.vm.dialect().format() >= since::INTERRUPTED_TASKS {
+            return;
+        }
+        let freezer = Freezer::new(&engine.vm, &engine.carried);
+        let tasks = &engine.host.tasks;
+        let encoder = &mut Encoder::new(&engine.vm.world, &mut self.ledger, &mut self.batch);
+        for task in
+            tasks.iter().filter(|task| task.is_interruptible()).filter_map(|task| tasks.saved_task(task.id))
+        {
+            match is_wanted {
+                true => write_task(encoder, self.counts.last_turn, &freezer.record(&engine.host, &task)),
+                false => encoder.delete(Space::Tasks.key(task.id, 0)),
+            }
+        }
+    }
+
     /// About how many steps the next save will take.
     pub fn backlog(engine: &Engine) -> usize {
         engine.vm.world.changes.backlog() + engine.vm.world.events.backlog() + engine.host.tasks.backlog()

@@ -185,10 +185,14 @@ impl Store {
     /// Saves, and then leaves the file alone for another process to take over. Do not poll until it is released.
     pub fn hold(&mut self, engine: &mut Engine) -> Result<(), StoreError> {
         self.writer.set_held(true);
-        self.flush(engine).inspect_err(|_| self.release())
+        self.save(engine);
+        self.saver.store_interrupted_tasks(engine, true);
+        self.flush(engine).inspect_err(|_| self.release(engine))
     }
 
-    pub fn release(&self) {
+    /// Call it before any task runs.
+    pub fn release(&mut self, engine: &Engine) {
+        self.saver.store_interrupted_tasks(engine, false);
         self.writer.set_held(false);
     }
 

@@ -22,6 +22,8 @@ impl Writer<'_> {
         // LambdaMOO forgets the tasks that were reading.
         if self.format >= since::INTERRUPTED_TASKS {
             self.task_section("interrupted", TaskKind::Interrupted, source)?;
+        } else if source.is_handed_over() {
+            self.trailer.tasks.extend(source.tasks(TaskKind::Interrupted).map(TaskRecord::into_resumable));
         }
         let connections = source.connections();
         writeln!(self.out, "{} active connections with listeners", connections.len());
