@@ -119,7 +119,12 @@ mod tests {
     use super::*;
 
     fn admission(max_connections: usize, max_per_address: usize) -> Admission {
-        Admission { max_connections, max_per_address, counts: Mutex::default() }
+        Admission {
+            max_connections,
+            max_descriptors: max_connections,
+            max_per_address,
+            counts: Mutex::default(),
+        }
     }
 
     fn enter<'a>(admission: &'a Admission, address: &str) -> Option<Ticket<'a>> {
@@ -135,6 +140,16 @@ mod tests {
         drop(first);
         assert!(enter(&admission, "192.0.2.1").is_some());
         assert!(lock(&admission.counts).by_network.is_empty());
+    }
+
+    #[test]
+    fn a_relayed_client_takes_two_descriptors() {
+        let admission = admission(2, 2);
+        let relayed = admission.readmit(Ipv4Addr::LOCALHOST.into(), true);
+        assert!(admission.admit().is_none());
+        drop(relayed);
+        let _plain = admission.readmit(Ipv4Addr::LOCALHOST.into(), false);
+        assert!(admission.admit().is_some());
     }
 
     #[test]

@@ -79,7 +79,7 @@ impl FileContents {
 
     /// The file, set to where MOO code has read to. What was read ahead from a pipe cannot be put back.
     pub fn to_hand_over(&mut self) -> &File {
-        let _ = self.reader.seek(SeekFrom::Current(0));
+        let _ = self.position().and_then(|position| self.reader.seek(SeekFrom::Start(position)));
         self.reader.get_ref()
     }
 
