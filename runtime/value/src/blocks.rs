@@ -6,7 +6,7 @@ use std::alloc::{Layout, alloc, dealloc, handle_alloc_error, realloc};
 use std::cell::Cell;
 use std::ptr::NonNull;
 
-use crate::reserve;
+use crate::{remains, reserve};
 
 /// Every size is a multiple of this.
 const GRAIN: usize = 16;
@@ -47,6 +47,12 @@ pub fn live_heap_values() -> usize {
     HELD.get().wrapping_sub(BY_SIZE.with(|by_size| by_size.iter().map(count_of).sum()))
 }
 
+/// The blocks that the allocator has given this thread, spare ones included.
+#[inline]
+pub(crate) fn held() -> usize {
+    HELD.get()
+}
+
 /// From now on this thread frees every block at once, so that a memory checker sees it.
 pub fn keep_no_spare_blocks() {
     MOST_SPARES.set(0);
@@ -84,6 +90,7 @@ pub(crate) fn allocate(size: usize) -> NonNull<u8> {
 
 #[inline(never)]
 fn allocate_new(size: usize) -> NonNull<u8> {
+    remains::make_way(size);
     HELD.set(HELD.get().wrapping_add(1));
     if size >= reserve::LEAST_BYTES
         && let Some(block) = reserve::take(size)
@@ -125,6 +132,7 @@ pub(crate) unsafe fn grow(block: NonNull<u8>, size: usize, new_size: usize) -> N
     // SAFETY: passed on to the caller.
     unsafe {
         if size / GRAIN >= CLASSES {
+            remains::make_way(new_size - size);
             let moved = realloc(block.as_ptr(), layout(size), layout(new_size).size());
             return NonNull::new(moved).unwrap_or_else(|| handle_alloc_error(layout(new_size)));
         }

@@ -4,12 +4,12 @@
 //! recursion is counted, and a container that lies too deep goes on a work list instead, with its last
 //! reference. The outermost container empties the list before it returns. Small lists are not counted at
 //! all: their size bounds their depth, except through a waif, which is why no waif is freed inside another
-//! counted container.
+//! counted container. How much is freed at once is the business of [`remains`].
 
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 
-use crate::Value;
+use crate::{Value, remains};
 
 const DEEPEST: u32 = 64;
 
@@ -61,9 +61,11 @@ pub(crate) fn descend(free_contents: impl FnOnce()) {
 #[cold]
 fn free_postponed() {
     STATE.set(WorkList::BeingEmptied);
-    while let Some(value) = POSTPONED.with_borrow_mut(|postponed| postponed.pop()) {
-        value.release();
-    }
+    remains::as_one_drop(|| {
+        while let Some(value) = POSTPONED.with_borrow_mut(|postponed| postponed.pop()) {
+            if remains::may_release(1) { value.release() } else { remains::leave(value) }
+        }
+    });
     POSTPONED.with_borrow_mut(|postponed| postponed.shrink_to_fit());
     STATE.set(WorkList::Empty);
 }

@@ -7,7 +7,7 @@ use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
-use crate::{ObjId, Value, count, freeing};
+use crate::{ObjId, Value, count, freeing, remains};
 
 thread_local! {
     static UNREFERENCED: RefCell<ManuallyDrop<Vec<Value>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
@@ -116,6 +116,7 @@ pub struct Handle<T: Kind>(NonNull<Block<T>>);
 
 impl<T: Kind> Handle<T> {
     pub fn new(data: T) -> Self {
+        remains::make_way(size_of::<Block<T>>());
         let serial = NEXT_SERIAL.replace(NEXT_SERIAL.get() + 1);
         let block = Block {
             count: Cell::new(1),

@@ -28,6 +28,7 @@ mod map_index;
 mod map_iter;
 mod map_keys;
 mod map_leaves;
+pub mod remains;
 pub mod reserve;
 mod search;
 mod sharded;

@@ -8,7 +8,7 @@ use std::cell::UnsafeCell;
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use crate::{Value, blocks, count, freeing, layout};
+use crate::{Value, blocks, count, freeing, layout, remains};
 
 #[repr(C, align(8))]
 pub(crate) struct Header {
@@ -512,14 +512,57 @@ impl List {
     unsafe fn free(&mut self) {
         let items: *mut [Value] = std::ptr::slice_from_raw_parts_mut(self.items(), self.len());
         // SAFETY: this was the last reference, so the items and the block are ours to drop.
-        let release = || unsafe { (*items).iter().for_each(|item| Value::read(item).release()) };
-        match self.item_bytes() {
-            _ if self.is_flat() => {}
-            0..=SHALLOW_BYTES => release(),
-            _ if freeing::is_too_deep() => return freeing::postpone(Value::List(List(self.0))),
-            _ => freeing::descend(release),
+        unsafe {
+            match self.item_bytes() {
+                _ if self.is_flat() => {}
+                0..=SHALLOW_BYTES => (*items).iter().for_each(|item| Value::read(item).release()),
+                _ => return self.free_large(),
+            }
+            self.free_block();
         }
-        // SAFETY: as above; the shared empty list never gets here.
+    }
+
+    /// # Safety
+    /// As for [`free`](Self::free).
+    #[inline(never)]
+    unsafe fn free_large(&mut self) {
+        if freeing::is_too_deep() {
+            return freeing::postpone(Value::List(List(self.0)));
+        }
+        // SAFETY: passed on to the caller.
+        remains::as_one_drop(|| freeing::descend(|| unsafe { self.free_or_leave() }));
+    }
+
+    /// # Safety
+    /// As for [`free`](Self::free).
+    #[inline(always)]
+    unsafe fn free_or_leave(&mut self) {
+        let length = self.len();
+        // SAFETY: the items and the block are ours to drop. What is left starts after the items that were released.
+        unsafe {
+            for start in (0..length).step_by(remains::STRIDE) {
+                let stride = start..length.min(start + remains::STRIDE);
+                if !remains::may_release(stride.len()) {
+                    if start > 0 {
+                        self.close_gap(0..start);
+                    }
+                    let header = self.0.as_mut();
+                    header.len = (length - start) as u32;
+                    // The true size is not worth finding. With this one it passes for neither flat nor shallow.
+                    header.bytes = u32::MAX;
+                    return remains::leave(Value::List(List(self.0)));
+                }
+                stride.for_each(|at| Value::read(self.items().add(at)).release());
+            }
+            self.free_block();
+        }
+    }
+
+    /// # Safety
+    /// As for [`free`](Self::free), and the items must need no more dropping.
+    #[inline(always)]
+    unsafe fn free_block(&mut self) {
+        // SAFETY: passed on to the caller. The shared empty list never gets here.
         unsafe {
             blocks::free(
                 self.0.sub(self.places_cut()).cast(),

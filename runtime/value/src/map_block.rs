@@ -8,9 +8,10 @@
 use std::cell::Cell;
 use std::ptr::NonNull;
 
+use crate::list::SHALLOW_BYTES;
 use crate::map::{Map, entry_bytes};
 use crate::map_directory::Directory;
-use crate::{Value, blocks, count, freeing, map_keys};
+use crate::{Value, blocks, count, freeing, map_keys, remains};
 
 pub(crate) const MOST_ENTRIES: usize = 32;
 /// How many hashes are compared at once. Every capacity is a multiple.
@@ -423,17 +424,45 @@ impl Block {
             return freeing::postpone(Value::Map(Map(Block(self.0))));
         }
         // SAFETY: this was the last reference, so the contents and the block are ours to drop.
-        freeing::descend(|| unsafe {
-            if self.header().is_large {
-                self.directory_start().drop_in_place();
-                return blocks::free(self.0.cast(), LARGE_SIZE);
+        unsafe {
+            if self.header().is_large || self.bytes() > SHALLOW_BYTES {
+                return self.free_or_leave();
             }
+            freeing::descend(|| self.free_entries());
+        }
+    }
+
+    /// # Safety
+    /// As for [`free`](Self::free).
+    #[inline(never)]
+    unsafe fn free_or_leave(&mut self) {
+        // SAFETY: the contents and the block are ours to drop.
+        let free = || unsafe {
+            let is_large = self.header().is_large;
+            if !remains::may_release(2 * self.len()) || is_large && !(*self.directory_start()).free_leaves() {
+                remains::leave(Value::Map(Map(Block(self.0))));
+            } else if is_large {
+                self.directory_start().drop_in_place();
+                blocks::free(self.0.cast(), LARGE_SIZE);
+            } else {
+                self.free_entries();
+            }
+        };
+        remains::as_one_drop(|| freeing::descend(free));
+    }
+
+    /// # Safety
+    /// As for [`free`](Self::free), and it must not be a large map's block.
+    #[inline(always)]
+    unsafe fn free_entries(&mut self) {
+        // SAFETY: passed on to the caller.
+        unsafe {
             for (key, value) in self.entries() {
                 Value::read(key).release();
                 Value::read(value).release();
             }
             blocks::free(self.0.cast(), flat_size(self.capacity()));
-        });
+        }
     }
 }
 

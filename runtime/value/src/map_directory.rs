@@ -11,7 +11,7 @@ use crate::map::entry_bytes;
 use crate::map_block::{Block, Entry, MOST_ENTRIES, Record, edit_counted};
 use crate::map_index::{Bucket, Index};
 use crate::map_leaves::{LeafId, Leaves};
-use crate::{Value, map_keys};
+use crate::{Value, map_keys, remains};
 
 /// A map whose leaves average fewer entries is packed again.
 const SPARSE_LEAF: usize = MOST_ENTRIES / 4;
@@ -26,6 +26,8 @@ pub(crate) struct Directory {
     /// The position of the leaf that a loop is in, and its entries. They stay where they are for as long as this
     /// directory holds the leaf and does not change it, so every change to a leaf or to their order clears this.
     walked: Cell<Option<(usize, NonNull<[Entry]>)>>,
+    /// How far along the order its freeing has got.
+    freed: usize,
 }
 
 impl Directory {
@@ -43,6 +45,7 @@ impl Directory {
             leaves,
             order: order.into(),
             walked: Cell::default(),
+            freed: 0,
         }
     }
 
@@ -184,6 +187,25 @@ impl Directory {
             self.leaves.remove(id);
         }
         entry
+    }
+
+    /// Frees leaves in order until few enough are left to drop at once, or gives false if it had to stop sooner.
+    /// Afterwards the directory is fit only for this and for dropping.
+    pub fn free_leaves(&mut self) -> bool {
+        if self.freed == 0 && self.leaves.has_few_of_its_own() {
+            return true;
+        }
+        for &id in &self.order[self.freed..] {
+            let is_own = self.leaves.is_own(id);
+            if !remains::may_release(if is_own { 2 * MOST_ENTRIES } else { 1 }) {
+                return false;
+            }
+            self.freed += 1;
+            if is_own {
+                self.leaves.take(id).release();
+            }
+        }
+        true
     }
 }
 

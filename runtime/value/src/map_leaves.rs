@@ -112,6 +112,25 @@ impl Leaves {
         let link = self.first_vacant.replace(id).map_or(Value::Unbound, |next| Value::Int(next.into()));
         self.edit_place(id, |place| place.set(link));
     }
+
+    /// Whether dropping these would free only a few pages. A copy of a map usually shares the rest.
+    pub fn has_few_of_its_own(&self) -> bool {
+        const FEW_PAGES: usize = 8;
+        let pages = list(&self.pages);
+        pages.ref_count() != 1
+            || pages.iter().filter(|page| list(page).ref_count() == 1).nth(FEW_PAGES).is_none()
+    }
+
+    /// Whether no copy of the map shares the leaf's page.
+    pub fn is_own(&self, id: LeafId) -> bool {
+        let pages = list(&self.pages);
+        pages.ref_count() == 1 && list(&pages[id as usize / PAGE]).ref_count() == 1
+    }
+
+    /// For a map that is being freed: the number is not used again.
+    pub fn take(&mut self, id: LeafId) -> Value {
+        self.edit_place(id, Value::take)
+    }
 }
 
 /// Values are freed in the order of their keys, which decides the order of `recycle` verbs.
