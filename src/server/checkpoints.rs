@@ -162,7 +162,7 @@ impl Checkpoints {
     }
 
     fn start(&mut self, server: &mut Server) {
-        server.engine.vm.world.collect_garbage();
+        server.engine.vm.world.request_collection();
         server.engine.run_hook("checkpoint_started", List::new());
         // Cleared after the hook, or one that calls dump_database() would never let the disk rest.
         server.frontend().checkpoint_requested = false;

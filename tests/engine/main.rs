@@ -1,6 +1,7 @@
 //! Tests that run a world in this process.
 
 mod allocator;
+mod collector;
 mod fuzz;
 mod in_place;
 mod jit;

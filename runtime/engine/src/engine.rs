@@ -5,11 +5,12 @@ use std::ops::{Deref, DerefMut};
 use stampede_connections::{Frontend, ObjectMatcher};
 use stampede_tasks::Clock;
 use stampede_tasks::records::Waiting;
-use stampede_value::{ObjId, Str};
+use stampede_value::{ObjId, Str, remains};
 use stampede_vm::{Builtin, Vm};
 use stampede_world::World;
 
 use crate::host::Host;
+use crate::spells::Spells;
 
 /// A world that can be run. It is the only thing that starts MOO code, and does so only between tasks.
 pub struct Engine {
@@ -21,7 +22,7 @@ pub struct Engine {
     pub carried: Waiting,
     /// The players and listeners of the connections that were open when the world was saved.
     pub lost_connections: Vec<(ObjId, ObjId)>,
-    pub(crate) finalizers: FinalizerPace,
+    pub(crate) spells: Spells,
     /// The world was in play in another process until now, and has had its `server_started` there.
     pub(crate) is_taken_over: bool,
     pub(crate) matcher: ObjectMatcher,
@@ -29,19 +30,10 @@ pub struct Engine {
     pub(crate) do_command: Str,
 }
 
-/// How the calls of `recycle` verbs have been going.
-#[derive(Default)]
-pub(crate) struct FinalizerPace {
-    pub is_behind: bool,
-    /// The last spell made new values.
-    pub has_bred: bool,
-    /// How many have been made since few such values were waiting.
-    pub bred_in_backlog: u64,
-}
-
 impl Engine {
     /// Make it on the thread that will run it. No MOO code runs yet.
     pub fn new(world: World, builtins: Vec<Builtin>, frontend: Box<dyn Frontend>, clock: Clock) -> Engine {
+        remains::allow(true);
         let mut host = Host::new(world.dialect(), frontend, clock);
         let mut vm = Vm::new(world, builtins);
         host.load_server_options(&mut vm);
@@ -50,7 +42,7 @@ impl Engine {
             host,
             carried: Waiting::default(),
             lost_connections: Vec::new(),
-            finalizers: FinalizerPace::default(),
+            spells: Spells::new(),
             is_taken_over: false,
             matcher: ObjectMatcher::default(),
             do_command: Str::new("do_command"),

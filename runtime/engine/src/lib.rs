@@ -17,6 +17,7 @@ mod operator;
 mod programming;
 mod resources;
 mod scheduling;
+mod spells;
 mod turn;
 
 pub use engine::Engine;

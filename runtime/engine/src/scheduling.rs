@@ -8,6 +8,7 @@ use stampede_value::{ObjId, Str};
 
 use crate::engine::Engine;
 use crate::host::{Ground, Host};
+use crate::spells::Spent;
 
 /// What an owner did with a turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,10 +29,7 @@ impl Engine {
     /// How long the loop may sleep if nothing arrives. None means for ever.
     pub fn next_wakeup(&self) -> Option<Duration> {
         let Host { tasks, connections, jobs, memory, .. } = &self.host;
-        if tasks.has_work_now()
-            || jobs.has_results()
-            || connections.has_chores()
-            || self.vm.world.has_finalization_work()
+        if tasks.has_work_now() || jobs.has_results() || connections.has_chores() || self.has_values_to_tend()
         {
             return Some(Duration::ZERO);
         }
@@ -48,16 +46,14 @@ impl Engine {
             self.time_out_logins(Duration::from_micros(now));
         }
         self.tidy_connections();
-        let mut is_finalizing = true;
+        let mut spent = Spent::default();
         while !(std::mem::take(&mut self.host.interrupted) || self.host.shutting_down) {
             self.host.check_memory(&self.vm);
             if self.host.jobs.has_results() {
                 self.host.finish_jobs(&mut self.vm);
             }
-            if is_finalizing && self.vm.world.has_finalization_work() {
-                is_finalizing = self.finalize_values();
-                let finished_at = self.host.tasks.read_clock();
-                end = if is_finalizing { end } else { end.saturating_add(finished_at - now) };
+            if self.has_values_to_tend() {
+                end = end.saturating_add(self.tend_values(&mut spent));
             }
             let Host { tasks, connections, .. } = &mut self.host;
             let started = tasks.now();

@@ -56,5 +56,10 @@ pub fn dump_to_bytes(engine: &Engine) -> std::io::Result<Vec<u8>> {
 
 /// Starts a child process that writes a text dump.
 pub fn checkpoint(engine: &Engine, path: &Path) -> Result<Checkpoint, SaveError> {
-    Checkpoint::fork(path, |file| Snapshot::of(engine).write_dump(file))
+    Checkpoint::fork(path, |file| {
+        // A dead cycle that is not listed as pending would never have its `recycle` verbs called. Here, finding them
+        // all at once holds nobody up.
+        engine.vm.world.collect_garbage();
+        Snapshot::of(engine).write_dump(file)
+    })
 }

@@ -30,6 +30,7 @@ pub use properties::defining::{Property, SavedProperty};
 pub use properties::saving::OwnPermissions;
 pub use state::change_log::{Change, ChangeLog, LARGE_VALUE, Part};
 pub use state::events::{Action, Author, Event, EventLog, VerbChange};
+pub use state::finalization_queue::{LAST_GENERATION, generation};
 pub use state::kin_cache::Kin;
 pub use state::notices::Notices;
 pub use state::object::{Flag, Object, ObjectKey, Parents};

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use foldhash::{HashMap, HashSet};
-use stampede_value::{Anon, AnonData, Error, NOTHING, ObjId, Value};
+use stampede_value::{Anon, AnonData, Error, NOTHING, ObjId, Value, remains};
 
 use crate::objects::effort::Effort;
 use crate::objects::hierarchy::heirs;
@@ -56,7 +56,7 @@ impl World {
             self.anonymous.len() as u32 - 1
         });
         self.install(ObjectKey::Anonymous(slot), object);
-        self.collector.note_created(slot);
+        self.collector.candidates.get_mut().note_created(slot);
         Ok(Anon::new(AnonData { slot: Cell::new(slot) }))
     }
 
@@ -185,7 +185,7 @@ impl World {
             self.remove(ObjectKey::Anonymous(slot));
             self.free_anonymous_slots.push(slot);
             self.changes.record_freed_slot(slot);
-            self.collector.note_destroyed(slot);
+            self.collector.candidates.get_mut().note_destroyed(slot);
         }
     }
 
@@ -198,6 +198,7 @@ impl World {
             object.verbs.iter().for_each(|verb| self.notices.post_verb(verb.names.clone()));
             self.verb_cache.forget_index(object.verb_class);
         }
+        remains::as_one_drop(|| drop(object));
     }
 
     /// Gives the object the lowest free number, if that is below its own, and returns its number.

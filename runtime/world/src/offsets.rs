@@ -68,6 +68,8 @@ impl WorldLayout {
     /// A byte. A value may be changed in place only once it has [`PROPERTIES_CHANGED`](Self::PROPERTIES_CHANGED).
     pub const OBJECT_CHANGED: i32 = offset_of!(Object, changed) as i32;
     pub const PROPERTIES_CHANGED: i64 = Part::Values as i64;
+    /// A byte, to be set to 1 whenever an anonymous object is looked up.
+    pub const OBJECT_TOUCHED: i32 = offset_of!(Object, is_touched) as i32;
     pub const OBJECT_FIRST_PARENT: i32 = offset_of!(Object, first_parent) as i32;
     /// 32 bits.
     pub const OBJECT_FLAGS: i32 = offset_of!(Object, flags) as i32;

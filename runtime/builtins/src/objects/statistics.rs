@@ -14,7 +14,8 @@ fn histogram(vm: &Vm) -> [usize; HISTOGRAM_LENGTH] {
 }
 
 builtins!(
-    /// Looks for cycles of unreachable anonymous objects once this task ends or suspends. For wizards.
+    /// Looks for cycles of unreachable anonymous objects once this task ends or suspends. If there are very many
+    /// objects, other tasks run meanwhile. For wizards.
     #[builtin(toaststunt)]
     fn run_gc(vm: &mut Vm) -> Result<(), Error> {
         require_wizard(vm)?;

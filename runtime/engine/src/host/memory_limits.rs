@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use stampede_tasks::{Position, TaskId};
-use stampede_value::{NOTHING, ObjId};
+use stampede_value::{NOTHING, ObjId, remains};
 use stampede_vm::Vm;
 use stampede_world::World;
 
@@ -30,6 +30,7 @@ impl Host {
         if !evictions.is_empty() {
             evictions.into_iter().for_each(|eviction| self.evict(eviction));
             // Otherwise the next tasks would fill the freed memory unseen.
+            remains::free_all();
             self.connections.frontend.release_memory();
         }
     }

@@ -54,6 +54,7 @@ impl Host {
             self.tasks.line_up(login.who);
         }
         self.watch.note_end(id, || Ending::Failed(Vec::new()));
+        stampede_value::remains::as_one_drop(|| drop(task));
         true
     }
 

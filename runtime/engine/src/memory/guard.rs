@@ -2,7 +2,7 @@
 
 use stampede_connections::{Connections, Frontend, Terminal};
 use stampede_tasks::{Micros, NEVER, SECOND, TaskId, Tasks, micros};
-use stampede_value::ObjId;
+use stampede_value::{ObjId, remains};
 use stampede_vm::{Vm, least_time_to_grow};
 use stampede_world::World;
 
@@ -80,6 +80,11 @@ impl MemoryGuard {
         self.rationing.is_some()
     }
 
+    /// Weighing holds up play, and what waits cannot hold more than the process does.
+    pub fn is_over_task_limit(&self) -> bool {
+        self.resident >= self.task_limit
+    }
+
     /// Owners who are held back need a look even if nothing else happens.
     pub fn next_wakeup(&self) -> Micros {
         let is_holding = self.rationing.as_ref().is_some_and(Rationing::is_holding_back);
@@ -113,8 +118,7 @@ impl MemoryGuard {
         }
         self.low_mark = resident;
         self.is_weighing_due = true;
-        // Weighing a storm of forks holds up play, and they cannot hold more than the process does.
-        if resident < self.task_limit {
+        if !self.is_over_task_limit() {
             return Vec::new();
         }
         shedding::heaviest_families(&vm.world, tasks, self.task_limit)
@@ -208,6 +212,10 @@ impl MemoryGuard {
     }
 
     fn release_and_measure(&mut self, vm: &Vm, now: Micros, frontend: &mut dyn Frontend) -> u64 {
+        // Below the limits, what is being freed in slices can wait: nobody is blamed for it or hides in it.
+        if self.is_exhausted() || vm.signals().resident_bytes() > self.task_limit.min(self.server_limit) {
+            remains::free_all();
+        }
         frontend.release_memory();
         self.released_at = now;
         self.measure(vm)

@@ -163,6 +163,13 @@ fn table_index(l: &mut Lowering, target: Node, is_anonymous: bool) -> Value {
     if is_anonymous { l.asm.load_narrow(I32, word, layout::ANON_SLOT) } else { word }
 }
 
+/// Tells the collector that an anonymous object is in use. It runs only between turns, so once in a turn is enough.
+fn touch(l: &mut Lowering, object: Value) {
+    let one = l.asm.word(1);
+    let one = l.asm.ins().ireduce(I8, one);
+    l.asm.store(one, object, WorldLayout::OBJECT_TOUCHED);
+}
+
 /// A look-up that may give 0, if `check` exits where it does. Together they need not make the 0 and then test it.
 pub fn look_up_or_exit(l: &mut Lowering, node: Node, check: Node) -> Option<Lowered> {
     let function = l.function;
@@ -175,6 +182,9 @@ pub fn look_up_or_exit(l: &mut Lowering, node: Node, check: Node) -> Option<Lowe
             let (index, exit) = (table_index(l, first, is_anonymous), l.exit(check));
             let object = table_entry(l, is_anonymous, index, exit, &[]);
             l.asm.continue_if(object, exit);
+            if is_anonymous {
+                touch(l, object);
+            }
             object
         }
         Op::OwnPlace { index, is_wide } => {
@@ -191,7 +201,14 @@ pub fn look_up(l: &mut Lowering, node: Node) -> Lowered {
     Lowered::word(match l.function[node].op {
         Op::Object { is_anonymous } => {
             let index = table_index(l, args[0], is_anonymous);
-            l.joined(|l, done| table_entry(l, is_anonymous, index, done, &[nothing]))
+            l.joined(|l, done| {
+                let object = table_entry(l, is_anonymous, index, done, &[nothing]);
+                if is_anonymous {
+                    l.asm.continue_or_give(object, done, &[nothing]);
+                    touch(l, object);
+                }
+                object
+            })
         }
         Op::IsWizard => l.joined(|l, done| {
             let object = table_entry(l, false, first, done, &[nothing]);

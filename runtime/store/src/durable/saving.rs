@@ -6,8 +6,8 @@
 use stampede_engine::{Engine, Host};
 use stampede_tasks::records::{ConnectionRecord, TaskBody, TaskRecord};
 use stampede_tasks::{TaskChange, TaskId};
-use stampede_value::ObjId;
-use stampede_world::{Change, ObjectKey, Part, last_identity};
+use stampede_value::{ObjId, Value, remains};
+use stampede_world::{Change, ObjectKey, Part, World, last_identity};
 
 use super::log::batch::Batch;
 use super::log::key::Space;
@@ -19,6 +19,10 @@ use super::rows::objects::{Owner, write_members, write_object, write_waif};
 use super::rows::tasks::write_task;
 use crate::format::since;
 use crate::waiting::Freezer;
+
+/// A save during play lists no more of the values that wait to be finalised, since the list is written in one step.
+/// A start also finalises any other that has rows and no references, so a crash forgets only those never saved.
+const MOST_PENDING_IN_PLAY: usize = 512;
 
 /// The rows of the save that is being made, and what they depend on.
 #[derive(Default)]
@@ -86,7 +90,8 @@ impl Saver {
             encoder.row(layout::ERROR_WORDS, |encoder| encoder.put(&error_words));
             players(encoder);
         })?;
-        let last = saver.advance(engine, &mut || true).expect("it may take as long as it likes");
+        saver.take_steps(engine, World::pending_finalization, &mut || true);
+        let last = saver.end(engine);
         write(last).map(|()| saver)
     }
 
@@ -142,13 +147,15 @@ impl Saver {
 
     /// Takes steps for as long as `may_go_on` says. Gives the save if it could end.
     pub fn advance(&mut self, engine: &mut Engine, may_go_on: &mut dyn FnMut() -> bool) -> Option<Batch> {
-        self.take_steps(engine, may_go_on).then(|| self.end(engine))
+        let pending = |world: &World| world.first_pending_finalization(MOST_PENDING_IN_PLAY);
+        self.take_steps(engine, pending, may_go_on).then(|| self.end(engine))
     }
 
     /// The same with no limit, and with nothing left over that a dump of this moment would not have.
     pub fn finish(&mut self, engine: &mut Engine) -> Batch {
+        remains::free_all();
         loop {
-            self.take_steps(engine, &mut || true);
+            self.take_steps(engine, World::pending_finalization, &mut || true);
             if !self.has_chores() {
                 return self.end(engine);
             }
@@ -157,7 +164,12 @@ impl Saver {
     }
 
     /// True if nothing is queued any more.
-    fn take_steps(&mut self, engine: &mut Engine, may_go_on: &mut dyn FnMut() -> bool) -> bool {
+    fn take_steps(
+        &mut self,
+        engine: &mut Engine,
+        pending: fn(&World) -> Vec<Value>,
+        may_go_on: &mut dyn FnMut() -> bool,
+    ) -> bool {
         let Engine { vm, host, carried, .. } = engine;
         let freezer = Freezer::new(vm, carried);
         let world = &vm.world;
@@ -176,7 +188,7 @@ impl Saver {
                 return true;
             } else {
                 world.changes.release_survivors();
-                pending_finalization(encoder, &mut self.nothing_is_pending);
+                pending_finalization(encoder, pending(world), &mut self.nothing_is_pending);
                 if world.changes.backlog() == 0 {
                     return true;
                 }
@@ -243,8 +255,7 @@ fn object(encoder: &mut Encoder, counts: &mut Counts, key: ObjectKey, parts: Opt
     write_object(encoder, owner, object, parts.unwrap_or(changed));
 }
 
-fn pending_finalization(encoder: &mut Encoder, stored_is_empty: &mut bool) {
-    let mut pending = encoder.world.pending_finalization();
+fn pending_finalization(encoder: &mut Encoder, mut pending: Vec<Value>, stored_is_empty: &mut bool) {
     if std::mem::replace(stored_is_empty, pending.is_empty()) && pending.is_empty() {
         return;
     }

@@ -1,4 +1,7 @@
 //! Finds the anonymous objects and waifs that are due to be finalised.
 
+mod collecting;
+mod cycles;
 pub(crate) mod finalization;
-mod graph;
+#[cfg(test)]
+mod tests;

@@ -216,7 +216,7 @@ impl World {
         site: &PropSite,
         programmer: ObjId,
     ) -> Option<&mut Value> {
-        let key = ObjectKey::Anonymous(target.as_anon()?.slot.get());
+        let key = self.key_of(target)?;
         let index = self.checked_slot(self.get(key)?, site, programmer, PropertyFlags::WRITE).ok()?;
         self.edit(key, Part::Values).values.get_mut(index)
     }

@@ -142,6 +142,8 @@ pub struct Object {
     pub(crate) changed: Cell<u8>,
     /// Whether a change to its number, its verb class or its wizard flag is posted as a notice.
     pub(crate) is_watched: bool,
+    /// An anonymous object has been reached through a handle since the collector last cleared this.
+    pub(crate) is_touched: Cell<bool>,
     /// Equal for objects whose calls all resolve alike.
     pub(crate) verb_class: u64,
     /// Equal for objects that have the same properties in the same slots.
@@ -172,6 +174,7 @@ impl Object {
             flags: 0,
             changed: Cell::new(0),
             is_watched: false,
+            is_touched: Cell::new(false),
             verb_class: 0,
             layout: 0,
             owner: Value::Obj(owner),

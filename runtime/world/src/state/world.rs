@@ -137,14 +137,20 @@ impl World {
     }
 
     /// The valid object, numbered or anonymous, that a value refers to.
+    ///
+    /// Whatever reads or writes an anonymous object's properties for MOO code must find it here, or set
+    /// `is_touched` as machine code does. That is how a collection learns what happened between its slices.
     #[inline]
     pub fn key_of(&self, value: &Value) -> Option<ObjectKey> {
-        let key = match value {
-            Value::Obj(id) => ObjectKey::Numbered(*id),
-            Value::Anon(anon) => ObjectKey::Anonymous(anon.slot.get()),
-            _ => return None,
-        };
-        self.get(key).map(|_| key)
+        match value {
+            Value::Obj(id) => self.object(*id).map(|_| ObjectKey::Numbered(*id)),
+            Value::Anon(anon) => {
+                let key = ObjectKey::Anonymous(anon.slot.get());
+                self.get(key)?.is_touched.set(true);
+                Some(key)
+            }
+            _ => None,
+        }
     }
 
     #[inline]

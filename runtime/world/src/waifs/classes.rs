@@ -73,7 +73,7 @@ impl World {
             let defined = self.waif_places(class);
             let mut properties = waif.properties.borrow_mut();
             let count = properties.len();
-            properties.retain(|(key, _)| defined.contains_key(key));
+            self.collector.drop_unseen(properties.extract_if(.., |(key, _)| !defined.contains_key(key)));
             if properties.len() < count {
                 self.changes.record_waif(waif);
             }
@@ -82,7 +82,7 @@ impl World {
 
     pub(crate) fn invalidate_waif(&self, waif: &Waif) {
         let class = waif.class.replace(NOTHING);
-        drop(waif.properties.take());
+        self.collector.drop_unseen(waif.properties.take());
         if class != NOTHING {
             if !waif.is_finalized() {
                 self.waifs.remove(class);

@@ -11,13 +11,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use stampede_value::{ShardedMap, Value, reserve};
+use stampede_value::{ShardedMap, Value, remains, reserve};
 use stampede_world::{ChangeLog, LARGE_VALUE};
 
 use crate::durable::log::batch::Batch;
 use crate::durable::log::key::Space;
 use crate::durable::log::wire;
 use crate::sharing::identity;
+
+const ITEMS_AT_ONCE: usize = 2048;
 
 /// The first row of a large value.
 #[derive(Clone, Copy, Default)]
@@ -93,6 +95,8 @@ pub struct LargeValues {
     /// The ids of those whose rows may be of no more use.
     doomed: Vec<i64>,
     dying: Vec<Dying>,
+    /// A map that was let go is still being freed, and holds some of the suspects.
+    awaits_remains: bool,
     last_patrolled: i64,
     /// The bytes that a copy takes, and the id, of each held value for which that is much.
     dear_to_copy: BTreeSet<(usize, i64)>,
@@ -194,6 +198,9 @@ impl LargeValues {
     pub fn do_chore(&mut self, log: &ChangeLog, batch: &mut Batch) {
         if let Some(dying) = self.dying.pop() {
             self.free_some(dying);
+        } else if self.awaits_remains {
+            remains::free_some(ITEMS_AT_ONCE);
+            self.awaits_remains = remains::exist();
         } else if let Some(address) = self.suspects.pop() {
             self.release_if_unused(address, log, batch);
         } else if let Some(id) = self.doomed.pop() {
@@ -232,7 +239,6 @@ impl LargeValues {
     }
 
     fn free_some(&mut self, mut dying: Dying) {
-        const ITEMS_AT_ONCE: usize = 2048;
         let mut suspect = |item: &Value| {
             if item.bytes() >= LARGE_VALUE {
                 self.suspects.extend(address_of(item));
@@ -253,7 +259,7 @@ impl LargeValues {
                 run.iter().flat_map(|(key, item)| [key, item]).for_each(&mut suspect);
                 dying.run += 1;
             }
-            _ => return,
+            _ => return self.awaits_remains |= dying.has_large_items && !self.suspects.is_empty(),
         }
         self.dying.push(dying);
     }
