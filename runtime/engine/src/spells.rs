@@ -51,7 +51,7 @@ impl Spells {
 impl Engine {
     #[inline]
     pub(crate) fn has_values_to_tend(&self) -> bool {
-        // Work that was behind needs one more spell even if it has gone, or the next would be paced by all the time since.
+        // Work that was behind gets a spell even if it has gone, or the next would be paced by all the time since.
         self.vm.world.has_finalization_work()
             || self.spells.reclaiming.is_behind()
             || self.spells.finalizing.is_behind()

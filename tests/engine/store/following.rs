@@ -179,3 +179,22 @@ fn large_maps_with_odd_keys_come_back_in_order() {
         }
     }
 }
+
+#[test]
+fn a_crash_with_more_values_pending_than_a_save_lists_still_finalises_the_stored_ones() {
+    let mut served = Served::new(&[("held", "{}"), ("count", "0")]);
+    served.moo.verb("#0:recycle :recycle", "$count = $count + 1;");
+    served.moo.verb("#0:make", "return args[1] % 2 ? new_waif() | create(#0, 1);");
+    served.moo.run("for i in [1..2000] $held = {@$held, #0:make(i)}; endfor");
+    served.save();
+    served.moo.run("$held = 0;");
+    for _ in 0..3 {
+        served.moo.clock.advance(Duration::from_secs(1));
+        served.store.poll(&mut served.moo.engine);
+        served.store.wait_for_disk().unwrap();
+    }
+    assert_eq!(served.moo.engine.vm.world.pending_finalization().len(), 2000);
+    let mut served = served.reopened();
+    served.moo.settle();
+    assert_eq!(served.moo.run("return {$held, $count};"), "{0, 2000}");
+}
