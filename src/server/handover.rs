@@ -55,6 +55,9 @@ mod tests {
                 Object(fields) => {
                     fields.iter().for_each(|(name, field)| assert_within(field, &read[name], name))
                 }
+                Array(members) if path == "awaiting_login" => {
+                    assert!(members.iter().all(|member| read.as_array().unwrap().contains(member)));
+                }
                 Array(items) => {
                     items.iter().enumerate().for_each(|(at, item)| assert_within(item, &read[at], path))
                 }

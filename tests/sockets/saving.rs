@@ -66,7 +66,7 @@ fn a_failed_checkpoint_is_reported_and_the_next_one_works() {
     let mut server = scratch.start(&CLASSIC.replace("out.db", "saves/out.db"));
     let mut wizard = server.wizard();
     wizard.program("checkpoint_finished", REPORTING_HOOK);
-    std::fs::remove_dir(scratch.path("saves")).unwrap();
+    std::fs::remove_dir_all(scratch.path("saves")).unwrap();
     wizard.eval("dump_database();");
     assert_eq!(wizard.line(), "checkpoint_finished{0}");
     server.wait_for_log("No such file or directory");
