@@ -43,6 +43,10 @@ impl Engine {
 
     /// [`run_hook`](Self::run_hook) for any object and player.
     pub fn run_server_verb(&mut self, player: ObjId, this: Value, verb: &str, args: List) -> Option<Value> {
+        self.without_offloading(|engine| engine.start_server_verb(player, this, verb, args))
+    }
+
+    fn start_server_verb(&mut self, player: ObjId, this: Value, verb: &str, args: List) -> Option<Value> {
         let Some(callee) = self.find_hook(&this, &Str::new(verb)) else { return Some(Value::ZERO) };
         let id = self.host.tasks.new_id();
         self.call(id, server_start(callee, this, args, player))
@@ -51,6 +55,12 @@ impl Engine {
     pub(crate) fn announce(&mut self, hook: Hook) {
         let Hook { player, listener, verb } = hook;
         self.run_server_verb(player, Value::Obj(listener), verb, List::from([Value::Obj(player)]));
+    }
+
+    /// [`announce`](Self::announce) for an arrival, whose end the server does not wait for.
+    pub(crate) fn greet(&mut self, hook: Hook) {
+        let Hook { player, listener, verb } = hook;
+        self.start_server_verb(player, Value::Obj(listener), verb, List::from([Value::Obj(player)]));
     }
 
     /// The id for the task that a line from `who` is about to start.

@@ -16,7 +16,7 @@ impl Engine {
         let Some((id, hook)) = self.host.connections_mut().deliver(&self.vm.world, event, now) else {
             return;
         };
-        self.without_offloading(|engine| engine.announce(hook));
+        self.announce(hook);
         self.host.connections_mut().close_after_hook(id);
     }
 
@@ -59,11 +59,11 @@ impl Engine {
         self.host.tasks.end_crowds_spell();
         match login {
             None => {}
-            Some(Login::Announce(hook)) => self.announce(hook),
+            Some(Login::Announce(hook)) => self.greet(hook),
             Some(Login::Move { connection, farewell, greeting }) => {
-                self.without_offloading(|engine| engine.announce(farewell));
+                self.announce(farewell);
                 if self.host.connections_mut().reappear(connection, player) {
-                    self.announce(greeting);
+                    self.greet(greeting);
                 }
             }
         }
@@ -112,7 +112,7 @@ impl Engine {
                 self.announce(Hook { player, verb: "user_disconnected", ..arrival });
             }
             if self.vm.world.is_player(arrival.player) {
-                self.announce(arrival);
+                self.greet(arrival);
             }
         }
     }
@@ -125,7 +125,7 @@ impl Engine {
 
     fn see_off(&mut self, id: ConnectionId, reason: Dismissal) {
         if let Some(hook) = self.host.connections.hook(id, "user_disconnected") {
-            self.without_offloading(|engine| engine.announce(hook));
+            self.announce(hook);
             self.host.connections_mut().dismiss(&self.vm.world, id, reason);
         }
     }

@@ -298,3 +298,25 @@ fn hooks_whose_answer_the_server_needs_do_not_suspend() {
         assert_eq!(moo.log(), r#"{"left"}"#);
     });
 }
+
+#[test]
+fn what_the_server_does_after_a_hook_waits_for_its_end() {
+    everywhere(|moo| {
+        moo.option(OPTION, "1");
+        moo.verb("#0:handle_signal checkpoint_started", r#"crypt("a"); return 7;"#);
+        for hook in ["handle_signal", "checkpoint_started"] {
+            assert_eq!(moo.engine.run_hook(hook, stampede_value::List::new()), Some(7_i64.into()));
+        }
+    });
+}
+
+#[test]
+fn an_anonymous_object_outlives_a_blocking_call_in_its_recycle_verb() {
+    in_both_tiers(|moo| {
+        moo.option(OPTION, "1");
+        moo.verb("#0:recycle", r#"crypt("a"); $log = {valid(this)};"#);
+        moo.run("create(#0, 1);");
+        moo.settle();
+        assert_eq!(moo.log(), "{1}");
+    });
+}
