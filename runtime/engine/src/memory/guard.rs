@@ -6,6 +6,7 @@ use stampede_value::{ObjId, remains};
 use stampede_vm::{Vm, least_time_to_grow};
 use stampede_world::World;
 
+use super::growth::Growth;
 use super::rationing::{RATION, Rationing, is_never_closed, may_clean_up};
 use super::shedding::{self, Eviction, Family};
 
@@ -26,6 +27,7 @@ pub(crate) struct MemoryGuard {
     released_at: Micros,
     /// The process has grown by a step since the values that wait for finalisation were last weighed.
     pub is_weighing_due: bool,
+    growth: Growth,
     /// There while the process is over `max_server_memory`.
     rationing: Option<Rationing>,
 }
@@ -54,6 +56,7 @@ impl MemoryGuard {
             next_look: 0,
             released_at: 0,
             is_weighing_due: false,
+            growth: Growth::default(),
             rationing: None,
         }
     }
@@ -106,6 +109,9 @@ impl MemoryGuard {
             resident = self.release_and_measure(vm, now, frontend);
         }
         self.review_rationing(resident, tasks);
+        if self.growth.calls_for_collection(resident, remains::bytes_allocated(), self.server_limit) {
+            vm.world.request_collection();
+        }
         self.resident = resident;
         self.low_mark = self.low_mark.min(resident);
         self.next_look = match self.server_limit.checked_sub(resident) {

@@ -7,6 +7,7 @@
 //!
 //! This only measures and decides. The host carries out each [`Eviction`].
 
+mod growth;
 mod guard;
 mod rationing;
 mod scales;

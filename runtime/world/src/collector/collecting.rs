@@ -9,8 +9,8 @@ use crate::state::world::World;
 
 impl World {
     /// Asks for a collection of all anonymous objects, to begin after this task and after any that is running.
-    pub fn request_collection(&mut self) {
-        self.collector.candidates.get_mut().request(Scope::All);
+    pub fn request_collection(&self) {
+        self.collector.candidates.borrow_mut().request(Scope::All);
     }
 
     /// The same for those that no collection has examined, if there are any. Gives the number of the collection that

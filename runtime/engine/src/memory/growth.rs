@@ -1,0 +1,52 @@
+//! Notices growth of the process that dead cycles might explain.
+//!
+//! The collector's own thresholds rise with the live objects that it has to search, so that searching stays cheap.
+//! A few large cycles could fill the machine before they are reached.
+
+const LEAST_STEP: u64 = 256 << 20;
+const LEAST_STEP_NEAR_THE_LIMIT: u64 = 16 << 20;
+
+#[derive(Default)]
+pub(super) struct Growth {
+    /// The least that the process has been since the last collection that this asked for.
+    low_mark: u64,
+    allocated_by_then: u64,
+}
+
+impl Growth {
+    /// True once values have grown the process by half, or half way to `limit`. `allocated` is all they ever took.
+    pub fn calls_for_collection(&mut self, resident: u64, allocated: u64, limit: u64) -> bool {
+        self.low_mark = self.low_mark.min(resident);
+        let half_way = (limit.saturating_sub(self.low_mark) / 2).max(LEAST_STEP_NEAR_THE_LIMIT);
+        let step = (self.low_mark / 2).max(LEAST_STEP).min(half_way);
+        let is_due = (resident - self.low_mark).min(allocated - self.allocated_by_then) > step;
+        if is_due {
+            *self = Self { low_mark: resident, allocated_by_then: allocated };
+        }
+        is_due
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The sizes in MiB at which a process that grows to 2,000 is collected, if values make `share` percent of it.
+    fn collections(limit: u64, share: u64) -> Vec<u64> {
+        let mut growth = Growth::default();
+        let is_due =
+            |size: &u64| growth.calls_for_collection(size << 20, (size << 20) * share / 100, limit << 20);
+        (0..limit.min(2000)).filter(is_due).collect()
+    }
+
+    #[test]
+    fn collections_thin_out_as_the_process_grows_and_crowd_towards_its_limit() {
+        assert_eq!(collections(1 << 20, 100), [257, 514, 772, 1159, 1739]);
+        assert_eq!(collections(800, 100), [257, 514, 658, 730, 766, 784]);
+    }
+
+    #[test]
+    fn growth_that_values_did_not_cause_calls_for_none() {
+        assert_eq!(collections(800, 0), []);
+    }
+}
