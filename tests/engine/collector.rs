@@ -161,6 +161,32 @@ fn commands_take_turns_with_any_number_of_recycle_verbs() {
 }
 
 #[test]
+fn a_task_that_outruns_the_recycle_verbs_waits_for_them_and_its_owner_can_type() {
+    // A tenth of a millisecond for each.
+    with_slow_recycle_verb("", |moo| {
+        moo.run(r#"set_verb_code(#0, "recycle", {"($count = $count + 1) % 10 || spend();"});"#);
+        moo.option("bg_ticks", "100000");
+        moo.verb("#2:look", "notify(player, tostr($at - $count));");
+        moo.verb(
+            "#2:storm",
+            "set_task_perms(player);
+             for turn in [1..40] for i in [1..3000] #0:waif(); endfor $at = $at + 3000; suspend(0); endfor",
+        );
+        let alice = moo.log_in(ALICE);
+        moo.type_ahead(alice, "storm");
+        let mut most_waiting = 0;
+        for _ in 0..3000 {
+            moo.type_ahead(alice, "look");
+            (0..3).for_each(|_| moo.step());
+            let waiting = moo.output(alice).into_iter().map(|line| line.parse::<usize>().unwrap());
+            most_waiting = waiting.fold(most_waiting, usize::max);
+        }
+        assert_eq!(moo.run("return {$at, $count};"), "{120000, 120000}");
+        assert!((50_000..70_000).contains(&most_waiting), "{most_waiting}");
+    });
+}
+
+#[test]
 fn a_few_values_are_finalised_in_order_before_the_next_task() {
     with_slow_recycle_verb("$log = {@$log, this.next};", |moo| {
         let program = "for i in [1..20] it = i % 2 ? #0:waif() | create(#0, 1); it.next = i; endfor

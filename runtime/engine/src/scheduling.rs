@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use stampede_connections::{Input, Terminal};
 use stampede_tasks::{Micros, NEVER, Turn, is_in_crowd, micros};
-use stampede_value::{ObjId, Str};
+use stampede_value::{ObjId, Str, handles_made};
 
 use crate::engine::Engine;
 use crate::host::{Ground, Host};
@@ -62,7 +62,7 @@ impl Engine {
             if self.host.hold_back(&self.vm.world, turn.owner) {
                 continue;
             }
-            let work = match self.host.throttle.is_on() {
+            let work = match self.host.throttle.is_on() || self.spells.back_pressure.is_on() {
                 false => self.use_turn(turn.owner),
                 true if let Some(work) = self.use_throttled_turn(turn.owner, started) => work,
                 true => continue,
@@ -109,7 +109,7 @@ impl Engine {
         Work::Input
     }
 
-    /// None if the owner must wait.
+    /// For when saving or finalising is far behind. None if the owner must wait.
     #[cold]
     fn use_throttled_turn(&mut self, who: ObjId, started: Micros) -> Option<Work> {
         let Host { tasks, connections, throttle, .. } = &mut self.host;
@@ -119,8 +119,18 @@ impl Engine {
             throttle.hold(who, tasks);
             return None;
         }
+        if !has_input && self.spells.back_pressure.hold_back(who, tasks) {
+            return None;
+        }
+        let made_before = handles_made();
         let work = self.use_turn(who);
-        self.host.throttle.charge(who, ground, self.host.tasks.clock.now() - started);
+        let now = self.host.tasks.clock.now();
+        if self.host.throttle.is_on() {
+            self.host.throttle.charge(who, ground, now - started);
+        }
+        if work == Work::Background {
+            self.spells.back_pressure.charge(who, handles_made() - made_before, now);
+        }
         Some(work)
     }
 

@@ -5,7 +5,7 @@ use stampede_value::{List, NOTHING, Value, handles_made, remains, set_generation
 use stampede_world::generation;
 
 use crate::engine::Engine;
-use crate::finalizers::{Limits, Pace, Spell, values_made};
+use crate::finalizers::{BackPressure, Limits, Pace, Spell, values_made};
 
 /// The old servers finish all such work before the next task. That holds here for as much as fits in a first spell.
 const FIRST_RECLAIMING: Micros = 5000;
@@ -24,6 +24,7 @@ pub(crate) struct Spells {
     reclaiming: Pace,
     finalizing: Pace,
     limits: Limits,
+    pub back_pressure: BackPressure,
     /// How many spells in a row have left new values waiting.
     links: usize,
     time_taken: Micros,
@@ -42,6 +43,7 @@ impl Spells {
             reclaiming: Pace::new(FIRST_RECLAIMING, RECLAIMING_LEEWAY),
             finalizing: Pace::new(FIRST_FINALIZING, FINALIZING_LEEWAY),
             limits: Limits::default(),
+            back_pressure: BackPressure::default(),
             links: 0,
             time_taken: 0,
         }
@@ -55,6 +57,7 @@ impl Engine {
         self.vm.world.has_finalization_work()
             || self.spells.reclaiming.is_behind()
             || self.spells.finalizing.is_behind()
+            || self.spells.back_pressure.is_on()
     }
 
     /// Gives each kind of work a spell. Returns the time of those that ran out, which the tasks are owed.
@@ -72,6 +75,7 @@ impl Engine {
             spent.finalizing = true;
             owed += time;
         }
+        self.spells.back_pressure.review(self.vm.world.pending_from_generation(0), &mut self.host.tasks);
         owed
     }
 

@@ -6,9 +6,11 @@
 //!
 //! This only keeps the state and decides. `Engine::tend_values` gives out the spells.
 
+mod back_pressure;
 mod limits;
 mod pace;
 mod purge;
 
+pub(crate) use back_pressure::BackPressure;
 pub(crate) use limits::Limits;
 pub(crate) use pace::{Pace, Spell, values_made};
