@@ -3,6 +3,10 @@
 //! The collector's own thresholds rise with the live objects that it has to search, so that searching stays cheap.
 //! A few large cycles could fill the machine before they are reached.
 
+use stampede_tasks::{Micros, NEVER};
+use stampede_world::World;
+
+const LOOK_INTERVAL: Micros = 2000;
 const LEAST_STEP: u64 = 256 << 20;
 const LEAST_STEP_NEAR_THE_LIMIT: u64 = 16 << 20;
 
@@ -11,6 +15,7 @@ pub(super) struct Growth {
     /// The least that the process has been since the last collection that this asked for.
     low_mark: u64,
     allocated_by_then: u64,
+    awaits_collection: bool,
 }
 
 impl Growth {
@@ -21,9 +26,21 @@ impl Growth {
         let step = (self.low_mark / 2).max(LEAST_STEP).min(half_way);
         let is_due = (resident - self.low_mark).min(allocated - self.allocated_by_then) > step;
         if is_due {
-            *self = Self { low_mark: resident, allocated_by_then: allocated };
+            *self = Self { low_mark: resident, allocated_by_then: allocated, awaits_collection: true };
         }
         is_due
+    }
+
+    /// True once for each such collection, when what it found has been freed. That memory must then be given back,
+    /// or the next step would count from a size that includes it, and each would be larger than the last.
+    pub fn has_been_collected(&mut self, world: &World) -> bool {
+        let has_ended = self.awaits_collection && !world.has_finalization_work();
+        self.awaits_collection &= !has_ended;
+        has_ended
+    }
+
+    pub fn next_look(&self, now: Micros) -> Micros {
+        if self.awaits_collection { now + LOOK_INTERVAL } else { NEVER }
     }
 }
 

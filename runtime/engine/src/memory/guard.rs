@@ -105,7 +105,7 @@ impl MemoryGuard {
         let now = tasks.now();
         let mut resident = self.measure(vm);
         // Freed memory is resident for a while. Each task could fill it unseen, and then add its whole allowance.
-        if self.is_alarming(resident, now) {
+        if self.growth.has_been_collected(&vm.world) || self.is_alarming(resident, now) {
             resident = self.release_and_measure(vm, now, frontend);
         }
         self.review_rationing(resident, tasks);
@@ -119,6 +119,7 @@ impl MemoryGuard {
             // Each turn is measured meanwhile.
             None => self.released_at + SECOND,
         };
+        self.next_look = self.next_look.min(self.growth.next_look(now));
         if !self.has_grown_a_step(resident) {
             return Vec::new();
         }
