@@ -107,15 +107,20 @@ fn a_wizards_daemon_is_stopped() {
 fn dead_cycles_are_collected_before_the_limit_is_reached() {
     let mut limited = Limited::start();
     limited.wizard.lift_limits();
-    let churn = r#"add_property(#1, "held", 0, {player, "rw"}); small = $big[1..500000];
-        for i in [1..300] it = create(#1, 1); it.held = {it, small + "y"}; suspend(0); endfor return "done";"#;
     // A collection that searches a long live list puts the next one off by more than there is room for.
     limited.wizard.eval(
         r#"items = {}; for i in [1..200000] items = {@items, "x"}; endfor
            $count = create(#0, 1); $count.count = items; items = 0;
            fresh = {}; for i in [1..2100] fresh = {@fresh, create(#0, 1)}; endfor suspend(0.5);"#,
     );
-    assert_eq!(limited.wizard.eval(churn), r#""done""#);
+    limited.wizard.eval(r#"add_property(#1, "held", 0, {player, "rw"}); $big = $big[1..500000];"#);
+    let add_cycle = r#"it = create(#1, 1); it.held = {it, $big + "y"}; return gc_stats()["purple"];"#;
+    let mut made = 0;
+    eventually("a collection", || {
+        made += 1;
+        assert!(limited.server.resident_kilobytes() < limited.limit_kilobytes, "after {made} cycles");
+        (limited.wizard.eval(add_cycle).parse::<usize>().unwrap() < made).then_some(())
+    });
 }
 
 #[test]

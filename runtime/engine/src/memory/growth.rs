@@ -10,7 +10,6 @@ const LOOK_INTERVAL: Micros = 2000;
 const LEAST_STEP: u64 = 256 << 20;
 const LEAST_STEP_NEAR_THE_LIMIT: u64 = 16 << 20;
 
-#[derive(Default)]
 pub(super) struct Growth {
     /// The least that the process has been since the last collection that this asked for.
     low_mark: u64,
@@ -19,6 +18,10 @@ pub(super) struct Growth {
 }
 
 impl Growth {
+    pub fn new() -> Self {
+        Self { low_mark: u64::MAX, allocated_by_then: 0, awaits_collection: false }
+    }
+
     /// True once values have grown the process by half, or half way to `limit`. `allocated` is all they ever took.
     pub fn calls_for_collection(&mut self, resident: u64, allocated: u64, limit: u64) -> bool {
         self.low_mark = self.low_mark.min(resident);
@@ -50,7 +53,7 @@ mod tests {
 
     /// The sizes in MiB at which a process that grows to 2,000 is collected, if values make `share` percent of it.
     fn collections(limit: u64, share: u64) -> Vec<u64> {
-        let mut growth = Growth::default();
+        let mut growth = Growth::new();
         let is_due =
             |size: &u64| growth.calls_for_collection(size << 20, (size << 20) * share / 100, limit << 20);
         (0..limit.min(2000)).filter(is_due).collect()
@@ -60,6 +63,13 @@ mod tests {
     fn collections_thin_out_as_the_process_grows_and_crowd_towards_its_limit() {
         assert_eq!(collections(1 << 20, 100), [257, 514, 772, 1159, 1739]);
         assert_eq!(collections(800, 100), [257, 514, 658, 730, 766, 784]);
+    }
+
+    #[test]
+    fn the_first_step_counts_from_the_size_at_the_start() {
+        let mut growth = Growth::new();
+        let is_due = |grown: &u64| growth.calls_for_collection((700 + grown) << 20, grown << 20, 800 << 20);
+        assert_eq!((0..100).find(is_due), Some(51));
     }
 
     #[test]

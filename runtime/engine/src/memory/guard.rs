@@ -56,7 +56,7 @@ impl MemoryGuard {
             next_look: 0,
             released_at: 0,
             is_weighing_due: false,
-            growth: Growth::default(),
+            growth: Growth::new(),
             rationing: None,
         }
     }
