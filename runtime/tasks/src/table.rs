@@ -76,16 +76,21 @@ struct Slots {
 }
 
 impl Slots {
-    fn add(&mut self, slot: Slot) -> TimerKey {
-        if let Some(key) = self.free.pop() {
-            *self.cell(key) = Some(slot);
-            return key;
-        }
+    fn add(&mut self, task: Task, serial: u64) -> TimerKey {
+        let key = self.free.pop().unwrap_or_else(|| self.add_cell());
+        let cell = self.cell(key);
+        assert!(cell.is_none(), "a free key names no task");
+        // Made in its cell: a slot is large, and copying one that has just been written stalls the processor.
+        *cell = Some(Slot { task, serial, previous: END, next: END, position: 0 });
+        key
+    }
+
+    fn add_cell(&mut self) -> TimerKey {
         if self.blocks.last().is_none_or(|block| block.len() == BLOCK) {
             self.blocks.push(Vec::with_capacity(BLOCK));
         }
         let last = self.blocks.len() - 1;
-        self.blocks[last].push(Some(slot));
+        self.blocks[last].push(None);
         (last * BLOCK + self.blocks[last].len() - 1) as TimerKey
     }
 
@@ -203,8 +208,7 @@ impl TaskTable {
     pub fn insert(&mut self, task: Task) {
         let Task { id, owner, due, state, .. } = task;
         self.last_serial += 1;
-        let key =
-            self.slots.add(Slot { task, serial: self.last_serial, previous: END, next: END, position: 0 });
+        let key = self.slots.add(task, self.last_serial);
         self.keys.insert(id, key);
         if let Some(journal) = &mut self.journal {
             journal.note_filled(key);
