@@ -73,9 +73,12 @@ fn calls_and_ticks_are_exact_in_every_tier_across_errors_and_suspensions() {
 
 #[test]
 fn the_commonest_exit_is_named() {
-    // A call that begins while a sample is due leaves machine code before it gets to its guard.
-    let calls = r#"o:add(1); for i in [1..1000] o:add("a"); endfor"#;
-    let code = object_with(&[("add", "return args[1] + args[1];")]) + calls;
+    // A call that begins while a sample is due is interpreted, which may teach the compiler a type with no exit for
+    // it. So there are three new types to meet.
+    let calls = r#"for terms in ({{1, 1, 1}, {"a", 1, 1}, {"a", "a", 1}, {"a", "a", "a"}})
+        for i in [1..1000] o:add(@terms); endfor endfor"#;
+    let add = "return {args[1] + args[1], args[2] + args[2], args[3] + args[3]};";
+    let code = object_with(&[("add", add)]) + calls;
     assert_eq!(verb(&profile("--jit eager", &code).0, "#4:add")["exit_reason"], "type");
 }
 
