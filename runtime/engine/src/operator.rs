@@ -54,7 +54,7 @@ impl Engine {
         self.host.watch = Watch::on(id);
         // Emergency mode runs no waiting task.
         self.without_offloading(|engine| {
-            engine.run_turn(id, Ground::Foreground, beginning(&start), |vm, host, usual| {
+            engine.run_turn(id, Ground::Foreground, beginning(&start), None, |vm, host, usual| {
                 vm.call(host, start, budget.unwrap_or(usual))
             })
         });

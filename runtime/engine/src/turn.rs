@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use stampede_tasks::{Body, PendingCall, Position, SECOND, Task, TaskId};
+use stampede_tasks::{Body, Chain, PendingCall, Position, SECOND, Task, TaskId};
 use stampede_value::{List, NOTHING, ObjId, SYSTEM, Str, Value};
 use stampede_vm::{Budget, Callee, Failure, Outcome, TaskStart, Vm};
 use stampede_world::Author;
@@ -32,7 +32,7 @@ impl Engine {
     pub(crate) fn call(&mut self, id: TaskId, start: TaskStart) -> Option<Value> {
         // Hooks and `recycle` verbs come many in a row, without a pass through the main loop.
         self.host.check_memory(&self.vm);
-        self.run_turn(id, Ground::Foreground, beginning(&start), |vm, host, budget| {
+        self.run_turn(id, Ground::Foreground, beginning(&start), None, |vm, host, budget| {
             vm.call(host, start, budget)
         })
     }
@@ -41,15 +41,21 @@ impl Engine {
         if task.lacks_result() {
             return self.resume_offloaded(task);
         }
-        self.run_turn(task.id, Ground::Background, task.position(), |vm, host, budget| match task.body {
-            Body::Fork(fork) => vm.run_fork(host, fork, budget),
-            Body::Call(pending) => run_deferred_call(vm, host, *pending, budget),
-            Body::Suspended { frames, value, context, .. } => {
-                let time_sliced = context.is_time_sliced();
-                host.tasks.context = context;
-                vm.resume(host, frames, value, Budget { time_sliced, ..budget })
-            }
-        });
+        self.run_turn(
+            task.id,
+            Ground::Background,
+            task.position(),
+            task.chain,
+            |vm, host, budget| match task.body {
+                Body::Fork(fork) => vm.run_fork(host, fork, budget),
+                Body::Call(pending) => run_deferred_call(vm, host, *pending, budget),
+                Body::Suspended { frames, value, context, .. } => {
+                    let time_sliced = context.is_time_sliced();
+                    host.tasks.context = context;
+                    vm.resume(host, frames, value, Budget { time_sliced, ..budget })
+                }
+            },
+        );
     }
 
     /// Has the built-in that the task waited in make its result, and goes on from there.
@@ -62,7 +68,7 @@ impl Engine {
         let login = self.host.pending_logins.remove(id);
         let ground = if login.is_some() { Ground::Foreground } else { Ground::Background };
         let highest_before = self.vm.world.max_object();
-        let result = self.run_turn(id, ground, position, |vm, host, budget| {
+        let result = self.run_turn(id, ground, position, task.chain, |vm, host, budget| {
             let time_sliced = context.is_time_sliced();
             host.tasks.context = context;
             let result = conclusion(vm, host);
@@ -89,6 +95,7 @@ impl Engine {
         id: TaskId,
         ground: Ground,
         beginning: Position,
+        chain: Option<Rc<Chain>>,
         run: impl FnOnce(&mut Vm, &mut Host, Budget) -> Outcome,
     ) -> Option<Value> {
         let Engine { vm, host, .. } = self;
@@ -103,15 +110,17 @@ impl Engine {
         let allowance = host.allowance(&vm.world, ground);
         let started = host.tasks.clock.now();
         let is_watched = host.watch.is_on(id);
-        host.tasks.set_running(id);
+        host.tasks.set_running(id, chain, &beginning);
         vm.world.events.author = Author { player: Some(beginning.player), time: started };
         // Half way, so that a turn which only just lags has been seen at work.
         vm.signals().observe_turns_after((allowance.lag_threshold * 500.0) as i64);
         let outcome = run(vm, host, allowance.budget());
 
-        let seconds = (host.tasks.read_clock() - started) as f64 / SECOND as f64;
+        let length = host.tasks.read_clock() - started;
+        let seconds = length as f64 / SECOND as f64;
         let seen = host.lag.take_stack();
         let result = self.conclude(id, outcome);
+        self.host.tasks.charge_chain(length);
         self.host.tasks.clear_running();
         if let Some(bill) = bill {
             self.host.charge_turn(&self.vm, id, *bill);

@@ -3,6 +3,7 @@
 //! This crate is internal to Stampede, and its interface may change in any release.
 
 mod call_index;
+mod chain;
 mod clock;
 mod context;
 mod deferred;
@@ -16,6 +17,7 @@ mod tasks;
 mod turns;
 pub mod wheel;
 
+pub use chain::Chain;
 pub use clock::{Clock, ManualClock, Micros, NEVER, SECOND, check_delay, micros};
 pub use context::TaskContext;
 pub use deferred::{Call, CallKind, PendingCall};

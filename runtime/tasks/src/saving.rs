@@ -114,8 +114,14 @@ impl Tasks {
     /// The old servers let two tasks share an id. The second gets a new one here.
     fn restore(&mut self, id: TaskId, due: Option<SystemTime>, body: Body) {
         let id = if id <= 0 || self.table.contains(id) { self.new_id() } else { id };
-        let task =
-            Task { id, owner: 0, due: self.clock.wall().due(due), state: State::first_for(&body), body };
+        let task = Task {
+            id,
+            owner: 0,
+            due: self.clock.wall().due(due),
+            state: State::first_for(&body),
+            body,
+            chain: None,
+        };
         self.table.insert(Task { owner: task.programmer(), ..task });
     }
 }

@@ -28,18 +28,18 @@ struct Slot {
 }
 
 /// A queue that is linked through the slots, so that a task can leave it from anywhere.
-struct Chain {
+struct Queue {
     first: TimerKey,
     last: TimerKey,
 }
 
-impl Default for Chain {
+impl Default for Queue {
     fn default() -> Self {
         Self { first: END, last: END }
     }
 }
 
-impl Chain {
+impl Queue {
     fn first(&self) -> Option<TimerKey> {
         Some(self.first).filter(|&key| key != END)
     }
@@ -64,7 +64,7 @@ impl Chain {
 struct Owner {
     /// The tasks that count against `queued_task_limit`.
     queued: Vec<TimerKey>,
-    ready: Chain,
+    ready: Queue,
     /// Whether it has a place in `turns`, or is having its turn.
     in_line: bool,
 }
@@ -123,7 +123,7 @@ pub(crate) struct TaskTable {
     keys: ShardedMap<TaskId, TimerKey>,
     owners: HashMap<ObjId, Owner>,
     wheel: Wheel,
-    idle: Chain,
+    idle: Queue,
     pub turns: Turns,
     last_serial: u64,
     fired: Vec<TimerKey>,
@@ -140,7 +140,7 @@ impl TaskTable {
             keys: ShardedMap::default(),
             owners: HashMap::default(),
             wheel: Wheel::new(now),
-            idle: Chain::default(),
+            idle: Queue::default(),
             turns: Turns::default(),
             last_serial: 0,
             fired: Vec::new(),
@@ -262,6 +262,7 @@ impl TaskTable {
     /// Moves every task that is due to its owner's ready queue.
     #[inline]
     pub fn wake_due(&mut self, now: Micros) {
+        self.turns.now = now;
         if self.wheel.may_have_due(now) {
             let mut fired = std::mem::take(&mut self.fired);
             self.wheel.advance(now, &mut fired);

@@ -1,9 +1,12 @@
 //! A task that is not running, and what it waits for.
 
+use std::rc::Rc;
+
 use stampede_value::{ObjId, Value};
 use stampede_vm::{Activation, Fork, SuspendedTask};
 
-use crate::clock::Micros;
+use crate::chain::Chain;
+use crate::clock::{Micros, NEVER};
 use crate::context::TaskContext;
 use crate::deferred::{Call, CallKind, PendingCall};
 use crate::position::Position;
@@ -20,6 +23,8 @@ pub struct Task {
     pub(crate) due: Micros,
     pub state: State,
     pub body: Body,
+    /// None if it has not run since it was loaded.
+    pub chain: Option<Rc<Chain>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,6 +93,12 @@ impl Task {
     pub fn cancellable_call(&self) -> Option<&Call> {
         let Body::Call(pending) = &self.body else { return None };
         Some(&pending.call).filter(|call| call.kind != CallKind::Spawn)
+    }
+
+    /// From when it has wanted its turn. An idle call is content to wait.
+    #[inline]
+    pub fn wanted_since(&self) -> Micros {
+        if State::first_for(&self.body) == State::Idle { NEVER } else { self.due }
     }
 
     /// The work on another thread that it waits for.

@@ -1,13 +1,16 @@
 //! The waiting tasks, whose turn is next, and what belongs to the task that is running.
 
+use std::rc::Rc;
 use std::time::SystemTime;
 
 use stampede_value::{Error, List, ObjId, Str, Value};
-use stampede_vm::{Fork, Stop, SuspendedTask};
+use stampede_vm::{Fork, Starter, Stop, SuspendedTask};
 
+use crate::chain::{Chain, Lineage};
 use crate::clock::{self, Clock, Micros, NEVER};
 use crate::context::TaskContext;
 use crate::deferred::PendingCall;
+use crate::position::Position;
 use crate::table::TaskTable;
 use crate::task::{Body, State, Task, TaskId, Wait, innermost};
 use crate::turns::Turn;
@@ -22,6 +25,7 @@ pub struct Tasks {
     random: fastrand::Rng,
     pub(crate) table: TaskTable,
     running: TaskId,
+    lineage: Lineage,
     /// The running task's.
     pub context: TaskContext,
     /// Kept here, so that suspending allocates no request.
@@ -37,6 +41,7 @@ impl Tasks {
             random: fastrand::Rng::new(),
             table: TaskTable::new(now),
             running: NO_TASK,
+            lineage: Lineage::default(),
             context: TaskContext::default(),
             wait: None,
         }
@@ -67,19 +72,41 @@ impl Tasks {
 
 /// The running task.
 impl Tasks {
+    /// Notes how long its turn took, once any suspension has been parked.
+    #[inline]
+    pub fn charge_chain(&mut self, length: Micros) {
+        if let Some(chain) = self.lineage.chain() {
+            chain.busy.update(|busy| busy + length);
+        }
+    }
+
     #[inline]
     pub fn running(&self) -> TaskId {
         self.running
     }
 
+    /// With no `chain`, the task is the first of one, which starts at `beginning`.
     #[inline]
-    pub fn set_running(&mut self, id: TaskId) {
+    pub fn set_running(&mut self, id: TaskId, chain: Option<Rc<Chain>>, beginning: &Position) {
         self.running = id;
+        self.lineage =
+            chain.map_or_else(|| Lineage::First(beginning.player, beginning.callee.clone()), Lineage::In);
+    }
+
+    /// None until the first task of a chain has forked or waited.
+    #[inline]
+    pub fn running_chain(&self) -> Option<&Rc<Chain>> {
+        self.lineage.chain()
+    }
+
+    pub fn starter(&self) -> Option<Starter> {
+        self.lineage.starter()
     }
 
     #[inline]
     pub fn clear_running(&mut self) {
         self.running = NO_TASK;
+        self.lineage = Lineage::NotRunning;
         self.context = TaskContext::default();
         self.wait = None;
     }
@@ -108,7 +135,8 @@ impl Tasks {
         };
         let body =
             Body::Suspended { frames, value, is_resumable, context: std::mem::take(&mut self.context) };
-        self.table.insert(Task { id: self.running, owner, due, state, body });
+        let chain = self.lineage.pass_on(self.running, self.now);
+        self.table.insert(Task { id: self.running, owner, due, state, body, chain });
         (state == State::Reading).then_some(owner)
     }
 }
@@ -128,7 +156,8 @@ impl Tasks {
     #[inline]
     fn add(&mut self, id: TaskId, owner: ObjId, seconds: f64, body: Body) {
         let due = clock::after(self.clock.now(), seconds);
-        self.table.insert(Task { id, owner, due, state: State::first_for(&body), body });
+        let chain = self.lineage.pass_on(self.running, self.now);
+        self.table.insert(Task { id, owner, due, state: State::first_for(&body), body, chain });
     }
 
     pub fn get(&self, id: TaskId) -> Option<&Task> {
@@ -320,6 +349,7 @@ impl Tasks {
     #[inline]
     pub fn end_turn(&mut self, turn: Turn, start: Micros, has_input: impl FnOnce() -> bool) -> bool {
         let cost = self.now - start;
+        self.table.turns.now = self.now;
         let next_turn = self.table.turns.charge(turn, cost);
         self.table.wake_due(self.now);
         let stays = self.table.has_ready(turn.owner) || has_input();

@@ -24,6 +24,8 @@ pub struct Turn {
     ticket: u64,
     used: Micros,
     pub owner: ObjId,
+    /// When the owner took this place, or as near before that as the clock was read.
+    pub since: Micros,
 }
 
 /// Whether the owner is a connection that has not logged in.
@@ -70,6 +72,8 @@ pub struct Turns {
     crowd: Line,
     crowd_place: CrowdPlace,
     last_ticket: u64,
+    /// Only for [`Turn::since`].
+    pub now: Micros,
 }
 
 impl Turns {
@@ -157,7 +161,7 @@ impl Turns {
 
     fn ticket(&mut self, owner: ObjId, used: Micros) -> Turn {
         self.last_ticket += 1;
-        Turn { quantum: used / QUANTUM, ticket: self.last_ticket, used, owner }
+        Turn { quantum: used / QUANTUM, ticket: self.last_ticket, used, owner, since: self.now }
     }
 }
 

@@ -24,6 +24,7 @@ pub use exec::frame::CommandVariables;
 pub use exec::machine::{TaskStart, Vm};
 pub use exec::metering::{Moment, Observer};
 pub use exec::outcome::{Abort, Budget, Failure, Outcome};
+pub use exec::starter::Starter;
 pub use exec::suspended::SuspendedTask;
 pub use exec::traceback::{Activation, StackStyle};
 pub use limits::Limits;

@@ -9,7 +9,7 @@ use stampede_connections::{Connections, Frontend, Notice};
 use stampede_profile::{Profiler, Recording, Tally};
 use stampede_tasks::{Clock, TaskId, Tasks};
 use stampede_value::{Dialect, Error, List, ObjId, Value};
-use stampede_vm::{Embedder, Fork, Vm};
+use stampede_vm::{Embedder, Fork, Starter, Vm};
 use stampede_world::World;
 
 use super::allowances::{Allowance, Allowances, Ground};
@@ -202,6 +202,10 @@ impl Embedder for Host {
 
     fn enqueue_fork(&mut self, id: TaskId, delay: f64, fork: Fork) {
         self.tasks.add_fork(id, delay, fork);
+    }
+
+    fn starter(&self) -> Option<Starter> {
+        self.tasks.starter()
     }
 
     fn observe_long_turn(&mut self, stack: List) {

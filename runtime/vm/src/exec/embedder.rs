@@ -8,6 +8,7 @@ use stampede_world::World;
 
 use super::fork::Fork;
 use super::machine::Vm;
+use super::starter::Starter;
 
 /// All that a running task reaches outside the VM. Built-ins know its concrete type, and the VM does not.
 pub trait Embedder: Any {
@@ -16,6 +17,11 @@ pub trait Embedder: Any {
 
     /// `delay` is in seconds, finite and not negative.
     fn enqueue_fork(&mut self, id: i64, delay: f64, fork: Fork);
+
+    /// What began the running task's chain, for a profiler.
+    fn starter(&self) -> Option<Starter> {
+        None
+    }
 
     /// Where the running task is, as `task_stack()` shows it with lines, once its turn has gone on for
     /// [long](crate::Signals::observe_turns_after).

@@ -18,6 +18,7 @@ pub(crate) mod metering;
 mod named_sites;
 pub(crate) mod outcome;
 mod programs;
+pub(crate) mod starter;
 pub(crate) mod suspended;
 pub(crate) mod traceback;
 mod transitions;

@@ -1,0 +1,58 @@
+//! Chains of tasks: a task that nothing forked, with every fork and timer that descends from it.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use stampede_value::ObjId;
+use stampede_vm::{Callee, Starter};
+
+use crate::clock::Micros;
+use crate::task::TaskId;
+
+/// Chains are not saved. A task that has been loaded begins a new one at its next turn.
+pub struct Chain {
+    /// That of its first task, which may have ended.
+    pub id: TaskId,
+    pub starter: Starter,
+    pub began: Micros,
+    /// The time of all its turns that have ended.
+    pub busy: Cell<Micros>,
+}
+
+/// The running task's place in a chain. Most tasks never wait or fork, so a chain is made only when one does.
+#[derive(Default)]
+pub(crate) enum Lineage {
+    #[default]
+    NotRunning,
+    First(ObjId, Rc<Callee>),
+    In(Rc<Chain>),
+}
+
+impl Lineage {
+    pub fn starter(&self) -> Option<Starter> {
+        match self {
+            Lineage::NotRunning => None,
+            Lineage::First(player, callee) => Some(Starter::new(*player, callee)),
+            Lineage::In(chain) => Some(chain.starter.clone()),
+        }
+    }
+
+    #[inline]
+    pub fn chain(&self) -> Option<&Rc<Chain>> {
+        if let Lineage::In(chain) = self { Some(chain) } else { None }
+    }
+
+    /// The chain for a task that descends from the running one.
+    #[inline]
+    pub fn pass_on(&mut self, running: TaskId, now: Micros) -> Option<Rc<Chain>> {
+        if let Lineage::First(player, callee) = self {
+            *self = Lineage::In(Rc::new(Chain {
+                id: running,
+                starter: Starter::new(*player, callee),
+                began: now,
+                busy: Cell::new(0),
+            }));
+        }
+        self.chain().cloned()
+    }
+}
