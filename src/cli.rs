@@ -4,7 +4,7 @@ use clap::{ArgAction, Parser, Subcommand};
 
 pub use crate::engine::{EngineOptions, JitChoice};
 use crate::server::{ClassicFiles, ServerOptions, with_outbound_spelled_out};
-use crate::{bench, check, eval, export, history, load, profile, restart, server};
+use crate::{bench, check, eval, export, history, load, profile, restart, server, sizes};
 
 const USAGE: &str = "stampede serve [DIR] [OPTIONS]
        stampede [OPTIONS] IN.db OUT.db [PORT]
@@ -78,6 +78,9 @@ pub enum Command {
     /// Show which verbs and lines take the time, in some code or on a live server
     #[command(after_help = profile::EXAMPLES)]
     Profile(Box<profile::Profile>),
+    /// Name the largest properties, objects, owners and waiting tasks, and what grew, without pausing play
+    #[command(after_help = sizes::EXAMPLES)]
+    Sizes(sizes::Sizes),
     /// Time the built-in workloads, beside other MOO servers or our own interpreter
     #[command(after_help = bench::EXAMPLES)]
     Bench(bench::Bench),

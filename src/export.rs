@@ -46,7 +46,7 @@ pub fn run(Export { directory, file, at }: Export) -> anyhow::Result<ExitCode> {
 }
 
 /// SQLite's companion files have the store's name and a suffix.
-fn is_part_of_store(file: &Path, directory: &Path) -> bool {
+pub fn is_part_of_store(file: &Path, directory: &Path) -> bool {
     let (Ok(file), Ok(store)) = (file.canonicalize(), Directory::store_file(directory).canonicalize()) else {
         return false;
     };

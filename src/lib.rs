@@ -17,6 +17,7 @@ mod output;
 mod profile;
 mod restart;
 mod server;
+mod sizes;
 mod source;
 pub mod starter;
 mod vm_thread;
@@ -55,6 +56,7 @@ fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Restore(restore)) => history::restore(restore),
         Some(Command::Restart(restart)) => restart::run(restart),
         Some(Command::Profile(profile)) => profile::run(*profile),
+        Some(Command::Sizes(sizes)) => sizes::run(sizes),
         Some(Command::Bench(bench)) => bench::run(bench),
         Some(Command::Load(load)) => load::run(load),
         Some(Command::Completions { shell }) => {

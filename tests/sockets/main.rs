@@ -21,6 +21,7 @@ mod restarting;
 mod saving;
 mod server_memory;
 mod signals;
+mod sizes;
 mod start_up;
 mod starter;
 mod task_limits;

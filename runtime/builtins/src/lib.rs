@@ -17,7 +17,9 @@ mod tasks;
 mod text;
 mod values;
 
+pub use objects::sizes::{record_bytes, verb_bytes};
 pub use outside::{handover, tls};
 pub use reference::reference_page;
 pub use table::table;
 pub use text::passwords::unix_crypt::hash as unix_crypt;
+pub use values::conversions::{ANONYMOUS_BYTES, EMPTY_WAIF_BYTES};

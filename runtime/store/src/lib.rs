@@ -33,7 +33,7 @@ pub use replacement::Replacement;
 pub use spelling::verb as verb_text;
 pub use task_source::TaskSource;
 use waiting::Snapshot;
-pub use waiting::restore;
+pub use waiting::{restore, waiting_line};
 pub use write::{write_dump, write_dump_within};
 
 /// Writes a text dump, and returns when it is on disk.

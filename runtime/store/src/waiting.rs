@@ -64,6 +64,17 @@ fn restore_task(
     Ok(())
 }
 
+/// The line at which a task will go on. None if it cannot run here.
+pub fn waiting_line(vm: &Vm, task: &TaskRecord) -> Option<u32> {
+    match &task.body {
+        TaskBody::Fork(fork) => Some(fork.first_line),
+        TaskBody::Suspended { stack, .. } | TaskBody::Interrupted { stack, .. } => {
+            let task = frames::RecordThawer::default().thaw(vm, stack).ok()?;
+            task.stack().next().map(|frame| frame.line())
+        }
+    }
+}
+
 /// Makes records of an engine's tasks, between two tasks.
 pub(crate) struct Freezer<'a> {
     pub vm: &'a Vm,

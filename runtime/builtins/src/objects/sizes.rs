@@ -2,7 +2,7 @@
 
 use stampede_lang::classic::{self, Encoding};
 use stampede_value::Dialect;
-use stampede_world::VerbProgram;
+use stampede_world::{Object, Verb, VerbProgram};
 
 use super::listings::syntax_of;
 use super::*;
@@ -42,6 +42,19 @@ fn program_bytes(vm: &Vm, program: &VerbProgram) -> usize {
     })
 }
 
+/// What an object adds to `object_bytes()` apart from its verbs, if all its values are integers.
+pub fn record_bytes(vm: &Vm, object: &Object) -> usize {
+    let sizes = RecordSizes::of(vm.dialect());
+    let definitions = object.property_names().map(|name| sizes.definition + name.len() + 1);
+    sizes.object + object.name().len() + 1 + sizes.slot * object.property_count() + definitions.sum::<usize>()
+}
+
+/// What a verb adds to `object_bytes()`.
+pub fn verb_bytes(vm: &Vm, verb: &Verb) -> usize {
+    let code = verb.program.as_ref().map_or(0, |program| program_bytes(vm, program));
+    RecordSizes::of(vm.dialect()).verb + verb.names.len() + 1 + code
+}
+
 builtins!(
     /// The memory that the old server would use for the object, with its verbs and property values. For
     /// wizards.
@@ -52,13 +65,10 @@ builtins!(
         }
         let object = vm.world.object_of(object.0).ok_or(Error::InvInd)?;
         require_wizard(vm)?;
-        let sizes = RecordSizes::of(vm.dialect());
-        let mut bytes = sizes.object + object.name().len() + 1 + sizes.slot * object.property_count();
-        bytes += object.property_names().map(|name| sizes.definition + name.len() + 1).sum::<usize>();
+        let mut bytes = record_bytes(vm, object);
         for verb in object.verbs() {
             vm.check_time()?;
-            bytes += sizes.verb + verb.names.len() + 1;
-            bytes += verb.program.as_ref().map_or(0, |program| program_bytes(vm, program));
+            bytes += verb_bytes(vm, verb);
         }
         for value in object.own_values() {
             vm.check_time()?;

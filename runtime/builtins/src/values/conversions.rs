@@ -9,6 +9,11 @@ use crate::text::number_text::{leading_float, leading_int, skip_blanks, whole, w
 /// Room for a typical number, so that `tostr()` allocates once.
 const TEXT_GUESS: usize = 8;
 
+/// The `value_bytes()` of any anonymous object.
+pub const ANONYMOUS_BYTES: usize = 16;
+/// The `value_bytes()` of a waif whose properties are all clear.
+pub const EMPTY_WAIF_BYTES: usize = 72;
+
 #[inline(never)]
 fn joined(vm: &Vm, values: &[Value]) -> Result<Str, Stop> {
     let (length, room) = values.iter().fold((0, 0), |(length, room), value| match value {
@@ -113,8 +118,6 @@ fn may_hold_handle(value: &&Value) -> bool {
 
 /// [`Value::bytes`], corrected for what is behind handles. Each waif is measured once, in `waifs`.
 fn size_through_handles(vm: &Vm, value: &Value, waifs: &mut HashMap<u64, usize>) -> usize {
-    const ANONYMOUS_BYTES: usize = 16;
-    const EMPTY_WAIF_BYTES: usize = 72;
     let correct = |waifs: &mut _, size: usize, part: &Value| {
         (size - part.bytes()).saturating_add(with_stack(|| size_through_handles(vm, part, waifs)))
     };

@@ -20,6 +20,6 @@ pub use applying::apply;
 pub use changes::{Aspect, Difference};
 pub use listing::{Entry, Happening, Listing, list};
 pub use parcel::prepare;
-pub use past::{HistoryError, read_at};
+pub use past::{HistoryError, read_at, read_at_or_earliest};
 pub use target::{Member, Target};
 pub use times::{parse_span, parse_time, show_time};

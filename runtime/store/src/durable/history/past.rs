@@ -75,6 +75,31 @@ pub fn read_at(directory: &Path, time: u64, options: &LoadOptions) -> Result<(Du
     })
 }
 
+/// As [`read_at`], but a time before the history gives its first save, unless only the present is kept.
+pub fn read_at_or_earliest(
+    directory: &Path,
+    time: u64,
+    options: &LoadOptions,
+) -> Result<(Dump, u64), HistoryError> {
+    with_past(directory, |past| {
+        let catalog = &past.reader.catalog;
+        // A world that has not changed since its import has one save too, but has forgotten none.
+        if let [only] = catalog.saves[..]
+            && only.number > 1
+            && time < only.time
+        {
+            return Err(Failure::Refused(format!(
+                "{} has no history before its last save, at {}: it is served with --keep-history 0, or has not \
+                 changed for as long as its history is kept",
+                directory.display(),
+                show_time(only.time)
+            )));
+        }
+        let save = past.save_at(time.max(catalog.earliest_time()))?;
+        Ok((past.world(save, options)?, save.time))
+    })
+}
+
 /// For reading a row alone. Its large values and waifs come out as stand-ins.
 pub(super) fn lone_referents() -> Referents {
     let mut referents = Referents::new(database::VERSION, 0);

@@ -1,0 +1,112 @@
+//! Weighs values, with the waifs and anonymous objects that they hold.
+//!
+//! A string, list or map knows its `value_bytes()` already, and is walked only to find handles. Handles can form any
+//! graph, and `value_bytes()` counts a waif once for each path to it, which can be 2^n. So here each is counted once
+//! in the whole world, for the holder that reaches it through the fewest other handles. That way a property that has
+//! one member of a large structure is not blamed for the rest. The search is breadth first from all holders at once,
+//! does not recurse, and enters each shared list once.
+
+use foldhash::HashSet;
+use stampede_builtins::{ANONYMOUS_BYTES, EMPTY_WAIF_BYTES, record_bytes, verb_bytes};
+use stampede_value::{Value, handles_made, take_unreferenced};
+use stampede_vm::Vm;
+use stampede_world::Object;
+
+/// What [`record_bytes`] allows for each value.
+pub const BYTES_IN_SLOT: u64 = 16;
+
+pub struct Scale<'a> {
+    pub vm: &'a Vm,
+    /// The addresses of the handles, and of the shared lists and maps, that have been met.
+    seen: HashSet<usize>,
+    /// The handles in the order that they were met, each with its holder's number.
+    handles: Vec<(usize, Value)>,
+    /// How many of those have been weighed.
+    weighed: usize,
+}
+
+impl<'a> Scale<'a> {
+    pub fn new(vm: &'a Vm) -> Self {
+        Self { vm, seen: HashSet::default(), handles: Vec::new(), weighed: 0 }
+    }
+
+    /// Leaves out what is behind handles, which [`Self::weigh_handles`] gives later.
+    pub fn weigh(&mut self, holder: usize, value: &Value) -> u64 {
+        if handles_made() > 0 && may_hold_handle(value) {
+            self.find_handles(holder, value);
+        }
+        value.bytes() as u64
+    }
+
+    fn find_handles(&mut self, holder: usize, value: &Value) {
+        let mut pending = vec![value];
+        while let Some(value) = pending.pop() {
+            match value {
+                Value::List(list) if list.ref_count() == 1 || self.seen.insert(list.address()) => {
+                    pending.extend(list.iter().filter(|item| may_hold_handle(item)));
+                }
+                Value::Map(map) if map.ref_count() == 1 || self.seen.insert(map.address()) => {
+                    pending.extend(map.held().filter(|part| may_hold_handle(part)));
+                }
+                Value::Waif(waif) if self.seen.insert(waif.address()) => {
+                    self.handles.push((holder, value.clone()))
+                }
+                Value::Anon(anon) if self.seen.insert(anon.address()) => {
+                    self.handles.push((holder, value.clone()))
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Calls `charge` with a holder and the bytes to add to it, for each handle that has been met since the last call
+    /// and each that those lead to.
+    pub fn weigh_handles(&mut self, mut charge: impl FnMut(usize, u64)) {
+        while let Some((holder, handle)) = self.handles.get(self.weighed).cloned() {
+            self.weighed += 1;
+            let bytes = if let Value::Waif(waif) = &handle {
+                let values = waif.properties.borrow();
+                EMPTY_WAIF_BYTES as u64
+                    + values.iter().map(|(_, value)| self.weigh(holder, value)).sum::<u64>()
+            } else if let Some(object) = self.vm.world.object_of(&handle) {
+                let values =
+                    object.own_values().iter().map(|value| self.weigh(holder, value) - BYTES_IN_SLOT);
+                values.sum::<u64>() + self.without_values(object) + ANONYMOUS_BYTES as u64
+            } else {
+                continue;
+            };
+            // The reference itself was counted with the value that has it.
+            charge(holder, bytes - handle.bytes() as u64);
+        }
+    }
+
+    /// The object's `object_bytes()` if all its values were integers.
+    pub fn without_values(&self, object: &Object) -> u64 {
+        let verbs = object.verbs().iter().map(|verb| verb_bytes(self.vm, verb));
+        (record_bytes(self.vm, object) + verbs.sum::<usize>()) as u64
+    }
+
+    /// Breaks the cycles that would keep waifs alive after their world is dropped.
+    pub fn empty_waifs(self) {
+        for waif in self.handles.iter().filter_map(|(_, handle)| handle.as_waif()) {
+            waif.properties.take();
+        }
+    }
+}
+
+fn may_hold_handle(value: &Value) -> bool {
+    matches!(value, Value::List(_) | Value::Map(_) | Value::Waif(_) | Value::Anon(_))
+}
+
+/// A dropped world's handles wait for `recycle` verbs that nobody will call.
+pub fn free_unreferenced() {
+    while stampede_value::has_unreferenced() {
+        for handle in take_unreferenced() {
+            match handle {
+                Value::Waif(waif) => waif.mark_finalized(),
+                Value::Anon(anon) => anon.mark_finalized(),
+                _ => {}
+            }
+        }
+    }
+}
