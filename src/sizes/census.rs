@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 use stampede_tasks::records::{ActivationRecord, StackEntry, StackRecord, TaskBody, TaskRecord};
-use stampede_value::{ObjId, Str, Value};
+use stampede_value::{Dialect, ObjId, Str, Value};
 
 use super::scale::{BYTES_IN_SLOT, Scale};
 
@@ -183,26 +183,27 @@ fn weigh_tasks(scale: &mut Scale, waiting: &[TaskRecord]) -> Vec<(i64, Size)> {
     // As with properties, the order must last, and that of `waiting` changes whenever a task wakes.
     let mut order: Vec<usize> = (0..waiting.len()).collect();
     order.sort_unstable_by_key(|&place| waiting[place].id);
+    let dialect = scale.vm.dialect();
     for place in order {
-        each_value(&waiting[place], |value| rows[place].1.bytes += scale.weigh(place, value));
+        each_value(&waiting[place], dialect, |value| rows[place].1.bytes += scale.weigh(place, value));
     }
     scale.weigh_handles(|holder, bytes| rows[holder].1.add_one(bytes));
     rows
 }
 
-fn each_value(task: &TaskRecord, mut visit: impl FnMut(&Value)) {
+fn each_value(task: &TaskRecord, dialect: Dialect, mut visit: impl FnMut(&Value)) {
     task.extras.iter().for_each(&mut visit);
     match &task.body {
         TaskBody::Fork(fork) => {
             visit(&fork.activation.this);
             fork.variables.iter().for_each(|(_, value)| visit(value));
         }
-        TaskBody::Suspended { stack, value } => values_of(stack).chain([value]).for_each(visit),
-        TaskBody::Interrupted { stack, .. } => values_of(stack).for_each(visit),
+        TaskBody::Suspended { stack, value } => values_of(stack, dialect).chain([value]).for_each(visit),
+        TaskBody::Interrupted { stack, .. } => values_of(stack, dialect).for_each(visit),
     }
 }
 
-fn values_of(stack: &StackRecord) -> impl Iterator<Item = &Value> {
+fn values_of(stack: &StackRecord, dialect: Dialect) -> impl Iterator<Item = &Value> {
     let in_frames = stack.frames.iter().flat_map(|frame| {
         let variables = frame.variables.iter().map(|(_, value)| value);
         let operands = frame.progress.operands.iter().filter_map(|entry| match entry {
@@ -211,5 +212,6 @@ fn values_of(stack: &StackRecord) -> impl Iterator<Item = &Value> {
         });
         variables.chain(operands).chain([&frame.activation.this, &frame.progress.temp])
     });
-    in_frames.chain(&stack.local)
+    // In the other dialect it is among the extras.
+    in_frames.chain(stack.local.as_ref().filter(|_| dialect.dumps_task_local()))
 }

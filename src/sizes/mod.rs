@@ -9,6 +9,7 @@ mod text;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use clap::Args;
@@ -18,9 +19,10 @@ use stampede_store::{Directory, Dump, history};
 use self::census::Census;
 use self::report::{Baseline, Report};
 use self::scale::Scale;
+use crate::control::{self, Request};
 use crate::engine::{self, Detached, EngineOptions, JitChoice};
+use crate::export;
 use crate::output::{self, Destination, TIME_HELP};
-use crate::{control, export};
 
 pub const EXAMPLES: &str = "Examples:
   stampede sizes world                        The largest things, even while the world is being served
@@ -93,10 +95,26 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
 }
 
 fn read_present(world: &Path, options: &EngineOptions) -> anyhow::Result<Dump> {
-    if world.is_dir() {
-        control::ask_for_save(world);
+    if world.is_dir()
+        && let Some(cause) = save_failure(world)
+    {
+        eprintln!("Measuring the world as it was last saved: {}.", output::printable(&cause));
     }
     Ok(engine::read_world(world, options)?)
+}
+
+/// Has a running server save. One that lags or has filled its disk may not, just when this command is wanted.
+fn save_failure(directory: &Path) -> Option<String> {
+    const TIMEOUT: Duration = Duration::from_secs(5);
+    match control::ask(directory, &Request::Save, Some(TIMEOUT)) {
+        Ok(Ok(warning)) => (!warning.is_empty()).then(|| "the server cannot save".into()),
+        Ok(Err(refusal)) => Some(refusal),
+        Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+            Some(format!("the server did not save within {} seconds", TIMEOUT.as_secs()))
+        }
+        // No server is running.
+        Err(_) => None,
+    }
 }
 
 fn read_past(world: &Path, time: u64, options: &EngineOptions) -> anyhow::Result<(Dump, Baseline)> {

@@ -110,3 +110,72 @@ pub fn free_unreferenced() {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use stampede_value::{Dialect, Map, Waif};
+    use stampede_world::World;
+
+    use super::*;
+    use crate::engine::{self, Detached, EngineOptions, JitChoice};
+
+    fn with_scale(test: impl FnOnce(Scale)) {
+        let options = EngineOptions { jit: JitChoice::Off, ..EngineOptions::default() };
+        let engine = engine::boot(World::new(Dialect::ToastStunt), &options, Box::new(Detached));
+        test(Scale::new(&engine.vm));
+    }
+
+    fn waif(scale: &Scale, values: &[Value]) -> Waif {
+        let waif = scale.vm.world.new_waif(0, 0);
+        scale.vm.world.fill_waif(&waif, (1..).zip(values.iter().cloned()).collect());
+        waif
+    }
+
+    /// The bytes and the number of handles.
+    fn weigh_whole(scale: &mut Scale, value: &Value) -> (u64, u64) {
+        let mut total = (scale.weigh(0, value), 0);
+        scale.weigh_handles(|_, bytes| total = (total.0 + bytes, total.1 + 1));
+        total
+    }
+
+    #[test]
+    fn lists_and_waifs_may_be_a_million_deep() {
+        with_scale(|mut scale| {
+            let empty = Value::Waif(waif(&scale, &[]));
+            let lists = (0..1_000_000).fold(empty, |inner, _| Value::list([inner]));
+            assert_eq!(weigh_whole(&mut scale, &lists), (32 * 1_000_000 + 72, 1));
+            let waifs = (0..1_000_000).fold(Value::ZERO, |inner, _| Value::Waif(waif(&scale, &[inner])));
+            assert_eq!(weigh_whole(&mut scale, &waifs), (72 * 1_000_000 + 16, 1_000_000));
+        });
+    }
+
+    #[test]
+    fn a_waif_at_the_end_of_countless_paths_counts_once() {
+        with_scale(|mut scale| {
+            let doubled = |scale: &Scale, pair: &dyn Fn(Value) -> Value| {
+                (0..100).fold(Value::Waif(waif(scale, &[])), |inner, _| pair(inner))
+            };
+            let lists = doubled(&scale, &|inner| Value::list([inner.clone(), inner]));
+            let maps = doubled(&scale, &|inner| Map::from_iter([("a", inner.clone()), ("b", inner)]).into());
+            let waifs = doubled(&scale, &|inner| Value::Waif(waif(&scale, &[inner.clone(), inner])));
+            assert_eq!(weigh_whole(&mut scale, &lists).1, 1);
+            assert_eq!(weigh_whole(&mut scale, &maps).1, 1);
+            assert_eq!(weigh_whole(&mut scale, &waifs), (101 * 72 + 100 * 24, 101));
+        });
+    }
+
+    #[test]
+    fn a_cycle_of_waifs_is_weighed_and_then_freed() {
+        with_scale(|mut scale| {
+            let list = Value::list([Value::ZERO]);
+            let first = waif(&scale, &[]);
+            let second = waif(&scale, &[Value::Waif(first.clone()), list.clone()]);
+            scale.vm.world.fill_waif(&first, vec![(1, Value::Waif(second))]);
+            assert_eq!(weigh_whole(&mut scale, &Value::Waif(first)), (2 * 72 + 24 + 48, 2));
+            scale.empty_waifs();
+            free_unreferenced();
+            assert_eq!(list.as_list().unwrap().ref_count(), 1);
+            assert!(!stampede_value::has_unreferenced());
+        });
+    }
+}

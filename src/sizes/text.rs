@@ -52,7 +52,7 @@ fn tables(rankings: &Rankings, title: impl Fn(&str) -> String) -> String {
         table(title("objects"), &rankings.objects, object),
         table(title("owners"), &rankings.owners, owner),
         table(title("waiting tasks"), &rankings.tasks, task),
-        table(title("totals of waiting tasks, by owner and verb"), &rankings.task_groups, group),
+        table(title("waiting tasks, totalled by owner and verb"), &rankings.task_groups, group),
     ]
     .concat()
 }
