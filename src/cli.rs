@@ -4,7 +4,7 @@ use clap::{ArgAction, Parser, Subcommand};
 
 pub use crate::engine::{EngineOptions, JitChoice};
 use crate::server::{ClassicFiles, ServerOptions, with_outbound_spelled_out};
-use crate::{bench, check, eval, export, history, load, profile, restart, server, sizes};
+use crate::{bench, check, eval, export, history, lag, load, profile, restart, server, sizes};
 
 const USAGE: &str = "stampede serve [DIR] [OPTIONS]
        stampede [OPTIONS] IN.db OUT.db [PORT]
@@ -15,7 +15,7 @@ const EXAMPLES: &str = "Examples:
   stampede serve moo --import core.db       Start a world in ./moo from a database
   stampede core.db core.db.new 7777         Run as LambdaMOO or ToastStunt would
   stampede eval 'return 6 * 7;'             Run some MOO code
-  stampede profile --attach 7780            See why a server with --admin 7780 is lagging
+  stampede lag world --since 1d             See why it lagged in the last day
   stampede bench                            Time the built-in workloads
 
 `stampede COMMAND --help` describes a command.";
@@ -75,7 +75,10 @@ pub enum Command {
     /// Run the binary that is installed now in a running server's place, with everyone still connected
     #[command(after_help = restart::EXAMPLES)]
     Restart(restart::Restart),
-    /// Show which verbs and lines take the time, in some code or on a live server
+    /// List the stalls of the last week with their causes, whether or not the server is running
+    #[command(after_help = lag::EXAMPLES)]
+    Lag(lag::Lag),
+    /// Show which verbs and lines take the time: in the past, on a live server or in some code
     #[command(after_help = profile::EXAMPLES)]
     Profile(Box<profile::Profile>),
     /// Name the largest properties, objects, owners and waiting tasks, and what grew, without pausing play

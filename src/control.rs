@@ -21,6 +21,7 @@ use std::time::Duration;
 
 use socket2::{Domain, SockAddr, Socket, Type};
 use stampede_engine::Engine;
+use stampede_profile::Archive;
 use stampede_store::history;
 
 use crate::output::printable;
@@ -37,6 +38,8 @@ pub enum Request {
     Restore(Vec<u8>),
     /// Runs the installed binary in this one's place, with these options, or the old ones if there are none.
     Restart(Vec<OsString>),
+    /// Has the recorder write what it holds. The listener sees to that itself, so it works while a task is stuck.
+    FlushRecorder,
 }
 
 pub type Answer = Result<String, String>;
@@ -73,7 +76,7 @@ fn with_address<T>(file: &Path, use_it: impl FnOnce(&Path) -> io::Result<T>) -> 
 
 impl Listener {
     /// The calling thread is unparked for each request.
-    pub fn open(home: &Path) -> io::Result<Self> {
+    pub fn open(home: &Path, recorder: Option<Archive>) -> io::Result<Self> {
         const BACKLOG: i32 = 16;
         let file = socket_file(home);
         if file.symlink_metadata().is_ok_and(|left_over| left_over.file_type().is_socket()) {
@@ -88,11 +91,11 @@ impl Listener {
         // Nobody can connect before it listens.
         fs::set_permissions(&file, Permissions::from_mode(0o600))?;
         socket.listen(BACKLOG)?;
-        Self::inherit(home, socket.into())
+        Self::inherit(home, socket.into(), recorder)
     }
 
     /// Serves a socket that is listening already.
-    pub fn inherit(home: &Path, socket: OwnedFd) -> io::Result<Self> {
+    pub fn inherit(home: &Path, socket: OwnedFd, recorder: Option<Archive>) -> io::Result<Self> {
         let socket = UnixListener::from(socket);
         let (sender, requests) = mpsc::channel();
         let server = thread::current();
@@ -101,7 +104,7 @@ impl Listener {
         let stop = is_stopping.clone();
         let thread = thread::Builder::new()
             .name("control".into())
-            .spawn(move || serve(&own, &sender, &server, &stop))?;
+            .spawn(move || serve(&own, &sender, &server, recorder.as_ref(), &stop))?;
         Ok(Self { file: Some(socket_file(home)), socket, requests, thread: Some(thread), is_stopping })
     }
 
@@ -136,6 +139,7 @@ fn serve(
     listener: &UnixListener,
     requests: &Sender<(Request, Sender<Answer>)>,
     server: &Thread,
+    recorder: Option<&Archive>,
     stop: &AtomicBool,
 ) {
     const ACCEPT_RETRY_DELAY: Duration = Duration::from_millis(100);
@@ -145,6 +149,12 @@ fn serve(
         let mut message = Vec::new();
         client.read_to_end(&mut message)?;
         let answer = parse(message).and_then(|request| {
+            if let Request::FlushRecorder = request {
+                return recorder
+                    .map(Archive::flush)
+                    .map(|()| String::new())
+                    .ok_or("the recorder is off".into());
+            }
             let (sender, answer) = mpsc::channel();
             let _ = requests.send((request, sender));
             server.unpark();
@@ -170,6 +180,7 @@ fn parse(mut message: Vec<u8>) -> Result<Request, String> {
     let heading = String::from_utf8_lossy(&message);
     match heading.strip_prefix(VERSION).map(|rest| rest.split(' ').collect::<Vec<_>>()).as_deref() {
         Some(["", "save\n"]) => Ok(Request::Save),
+        Some(["", "flush-recorder\n"]) => Ok(Request::FlushRecorder),
         Some(["", "restore", length]) if length.trim_end().parse() == Ok(data.len()) => {
             Ok(Request::Restore(data))
         }
@@ -187,6 +198,7 @@ pub fn ask(home: &Path, request: &Request, timeout: Option<Duration>) -> io::Res
     server.set_read_timeout(timeout)?;
     match request {
         Request::Save => writeln!(server, "{VERSION} save")?,
+        Request::FlushRecorder => writeln!(server, "{VERSION} flush-recorder")?,
         Request::Restore(parcel) => {
             writeln!(server, "{VERSION} restore {}", parcel.len())?;
             server.write_all(parcel)?;

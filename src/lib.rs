@@ -10,11 +10,13 @@ pub mod engine;
 mod eval;
 mod export;
 mod history;
+mod lag;
 mod load;
 mod log;
 pub mod net;
 mod output;
 mod profile;
+mod recorded;
 mod restart;
 mod server;
 mod sizes;
@@ -55,6 +57,7 @@ fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::History(history)) => history::run(history),
         Some(Command::Restore(restore)) => history::restore(restore),
         Some(Command::Restart(restart)) => restart::run(restart),
+        Some(Command::Lag(lag)) => lag::run(lag),
         Some(Command::Profile(profile)) => profile::run(*profile),
         Some(Command::Sizes(sizes)) => sizes::run(sizes),
         Some(Command::Bench(bench)) => bench::run(bench),

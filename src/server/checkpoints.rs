@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use stampede_profile::Cause;
 use stampede_store::{self as store, Checkpoint, Gauges, Replacement, SaveError};
 use stampede_value::{List, SYSTEM, Str, Value};
 
@@ -124,6 +125,7 @@ impl Checkpoints {
         if let Some(checkpoint) = &mut self.running
             && let Some(outcome) = checkpoint.try_finish()
         {
+            server.engine.host.profiler.enter(Cause::Checkpoint);
             if outcome.is_ok() {
                 tracing::info!("CHECKPOINTING on {} finished", checkpoint.temporary_path().display());
                 server.frontend().note_disk_size(checkpoint.target_path());
@@ -143,6 +145,7 @@ impl Checkpoints {
             self.start(server);
         }
         if let Some(persistence) = &mut self.persistence {
+            server.engine.host.profiler.enter(Cause::Saving);
             persistence.tend(&mut server.engine);
         }
     }
@@ -162,6 +165,7 @@ impl Checkpoints {
     }
 
     fn start(&mut self, server: &mut Server) {
+        server.engine.host.profiler.enter(Cause::Checkpoint);
         server.engine.vm.world.request_collection();
         server.engine.run_hook("checkpoint_started", List::new());
         // Cleared after the hook, or one that calls dump_database() would never let the disk rest.

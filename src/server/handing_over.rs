@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use rustix::fs::{MemfdFlags, memfd_create};
 use stampede_builtins::handover::{HandlesRecord, busy_database};
 use stampede_engine::handover::{EngineRecord, wait_for_jobs};
+use stampede_profile::Cause;
 
 use super::checkpoints::Checkpoints;
 use super::command_line;
@@ -89,6 +90,9 @@ impl Restarts {
         let is_due = self.attempt.as_mut()?.is_due(server, checkpoints).transpose()?;
         let Attempt { candidate, client, .. } = self.attempt.take()?;
         let paused_at = Instant::now();
+        server.engine.host.profiler.enter(Cause::Restart);
+        // A signal would cut short the waits for the new process.
+        server.engine.host.profiler.pause();
         match is_due.and_then(|()| self.hand_over(candidate, server, checkpoints, control.descriptor())) {
             Ok(replaced) => {
                 let Successor { process, release, is_playing, .. } = &replaced.successor;

@@ -4,6 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
 use stampede_connections::message_lines;
+use stampede_profile::Cause;
 use stampede_value::{SYSTEM, Value};
 
 use super::checkpoints::Checkpoints;
@@ -39,6 +40,9 @@ pub fn run(server: &mut Server, checkpoints: &mut Checkpoints, operator: &mut Op
 }
 
 fn turn_until_stopped(server: &mut Server, checkpoints: &mut Checkpoints, operator: &mut Operator) -> Ending {
+    if let Some(timeline) = &mut server.engine.host.profiler.timeline {
+        timeline.begin_play();
+    }
     server.engine.start();
     checkpoints.restart_timer(server);
     let mut arrivals = Arrivals::default();
@@ -57,26 +61,43 @@ fn turn_until_stopped(server: &mut Server, checkpoints: &mut Checkpoints, operat
             share_settings(server);
             settings_shared = Instant::now();
         }
+        server.engine.host.profiler.enter(Cause::Network);
         match wait.is_zero() {
             true => server.frontend().network.flush(),
             false => server.frontend().network.flush_before_rest(),
         }
-        let sleep = || {
-            if !wait.is_zero() {
-                std::thread::park_timeout(wait);
-            }
-        };
-        match &server.admin {
-            Some(admin) => admin.channel.rest(&mut server.engine, sleep),
-            None => sleep(),
-        }
+        rest(server, wait);
         server.frontend().network.collect(&mut arrivals);
+        if let Some(timeline) =
+            server.engine.host.profiler.timeline.as_mut().filter(|_| !arrivals.events.is_empty())
+        {
+            timeline.note_input();
+        }
         arrivals.events.drain(..).for_each(|event| server.engine.deliver(event));
         arrivals.events.shrink_to(KEPT_EVENTS);
         arrivals.signals.drain(..).for_each(|signal| signals::handle(&mut server.engine, signal));
         if server.frontend().shutdown.is_none() {
             server.engine.run_ready(TIME_SLICE);
         }
+    }
+}
+
+/// Sleeps for up to `wait`, and lets those who time the loop know that it is about to look at its input.
+fn rest(server: &mut Server, wait: Duration) {
+    let Server { engine, admin, .. } = server;
+    let are_tasks_held = !engine.host.throttle.waiting().is_empty();
+    let mut rest = engine.host.profiler.timeline.as_mut().map(|timeline| timeline.begin_rest(wait));
+    let mut sleep = || match &mut rest {
+        Some(rest) => rest.sleep(),
+        None if wait.is_zero() => {}
+        None => std::thread::park_timeout(wait),
+    };
+    match admin {
+        Some(admin) => admin.channel.rest(engine, sleep),
+        None => sleep(),
+    }
+    if let Some((timeline, rest)) = engine.host.profiler.timeline.as_mut().zip(rest) {
+        timeline.end_rest(rest, are_tasks_held);
     }
 }
 
@@ -164,7 +185,7 @@ mod tests {
         let directory = tempfile::tempdir().unwrap();
         let output = directory.path().join("out.db");
         let mut operator =
-            Operator::new(Listener::open(&output), &output, Restarts::new(Ok("none".into()), None));
+            Operator::new(Listener::open(&output, None), &output, Restarts::new(Ok("none".into()), None));
         match run(&mut server, &mut Checkpoints::to(output).unwrap(), &mut operator) {
             Ending::Shutdown(shutdown) => shutdown,
             Ending::Replaced(_) => panic!("nobody asked for a restart"),

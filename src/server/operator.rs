@@ -3,6 +3,8 @@
 use std::path::Path;
 use std::time::Duration;
 
+use stampede_profile::Cause;
+
 use super::checkpoints::Checkpoints;
 use super::handing_over::{Replaced, Restarts};
 use super::state::Server;
@@ -38,8 +40,10 @@ impl Operator {
             (Some((Request::Restart(options), client)), _) => self.restarts.begin(&options, client),
             (Some((Request::Save, client)), Some(store)) => store.answer(&mut server.engine, None, client),
             (Some((Request::Restore(parcel), client)), Some(store)) => {
+                server.engine.host.profiler.enter(Cause::Saving);
                 store.answer(&mut server.engine, Some(parcel), client);
             }
+            (Some((Request::FlushRecorder, _)), _) => unreachable!("the listener answers it"),
             (Some((_, client)), None) => drop(client.send(Err("this server has no store".into()))),
         }
         let replaced = self.restarts.go_on(server, checkpoints, control)?;

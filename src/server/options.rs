@@ -77,6 +77,10 @@ pub struct ServerOptions {
     #[arg(short = 'm', long)]
     pub clear_move: bool,
 
+    /// Do not keep the week of samples and stalls that `lag` and `profile --recorded` read
+    #[arg(long)]
+    pub no_recorder: bool,
+
     #[command(flatten)]
     pub engine: EngineOptions,
 

@@ -27,7 +27,7 @@ use crate::control::Listener;
 use crate::net::{Arrivals, Network};
 use crate::restart::candidate::installed_program;
 use crate::restart::predecessor::Predecessor;
-use crate::{check, engine, log};
+use crate::{check, engine, log, recorded};
 
 /// How long the server waits before it tries a failed shutdown dump again.
 const DUMP_RETRY_DELAY: Duration = Duration::from_secs(60);
@@ -117,9 +117,13 @@ pub fn run(
     if verdict != Verdict::Continue {
         return shut_down(server, checkpoints, marker);
     }
+    if !options.no_recorder {
+        recorded::start(&mut server.engine, checkpoints.home());
+    }
     server.admin = admin.map(|admin| admin.open(&mut server.engine, checkpoints.gauges())).transpose()?;
     let home = checkpoints.home();
-    let operator = Operator::new(Listener::open(home), home, Restarts::new(program, None));
+    let control = Listener::open(home, server.engine.host.profiler.archive());
+    let operator = Operator::new(control, home, Restarts::new(program, None));
     if let Some(marker) = &marker {
         marker.set();
     }
@@ -157,7 +161,9 @@ pub fn play_to_the_end(
 ) -> anyhow::Result<ExitCode> {
     let output = checkpoints.path().to_owned();
     let play = |server: &mut Server| main_loop::run(server, &mut checkpoints, &mut operator);
-    let shutdown = match crashes::guard(&mut server, &output, play) {
+    let ending = crashes::guard(&mut server, &output, play);
+    server.engine.host.profiler.stop_recorder();
+    let shutdown = match ending {
         Ending::Replaced(replaced) => return Ok(retirement::run(server, checkpoints, replaced)),
         Ending::Shutdown(shutdown) => shutdown,
     };

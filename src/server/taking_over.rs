@@ -25,7 +25,7 @@ use crate::net::descriptors::Incoming;
 use crate::net::handover::Inheritance;
 use crate::restart::keeper::KeeperLink;
 use crate::restart::predecessor::Predecessor;
-use crate::{allocator, engine};
+use crate::{allocator, engine, recorded};
 
 /// Where a world is saved.
 pub enum Home {
@@ -65,7 +65,8 @@ pub fn run(predecessor: Predecessor, home: &Home, options: &ServerOptions) -> Ex
         Home::Directory { path, .. } => (path, Some(RunMarker::of(path))),
         Home::Output(path) => (path, None),
     };
-    let operator = Operator::new(Listener::inherit(path, control), path, restarts);
+    let control = Listener::inherit(path, control, server.engine.host.profiler.archive());
+    let operator = Operator::new(control, path, restarts);
     predecessor.report(Ok(()));
     scripts::run(&mut server.engine, scripts);
     start::play_to_the_end(server, checkpoints, operator, marker).unwrap_or_else(|error| {
@@ -110,6 +111,9 @@ fn prepare(predecessor: &Predecessor, home: &Home, options: &ServerOptions) -> a
     listening::make_sure_of(&ports)?;
     allocator::release_freed_memory();
     signals::catch(&server.frontend().network).context("cannot catch signals")?;
+    if !options.no_recorder {
+        recorded::start(&mut server.engine, checkpoints.home());
+    }
     server.admin = admin.map(|admin| admin.open(&mut server.engine, checkpoints.gauges())).transpose()?;
     let control = descriptors.take(state.control_socket)?;
     let keeper_process =

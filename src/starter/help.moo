@@ -43,6 +43,7 @@
 @property wizards r {
   "@programmer PLAYER    let somebody write code",
   "@profile [SECONDS]    see which verbs take the time; also start, stop, report or #1:VERB",
+  "@lag [TIME]           see what held play up in the last day, or 10m or 2h; also profile or #1:VERB",
   "@shutdown             save the world and stop the server",
   "",
   "The server's limits are properties of $server_options:",

@@ -171,5 +171,32 @@
     notify(player, line);
   endfor
 
+@verb @lag any any any
+  if (!player.wizard)
+    return player:tell("Only wizards can do that.");
+  endif
+  words = args;
+  minutes = 1440;
+  if (words && (span = match(words[$], "^%([0-9]+%)%([mhd]?%)$")))
+    minutes = min(tofloat(substitute("%1", span)), 100000.0);
+    minutes = toint(minutes) * {1, 60, 1440}[max(index("mhd", substitute("%2", span)), 1)];
+    words = words[1..$ - 1];
+  endif
+  what = words ? words[1] | "";
+  if (!minutes || length(words) > 1 || (what && what != "profile" && !index(what, ":")))
+    return player:tell("Usage: @lag [TIME], @lag profile [TIME] or @lag #1:VERB [TIME], where TIME is like 10m, 2h or 3d");
+  endif
+  since = -60 * minutes;
+  try
+    lines = what ? recorded_profile(since, 0, what == "profile" ? "text" | what) | recorded_stalls(since, 0, "text");
+  except (E_VERBNF)
+    lines = {"That verb was not sampled in that time."};
+  except (E_INVARG)
+    lines = {"The recorder is off, or cannot be read; the server's log says if it cannot."};
+  endtry
+  for line in (lines)
+    notify(player, line);
+  endfor
+
 @verb @shutdown none none none
   player.wizard ? shutdown() | player:tell("Only wizards can do that.");

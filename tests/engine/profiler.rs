@@ -3,9 +3,11 @@
 //! No timer runs. The allocator interrupts the thread inside each large allocation, as the timer might, and each
 //! such sample counts as a second. `cargo bench --bench profiler` measures how well the real timer's samples fall.
 
+use std::collections::BTreeMap;
+
 use stampede_engine::Engine;
-use stampede_profile::{Report, Settings, VerbReport};
-use stampede_test_support::{ALICE, Moo, Setup, Tier, in_both_tiers};
+use stampede_profile::{Archive, Report, Settings, VerbReport, Window};
+use stampede_test_support::{ALICE, Moo, Setup, Tier, eventually, in_both_tiers, settings};
 use stampede_value::{Dialect, Value};
 
 use crate::allocator;
@@ -14,19 +16,48 @@ use crate::allocator;
 const LARGE: usize = 200_000;
 const COPY: &str = "x = 1;\ncopy = $big[2..$];\nother = tostr(x);\nreturn x;";
 
-/// Profiles `code` in each tier, in a town whose room has these verbs.
-fn profile(verbs: &[(&str, &str)], code: &str, check: impl Fn(&Report) + Sync) {
-    in_both_tiers(|moo| {
-        moo.run(r#"add_property(#0, "big", {}, {#1, "r"}); for i in [1..20000] $big = {@$big, i}; endfor"#);
-        verbs.iter().for_each(|(name, code)| moo.verb(&format!("#4:{name}"), code));
-        moo.verb("#4:go", code);
-        let alice = moo.log_in(ALICE);
-        let Engine { vm, host, .. } = &mut moo.engine;
-        let recording = host.profiler.start(vm, Settings { rate: 0, native: false }).unwrap();
-        assert_eq!(allocator::interrupt_from(LARGE, || moo.send(alice, "go")), [""; 0]);
-        let Engine { vm, host, .. } = &mut moo.engine;
-        check(&host.profiler.stop(vm, recording).report());
+fn install(moo: &mut Moo, verbs: &[(&str, &str)], code: &str) {
+    moo.run(r#"for name in ({"big", "sink"}) add_property(#0, name, {}, {#1, "r"}); endfor"#);
+    moo.run("for i in [1..20000] $big = {@$big, i}; endfor");
+    verbs.iter().for_each(|(name, code)| moo.verb(&format!("#4:{name}"), code));
+    moo.verb("#4:go", code);
+}
+
+/// Alice types `go`, and all that it starts is left to end.
+fn play(moo: &mut Moo) {
+    let alice = moo.log_in(ALICE);
+    allocator::interrupt_from(LARGE, || {
+        assert_eq!(moo.send(alice, "go"), [""; 0]);
+        moo.settle();
     });
+}
+
+fn live(moo: &mut Moo) -> Report {
+    let Engine { vm, host, .. } = &mut moo.engine;
+    let recording = host.profiler.start(vm, Settings { rate: 0, native: false }).unwrap();
+    play(moo);
+    let Engine { vm, host, .. } = &mut moo.engine;
+    host.profiler.stop(vm, recording).report()
+}
+
+fn recorded(moo: &mut Moo) -> Report {
+    let directory = tempfile::tempdir().unwrap();
+    let Engine { vm, host, .. } = &mut moo.engine;
+    host.profiler.start_recorder_with(vm, directory.path(), None).unwrap();
+    play(moo);
+    moo.engine.host.profiler.stop_recorder();
+    let archive = Archive::in_directory(directory.path());
+    eventually("the samples", || archive.profile(Window::ALL).ok().filter(|report| report.samples > 0))
+}
+
+/// Profiles `code` in each tier, live and by the recorder, in a town whose room has these verbs.
+fn profile(verbs: &[(&str, &str)], code: &str, check: impl Fn(&Report) + Sync) {
+    for take in [live, recorded] {
+        in_both_tiers(|moo| {
+            install(moo, verbs, code);
+            check(&take(moo));
+        });
+    }
 }
 
 fn verb<'a>(report: &'a Report, name: &str) -> &'a VerbReport {
@@ -106,4 +137,83 @@ fn an_address_in_machine_code_names_its_line() {
     }
     let [_, first, second, long, last] = bytes_by_line;
     assert!(first > 0 && second > 0 && last > 0 && long > 2 * (first + second + last), "{bytes_by_line:?}");
+}
+
+#[test]
+fn forks_timers_and_suspensions_are_charged_to_whoever_began_them() {
+    // As a wizard's scheduler does, the utility goes on as another player.
+    let verbs = [
+        ("utility", "player = #3; this:schedule();"),
+        ("schedule", r#"fork (0) suspend(0); $sink = $big[2..$]; after(0, this, "job"); endfork"#),
+        ("job", "fork (0) $sink = $big[3..$]; endfork"),
+    ];
+    profile(&verbs, "this:utility();", |report| {
+        let players: Vec<_> = report.players.iter().map(|it| (&*it.player, &*it.name, it.seconds)).collect();
+        assert_eq!(players, [("#2", "Alice", 2.0)]);
+        let commands: Vec<_> = report.commands.iter().map(|it| &*it.name).collect();
+        assert_eq!(commands, ["fork in job", "fork in schedule"]);
+    });
+}
+
+/// Verbs that call later ones, and make large values in helpers and built-ins, a statement to a line.
+fn generated_verbs(random: &mut fastrand::Rng) -> Vec<(String, String)> {
+    const VERBS: usize = 5;
+    let mut verb = |index: usize| {
+        let mut lines = Vec::new();
+        for _ in 0..random.usize(1..4) {
+            let callee = format!("v{}", random.usize(index + 1..=VERBS));
+            let call = if index + 1 < VERBS && callee != format!("v{VERBS}") { 4 } else { 0 };
+            lines.push(match random.usize(..4 + call) {
+                0 => "$sink = $big[2..$];".into(),
+                1 => "$sink = reverse($big);".into(),
+                2 => "$sink = setadd($big, -1);".into(),
+                3 => "x = 1;".into(),
+                4 | 5 => format!("this:{callee}();"),
+                6 => format!("for i in [1..2]\nthis:{callee}();\nendfor"),
+                // No site is sure enough of this verb to inline it.
+                _ => format!("this:($sink ? \"{callee}\" | \"{callee}\")();"),
+            });
+        }
+        if random.bool() {
+            lines.push("return $sink = reverse($big);".into());
+        }
+        (format!("v{index}"), lines.join("\n"))
+    };
+    (0..VERBS).map(&mut verb).collect()
+}
+
+fn seconds_by_stack(report: &Report) -> BTreeMap<Vec<String>, f64> {
+    let frame = |&index: &usize| {
+        format!("{} {:?}", report.stacks.frames[index].name, report.stacks.frames[index].line)
+    };
+    report
+        .stacks
+        .stacks
+        .iter()
+        .map(|stack| (stack.frames.iter().map(frame).collect(), stack.seconds))
+        .collect()
+}
+
+#[test]
+fn the_recorder_finds_the_interpreters_stacks_in_machine_code_and_leaves_that_as_it_is() {
+    let mut inlinings = 0;
+    for seed in settings::seeds(25) {
+        let verbs = generated_verbs(&mut fastrand::Rng::with_seed(seed));
+        let verbs: Vec<_> = verbs.iter().map(|(name, code)| (&**name, &**code)).collect();
+        let [interpreted, compiled] = [Tier::Interpreted, Tier::Warm].map(|tier| {
+            stampede::on_vm_thread(|| {
+                let mut moo = Moo::town(Setup::new(Dialect::ToastStunt, tier));
+                install(&mut moo, &verbs, "$sink = reverse($big);\nthis:v0();\nthis:v1();");
+                moo.run("big = $big; $big = {1, 2}; for i in [1..30] #4:go(); endfor $big = big;");
+                let bytes = moo.engine.vm.machine_code_bytes();
+                let stacks = seconds_by_stack(&recorded(&mut moo));
+                assert!(moo.engine.vm.machine_code_bytes() >= bytes);
+                inlinings += moo.engine.vm.jit_stats().inlinings;
+                Ok(stacks)
+            })
+            .unwrap()
+        });
+        assert_eq!(compiled, interpreted, "seed {seed}: {verbs:#?}");
+    }
+    assert!(inlinings > 0);
 }

@@ -16,6 +16,7 @@ mod permissions;
 mod ports;
 mod profiler;
 mod programs;
+mod recorder;
 mod released;
 mod restarting;
 mod saving;

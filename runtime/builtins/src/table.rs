@@ -48,6 +48,7 @@ pub(crate) const FAMILIES: &[(&str, &[Declaration])] = &[
     ("The server", crate::server::administration::FAMILY),
     ("The compiler", crate::server::jit_stats::FAMILY),
     ("Profiling", crate::server::profiling::FAMILY),
+    ("The recorder", crate::server::recorder::FAMILY),
     ("The built-ins themselves", FAMILY),
 ];
 

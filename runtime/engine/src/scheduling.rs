@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use stampede_connections::{Input, Terminal};
+use stampede_profile::Cause;
 use stampede_tasks::{Micros, NEVER, Turn, is_in_crowd, micros};
-use stampede_value::{ObjId, Str, handles_made};
+use stampede_value::{Str, handles_made};
 
 use crate::engine::Engine;
 use crate::host::{Ground, Host};
@@ -40,6 +41,7 @@ impl Engine {
 
     /// Runs tasks until none is ready, `slice` has passed, or one has asked for a checkpoint or a shutdown.
     pub fn run_ready(&mut self, slice: Duration) {
+        self.host.profiler.enter(Cause::Tasks);
         let now = self.host.tasks.read_clock();
         let mut end = now.saturating_add(micros(slice));
         if self.host.connections.next_login_check().is_some_and(|due| now >= micros(due)) {
@@ -53,7 +55,9 @@ impl Engine {
                 self.host.finish_jobs(&mut self.vm);
             }
             if self.has_values_to_tend() {
+                self.host.profiler.enter(Cause::Collecting);
                 end = end.saturating_add(self.tend_values(&mut spent));
+                self.host.profiler.enter(Cause::Tasks);
             }
             let Host { tasks, connections, .. } = &mut self.host;
             let started = tasks.now();
@@ -63,8 +67,8 @@ impl Engine {
                 continue;
             }
             let work = match self.host.throttle.is_on() || self.spells.back_pressure.is_on() {
-                false => self.use_turn(turn.owner),
-                true if let Some(work) = self.use_throttled_turn(turn.owner, started) => work,
+                false => self.use_turn(turn),
+                true if let Some(work) = self.use_throttled_turn(turn, started) => work,
                 true => continue,
             };
             if self.host.connections.has_chores() {
@@ -83,14 +87,17 @@ impl Engine {
     }
 
     /// An owner's input comes before their background tasks.
-    fn use_turn(&mut self, who: ObjId) -> Work {
+    fn use_turn(&mut self, turn: Turn) -> Work {
+        let who = turn.owner;
         let is_held = self.host.pending_logins.holds_input_of(who);
         let input = if is_held { None } else { self.host.connections_mut().next_input(who) };
         let Some(input) = input else {
             let Some(task) = self.host.tasks.take_ready(who) else { return Work::Nothing };
+            self.host.note_wait_since(task.wanted_since());
             self.run_waiting_task(task);
             return Work::Background;
         };
+        self.host.note_wait_since(turn.since);
         match input {
             Input::Command(line) => self.run_command(who, line),
             Input::Login(line) => self.run_login_command(who, line),
@@ -111,7 +118,8 @@ impl Engine {
 
     /// For when saving or finalising is far behind. None if the owner must wait.
     #[cold]
-    fn use_throttled_turn(&mut self, who: ObjId, started: Micros) -> Option<Work> {
+    fn use_throttled_turn(&mut self, turn: Turn, started: Micros) -> Option<Work> {
+        let who = turn.owner;
         let Host { tasks, connections, throttle, .. } = &mut self.host;
         let has_input = connections.terminal(who).is_some_and(Terminal::has_work);
         let ground = if has_input { Ground::Foreground } else { Ground::Background };
@@ -123,7 +131,7 @@ impl Engine {
             return None;
         }
         let made_before = handles_made();
-        let work = self.use_turn(who);
+        let work = self.use_turn(turn);
         let now = self.host.tasks.clock.now();
         if self.host.throttle.is_on() {
             self.host.throttle.charge(who, ground, now - started);

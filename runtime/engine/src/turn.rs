@@ -2,13 +2,14 @@
 
 use std::rc::Rc;
 
+use stampede_profile::STALL;
 use stampede_tasks::{Body, Chain, PendingCall, Position, SECOND, Task, TaskId};
 use stampede_value::{List, NOTHING, ObjId, SYSTEM, Str, Value};
 use stampede_vm::{Budget, Callee, Failure, Outcome, TaskStart, Vm};
 use stampede_world::Author;
 
 use crate::engine::Engine;
-use crate::host::{Ending, Ground, Host, place};
+use crate::host::{Ending, Ground, Host, Whereabouts};
 use crate::memory::TurnPermit;
 
 /// A place that a task starts from, as lag reports and the memory guard know it.
@@ -114,19 +115,22 @@ impl Engine {
         vm.world.events.author = Author { player: Some(beginning.player), time: started };
         // Half way, so that a turn which only just lags has been seen at work.
         vm.signals().observe_turns_after((allowance.lag_threshold * 500.0) as i64);
+        host.profiler.begin_turn(id);
         let outcome = run(vm, host, allowance.budget());
 
         let length = host.tasks.read_clock() - started;
         let seconds = length as f64 / SECOND as f64;
         let seen = host.lag.take_stack();
+        let hottest = if length >= STALL { host.note_long_turn(vm, length, &beginning) } else { None };
         let result = self.conclude(id, outcome);
+        self.host.profiler.end_turn();
         self.host.tasks.charge_chain(length);
         self.host.tasks.clear_running();
         if let Some(bill) = bill {
             self.host.charge_turn(&self.vm, id, *bill);
         }
         if seconds >= allowance.lag_threshold && !is_watched {
-            self.report_lag(beginning, seen, result.is_some(), seconds);
+            self.report_lag(beginning, Whereabouts { seen, hottest }, result.is_some(), seconds);
         }
         result
     }
@@ -163,8 +167,13 @@ impl Engine {
             let budget = host.allowance(&vm.world, Ground::Foreground).budget();
             host.tasks.context.set_time_sliced(false);
             let start = server_start(callee, system, failure.handler_args.clone(), failure.player);
+            let beginning = beginning(&start);
+            let started = host.tasks.read_clock();
             let outcome = vm.call(host, start, budget);
-            host.tasks.read_clock();
+            let length = host.tasks.read_clock() - started;
+            if length >= STALL {
+                host.note_long_turn(vm, length, &beginning);
+            }
             host.lag.take_stack();
             match outcome {
                 Outcome::Returned(handled) if handled.is_true() => return,
@@ -192,21 +201,18 @@ impl Engine {
     /// Logs a turn that took `seconds`, and calls `#0:handle_lagging_task(stack, seconds)`. One that
     /// was never seen at work is blamed on where it began.
     #[cold]
-    fn report_lag(&mut self, beginning: Position, seen: Option<List>, has_returned: bool, seconds: f64) {
-        let Position { callee, this, line, player, programmer } = beginning;
-        let stack = seen.unwrap_or_else(|| {
-            let verb = callee.name.clone().into();
-            let line = Value::Int(line.into());
-            let frame =
-                [this, verb, Value::Obj(programmer), callee.definer.clone(), Value::Obj(player), line];
-            List::from([Value::list(frame)])
-        });
-        let [definer, verb, line] = place(&stack).map(|fields| fields.map(Value::to_str)).unwrap_or_default();
-        let first_definer = callee.definer.to_str();
-        let first_verb = &callee.names;
-        tracing::error!(
-            "LAG: {seconds:.6} seconds caused by {first_definer}:{first_verb}, in {definer}:{verb}, line {line}"
-        );
+    fn report_lag(
+        &mut self,
+        beginning: Position,
+        whereabouts: Whereabouts,
+        has_returned: bool,
+        seconds: f64,
+    ) {
+        let player = beginning.player;
+        let first_definer = beginning.callee.definer.to_str();
+        let first_verb = beginning.callee.names.clone();
+        let (stack, place) = whereabouts.stack_and_place(beginning);
+        tracing::error!("LAG: {seconds:.6} seconds caused by {first_definer}:{first_verb}, in {place}");
         if !std::mem::replace(&mut self.host.lag.is_reporting, true) {
             // ToastStunt gives a task that has returned one frame, not a list of frames, and handlers expect it.
             let shown = stack.first().filter(|_| has_returned).cloned().unwrap_or(Value::List(stack));

@@ -1,29 +1,23 @@
-//! A sampling profiler for MOO verbs, and its reports.
+//! A sampling profiler for MOO verbs, a flight recorder, and their reports.
 //!
-//! A [`timer`] interrupts the VM thread and notes where the processor was. At the VM's next stop the
-//! [`sampler`] turns that into a line, and adds the MOO stack to a [`Tally`]. Each [`Recording`] has a
-//! tally of its own, which any thread can make a [`Report`] from. Every output is made from a report.
+//! A timer interrupts the VM thread and notes where the processor was. At the VM's next stop that is turned into a
+//! line of a MOO stack. The recorder keeps all of those on disk, and each live [`Recording`] adds them to a [`Tally`]
+//! of its own. Either gives a [`Report`], from which every output is made.
 //!
 //! This crate is internal to Stampede, and its interface may change in any release.
 
-mod flame;
-mod names;
-mod native;
-mod protobuf;
-mod recording;
-mod report;
-mod sampler;
-mod stacks;
-mod tally;
-mod text;
-mod timer;
-mod unwind_entry;
+mod profiler;
+mod recorder;
+mod reports;
+mod sampling;
 
-pub use names::{printable, verb_label};
-pub use native::NativeProfiler;
-pub use recording::{DEFAULT_RATE, MAX_RATE, Profiler, Recording, Settings};
-pub use report::{LineReport, OwnerReport, Report, Total, VerbReport};
-pub use stacks::{FrameKind, Stack, StackFrame, Stacks};
-pub use tally::Tally;
-pub use text::grouped;
-pub use timer::SAMPLING_SIGNAL;
+pub use profiler::{DEFAULT_RATE, MAX_RATE, Profiler, Recording, Settings};
+pub use recorder::{Archive, Cause, STALL, SourcePlace, Stall, Timeline, Window, stalls_text};
+pub use reports::comparison::{Comparison, Measure};
+pub use reports::names::{printable, source_lines, starter_label, verb_label};
+pub use reports::report::{LineReport, OwnerReport, PlayerReport, Report, Total, VerbReport};
+pub use reports::stacks::{FrameKind, Stack, StackFrame, Stacks};
+pub use reports::tally::Tally;
+pub use reports::text::grouped;
+pub use sampling::native::NativeProfiler;
+pub use sampling::timer::SAMPLING_SIGNAL;

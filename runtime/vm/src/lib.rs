@@ -30,4 +30,4 @@ pub use exec::traceback::{Activation, StackStyle};
 pub use limits::Limits;
 pub use signals::{Signals, least_time_to_grow, resident_bytes};
 pub use signature::{ArgType, Reach};
-pub use tier::{Callee, Code, JitStats, Tiering, Unit};
+pub use tier::{Callee, Code, JitStats, Tiering, Unit, VerbName};

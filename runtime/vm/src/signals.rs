@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
 use std::thread::{self, Thread};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(50);
 /// Close to the ceiling on memory, the watchdog looks up to this often.
@@ -69,6 +69,11 @@ impl Signals {
     /// Identifies the current turn of the running task.
     pub fn running_turn(&self) -> Option<u64> {
         Some(self.turn.load(SeqCst)).filter(|turn| turn % 2 == 1)
+    }
+
+    /// The running turn, or between turns the one that has just ended.
+    pub fn latest_turn(&self) -> u64 {
+        self.turn.load(SeqCst).saturating_sub(1) | 1
     }
 
     /// Kills the running task if it is still in that turn.
@@ -147,7 +152,7 @@ impl Signals {
         least_time_to_grow(ceiling.saturating_sub(resident)).clamp(CLOSE_WATCH_INTERVAL, WATCH_INTERVAL)
     }
 
-    /// Holds a turn to its limits, given its milliseconds and the bytes by which the process has grown.
+    /// Holds a turn to its limits, given its milliseconds of processor time and the bytes by which the process has grown.
     fn police(&self, turn: u64, used: i64, growth: u64) {
         let flag = |verdict: &AtomicU64| {
             verdict.store(turn, SeqCst);
@@ -164,7 +169,11 @@ impl Signals {
         } else if used >= limit {
             flag(&self.sliced_turn);
         }
-        if (1..=used).contains(&self.long_turn_ms.load(Relaxed)) {
+    }
+
+    /// Lag is felt by the wall clock, which on a busy host is far ahead of the task's own.
+    fn observe_if_long(&self, length: Duration) {
+        if (1..=length.as_millis() as i64).contains(&self.long_turn_ms.load(Relaxed)) {
             self.samples_wanted.fetch_or(LONG_TURN, Relaxed);
             self.interrupt();
         }
@@ -197,6 +206,7 @@ impl Watchdog {
         let (watched, clock) = (Arc::downgrade(&signals), CpuClock::of_this_thread());
         let watch = move || {
             let (mut turn, mut started, mut resident_before) = (0, 0, 0);
+            let mut first_seen = Instant::now();
             while let Some(signals) = watched.upgrade() {
                 let now = signals.turn.load(SeqCst);
                 let idle = now == turn && now % 2 == 0;
@@ -204,10 +214,12 @@ impl Watchdog {
                 let interval = signals.police_memory(now, resident);
                 if now != turn {
                     (turn, started, resident_before) = (now, clock.milliseconds(), resident);
+                    first_seen = Instant::now();
                 } else if !idle {
                     let used = clock.milliseconds() - started;
                     signals.used.store(turn << 32 | u64::from(used as u32), Relaxed);
                     signals.police(turn, used, resident.saturating_sub(resident_before));
+                    signals.observe_if_long(first_seen.elapsed());
                 }
                 signals.watchdog_parked.store(idle, SeqCst);
                 let park = idle && signals.turn.load(SeqCst) == turn;

@@ -190,7 +190,7 @@ impl Observer for Inspector {
         vm.signals().request_sample();
     }
 
-    fn sample(&mut self, vm: &Vm, moment: Moment) {
+    fn sample(&mut self, vm: &Vm, moment: Moment, _: Option<stampede_vm::Starter>) {
         if moment == Moment::Ended {
             let variables = vm.stack().next().unwrap().variables();
             let is_our_string =
@@ -206,7 +206,8 @@ fn an_observer_sees_no_freed_value_in_a_fork_that_has_ended() {
     let mut vm = new_vm();
     run(&mut vm, r#"fork (0) x = "two" + "parts"; endfork"#);
     let counts = Rc::new(RefCell::default());
-    vm.start_metering(Box::new(Inspector(counts.clone())));
+    vm.set_observer(Some(Box::new(Inspector(counts.clone()))));
+    vm.start_metering();
     let fork = last_fork();
     vm.run_fork(&mut Queue, fork, budget());
     assert_eq!(counts.borrow().first(), Some(&0));

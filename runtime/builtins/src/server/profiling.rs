@@ -33,6 +33,45 @@ fn row(verb: &VerbReport) -> Value {
     ])
 }
 
+/// What a wizard asks for of a report.
+pub(super) enum View {
+    Rows,
+    Text,
+    Source(String),
+}
+
+impl View {
+    pub fn named(what: &Str) -> View {
+        if what.eq_ignore_ascii_case(b"text") { View::Text } else { View::Source(what.to_text().into()) }
+    }
+}
+
+/// That, as data which any thread can make.
+pub(super) enum Shown {
+    Rows(Vec<VerbReport>),
+    Lines(Vec<String>),
+}
+
+impl Shown {
+    pub fn into_list(self) -> List {
+        match self {
+            Shown::Rows(verbs) => verbs.iter().map(row).collect(),
+            Shown::Lines(lines) => lines.into_iter().map(Value::from).collect(),
+        }
+    }
+}
+
+/// None if the verb is not in the report.
+pub(super) fn view(report: Report, view: &View) -> Option<Shown> {
+    Some(match view {
+        View::Rows => Shown::Rows(
+            report.verbs.into_iter().map(|verb| VerbReport { lines: Vec::new(), ..verb }).collect(),
+        ),
+        View::Text => Shown::Lines(report.text(VERBS_IN_TEXT, None)),
+        View::Source(label) => Shown::Lines(report.annotated_source(report.verb(label)?)),
+    })
+}
+
 builtins!(
     /// Starts profiling all tasks, and forgets the previous profile. For wizards.
     fn profile_start(vm: &mut Vm, host: &mut Host) -> Result<(), Stop> {
@@ -58,14 +97,8 @@ builtins!(
         require_wizard(vm)?;
         let report =
             report(vm, host).ok_or_else(|| raise(Error::InvArg, "No profile has been taken", Value::ZERO))?;
-        let lines = match what {
-            None => return Ok(report.verbs.iter().map(row).collect()),
-            Some(what) if what.eq_ignore_ascii_case(b"text") => report.text(VERBS_IN_TEXT, None),
-            Some(label) => {
-                let missing = || raise(Error::VerbNf, "That verb is not in the profile", label.clone());
-                report.annotated_source(report.verb(&label.to_text()).ok_or_else(missing)?)
-            }
-        };
-        Ok(lines.into_iter().map(Value::from).collect())
+        let missing =
+            || raise(Error::VerbNf, "That verb is not in the profile", what.cloned().unwrap_or_default());
+        view(report, &what.map_or(View::Rows, View::named)).map(Shown::into_list).ok_or_else(missing)
     }
 );

@@ -1,6 +1,10 @@
 //! Where a task that holds the server for too long spends its time.
 
+use stampede_tasks::{Micros, Position};
 use stampede_value::{List, Value};
+use stampede_vm::Vm;
+
+use super::state::Host;
 
 /// A long turn is looked at twenty times a second, so this many places is ample.
 const MAX_PLACES: usize = 256;
@@ -16,9 +20,73 @@ pub(crate) struct LagWatch {
     pub is_reporting: bool,
 }
 
-pub(crate) fn place(stack: &List) -> Option<[&Value; 3]> {
+fn place(stack: &List) -> Option<[&Value; 3]> {
     let frame = stack.first()?.as_list()?;
     Some([frame.get(DEFINER)?, frame.get(VERB)?, frame.get(LINE)?])
+}
+
+/// Where a long turn spent its time.
+pub(crate) struct Whereabouts {
+    /// Its commonest stack at a safepoint, which in machine code is a loop's head or a call.
+    pub seen: Option<List>,
+    /// The verb and the line with most samples, if the sampler was running.
+    pub hottest: Option<(String, u32)>,
+}
+
+impl Whereabouts {
+    /// The stack for the world's handler, and the place for the log.
+    pub fn stack_and_place(self, beginning: Position) -> (List, String) {
+        let Position { callee, this, line, player, programmer } = beginning;
+        let mut stack = self.seen.unwrap_or_else(|| {
+            let verb = callee.name.clone().into();
+            let line = Value::Int(line.into());
+            let frame =
+                [this, verb, Value::Obj(programmer), callee.definer.clone(), Value::Obj(player), line];
+            List::from([Value::list(frame)])
+        });
+        let [definer, verb, line] = place(&stack).map(|fields| fields.map(Value::to_str)).unwrap_or_default();
+        let seen_verb = format!("{definer}:{verb}");
+        let Some((hottest_verb, hottest_line)) = self.hottest else {
+            return (stack, format!("{seen_verb}, line {line}"));
+        };
+        if let Some(frame) =
+            stack.first().and_then(Value::as_list).filter(|_| seen_verb.eq_ignore_ascii_case(&hottest_verb))
+        {
+            let field = |(index, field): (usize, &Value)| {
+                if index == LINE { Value::Int(hottest_line.into()) } else { field.clone() }
+            };
+            let innermost = Value::List(frame.iter().enumerate().map(field).collect());
+            stack = std::iter::once(innermost).chain(stack.iter().skip(1).cloned()).collect();
+        }
+        (stack, format!("{hottest_verb}, line {hottest_line}"))
+    }
+}
+
+impl Host {
+    /// Tells the recorder of a turn that has just ended, and gives its hottest line.
+    #[cold]
+    pub(crate) fn note_long_turn(
+        &mut self,
+        vm: &Vm,
+        length: Micros,
+        beginning: &Position,
+    ) -> Option<(String, u32)> {
+        if let Some((timeline, starter)) = self.profiler.timeline.as_mut().zip(self.tasks.starter()) {
+            timeline.note_long_turn(length, &vm.world, &starter, &beginning.callee, beginning.line);
+        }
+        self.profiler.hottest_line(vm)
+    }
+
+    /// For input or a task whose turn begins now.
+    #[inline]
+    pub(crate) fn note_wait_since(&mut self, since: Micros) {
+        let length = self.tasks.now().saturating_sub(since);
+        if length >= stampede_profile::STALL
+            && let Some(timeline) = &mut self.profiler.timeline
+        {
+            timeline.note_wait(length);
+        }
+    }
 }
 
 impl LagWatch {

@@ -14,7 +14,7 @@ mod watch;
 mod workers;
 
 pub use allowances::{Allowance, Ground};
-pub(crate) use lag::place;
+pub(crate) use lag::Whereabouts;
 pub use offloading::{Delivery, Lane};
 pub(crate) use pending_logins::PendingLogin;
 pub use state::{Host, SafepointCallback, WizardsProfile};

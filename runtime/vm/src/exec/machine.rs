@@ -298,7 +298,7 @@ impl Vm {
     /// Runs the frames that have no native frame of their own: those of a resumed task.
     fn drive(&mut self, mut frame: Frame, mut status: Status) -> Outcome {
         loop {
-            if self.meter.is_on {
+            if self.meter.is_on || self.signals().wants_sample() {
                 self.note_frame_end(frame, status);
             }
             if status == Status::Halted {

@@ -1,9 +1,11 @@
-//! What a profiler needs from the VM: calls and ticks for each verb, and a look at the stack on request.
+//! What a profiler needs from the VM: a look at the stack on request, and calls and ticks for each verb.
 //!
-//! While it is on, each verb's [`Code::entry`] is a wrapper that counts. The wrapper also takes any sample
+//! Looks cost nothing between requests, and leave machine code as it is. They are taken at the next safepoint, or as
+//! the task ends. A safepoint follows every call, so at most one verb has returned by then.
+//!
+//! Counting is called metering. While it is on, each verb's [`Code::entry`] is a wrapper that counts. The wrapper also takes any sample
 //! that is due as a call begins or ends, so a sample is always taken in the frame that was running when it
-//! was asked for. Machine code is compiled afresh, to count the verbs inlined in it too. While it is off, machine
-//! code does nothing for it.
+//! was asked for. Machine code is compiled afresh, to count the verbs inlined in it too.
 
 use std::rc::Rc;
 
@@ -11,6 +13,7 @@ use super::builtin::BuiltinId;
 use super::convention::guarded;
 use super::frame::Frame;
 use super::machine::Vm;
+use super::starter::Starter;
 use super::transitions::interpreted_entry;
 use crate::tier::{Callee, Code, EntryAddress, Exit, Status, WeakList};
 
@@ -19,7 +22,7 @@ pub trait Observer {
     fn meet(&mut self, vm: &Vm, callee: &Callee, code: Rc<Code>);
 
     /// Follows [`crate::Signals::request_sample`]. The frame that was running is first in [`Vm::stack`].
-    fn sample(&mut self, vm: &Vm, moment: Moment);
+    fn sample(&mut self, vm: &Vm, moment: Moment, starter: Option<Starter>);
 }
 
 /// What the innermost frame is doing when a sample is taken.
@@ -111,17 +114,21 @@ fn finish_metered_call(vm: &mut Vm, frame: Frame, exit: Exit) -> Exit {
 }
 
 impl Vm {
+    pub fn set_observer(&mut self, observer: Option<Box<dyn Observer>>) {
+        self.meter.observer = observer;
+    }
+
     /// It may be called while a task runs.
-    pub fn start_metering(&mut self, observer: Box<dyn Observer>) {
+    pub fn start_metering(&mut self) {
         self.stop_metering();
-        (self.meter.is_on, self.meter.observer) = (true, Some(observer));
+        self.meter.is_on = true;
         self.discard_machine_code();
         self.meter_stack();
     }
 
     pub fn stop_metering(&mut self) {
-        let Meter { is_on, met, .. } = std::mem::take(&mut self.meter);
-        for code in met.live() {
+        let is_on = std::mem::take(&mut self.meter.is_on);
+        for code in std::mem::take(&mut self.meter.met).live() {
             code.stats.gauge.inner_entry.set(None);
             self.meter.route(&code);
         }
@@ -171,7 +178,8 @@ impl Vm {
     pub(crate) fn sample_in(&mut self, frame: Frame, moment: Moment) {
         self.signals().forget_sample();
         let top = self.top.replace(frame);
-        self.observe(|observer, vm| observer.sample(vm, moment));
+        let starter = self.with_host(|_, host| host.starter());
+        self.observe(|observer, vm| observer.sample(vm, moment, starter));
         self.top = top;
     }
 

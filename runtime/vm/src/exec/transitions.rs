@@ -6,7 +6,7 @@ use super::frame::Frame;
 use super::machine::Vm;
 use super::metering::meet_and_enter;
 use crate::tier::{
-    Callee, Code, Compiler, EntryAddress, Exit, JitStats, ProfiledInstruction, Status, Tiering,
+    Callee, Code, Compiler, EntryAddress, Exit, JitStats, ProfiledInstruction, Status, Tiering, Unit,
 };
 
 /// What [`Code::entry`] is until there is machine code.
@@ -40,6 +40,11 @@ impl Vm {
     /// The bytes of machine code that is in use, or may still be running.
     pub fn machine_code_bytes(&self) -> usize {
         self.jit.units().iter().chain(self.jit.retired()).map(|unit| unit.range().len()).sum()
+    }
+
+    /// The compilation that holds this address, even if its verb has returned.
+    pub fn unit_at(&self, address: usize) -> Option<std::rc::Rc<Unit>> {
+        self.jit.addresses.unit_at(address)
     }
 
     /// The ticks of all turns so far, with those of the running one.

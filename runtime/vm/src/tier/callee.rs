@@ -27,8 +27,18 @@ pub struct Callee {
     pub(crate) pass_epoch: Cell<u64>,
 }
 
+/// Which verb some code is. It holds no object, so it keeps none alive.
+#[derive(Clone, PartialEq)]
+pub struct VerbName {
+    pub names: Str,
+    /// None for an anonymous object.
+    pub definer: Option<ObjId>,
+    pub owner: ObjId,
+}
+
 impl Callee {
     pub fn new(code: Rc<Code>, name: Str, names: Str, definer: Value, owner: ObjId) -> Rc<Callee> {
+        code.called_as.replace(Some(VerbName { names: names.clone(), definer: definer.as_obj(), owner }));
         Rc::new(Callee {
             verb_variable: name.strip_prefix(WAIF_PREFIX).map_or_else(|| name.clone(), Str::new).into(),
             code_address: Rc::as_ptr(&code),
@@ -40,6 +50,10 @@ impl Callee {
             passes_to: Cell::new(Found::UNKNOWN),
             pass_epoch: Cell::new(0),
         })
+    }
+
+    pub fn verb_name(&self) -> VerbName {
+        VerbName { names: self.names.clone(), definer: self.definer.as_obj(), owner: self.owner }
     }
 
     /// # Safety

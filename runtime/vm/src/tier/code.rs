@@ -11,6 +11,7 @@ use stampede_value::{ObjId, Value, with_stack};
 use stampede_world::PropSite;
 
 use super::call_site::CallSite;
+use super::callee::VerbName;
 use super::exits::ExitReason;
 use super::feedback::{ProfiledInstruction, ProfiledScatter, TypeSet, type_bit};
 use super::unit::Unit;
@@ -34,6 +35,8 @@ pub struct Code {
     pub stats: CodeStats,
     /// Made when a task that waits in this verb is first saved.
     pub(crate) translation: OnceCell<Box<Translation>>,
+    /// From its latest callee, for a sample that fell in a call which has since returned.
+    pub(super) called_as: RefCell<Option<VerbName>>,
     /// Its caches and machine code point into this VM, and no other may run it.
     pub(crate) vm: VmId,
     pub(crate) this: Weak<Code>,
@@ -179,6 +182,7 @@ impl Code {
             is_registered: Cell::new(false),
             stats: CodeStats::default(),
             translation: OnceCell::new(),
+            called_as: RefCell::default(),
             vm,
             this: this.clone(),
         })
@@ -218,6 +222,15 @@ impl Code {
 
     pub(crate) fn is_metered(&self) -> bool {
         self.stats.gauge.inner_entry.get().is_some()
+    }
+
+    /// None for the body of a fork.
+    pub fn verb_name(&self) -> Option<VerbName> {
+        self.called_as.borrow().clone()
+    }
+
+    pub fn downgrade(&self) -> Weak<Code> {
+        self.this.clone()
     }
 
     /// Its compilations that are in use.

@@ -2,6 +2,7 @@
 //!
 //! This is state and policy only. It runs nothing, and knows neither frames nor the VM.
 
+mod addresses;
 mod assumptions;
 mod call_site;
 mod callee;
@@ -19,8 +20,8 @@ mod weak_list;
 
 pub(crate) use assumptions::Assumption;
 pub(crate) use call_site::CallSite;
-pub use callee::Callee;
 pub(crate) use callee::WAIF_PREFIX;
+pub use callee::{Callee, VerbName};
 pub use code::{Code, CodeStats, Gauge};
 pub(crate) use code::{EntryAddress, VmId};
 pub use compiler::{Compiled, Compiler, MachineCode, Origin};

@@ -5,6 +5,7 @@ use std::rc::{Rc, Weak};
 use foldhash::{HashMap, HashSet};
 use stampede_value::Str;
 
+use super::addresses::Addresses;
 use super::assumptions::Assumption;
 use super::callee::Callee;
 use super::code::{Code, EntryAddress, EntryPoint};
@@ -80,6 +81,7 @@ pub(crate) struct Jit {
     next_ticket: u64,
     /// All code that has asked for machine code.
     compiled: WeakList<Code>,
+    pub addresses: Addresses,
     /// Out of use, but perhaps still on the native stack.
     retired: Vec<Rc<Unit>>,
     /// Each `$name` that has changed under machine code, and is no longer taken for a constant.
@@ -96,6 +98,7 @@ impl Default for Jit {
             pending_instructions: 0,
             next_ticket: 0,
             compiled: WeakList::default(),
+            addresses: Addresses::default(),
             retired: Vec::new(),
             unstable_names: HashSet::default(),
             stats: JitStats::default(),
@@ -225,6 +228,7 @@ impl Jit {
         }
         let entry = &code.entry_points[unit.entry_point];
         entry.compiled.set(Some(EntryAddress::new(unit.machine_code.address())));
+        self.addresses.add(&unit);
         let replaced = entry.unit.replace(Some(unit));
         self.stats.compilations += 1;
         self.stats.recompilations += u64::from(replaced.is_some());

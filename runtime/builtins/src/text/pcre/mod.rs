@@ -157,10 +157,13 @@ fn replace(vm: &Vm, subject: &[u8], command: &ReplacementCommand, regex: &Regex)
     Ok(replaced)
 }
 
+/// PCRE2's own machine code cannot be unwound, so only the frames can say who a sample in it belongs to.
+const SAMPLED_BY_FRAMES: Reach = Reach::Frames;
+
 builtins!(
     /// Every match of a Perl-compatible pattern, or only the first if `all` is false. Each is a map from a
     /// group's name or number to `["match" -> text, "position" -> {start, end}]`.
-    #[builtin(toaststunt)]
+    #[builtin(toaststunt, reach = SAMPLED_BY_FRAMES)]
     fn pcre_match(
         vm: &Vm,
         subject: &Str,
@@ -181,7 +184,7 @@ builtins!(
     /// Applies a command of the form `s/pattern/replacement/flags`. The replacement may hold `$1` and `$&`;
     /// the flags are `g`, `i`, `m`, `s`, `x`, `U` (ungreedy) and `T` (no references). Control characters in
     /// the result become spaces.
-    #[builtin(toaststunt)]
+    #[builtin(toaststunt, reach = SAMPLED_BY_FRAMES)]
     fn pcre_replace(vm: &Vm, subject: &Str, command: &Str) -> Result<Str, Stop> {
         let command = ReplacementCommand::parse(command).ok_or_else(|| {
             invalid("Compile error:  (pcrs:) Syntax error while parsing command (-301)".into())

@@ -1,7 +1,7 @@
 //! A report as lines for a terminal or a MOO client.
 
-use crate::report::totals;
-use crate::{LineReport, Report, Total, VerbReport};
+use super::report::totals;
+use super::report::{LineReport, PlayerReport, Report, Total, VerbReport};
 
 const TOTALS_SHOWN: usize = 5;
 const NATIVE_FUNCTIONS_SHOWN: usize = 15;
@@ -23,7 +23,7 @@ fn percent(part: f64, whole: f64) -> String {
 }
 
 /// Aligns every column but the last to the right.
-fn table<const N: usize>(heading: [&str; N], rows: impl Iterator<Item = [String; N]>) -> Vec<String> {
+pub fn table<const N: usize>(heading: [&str; N], rows: impl Iterator<Item = [String; N]>) -> Vec<String> {
     let rows: Vec<_> = [heading.map(String::from)].into_iter().chain(rows).collect();
     let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
     let widths: [usize; N] = std::array::from_fn(|column| if column + 1 < N { width(column) } else { 0 });
@@ -44,7 +44,7 @@ fn totals_table(title: &str, totals: &[Total], shown: usize, whole: f64) -> Vec<
     }
 }
 
-fn with_name(label: &str, name: &str) -> String {
+pub(crate) fn with_name(label: &str, name: &str) -> String {
     if name.is_empty() { label.to_owned() } else { format!("{label} ({name})") }
 }
 
@@ -58,10 +58,18 @@ impl Report {
             grouped(self.samples)
         );
         let hottest = self.verbs.first().filter(|verb| verb.self_seconds > 0.0);
+        let player = |it: &PlayerReport| Total { name: with_name(&it.player, &it.name), seconds: it.seconds };
         let sections = [
             vec![summary],
             self.verb_table(verbs_shown),
+            self.total_time_table(verbs_shown),
             totals_table("command", &self.commands, TOTALS_SHOWN, whole),
+            totals_table(
+                "begun by",
+                &self.players.iter().map(player).collect::<Vec<_>>(),
+                TOTALS_SHOWN,
+                whole,
+            ),
             self.owner_table(),
             totals_table("built-in", &self.builtins, TOTALS_SHOWN, whole),
             self.native_table(),
@@ -74,6 +82,9 @@ impl Report {
     fn verb_table(&self, shown: usize) -> Vec<String> {
         if self.verbs.is_empty() {
             return vec!["No verb ran.".into()];
+        }
+        if !self.counted {
+            return self.time_table("verb", self.verbs.iter().take(shown), |verb| verb.self_seconds);
         }
         let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".into());
         let row = |verb: &VerbReport| {
@@ -91,6 +102,34 @@ impl Report {
         };
         let heading = ["share", "self s", "total s", "calls", "ticks", "compiled", "exit", "line", "verb"];
         table(heading, self.verbs.iter().take(shown).map(row))
+    }
+
+    /// It shows the verbs that others do the work for, such as the jobs of a scheduler.
+    fn total_time_table(&self, shown: usize) -> Vec<String> {
+        if self.verbs.iter().all(|verb| verb.total_seconds == verb.self_seconds) {
+            return Vec::new();
+        }
+        let mut verbs: Vec<_> = self.verbs.iter().filter(|verb| verb.total_seconds > 0.0).collect();
+        verbs.sort_by(|a, b| b.total_seconds.total_cmp(&a.total_seconds));
+        self.time_table("verb, by total time", verbs.into_iter().take(shown), |verb| verb.total_seconds)
+    }
+
+    fn time_table<'a>(
+        &self,
+        title: &str,
+        verbs: impl Iterator<Item = &'a VerbReport>,
+        share: fn(&VerbReport) -> f64,
+    ) -> Vec<String> {
+        let row = |verb: &VerbReport| {
+            [
+                percent(share(verb), self.task_seconds),
+                format!("{:.3}", verb.self_seconds),
+                format!("{:.3}", verb.total_seconds),
+                verb.hottest_line.map_or("-".into(), |line| line.to_string()),
+                with_name(&verb.verb, &verb.object_name),
+            ]
+        };
+        table(["share", "self s", "total s", "line", title], verbs.map(row))
     }
 
     fn owner_table(&self) -> Vec<String> {

@@ -7,12 +7,13 @@ use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 use stampede_vm::tier::ExitReason;
 
-use crate::names::{SampledVerb, SourceListing};
-use crate::stacks::StacksBuilder;
-use crate::tally::{Counts, Tally, Trace, TraceStep};
-use crate::{FrameKind, StackFrame, Stacks};
+use super::names::{SampledVerb, SourceListing};
+use super::stacks::StacksBuilder;
+use super::stacks::{FrameKind, StackFrame, Stacks};
+use super::tally::{Counts, Tally, Trace, TraceStep};
 
 const FORMAT_VERSION: u32 = 1;
+const SOURCE_NOT_KEPT: &str = "(not recorded)";
 
 /// Each list has its most costly entry first.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -23,14 +24,37 @@ pub struct Report {
     /// How much of that was spent running tasks.
     pub task_seconds: f64,
     pub samples: u64,
+    /// False for a recorded profile, which has no calls, ticks or exits.
+    #[serde(default = "was_counted")]
+    pub counted: bool,
+    /// What a recorded profile covers, in Unix seconds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub since: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub until: Option<f64>,
     pub verbs: Vec<VerbReport>,
     pub builtins: Vec<Total>,
     pub commands: Vec<Total>,
     pub owners: Vec<OwnerReport>,
+    /// By the player who began each chain of tasks.
+    #[serde(default)]
+    pub players: Vec<PlayerReport>,
     #[serde(flatten)]
     pub stacks: Stacks,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub native: Option<Stacks>,
+}
+
+/// Reports that do not say are from before there were recorded ones.
+fn was_counted() -> bool {
+    true
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PlayerReport {
+    pub player: String,
+    pub name: String,
+    pub seconds: f64,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -96,7 +120,7 @@ impl<K: Copy + Eq + std::hash::Hash> Sums<K> {
         let (mut sums, mut seen) = (HashMap::<K, Times>::default(), HashSet::default());
         for (trace, &time) in &tally.traces {
             seen.clear();
-            for (depth, key) in lines_of(trace).map(|(listing, line)| key(listing, line)).enumerate() {
+            for (depth, key) in trace.lines().map(|(listing, line)| key(listing, line)).enumerate() {
                 let times = sums.entry(key).or_default();
                 times.own += if depth == 0 { time } else { Duration::ZERO };
                 times.total += if seen.insert(key) { time } else { Duration::ZERO };
@@ -111,17 +135,6 @@ impl<K: Copy + Eq + std::hash::Hash> Sums<K> {
     }
 }
 
-fn lines_of(trace: &Trace) -> impl Iterator<Item = (&Arc<SourceListing>, u32)> {
-    trace.steps.iter().filter_map(|step| match step {
-        TraceStep::Line(listing, line) => Some((listing, *line)),
-        TraceStep::Builtin(_) => None,
-    })
-}
-
-fn leaf_builtin(trace: &Trace) -> Option<&'static str> {
-    if let Some(TraceStep::Builtin(name)) = trace.steps.first() { Some(name) } else { None }
-}
-
 /// Adds up seconds by name.
 pub(crate) fn totals<'a>(parts: impl Iterator<Item = (&'a str, f64)>) -> Vec<Total> {
     let mut sums = HashMap::<&str, f64>::default();
@@ -132,6 +145,21 @@ pub(crate) fn totals<'a>(parts: impl Iterator<Item = (&'a str, f64)>) -> Vec<Tot
     totals
 }
 
+pub(crate) fn player_reports<'a>(traces: impl Iterator<Item = (&'a Trace, f64)>) -> Vec<PlayerReport> {
+    let mut sums = HashMap::<i64, PlayerReport>::default();
+    for (Trace { provenance, .. }, seconds) in traces {
+        let new = || PlayerReport {
+            player: format!("#{}", provenance.player),
+            name: provenance.player_name.clone(),
+            seconds: 0.0,
+        };
+        sums.entry(provenance.player).or_insert_with(new).seconds += seconds;
+    }
+    let mut players: Vec<_> = sums.into_values().collect();
+    players.sort_by(|a, b| b.seconds.total_cmp(&a.seconds).then_with(|| a.player.cmp(&b.player)));
+    players
+}
+
 impl Tally {
     pub fn report(&self) -> Report {
         let traces = || self.traces.iter().map(|(trace, time)| (trace, time.as_secs_f64()));
@@ -140,10 +168,14 @@ impl Tally {
             seconds: self.elapsed.as_secs_f64(),
             task_seconds: (self.traces.values().sum::<Duration>() + self.overflow).as_secs_f64(),
             samples: self.samples,
+            counted: true,
+            since: None,
+            until: None,
             verbs: self.verb_reports(),
-            builtins: totals(traces().filter_map(|(trace, seconds)| Some((leaf_builtin(trace)?, seconds)))),
-            commands: totals(traces().map(|(trace, seconds)| (trace.command.as_str(), seconds))),
+            builtins: totals(traces().filter_map(|(trace, seconds)| Some((trace.leaf_builtin()?, seconds)))),
+            commands: totals(traces().map(|(trace, seconds)| (trace.provenance.command.as_str(), seconds))),
             owners: self.owner_reports(),
+            players: player_reports(traces()),
             stacks: self.stacks(),
             native: self.native.clone(),
         }
@@ -152,20 +184,28 @@ impl Tally {
     fn verb_reports(&self) -> Vec<VerbReport> {
         let by_verb = Sums::of(self, |listing, _| &*listing.verb);
         let by_line = Sums::of(self, |listing, line| (&**listing, line));
+        let mut sampled_lines = HashMap::<&SourceListing, Vec<u32>>::default();
+        for &(listing, line) in by_line.0.keys().filter(|(listing, _)| listing.lines.is_empty()) {
+            sampled_lines.entry(listing).or_default().push(line);
+        }
+        sampled_lines.values_mut().for_each(|lines| lines.sort_unstable());
         let mut versions: Vec<_> = Sums::of(self, |listing, _| &**listing).0.into_iter().collect();
         versions.sort_by_key(|(_, times)| (times.own, times.total));
         let hottest: HashMap<&SampledVerb, &SourceListing> =
             versions.into_iter().map(|(it, _)| (&*it.verb, it)).collect();
         let mut in_builtins = HashMap::<&SampledVerb, f64>::default();
-        for (trace, time) in self.traces.iter().filter(|(trace, _)| leaf_builtin(trace).is_some()) {
-            if let Some((listing, _)) = lines_of(trace).next() {
+        for (trace, time) in self.traces.iter().filter(|(trace, _)| trace.leaf_builtin().is_some()) {
+            if let Some((listing, _)) = trace.lines().next() {
                 *in_builtins.entry(&listing.verb).or_default() += time.as_secs_f64();
             }
         }
         let verbs: HashSet<&SampledVerb> =
             self.counts.keys().map(|verb| &**verb).chain(hottest.keys().copied()).collect();
         let report = |verb: &SampledVerb| {
-            let lines = hottest.get(verb).map(|listing| line_reports(listing, &by_line)).unwrap_or_default();
+            let lines = hottest
+                .get(verb)
+                .map(|listing| line_reports(listing, sampled_lines.get(listing), &by_line))
+                .unwrap_or_default();
             let cost = |line: &&LineReport| (line.self_seconds.to_bits(), line.total_seconds.to_bits());
             let (self_seconds, total_seconds) = by_verb.seconds(verb);
             VerbReport {
@@ -205,19 +245,32 @@ impl Tally {
         };
         let mut stacks = StacksBuilder::default();
         for (trace, time) in &self.traces {
-            let root = StackFrame::new(FrameKind::Command, trace.command.clone());
+            let root = StackFrame::new(FrameKind::Command, trace.provenance.command.clone());
             stacks.add([root].into_iter().chain(trace.steps.iter().rev().map(frame)), time.as_secs_f64());
         }
         stacks.finish()
     }
 }
 
-fn line_reports<'a>(listing: &'a SourceListing, sums: &Sums<(&'a SourceListing, u32)>) -> Vec<LineReport> {
-    let report = |(source, line): (&String, u32)| {
+/// Where the source has not been kept, `sampled` has the only lines that are known.
+fn line_reports<'a>(
+    listing: &'a SourceListing,
+    sampled: Option<&Vec<u32>>,
+    sums: &Sums<(&'a SourceListing, u32)>,
+) -> Vec<LineReport> {
+    let report = |(source, line): (&str, u32)| {
         let (self_seconds, total_seconds) = sums.seconds((listing, line));
-        LineReport { line, source: source.clone(), self_seconds, total_seconds }
+        LineReport { line, source: source.into(), self_seconds, total_seconds }
     };
-    listing.lines.iter().zip(listing.first_line..).map(report).collect()
+    let without_source = sampled.into_iter().flatten().map(|&line| (SOURCE_NOT_KEPT, line));
+    listing
+        .lines
+        .iter()
+        .map(String::as_str)
+        .zip(listing.first_line..)
+        .chain(without_source)
+        .map(report)
+        .collect()
 }
 
 /// The part of a verb's report that does not come from samples.

@@ -7,9 +7,9 @@ use std::rc::Rc;
 use foldhash::HashMap;
 use stampede_vm::{Code, Unit};
 
-use crate::stacks::StacksBuilder;
-use crate::unwind_entry::UnwindEntry;
-use crate::{FrameKind, StackFrame, Stacks};
+use super::unwind_entry::UnwindEntry;
+use crate::reports::stacks::StacksBuilder;
+use crate::reports::stacks::{FrameKind, StackFrame, Stacks};
 
 /// The kernel gives at most one sample for each of its own ticks.
 const RATE: i32 = 997;

@@ -1,5 +1,6 @@
 //! Samples and counts as they were gathered, in a form that can be added up and sent to another thread.
 
+use std::borrow::Cow;
 use std::ops::AddAssign;
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,8 +8,8 @@ use std::time::Duration;
 use foldhash::HashMap;
 use stampede_vm::tier::ExitReason;
 
-use crate::Stacks;
-use crate::names::{SampledVerb, SourceListing};
+use super::names::{Provenance, SampledVerb, SourceListing};
+use super::stacks::Stacks;
 
 /// These bound the memory of a profile that is left running, or of a world that makes verbs without end.
 const MAX_STACKS: usize = 50_000;
@@ -17,14 +18,33 @@ const MAX_VERBS: usize = 50_000;
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum TraceStep {
     Line(Arc<SourceListing>, u32),
-    Builtin(&'static str),
+    Builtin(Cow<'static, str>),
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Trace {
-    pub command: String,
+    pub provenance: Provenance,
     /// Innermost first.
     pub steps: Vec<TraceStep>,
+}
+
+impl Trace {
+    pub fn lines(&self) -> impl Iterator<Item = (&Arc<SourceListing>, u32)> {
+        self.steps.iter().filter_map(|step| match step {
+            TraceStep::Line(listing, line) => Some((listing, *line)),
+            TraceStep::Builtin(_) => None,
+        })
+    }
+
+    pub fn leaf_builtin(&self) -> Option<&str> {
+        if let Some(TraceStep::Builtin(name)) = self.steps.first() { Some(name) } else { None }
+    }
+
+    /// Without its callers it still names the line.
+    pub fn drop_callers(&mut self) {
+        let line = self.steps.iter().position(|step| matches!(step, TraceStep::Line(..)));
+        self.steps.truncate(line.map_or(0, |line| line + 1));
+    }
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -65,9 +85,7 @@ impl Tally {
 
     pub(crate) fn add_time(&mut self, mut trace: Trace, time: Duration) {
         if self.traces.len() >= MAX_STACKS && !self.traces.contains_key(&trace) {
-            // Without its callers it still names the line.
-            let line = trace.steps.iter().position(|step| matches!(step, TraceStep::Line(..)));
-            trace.steps.truncate(line.map_or(0, |line| line + 1));
+            trace.drop_callers();
             if self.traces.len() >= 2 * MAX_STACKS && !self.traces.contains_key(&trace) {
                 return self.overflow += time;
             }
@@ -103,7 +121,8 @@ mod tests {
     fn endless_new_stacks_lose_no_time_and_take_bounded_room() {
         let (mut tally, total) = (Tally::default(), 3 * MAX_STACKS as u64);
         for number in 0..total {
-            tally.add_time(Trace { command: number.to_string(), steps: Vec::new() }, Duration::from_secs(1));
+            let provenance = Provenance { command: number.to_string(), ..Provenance::default() };
+            tally.add_time(Trace { provenance, steps: Vec::new() }, Duration::from_secs(1));
         }
         assert_eq!(tally.traces.len(), 2 * MAX_STACKS);
         assert_eq!(tally.traces.values().sum::<Duration>() + tally.overflow, Duration::from_secs(total));

@@ -7,7 +7,7 @@ use flate2::write::GzEncoder;
 use foldhash::HashMap;
 use pprof::protos::{Function, Line, Location, Mapping, Message, Profile, Sample, ValueType};
 
-use crate::Report;
+use super::report::Report;
 
 #[derive(Default)]
 struct Strings {
@@ -76,8 +76,8 @@ mod tests {
     use std::io::Read;
 
     use super::*;
-    use crate::stacks::StacksBuilder;
-    use crate::{FrameKind, StackFrame};
+    use crate::reports::stacks::StacksBuilder;
+    use crate::reports::stacks::{FrameKind, StackFrame};
 
     #[test]
     fn a_stack_reads_back_innermost_first_with_its_lines() {

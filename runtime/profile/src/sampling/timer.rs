@@ -1,0 +1,329 @@
+//! Interrupts the VM thread at a steady rate, and keeps what shows where it was.
+//!
+//! Machine code stops only at calls and loop heads, which is too coarse to name a line. So the signal
+//! handler copies the registers and the top of the native stack, to be unwound later. It unwinds nothing itself and
+//! follows no pointer, so it cannot fault whatever it interrupts.
+//!
+//! The timer stops itself when a whole period passes with no turn, so that an idle server sleeps, and the next turn
+//! starts it again. Its ticks always fall on multiples of the period. They are therefore the ticks of a timer that
+//! never stopped, and a task that follows a rest is no likelier to be sampled than any other.
+
+use std::cell::Cell;
+use std::io;
+use std::mem::zeroed;
+use std::ops::Range;
+use std::ptr::{null, null_mut};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize, compiler_fence};
+use std::time::Duration;
+
+use libc::{c_int, c_void};
+use stampede_vm::Signals;
+
+use crate::recorder::steady_time;
+
+/// It is ignored by default, and SIGPROF is left to the native profiler.
+pub const SAMPLING_SIGNAL: c_int = libc::SIGURG;
+/// Enough to reach past a built-in's frames, which are far larger in a debug build.
+const STACK_WORDS: usize = if cfg!(debug_assertions) { 8192 } else { 2048 };
+/// Later interruptions before the VM stops are taken to be where the last of these was.
+const SLOTS: usize = 16;
+const SMALLEST_PAGE: usize = 4096;
+const WORD: usize = size_of::<usize>();
+
+/// What has happened since the last tick.
+const NO_TURN: u8 = 0;
+const TURN_ENDED: u8 = 1;
+const IN_TURN: u8 = 2;
+
+#[derive(Clone, Copy, Default)]
+pub struct Registers {
+    pub program_counter: usize,
+    pub stack_pointer: usize,
+    pub frame_pointer: usize,
+    #[cfg(target_arch = "aarch64")]
+    pub link: usize,
+}
+
+pub struct Interruption {
+    registers: Cell<Registers>,
+    turn: Cell<u64>,
+    /// From the stack pointer up.
+    stack: Box<[Cell<usize>]>,
+    words: Cell<usize>,
+}
+
+impl Interruption {
+    pub fn registers(&self) -> Registers {
+        self.registers.get()
+    }
+
+    /// What the stack held at this address, if that part was copied.
+    pub fn word_at(&self, address: usize) -> Option<usize> {
+        let offset = address.checked_sub(self.registers().stack_pointer)?;
+        self.stack[..self.words.get()].get(offset / WORD).map(Cell::get)
+    }
+}
+
+/// Written by the handler and read by the code that it interrupts, on one thread.
+///
+/// The handler writes only the slot at `count`, and then counts it. A reader looks only below the count that it has
+/// loaded, and lets go of those slots before it calls [`forget`](Self::forget). So no slot changes while it is read.
+pub struct Interruptions {
+    signals: Arc<Signals>,
+    thread_stack: Range<usize>,
+    count: AtomicUsize,
+    slots: Box<[Interruption]>,
+    timer: libc::timer_t,
+    is_stopped: AtomicBool,
+    activity: AtomicU8,
+}
+
+thread_local! {
+    static CURRENT: Cell<*const Interruptions> = const { Cell::new(null()) };
+}
+
+impl Interruptions {
+    /// Those of the running turn, each with the number of samples that it stands for.
+    pub fn pending(&self) -> impl Iterator<Item = (&Interruption, u32)> {
+        let count = self.count.load(SeqCst);
+        let weight = move |index| if index == SLOTS - 1 { count - index } else { 1 };
+        let weighted =
+            self.slots.iter().take(count).zip(0..).map(move |(slot, index)| (slot, weight(index) as u32));
+        weighted.filter(|(slot, _)| Some(slot.turn.get()) == self.signals.running_turn())
+    }
+
+    pub fn forget(&self) {
+        self.count.store(0, SeqCst);
+    }
+
+    fn tick(&self, registers: Registers) {
+        if let Some(turn) = self.signals.running_turn() {
+            return self.note(turn, registers);
+        }
+        match self.activity.load(Relaxed) {
+            NO_TURN => self.stop(),
+            TURN_ENDED => self.activity.store(NO_TURN, Relaxed),
+            _ => {}
+        }
+    }
+
+    fn note(&self, turn: u64, mut registers: Registers) {
+        registers.stack_pointer &= !(WORD - 1);
+        let start = registers.stack_pointer;
+        let count = self.count.load(SeqCst);
+        if let Some(slot) = self.slots.get(count) {
+            // Deep recursion runs on stacks of other extents, where only the rest of this page is known to
+            // exist. At the very top of such a stack there is no rest.
+            let end = match self.thread_stack.contains(&start) {
+                true => self.thread_stack.end,
+                false => start.next_multiple_of(SMALLEST_PAGE),
+            };
+            let words = ((end - start) / WORD).min(STACK_WORDS);
+            // SAFETY: the words are in a mapped part of this thread's stack, and the slot has room for them. The C
+            // library copies them, since to Rust some have never been written.
+            unsafe {
+                libc::memcpy(
+                    slot.stack.as_ptr().cast_mut().cast(),
+                    std::hint::black_box(start) as _,
+                    words * WORD,
+                )
+            };
+            slot.words.set(words);
+            slot.registers.set(registers);
+            slot.turn.set(turn);
+        }
+        self.count.store(count + 1, SeqCst);
+        self.signals.request_sample();
+    }
+
+    fn stop(&self) {
+        self.is_stopped.store(true, Relaxed);
+        self.schedule(Duration::ZERO, Duration::ZERO);
+    }
+
+    fn schedule(&self, first: Duration, period: Duration) {
+        let spec = |time: Duration| libc::timespec {
+            tv_sec: time.as_secs() as _,
+            tv_nsec: time.subsec_nanos() as _,
+        };
+        let schedule = libc::itimerspec { it_interval: spec(period), it_value: spec(first) };
+        // SAFETY: the timer exists, and its old schedule is not asked for. A signal handler may make this call, which
+        // cannot fail, and so leaves `errno` alone.
+        unsafe { libc::timer_settime(self.timer, libc::TIMER_ABSTIME, &schedule, null_mut()) };
+    }
+}
+
+/// Interrupts the turns of the thread that made it, until it is dropped.
+pub struct Timer {
+    period: Duration,
+    pub interruptions: Rc<Interruptions>,
+}
+
+impl Timer {
+    /// It does not tick until it has a period.
+    pub fn new(signals: Arc<Signals>) -> io::Result<Timer> {
+        if !CURRENT.get().is_null() {
+            return Err(io::Error::other("another world on this thread is being profiled"));
+        }
+        let succeeded = |status| if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) };
+        let mut timer = null_mut();
+        // SAFETY: both structures are plain data, and the handler has the signature that SA_SIGINFO asks for.
+        unsafe {
+            let mut action: libc::sigaction = zeroed();
+            action.sa_sigaction = on_signal as *const () as libc::sighandler_t;
+            action.sa_flags = libc::SA_SIGINFO | libc::SA_RESTART;
+            // The native profiler cannot unwind through a handler, so its signal waits for this one's end.
+            libc::sigaddset(&mut action.sa_mask, libc::SIGPROF);
+            succeeded(libc::sigaction(SAMPLING_SIGNAL, &action, null_mut()))?;
+            let mut event: libc::sigevent = zeroed();
+            (event.sigev_notify, event.sigev_signo) = (libc::SIGEV_THREAD_ID, SAMPLING_SIGNAL);
+            event.sigev_notify_thread_id = rustix::thread::gettid().as_raw_pid();
+            // CPU clocks fire only at the kernel's tick. A thread that is kept off the processor gets one
+            // signal for the whole wait, so this clock too counts little but the thread's own time.
+            succeeded(libc::timer_create(libc::CLOCK_MONOTONIC, &mut event, &mut timer))?;
+        }
+        let blank = |_| Interruption {
+            registers: Cell::default(),
+            turn: Cell::new(0),
+            stack: vec![Cell::new(0); STACK_WORDS].into(),
+            words: Cell::new(0),
+        };
+        let interruptions = Rc::new(Interruptions {
+            activity: AtomicU8::new(if signals.running_turn().is_some() { IN_TURN } else { NO_TURN }),
+            signals,
+            thread_stack: thread_stack(),
+            count: AtomicUsize::new(0),
+            slots: (0..SLOTS).map(blank).collect(),
+            timer,
+            is_stopped: AtomicBool::new(true),
+        });
+        CURRENT.set(Rc::as_ptr(&interruptions));
+        Ok(Timer { period: Duration::ZERO, interruptions })
+    }
+
+    /// With zero it does not tick.
+    pub fn set_period(&mut self, period: Duration) {
+        self.period = period;
+        self.pause();
+        if self.interruptions.activity.load(Relaxed) == IN_TURN {
+            self.resume();
+        }
+    }
+
+    #[inline]
+    pub fn begin_turn(&self) {
+        self.interruptions.activity.store(IN_TURN, Relaxed);
+        // From here on the handler will not stop the timer, so what is read next stays true.
+        compiler_fence(SeqCst);
+        if self.interruptions.is_stopped.load(Relaxed) {
+            self.resume();
+        }
+    }
+
+    #[inline]
+    pub fn end_turn(&self) {
+        self.interruptions.activity.store(TURN_ENDED, Relaxed);
+    }
+
+    /// Until the next turn.
+    pub fn pause(&self) {
+        self.interruptions.stop();
+    }
+
+    #[cold]
+    fn resume(&self) {
+        self.interruptions.is_stopped.store(false, Relaxed);
+        if let Some(ticks) = steady_time().as_nanos().checked_div(self.period.as_nanos()) {
+            let next = (ticks + 1) * self.period.as_nanos();
+            self.interruptions.schedule(Duration::from_nanos(next as u64), self.period);
+        }
+    }
+}
+
+impl Drop for Timer {
+    fn drop(&mut self) {
+        CURRENT.set(null());
+        compiler_fence(SeqCst);
+        // SAFETY: the timer exists. Only this value and the handler use it, and the handler can no longer reach it.
+        unsafe { libc::timer_delete(self.interruptions.timer) };
+    }
+}
+
+extern "C" fn on_signal(_: c_int, _: *mut libc::siginfo_t, context: *mut c_void) {
+    // SAFETY: a timer clears the pointer before it lets go of the target, and the kernel supplies the context.
+    let (current, context) = unsafe { (CURRENT.get().as_ref(), &*context.cast::<libc::ucontext_t>()) };
+    if let Some(current) = current {
+        current.tick(registers(&context.uc_mcontext));
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+fn registers(context: &libc::mcontext_t) -> Registers {
+    let [program_counter, stack_pointer, frame_pointer] = [libc::REG_RIP, libc::REG_RSP, libc::REG_RBP]
+        .map(|register| context.gregs[register as usize] as usize);
+    Registers { program_counter, stack_pointer, frame_pointer }
+}
+
+#[cfg(target_arch = "aarch64")]
+fn registers(context: &libc::mcontext_t) -> Registers {
+    let [program_counter, stack_pointer, frame_pointer, link] =
+        [context.pc, context.sp, context.regs[29], context.regs[30]].map(|word| word as usize);
+    Registers { program_counter, stack_pointer, frame_pointer, link }
+}
+
+fn thread_stack() -> Range<usize> {
+    let (mut start, mut size) = (null_mut(), 0);
+    // SAFETY: the attributes are read and destroyed only once they have been filled in.
+    unsafe {
+        let mut attributes = zeroed();
+        if libc::pthread_getattr_np(libc::pthread_self(), &mut attributes) == 0 {
+            libc::pthread_attr_getstack(&attributes, &mut start, &mut size);
+            libc::pthread_attr_destroy(&mut attributes);
+        }
+    }
+    start as usize..start as usize + size
+}
+
+#[cfg(test)]
+mod tests {
+    use rustix::mm::{MapFlags, MprotectFlags, ProtFlags, mmap_anonymous, mprotect};
+
+    use super::*;
+
+    #[test]
+    fn nothing_is_read_beyond_the_top_of_another_stack() {
+        const SIZE: usize = 1 << 16;
+        // SAFETY: a new private mapping, of which only the first half is written.
+        let top = unsafe {
+            let start = mmap_anonymous(null_mut(), 2 * SIZE, ProtFlags::empty(), MapFlags::PRIVATE).unwrap();
+            mprotect(start, SIZE, MprotectFlags::READ | MprotectFlags::WRITE).unwrap();
+            start.byte_add(SIZE - 8).cast::<usize>().write(7);
+            start as usize + SIZE
+        };
+        let timer = Timer::new(Arc::default()).unwrap();
+        for stack_pointer in [top, top - 8] {
+            timer.interruptions.note(1, Registers { stack_pointer, ..Registers::default() });
+        }
+        let words =
+            |slot: usize| [top - 8, top].map(|address| timer.interruptions.slots[slot].word_at(address));
+        assert_eq!([words(0), words(1)], [[None, None], [Some(7), None]]);
+    }
+
+    #[test]
+    fn it_stops_only_after_a_whole_period_with_no_turn() {
+        let timer = Timer::new(Arc::default()).unwrap();
+        let is_stopped_by_a_tick = || {
+            timer.interruptions.tick(Registers::default());
+            timer.interruptions.is_stopped.load(Relaxed)
+        };
+        timer.begin_turn();
+        assert_eq!([is_stopped_by_a_tick(), is_stopped_by_a_tick()], [false, false]);
+        timer.end_turn();
+        assert_eq!([is_stopped_by_a_tick(), is_stopped_by_a_tick()], [false, true]);
+        timer.begin_turn();
+        assert!(!is_stopped_by_a_tick());
+    }
+}
