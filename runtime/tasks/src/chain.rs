@@ -7,7 +7,7 @@ use stampede_value::ObjId;
 use stampede_vm::{Callee, Starter};
 
 use crate::clock::Micros;
-use crate::task::TaskId;
+use crate::task::{Task, TaskId};
 
 /// Chains are not saved. A task that has been loaded begins a new one at its next turn.
 pub struct Chain {
@@ -17,6 +17,21 @@ pub struct Chain {
     pub began: Micros,
     /// The time of all its turns that have ended.
     pub busy: Cell<Micros>,
+    /// The time that the log of busy chains has yet to hear of.
+    pub(crate) unlogged: Cell<Micros>,
+}
+
+impl Chain {
+    pub(crate) fn new(id: TaskId, starter: Starter, began: Micros) -> Chain {
+        Chain { id, starter, began, busy: Cell::new(0), unlogged: Cell::new(0) }
+    }
+}
+
+impl Task {
+    /// That of its chain, or of the one that it will begin.
+    pub fn chain_id(&self) -> TaskId {
+        self.chain.as_ref().map_or(self.id, |chain| chain.id)
+    }
 }
 
 /// The running task's place in a chain. Most tasks never wait or fork, so a chain is made only when one does.
@@ -46,12 +61,7 @@ impl Lineage {
     #[inline]
     pub fn pass_on(&mut self, running: TaskId, now: Micros) -> Option<Rc<Chain>> {
         if let Lineage::First(player, callee) = self {
-            *self = Lineage::In(Rc::new(Chain {
-                id: running,
-                starter: Starter::new(*player, callee),
-                began: now,
-                busy: Cell::new(0),
-            }));
+            *self = Lineage::In(Rc::new(Chain::new(running, Starter::new(*player, callee), now)));
         }
         self.chain().cloned()
     }

@@ -2,6 +2,7 @@
 //!
 //! This crate is internal to Stampede, and its interface may change in any release.
 
+mod busy;
 mod call_index;
 mod chain;
 mod clock;
@@ -17,6 +18,7 @@ mod tasks;
 mod turns;
 pub mod wheel;
 
+pub use busy::BusyChain;
 pub use chain::Chain;
 pub use clock::{Clock, ManualClock, Micros, NEVER, SECOND, check_delay, micros};
 pub use context::TaskContext;

@@ -131,6 +131,8 @@ pub(crate) struct TaskTable {
     journal: Option<Journal>,
     /// Without arguments and with. Each is kept only once a call has been looked for that way.
     calls: [Option<CallIndex>; 2],
+    /// Those that are being killed.
+    pub frozen_chains: Vec<TaskId>,
 }
 
 impl TaskTable {
@@ -146,6 +148,7 @@ impl TaskTable {
             fired: Vec::new(),
             journal: None,
             calls: [None, None],
+            frozen_chains: Vec::new(),
         }
     }
 
@@ -237,9 +240,23 @@ impl TaskTable {
     /// Takes the task at the head of the owner's ready queue.
     pub fn take_ready(&mut self, owner: ObjId) -> Option<Task> {
         let key = self.owners.get(&owner)?.ready.first()?;
+        if !self.frozen_chains.is_empty() && self.shelve_if_frozen(key) {
+            return None;
+        }
         let task = self.detach(key);
         self.keys.remove(&task.id);
         Some(task)
+    }
+
+    /// The task keeps its place, since the slot that was freed last is the first to be filled.
+    #[cold]
+    fn shelve_if_frozen(&mut self, key: TimerKey) -> bool {
+        let is_frozen = self.frozen_chains.contains(&self.slots[key].task.chain_id());
+        if is_frozen {
+            let task = self.detach(key);
+            self.insert(Task { due: NEVER, state: State::Timed, ..task });
+        }
+        is_frozen
     }
 
     pub fn has_ready(&self, owner: ObjId) -> bool {
@@ -295,6 +312,11 @@ impl TaskTable {
 
     pub fn iter(&self) -> impl Iterator<Item = &Task> {
         self.slots.blocks.iter().flatten().flatten().map(|slot| &slot.task)
+    }
+
+    pub fn places_from(&self, first: usize) -> impl Iterator<Item = Option<&Task>> {
+        let cells = self.slots.blocks.iter().skip(first / BLOCK).flatten().skip(first % BLOCK);
+        cells.map(|cell| cell.as_ref().map(|slot| &slot.task))
     }
 
     pub fn find_call(

@@ -6,6 +6,7 @@ use std::time::SystemTime;
 use stampede_value::{Error, List, ObjId, Str, Value};
 use stampede_vm::{Fork, Starter, Stop, SuspendedTask};
 
+use crate::busy::{BusyChain, BusyLog};
 use crate::chain::{Chain, Lineage};
 use crate::clock::{self, Clock, Micros, NEVER};
 use crate::context::TaskContext;
@@ -26,6 +27,7 @@ pub struct Tasks {
     pub(crate) table: TaskTable,
     running: TaskId,
     lineage: Lineage,
+    busy: BusyLog,
     /// The running task's.
     pub context: TaskContext,
     /// Kept here, so that suspending allocates no request.
@@ -42,6 +44,7 @@ impl Tasks {
             table: TaskTable::new(now),
             running: NO_TASK,
             lineage: Lineage::default(),
+            busy: BusyLog::default(),
             context: TaskContext::default(),
             wait: None,
         }
@@ -77,6 +80,7 @@ impl Tasks {
     pub fn charge_chain(&mut self, length: Micros) {
         if let Some(chain) = self.lineage.chain() {
             chain.busy.update(|busy| busy + length);
+            self.busy.charge(chain, length, self.now);
         }
     }
 
@@ -181,6 +185,12 @@ impl Tasks {
     /// In no particular order.
     pub fn iter(&self) -> impl Iterator<Item = &Task> {
         self.table.iter()
+    }
+
+    /// Every place for a task from the `first` on, so that a vast queue can be gone through a part at a time. A task
+    /// keeps its place for as long as it waits.
+    pub fn places_from(&self, first: usize) -> impl Iterator<Item = Option<&Task>> {
+        self.table.places_from(first)
     }
 
     /// Those reading, then those ready, then by time, then those on threads.
@@ -290,6 +300,31 @@ impl Tasks {
         if let Some(task) = self.table.remove(id) {
             self.table.insert(Task { owner, ..task });
         }
+    }
+}
+
+/// Whole chains.
+impl Tasks {
+    /// Those that have lately taken a twentieth of the time or more, busiest first.
+    pub fn busy_chains(&self) -> Vec<BusyChain> {
+        // The running turn has not been charged, so its time is left out of the whole too.
+        self.busy.busiest(if self.running == NO_TASK { self.clock.now() } else { self.now })
+    }
+
+    /// The id of the running task's chain, or of the one that it would begin.
+    pub fn running_chain_id(&self) -> TaskId {
+        self.running_chain().map_or(self.running, |chain| chain.id)
+    }
+
+    /// From now on, a task of that chain whose turn comes waits for ever instead. The caller is to kill them all, and
+    /// can take its time, since they no longer fork.
+    pub fn freeze_chain(&mut self, id: TaskId) {
+        self.table.frozen_chains.push(id);
+    }
+
+    /// Follows [`freeze_chain`](Self::freeze_chain), once the chain is dead.
+    pub fn thaw_chain(&mut self, id: TaskId) {
+        self.table.frozen_chains.retain(|&frozen| frozen != id);
     }
 }
 
