@@ -4,11 +4,17 @@
 //! the VM they get through a [`channel`] of callbacks, which run between tasks or at a running task's next safepoint.
 
 mod channel;
+mod killing;
 mod metrics;
 mod monitor;
 mod observations;
+mod query;
 mod recordings;
 mod routes;
+mod search;
+mod sources;
+mod sweep;
+mod task_routes;
 pub mod token;
 
 use std::convert::Infallible;
@@ -17,7 +23,7 @@ use std::net::{Ipv4Addr, SocketAddr, TcpListener, ToSocketAddrs};
 use std::os::fd::{AsFd, AsRawFd, OwnedFd, RawFd};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use anyhow::Context;
 use clap::Args;
@@ -32,6 +38,7 @@ use crate::net::bind_beside;
 
 use monitor::Monitor;
 use routes::Pages;
+use task_routes::TaskRoutes;
 
 pub use channel::VmChannel;
 
@@ -65,6 +72,10 @@ pub fn parse_address(text: &str) -> Result<SocketAddr, String> {
     let addresses =
         text.to_socket_addrs().map_err(|error| format!("it must be HOST:PORT or PORT ({error})"))?;
     addresses.min_by_key(SocketAddr::is_ipv6).ok_or("that host has no address".into())
+}
+
+fn unix_seconds() -> f64 {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64()
 }
 
 /// An admin address that has been claimed, and is not yet served.
@@ -138,6 +149,8 @@ impl Admin {
             token,
             monitor: Monitor::new(channel.clone()),
             channel: channel.clone(),
+            tasks: TaskRoutes::new(channel.clone()),
+            started_at: unix_seconds(),
             saving,
         });
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;

@@ -13,6 +13,7 @@ use tokio::time::MissedTickBehavior;
 use super::channel::VmChannel;
 use super::observations::{self, TaskListing, Vitals};
 use super::recordings::RemoteRecording;
+use super::unix_seconds;
 use crate::net::lock;
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -26,6 +27,8 @@ const TIMEOUT: Duration = Duration::from_millis(300);
 /// One second of the plots.
 #[derive(Clone, Debug, Serialize)]
 pub struct Point {
+    /// When the second ended, in Unix seconds.
+    pub at: f64,
     pub commands_per_second: f64,
     pub lag_seconds: f64,
     pub waiting_tasks: usize,
@@ -138,6 +141,7 @@ fn point(before: &Vitals, now: &Vitals, lag: Duration) -> Point {
     let ticks = now.jit.ticks.saturating_sub(before.jit.ticks);
     let interpreted = now.jit.interpreted_ticks.saturating_sub(before.jit.interpreted_ticks);
     Point {
+        at: unix_seconds(),
         commands_per_second: (now.commands - before.commands) as f64 / seconds,
         lag_seconds: lag.as_secs_f64(),
         waiting_tasks: now.waiting_tasks,

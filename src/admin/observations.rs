@@ -1,15 +1,16 @@
 //! What callbacks read off the VM, as plain data for the admin thread.
 
+use std::rc::Rc;
 use std::time::{Instant, SystemTime};
 
 use serde::Serialize;
 use stampede_engine::Host;
-use stampede_profile::{printable, verb_label};
-use stampede_tasks::{State, Task, TaskId};
+use stampede_profile::{printable, starter_label, verb_label};
+use stampede_tasks::{BusyChain, Chain, SECOND, State, Task, TaskId};
 use stampede_value::ObjId;
-use stampede_vm::{JitStats, Vm};
+use stampede_vm::{Activation, JitStats, Vm};
 
-const TASKS_LISTED: usize = 100;
+pub const TASKS_LISTED: usize = 100;
 const OWNERS_LISTED: usize = 20;
 const FRAMES_LISTED: usize = 12;
 
@@ -19,7 +20,7 @@ pub struct Owner {
     pub name: String,
 }
 
-fn owner(vm: &Vm, id: ObjId) -> Owner {
+pub fn owner(vm: &Vm, id: ObjId) -> Owner {
     let name = vm.world.object(id).map(|object| printable(object.name())).unwrap_or_default();
     Owner { object: format!("#{id}"), name }
 }
@@ -68,6 +69,41 @@ pub struct SourceLine {
     line: u32,
 }
 
+impl SourceLine {
+    fn of(frame: Activation) -> SourceLine {
+        SourceLine { verb: verb_label(frame.callee()), line: frame.line() }
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct ChainSummary {
+    id: TaskId,
+    /// Who began it, and with what.
+    player: Owner,
+    command: String,
+    age_seconds: f64,
+    tasks: usize,
+}
+
+/// Each task holds its chain once, so the count of references gives their number. `others` are those of the caller.
+fn summary(vm: &Vm, host: &Host, chain: &Rc<Chain>, others: usize) -> ChainSummary {
+    ChainSummary {
+        id: chain.id,
+        player: owner(vm, chain.starter.player),
+        command: starter_label(&chain.starter),
+        age_seconds: host.tasks.clock.now().saturating_sub(chain.began) as f64 / SECOND as f64,
+        tasks: Rc::strong_count(chain) - others,
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct BusyChainSummary {
+    #[serde(flatten)]
+    chain: ChainSummary,
+    share: f64,
+    runaway: bool,
+}
+
 #[derive(Clone, Debug, Serialize)]
 pub struct RunningTask {
     #[serde(skip)]
@@ -76,6 +112,8 @@ pub struct RunningTask {
     player: Owner,
     /// Innermost first.
     stack: Vec<SourceLine>,
+    /// None if it has neither waited nor forked.
+    chain: Option<ChainSummary>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -86,6 +124,8 @@ pub struct WaitingTask {
     place: SourceLine,
     state: &'static str,
     due_in_seconds: Option<f64>,
+    /// None if it has not run since it was loaded.
+    chain: Option<ChainSummary>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -93,12 +133,13 @@ pub struct TaskListing {
     pub running: Option<RunningTask>,
     pub waiting: Vec<WaitingTask>,
     pub waiting_count: usize,
+    pub busy_chains: Vec<BusyChainSummary>,
 }
 
-pub fn tasks(vm: &Vm, host: &Host) -> TaskListing {
+pub fn describer(vm: &Vm, host: &Host) -> impl Fn(&Task) -> WaitingTask {
     let now = SystemTime::now();
     let due = host.tasks.due_times();
-    let describe = |task: &Task| {
+    move |task| {
         let position = task.position();
         WaitingTask {
             id: task.id,
@@ -113,24 +154,44 @@ pub fn tasks(vm: &Vm, host: &Host) -> TaskListing {
                 State::Timed => "suspended",
             },
             due_in_seconds: due(task).map(|due| due.duration_since(now).unwrap_or_default().as_secs_f64()),
+            chain: task.chain.as_ref().map(|chain| summary(vm, host, chain, 0)),
         }
-    };
-    let running = vm.signals().running_turn().map(|turn| {
-        let frames = vm.stack().take(FRAMES_LISTED);
-        let stack =
-            frames.map(|frame| SourceLine { verb: verb_label(frame.callee()), line: frame.line() }).collect();
-        RunningTask { turn, id: host.tasks.running(), player: owner(vm, vm.player()), stack }
-    });
-    let waiting = host.tasks.soonest(TASKS_LISTED).into_iter().map(describe).collect();
-    TaskListing { running, waiting, waiting_count: host.tasks.count() }
+    }
 }
 
-/// Ends a task, running or waiting. Returns false if there is none.
-pub fn kill(vm: &Vm, host: &mut Host, id: TaskId) -> bool {
-    let turn = vm.signals().running_turn().filter(|_| host.tasks.running() == id);
-    let existed = turn.inspect(|&turn| vm.signals().kill(turn)).is_some() || host.kill(id);
-    if existed {
-        tracing::warn!("ADMIN: Task {id} was killed from the admin pages");
+fn running_chain(vm: &Vm, host: &Host) -> Option<ChainSummary> {
+    host.tasks.running_chain().map(|chain| summary(vm, host, chain, 0))
+}
+
+/// The running task, for a list of waiting ones.
+pub fn running_as_listed(vm: &Vm, host: &Host) -> Option<WaitingTask> {
+    Some(WaitingTask {
+        place: SourceLine::of(vm.stack().next()?),
+        id: host.tasks.running(),
+        owner: owner(vm, vm.programmer()),
+        state: "running",
+        due_in_seconds: None,
+        chain: running_chain(vm, host),
+    })
+}
+
+pub fn tasks(vm: &Vm, host: &Host) -> TaskListing {
+    let running = vm.signals().running_turn().map(|turn| RunningTask {
+        turn,
+        id: host.tasks.running(),
+        player: owner(vm, vm.player()),
+        stack: vm.stack().take(FRAMES_LISTED).map(SourceLine::of).collect(),
+        chain: running_chain(vm, host),
+    });
+    let describe_busy = |BusyChain { chain, share, is_runaway }| BusyChainSummary {
+        chain: summary(vm, host, &chain, 1),
+        share,
+        runaway: is_runaway,
+    };
+    TaskListing {
+        running,
+        waiting: host.tasks.soonest(TASKS_LISTED).into_iter().map(describer(vm, host)).collect(),
+        waiting_count: host.tasks.count(),
+        busy_chains: host.tasks.busy_chains().into_iter().map(describe_busy).collect(),
     }
-    existed
 }

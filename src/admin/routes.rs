@@ -3,7 +3,6 @@
 //! The token travels only in the `Authorization` header. No cookie is set and no CORS header is sent, so
 //! another site can neither make a browser use the token nor read an answer.
 
-use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -18,27 +17,38 @@ use subtle::ConstantTimeEq;
 
 use super::channel::VmChannel;
 use super::monitor::Monitor;
+use super::query::{BadRequest, Query};
 use super::recordings::RemoteRecording;
-use super::{MAX_PROFILE_SECONDS, metrics, observations};
+use super::sources::VerbLabel;
+use super::task_routes::TaskRoutes;
+use super::{MAX_PROFILE_SECONDS, metrics, unix_seconds};
 use crate::net::web::{Reply, refusal, reply};
 
 const HTML: &str = "text/html; charset=utf-8";
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 const DASHBOARD: &str = include_str!("page/index.html");
 /// These hold nothing about the world.
-const FILES: [(&str, &str, &str); 7] = [
+const FILES: &[(&str, &str, &str)] = &[
     ("dashboard.css", "text/css; charset=utf-8", include_str!("page/dashboard.css")),
+    ("alert.js", SCRIPT, include_str!("page/alert.js")),
     ("dashboard.js", SCRIPT, include_str!("page/dashboard.js")),
     ("elements.js", SCRIPT, include_str!("page/elements.js")),
     ("flame.js", SCRIPT, include_str!("page/flame.js")),
+    ("kill.js", SCRIPT, include_str!("page/kill.js")),
+    ("login.js", SCRIPT, include_str!("page/login.js")),
     ("plots.js", SCRIPT, include_str!("page/plots.js")),
+    ("profile.js", SCRIPT, include_str!("page/profile.js")),
+    ("server.js", SCRIPT, include_str!("page/server.js")),
+    ("source.js", SCRIPT, include_str!("page/source.js")),
     ("tasks.js", SCRIPT, include_str!("page/tasks.js")),
+    ("totals.js", SCRIPT, include_str!("page/totals.js")),
     ("verbs.js", SCRIPT, include_str!("page/verbs.js")),
 ];
 
 /// Twice the longest that a task may run by default.
 const UNHEALTHY_AFTER: Duration = Duration::from_secs(10);
-const KILL_TIMEOUT: Duration = Duration::from_secs(1);
+/// For a request that needs the VM, which may be inside one slow built-in.
+pub const VM_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub struct Pages {
     pub token: String,
@@ -46,6 +56,9 @@ pub struct Pages {
     /// None on the old command line.
     pub saving: Option<Arc<stampede_store::Gauges>>,
     pub monitor: Monitor,
+    pub tasks: TaskRoutes,
+    /// In Unix seconds. A dashboard knows a restart by its change.
+    pub started_at: f64,
 }
 
 fn header_text<'a>(request: &'a Parts, name: &str) -> Option<&'a str> {
@@ -62,14 +75,11 @@ fn is_from_another_site(request: &Parts) -> bool {
     }
 }
 
-/// None if it is there and malformed.
-fn parameter<T: FromStr>(request: &Parts, name: &str, default: T) -> Option<T> {
-    let mut pairs =
-        request.uri.query().unwrap_or_default().split('&').filter_map(|pair| pair.split_once('='));
-    pairs.find(|(key, _)| *key == name).map_or(Some(default), |(_, value)| value.parse().ok())
+pub fn unanswered() -> Reply {
+    refusal(StatusCode::SERVICE_UNAVAILABLE, "The server is held up, and did not get to this in time.")
 }
 
-fn json_reply(value: &impl Serialize) -> Reply {
+pub fn json_reply(value: &impl Serialize) -> Reply {
     reply(StatusCode::OK, "application/json", serde_json::to_vec(value).unwrap_or_default().into())
 }
 
@@ -108,23 +118,40 @@ impl Pages {
             _ if !self.has_token(request) => {
                 refusal(StatusCode::UNAUTHORIZED, "Send the admin token as \"Authorization: Bearer TOKEN\".")
             }
-            ("GET", ["metrics"], _) => self.metrics().await,
-            ("GET", ["api", "status"], _) => self.status().await,
-            ("GET", ["api", "recent-profile"], _) => {
+            _ => self
+                .route_with_token(method, &path, &Query::of(&request.uri))
+                .await
+                .unwrap_or_else(|BadRequest(reason)| refusal(StatusCode::BAD_REQUEST, &reason)),
+        }
+    }
+
+    async fn route_with_token(
+        &self,
+        method: &str,
+        path: &[&str],
+        query: &Query,
+    ) -> Result<Reply, BadRequest> {
+        Ok(match (method, path) {
+            ("GET", ["metrics"]) => self.metrics().await,
+            ("GET", ["api", "status"]) => self.status().await,
+            ("GET", ["api", "recent-profile"]) => {
                 self.monitor.watch();
                 json_reply(&self.monitor.recent_profile())
             }
-            ("GET", ["api", "flame.svg"], _) => self.flame_graph(),
-            ("POST", ["api", "profile"], _) => self.profile(request).await,
-            ("POST", ["api", "tasks", id, "kill"], _) => self.kill_task(id).await,
-            ("POST", ["api", "turns", turn, "kill"], _) => self.kill_turn(turn),
-            (_, ["api", "profile"] | ["api", "tasks" | "turns", _, "kill"], _) => {
+            ("GET", ["api", "flame.svg"]) => self.flame_graph(),
+            ("GET", ["api", "source"]) => self.source(VerbLabel::new(query)?).await,
+            ("GET", ["api", "tasks"]) => self.tasks.search(query).await?,
+            ("POST", ["api", "profile"]) => self.profile(query).await?,
+            ("POST", ["api", "tasks", id, "kill"]) => self.tasks.kill_task(id, query).await?,
+            ("POST", ["api", "chains", id, "kill"]) => self.tasks.kill_chain(id, query).await?,
+            ("POST", ["api", "turns", turn, "kill"]) => self.tasks.kill_turn(turn, query).await?,
+            (_, ["api", "profile"] | ["api", "tasks" | "chains" | "turns", _, "kill"]) => {
                 let mut reply = refusal(StatusCode::METHOD_NOT_ALLOWED, "Use POST.");
                 reply.headers_mut().insert(header::ALLOW, HeaderValue::from_static("POST"));
                 reply
             }
             _ => refusal(StatusCode::NOT_FOUND, "There is no such page."),
-        }
+        })
     }
 
     fn health(&self) -> Reply {
@@ -146,12 +173,15 @@ impl Pages {
         let turn = self.channel.signals.running_turn();
         json_reply(&json!({
             "version": env!("CARGO_PKG_VERSION"),
+            "now": unix_seconds(),
+            "started_at": self.started_at,
             "uptime_seconds": self.channel.uptime().as_secs(),
             "held_seconds": self.channel.current_stretch().as_secs_f64(),
             "turn": turn,
             "running": tasks.running.filter(|task| Some(task.turn) == turn),
             "waiting": tasks.waiting,
             "waiting_count": tasks.waiting_count,
+            "busy_chains": tasks.busy_chains,
             "points": self.monitor.points(),
         }))
     }
@@ -163,47 +193,25 @@ impl Pages {
         }
     }
 
-    async fn profile(&self, request: &Parts) -> Reply {
-        let seconds = parameter(request, "seconds", 10.0)
-            .filter(|seconds| (0.0..=MAX_PROFILE_SECONDS).contains(seconds));
-        let rate = parameter(request, "rate", DEFAULT_RATE).filter(|rate| (1..=MAX_RATE).contains(rate));
-        let (Some(seconds), Some(rate), Some(native)) = (seconds, rate, parameter(request, "native", false))
-        else {
-            let usage =
-                format!("seconds is 0 to {MAX_PROFILE_SECONDS}, rate 1 to {MAX_RATE}, native true or false.");
-            return refusal(StatusCode::BAD_REQUEST, &usage);
-        };
+    async fn source(&self, verb: VerbLabel) -> Reply {
+        let versions = self.channel.call(VM_TIMEOUT, move |side| verb.present_code(side.vm)).await;
+        versions.map_or_else(unanswered, |versions| json_reply(&json!({"verbs": versions})))
+    }
+
+    async fn profile(&self, query: &Query) -> Result<Reply, BadRequest> {
+        let seconds = query.within("seconds", 0.0..=MAX_PROFILE_SECONDS)?.unwrap_or(10.0);
+        let rate = query.within("rate", 1..=MAX_RATE)?.unwrap_or(DEFAULT_RATE);
+        let native = query.parsed("native", "true or false")?.unwrap_or(false);
         let (recording, started) = RemoteRecording::start(&self.channel, Settings { rate, native });
         if let Ok(Err(error)) = started.await {
-            return refusal(StatusCode::CONFLICT, &format!("Cannot profile: {error}."));
+            return Ok(refusal(StatusCode::CONFLICT, &format!("Cannot profile: {error}.")));
         }
         tokio::time::sleep(Duration::from_secs_f64(seconds)).await;
-        match recording.stop().await {
+        Ok(match recording.stop().await {
             Ok(tally) => json_reply(&tally.report()),
             Err(_) => {
                 refusal(StatusCode::INTERNAL_SERVER_ERROR, "The profile was lost; see the server's log.")
             }
-        }
-    }
-
-    async fn kill_task(&self, id: &str) -> Reply {
-        let missing = || refusal(StatusCode::NOT_FOUND, "There is no such task.");
-        let Ok(id) = id.parse() else { return missing() };
-        match self.channel.call(KILL_TIMEOUT, move |side| observations::kill(side.vm, side.host, id)).await {
-            Some(true) => json_reply(&json!({"killed": true})),
-            Some(false) => missing(),
-            None => refusal(StatusCode::ACCEPTED, "It will be killed when the running built-in returns."),
-        }
-    }
-
-    /// For a task that is inside one slow built-in, and so has not said who it is.
-    fn kill_turn(&self, turn: &str) -> Reply {
-        let Some(turn) = self.channel.signals.running_turn().filter(|running| turn.parse() == Ok(*running))
-        else {
-            return refusal(StatusCode::NOT_FOUND, "That turn is over.");
-        };
-        self.channel.signals.kill(turn);
-        tracing::warn!("ADMIN: The running task was killed from the admin pages");
-        json_reply(&json!({"killed": true}))
+        })
     }
 }

@@ -38,6 +38,20 @@ impl Drop for Process {
     }
 }
 
+/// A place in the window.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Spot {
+    pub x: f64,
+    pub y: f64,
+}
+
+impl Spot {
+    /// An expression for the element that is there.
+    pub fn element(self) -> String {
+        format!("document.elementFromPoint({}, {})", self.x, self.y)
+    }
+}
+
 /// A browser with one tab.
 pub struct Page {
     socket: WebSocket<TcpStream>,
@@ -125,6 +139,47 @@ impl Page {
         let text = if key == "Enter" { "\r" } else { "" };
         self.call("Input.dispatchKeyEvent", json!({"type": "keyDown", "key": key, "text": text}));
         self.call("Input.dispatchKeyEvent", json!({"type": "keyUp", "key": key}));
+    }
+
+    /// Scrolls to what an expression gives, once it exists, and gives its middle.
+    #[track_caller]
+    pub fn locate(&mut self, element: &str) -> Spot {
+        let middle = format!(
+            "((it) => {{ it.scrollIntoView({{block: 'nearest'}}); const box = it.getBoundingClientRect();
+                return box.width ? [box.x + box.width / 2, box.y + box.height / 2] : null; }})({element})"
+        );
+        let (x, y) = eventually(element, || serde_json::from_value(self.evaluate(&middle)).ok());
+        Spot { x, y }
+    }
+
+    fn mouse(&mut self, kind: &str, Spot { x, y }: Spot, button: &str) {
+        let event = json!({"type": kind, "x": x, "y": y, "button": button, "clickCount": 1});
+        self.call("Input.dispatchMouseEvent", event);
+    }
+
+    pub fn move_mouse(&mut self, to: Spot) {
+        self.mouse("mouseMoved", to, "none");
+    }
+
+    /// Presses and releases the button, without moving the mouse.
+    pub fn click_at(&mut self, spot: Spot) {
+        self.mouse("mousePressed", spot, "left");
+        self.mouse("mouseReleased", spot, "left");
+    }
+
+    pub fn drag(&mut self, from: Spot, to: Spot) {
+        self.move_mouse(from);
+        self.mouse("mousePressed", from, "left");
+        self.mouse("mouseMoved", to, "left");
+        self.mouse("mouseReleased", to, "left");
+    }
+
+    pub fn tap(&mut self, Spot { x, y }: Spot) {
+        self.call(
+            "Input.dispatchTouchEvent",
+            json!({"type": "touchStart", "touchPoints": [{"x": x, "y": y}]}),
+        );
+        self.call("Input.dispatchTouchEvent", json!({"type": "touchEnd", "touchPoints": []}));
     }
 
     pub fn screenshot(&mut self, name: &str) {

@@ -1,5 +1,6 @@
 //! The admin address: its token, metrics, live profiles, and killing tasks.
 
+use std::collections::HashSet;
 use std::io::{Read, Write};
 use std::ops::RangeBounds;
 use std::os::unix::fs::PermissionsExt;
@@ -97,7 +98,10 @@ fn only_the_token_opens_the_pages_and_only_from_their_own_site() {
         "GET /api/status",
         "GET /api/recent-profile",
         "GET /api/flame.svg",
+        "GET /api/tasks",
+        "GET /api/source?verb=%230:x",
         "POST /api/profile",
+        "POST /api/chains/1/kill",
         &kill,
     ];
     for request in routes {
@@ -268,4 +272,81 @@ fn the_metrics_follow_saving_and_the_history() {
     pages.wait_for_metric("store_world_bytes", 10_000.0..200_000.0);
     pages.wait_for_metric("unsaved_seconds", ..=0.0);
     pages.wait_for_metric("last_save_age_seconds", 0.5..1000.0);
+}
+
+impl Pages {
+    fn found(&self, query: &str) -> Vec<String> {
+        let answer = self.json(&format!("GET /api/tasks?{query}"));
+        answer["tasks"].as_array().unwrap().iter().map(|task| task["id"].to_string()).collect()
+    }
+}
+
+#[test]
+fn a_search_reaches_every_waiting_task() {
+    let scratch = Scratch::new();
+    let (_server, mut wizard, pages) = start(&scratch, "");
+    wizard.eval("for i in [1..12000] fork (9000 - i / 2) endfork endfor");
+    wizard.program("nap", "suspend(20000);");
+    wizard.program("errand", "set_task_perms(#1); fork id (0) $nap(); endfork suspend(0); return id;");
+    let napper = wizard.eval(r#"#1.name = "Zo & Co"; return $errand();"#);
+    eventually("the nap", || (pages.found("verb=%230:nap") == [napper.clone()]).then_some(()));
+    wizard.program("plan", "set_task_perms(#1); fork id (30000) endfork return id;");
+    let plan = wizard.eval("return $plan();");
+    for query in ["owner=%231", "owner=1", "owner=zo+%26", "verb=PLA&owner=", &format!("id={plan}")] {
+        assert_eq!(pages.found(query), [plan.clone()], "{query}");
+    }
+    assert_eq!(pages.found("verb=errand"), [napper], "an outer frame");
+    assert!(pages.found("verb=plan&owner=2").is_empty());
+
+    let mut listed = Vec::new();
+    let mut after = Some(String::new());
+    while let Some(place) = after {
+        let page = pages.json(&format!("GET /api/tasks?limit=1000&after={place}"));
+        assert_eq!((&page["matches"], &page["earlier"]), (&12002.into(), &listed.len().into()));
+        listed.extend(page["tasks"].as_array().unwrap().iter().map(|task| task["id"].to_string()));
+        after = page["next"].as_str().map(str::to_owned);
+    }
+    assert_eq!(listed.last(), Some(&plan));
+    assert_eq!(listed.iter().collect::<HashSet<_>>().len(), 12002);
+    for (query, complaint) in [("id=x", "id must"), ("limit=0", "from 1 to 1000"), ("after=7", "after must")]
+    {
+        let answer = pages.ask(&format!("GET /api/tasks?{query}"));
+        assert!(answer.status == 400 && answer.body.contains(complaint), "{query}: {}", answer.body);
+    }
+}
+
+#[test]
+fn a_chain_that_keeps_forking_is_killed_whole() {
+    let scratch = Scratch::new();
+    let (mut server, mut wizard, pages) = start(&scratch, "");
+    // Each is replaced by another, and leaves one behind that waits, so there are always more.
+    wizard.program("breed", "fork (0) $breed(); endfork fork (1000) endfork");
+    let bystander = wizard.eval("fork id (1000) endfork return id;");
+    let chain = wizard.eval("for i in [1..500] fork (0) $breed(); endfork endfor return task_id();");
+    let runaway = eventually("the runaway", || {
+        Some(pages.json("GET /api/status")["busy_chains"][0].clone()).filter(|chain| chain["runaway"] == true)
+    });
+    assert_eq!((runaway["id"].to_string(), &runaway["player"]["object"]), (chain.clone(), &"#2".into()));
+
+    let kill = format!("POST /api/chains/{chain}/kill?wait=600");
+    assert!(pages.json(&kill)["tasks"].as_u64() >= runaway["tasks"].as_u64().map(|tasks| tasks - 2));
+    assert_eq!(pages.found(""), [bystander]);
+    assert_eq!(pages.json("GET /api/status")["busy_chains"], serde_json::json!([]));
+    assert_eq!(pages.ask(&kill).status, 404);
+    server.wait_for_log(&format!("Chain {chain} was killed"));
+    for request in ["POST /api/chains/x/kill", "POST /api/chains/1/kill?wait=-1", "GET /api/source?verb=look"]
+    {
+        assert_eq!(pages.ask(request).status, 400, "{request}");
+    }
+}
+
+#[test]
+fn killing_a_chain_ends_its_running_turn_even_if_nobody_waits() {
+    let scratch = Scratch::new();
+    let (_server, mut wizard, pages) = start(&scratch, "");
+    wizard.begin(&format!("fork (0) #1.name = \"ran\"; endfork {HOG}"));
+    let chain = eventually("the hog", || pages.json("GET /api/status")["running"]["chain"]["id"].as_i64());
+    pages.kill(&format!("POST /api/chains/{chain}/kill?wait=0"));
+    eventually("the fork to go", || (wizard.eval("return queued_tasks();") == "{}").then_some(()));
+    assert_ne!(wizard.eval("return #1.name;"), "\"ran\"");
 }

@@ -1,7 +1,15 @@
 // Building blocks. Text from the world only ever becomes text nodes, never markup.
 
+/**
+ * @typedef {{object: string, name: string}} Owner
+ * @typedef {{verb: string, line: number}} Place
+ */
+
 /** @param {string} id */
 export const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
+
+/** @param {string} id */
+export const inputById = (id) => /** @type {HTMLInputElement} */ (byId(id));
 
 /**
  * @param {string} tag
@@ -16,11 +24,23 @@ export function element(tag, className, ...children) {
 }
 
 /**
+ * @param {string} tag
+ * @param {Record<string, string | number>} attributes
+ * @param {...(Node | string)} children
+ */
+export function shape(tag, attributes, ...children) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, String(value));
+  made.append(...children);
+  return made;
+}
+
+/**
  * A button that keeps the keyboard's focus when its panel is drawn again.
  * @param {string} className
  * @param {string} text
  * @param {string} key
- * @param {() => void} action
+ * @param {(event: MouseEvent) => void} action
  */
 export function button(className, text, key, action) {
   const made = element("button", className, text);
@@ -29,11 +49,19 @@ export function button(className, text, key, action) {
   return made;
 }
 
+/** @param {HTMLElement} panel */
+export function hasSelection(panel) {
+  const selection = getSelection();
+  return Boolean(selection && !selection.isCollapsed && selection.containsNode(panel, true));
+}
+
 /**
+ * Selected text would be lost, so a panel that has any is left alone unless the user asked for the change.
  * @param {HTMLElement} panel
  * @param {Node[]} children
  */
-export function redraw(panel, children) {
+export function redraw(panel, children, isAsked = false) {
+  if (!isAsked && hasSelection(panel)) return;
   const focused = panel.querySelector("button:focus")?.getAttribute("data-key");
   panel.replaceChildren(...children);
   [...panel.querySelectorAll("button")].find((it) => it.dataset.key === focused)?.focus({ preventScroll: true });
@@ -54,6 +82,21 @@ export const percent = (share) => `${(100 * share).toFixed(1)}%`;
 
 /** @param {number} number */
 export const grouped = (number) => Math.round(number).toLocaleString("en-US");
+
+/**
+ * @param {number} number
+ * @param {string} noun
+ */
+export const counted = (number, noun) => `${grouped(number)} ${noun}${number === 1 ? "" : "s"}`;
+
+/** @param {Owner} owner */
+export const named = (owner) => `${owner.name} (${owner.object})`;
+
+/** @param {Place} place */
+export const placed = (place) => `${place.verb}, line ${place.line}`;
+
+/** In the browser's time zone. @param {number} unixSeconds */
+export const clockTime = (unixSeconds) => new Date(unixSeconds * 1000).toLocaleTimeString("en-GB");
 
 /** @param {number} seconds */
 export function duration(seconds) {

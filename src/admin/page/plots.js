@@ -1,10 +1,9 @@
 // The six plots, each of one value a second.
 
-import { byId, duration, element, grouped, percent } from "./elements.js";
+import { byId, duration, element, grouped, percent, shape } from "./elements.js";
 
-/** @typedef {Record<string, number | null>} Point */
+/** @typedef {{at: number, lag_seconds: number} & Record<string, number | null>} Point */
 
-const SVG = "http://www.w3.org/2000/svg";
 const LEAST_SPAN = 60;
 
 /** @type {{title: string, field: string, leastTop: number, format: (value: number) => string}[]} */
@@ -32,33 +31,34 @@ function drawing(values, span, top) {
     paths.line += `${starts ? `M${x} ${y}` : ""}L${x} ${y}`;
     paths.area += `${starts ? `M${x} 1` : ""}L${x} ${y}${ends ? "V1Z" : ""}`;
   });
-  const svg = document.createElementNS(SVG, "svg");
-  svg.setAttribute("viewBox", `0 0 ${span} 1`);
-  svg.setAttribute("preserveAspectRatio", "none");
-  for (const [name, data] of Object.entries(paths)) {
-    const path = svg.appendChild(document.createElementNS(SVG, "path"));
-    path.setAttribute("class", name);
-    path.setAttribute("d", data);
-  }
-  return svg;
+  const parts = Object.entries(paths).map(([name, d]) => shape("path", { class: name, d }));
+  return shape("svg", { viewBox: `0 0 ${span} 1`, preserveAspectRatio: "none" }, ...parts);
 }
+
+const cards = PLOTS.map((plot) => {
+  const now = element("output", "");
+  now.id = plot.field;
+  const picture = element("div", "", element("div", "picture"));
+  const scale = element("div", "scale faint");
+  const heading = element("div", "heading", element("h2", "", plot.title), now);
+  byId("plots").append(element("div", "card", heading, picture, scale));
+  return { ...plot, now, picture, scale };
+});
 
 /** @param {Point[]} points */
 export function showPlots(points) {
   const span = Math.max(points.length, LEAST_SPAN);
-  const cards = PLOTS.map(({ title, field, leastTop, format }) => {
+  for (const { field, leastTop, format, now, picture, scale } of cards) {
     const values = points.map((point) => point[field]);
-    const [latest, peak] = [values.at(-1) ?? null, Math.max(0, ...values.map((value) => value ?? 0))];
-    const now = element("output", "", latest === null ? "–" : format(latest));
-    now.id = field;
-    const scale = [`last ${duration(span)}`, `peak ${format(peak)}`].map((text) => element("span", "", text));
-    return element(
-      "div",
-      "card",
-      element("div", "heading", element("h2", "", title), now),
-      drawing(values, span, Math.max(peak, leastTop)),
-      element("div", "scale faint", ...scale),
-    );
-  });
-  byId("plots").replaceChildren(...cards);
+    const latest = values.at(-1) ?? null;
+    const peak = Math.max(0, ...values.map((value) => value ?? 0));
+    now.textContent = latest === null ? "–" : format(latest);
+    picture.firstElementChild?.replaceChildren(drawing(values, span, Math.max(peak, leastTop)));
+    scale.replaceChildren(element("span", "", `last ${duration(span)}`), element("span", "", `peak ${format(peak)}`));
+  }
+}
+
+/** For when the present figures are unknown. */
+export function blankPlots() {
+  for (const { now } of cards) now.textContent = "–";
 }

@@ -1,96 +1,67 @@
-// The hot verbs with their annotated source, and the totals by command, owner and built-in.
+// The hot verbs.
 
-import { button, byId, duration, element, grouped, noteRow, percent, redraw, shareCell, wideRow } from "./elements.js";
+import { button, byId, element, grouped, noteRow, percent, redraw, shareCell, wideRow } from "./elements.js";
+import { sourceListing } from "./source.js";
 
 /**
  * @typedef {{line: number, source: string, self_seconds: number, total_seconds: number}} Line
- * @typedef {{verb: string, object_name: string, self_seconds: number, total_seconds: number, calls: number,
- *   ticks: number, compiled_share: number | null, exit_reason: string | null, hottest_line: number | null,
- *   lines: Line[]}} Verb
- * @typedef {{name: string, seconds: number}} Total
- * @typedef {{seconds: number, task_seconds: number, samples: number, verbs: Verb[], commands: Total[],
- *   builtins: Total[], owners: {owner: string, name: string, self_seconds: number}[]}} Report
+ * @typedef {{verb: string, names: string, object_name: string, self_seconds: number, total_seconds: number,
+ *   calls: number, ticks: number, compiled_share: number | null, exit_reason: string | null,
+ *   hottest_line: number | null, lines: Line[]}} Verb
+ * @typedef {{task_seconds: number, verbs: Verb[], counted?: boolean}} Verbs
  */
 
 const VERBS_SHOWN = 12;
-const TOTALS_SHOWN = 6;
+const ORDERS = /** @type {const} */ (["self_seconds", "total_seconds"]);
 
+/** @type {Verbs} */
+let shown = { task_seconds: 0, verbs: [] };
+/** @type {typeof ORDERS[number]} */
+let order = "self_seconds";
 /** The verb whose source is open. @type {string | null} */
 let opened = null;
 
-/**
- * @param {Verb} verb
- * @param {number} whole
- */
-function sourceRow(verb, whole) {
-  if (!verb.lines.length) return noteRow("It ran too briefly to be sampled.");
-  const rows = verb.lines.map((line) =>
-    element(
-      "tr",
-      line.line === verb.hottest_line ? "hottest" : "",
-      shareCell(line.self_seconds, whole),
-      shareCell(line.total_seconds, whole),
-      element("td", "number faint", String(line.line)),
-      element("td", "", line.source),
-    ),
-  );
-  const heading = element("tr", "", ...["self", "total", "line"].map((text) => element("th", "number", text)));
-  return wideRow(element("div", "source code", element("table", "", heading, ...rows)));
-}
-
-/**
- * @param {Report} report
- * @param {Verb} verb
- */
-function verbRows(report, verb) {
+/** @param {Verb} verb */
+function verbRows(verb) {
   const opener = button("opens code", verb.verb, verb.verb, () => {
     opened = opened === verb.verb ? null : verb.verb;
-    showVerbs(report);
+    showVerbs(shown);
     const [source, hottest] = [".source", ".hottest"].map((selector) => byId("verbs").querySelector(selector));
     if (source && hottest instanceof HTMLElement) source.scrollTop = hottest.offsetTop - source.clientHeight / 2;
   });
   opener.setAttribute("aria-expanded", String(opened === verb.verb));
-  const row = element(
-    "tr",
-    "",
-    element("td", "", opener, " ", element("span", "faint", verb.object_name)),
-    shareCell(verb.self_seconds, report.task_seconds),
-    shareCell(verb.total_seconds, report.task_seconds),
-    element("td", "number", grouped(verb.calls)),
-    element("td", "number", grouped(verb.ticks)),
-    element("td", "number", verb.compiled_share === null ? "" : percent(verb.compiled_share)),
-    element("td", "", verb.exit_reason ?? ""),
-    element("td", "number", String(verb.hottest_line ?? "")),
-  );
-  return opened === verb.verb ? [row, sourceRow(verb, report.task_seconds)] : [row];
+  const figures = {
+    self: shareCell(verb.self_seconds, shown.task_seconds),
+    total: shareCell(verb.total_seconds, shown.task_seconds),
+    calls: element("td", "number counted", grouped(verb.calls)),
+    ticks: element("td", "number counted", grouped(verb.ticks)),
+    compiled: element("td", "number counted", verb.compiled_share === null ? "" : percent(verb.compiled_share)),
+    exit: element("td", "counted", verb.exit_reason ?? ""),
+    line: element("td", "number", String(verb.hottest_line ?? "")),
+  };
+  // A narrow screen has no room for columns, so there each figure has its own label.
+  for (const [label, cell] of Object.entries(figures)) cell.dataset.label = label;
+  const name = element("td", "", opener, " ", element("span", "faint", verb.object_name));
+  const row = element("tr", "", name, ...Object.values(figures));
+  return opened === verb.verb ? [row, wideRow(sourceListing(verb, shown.task_seconds))] : [row];
 }
 
-/**
- * @param {string} id
- * @param {Total[]} totals
- * @param {number} whole
- */
-function showTotals(id, totals, whole) {
-  const rows = totals
-    .slice(0, TOTALS_SHOWN)
-    .map(({ name, seconds }) => element("tr", "", element("td", "", name), shareCell(seconds, whole)));
-  redraw(byId(id), rows.length ? rows : [noteRow("No samples.")]);
-}
-
-/** @param {Report} report */
+/** @param {Verbs} report */
 export function showVerbs(report) {
-  const [panel, whole] = [byId("verbs"), report.task_seconds];
-  byId("profile-summary").textContent = report.seconds
-    ? `Tasks ran for ${percent(Math.min(whole / report.seconds, 1))} of the last ${duration(report.seconds)}, ` +
-      `by ${grouped(report.samples)} samples.`
-    : "Starting the profiler…";
-  const shown = report.verbs.filter((verb, rank) => rank < VERBS_SHOWN || verb.verb === opened);
+  shown = report;
+  const panel = byId("verbs");
+  const ranked = [...report.verbs].sort((a, b) => b[order] - a[order]);
+  const listed = ranked.filter((verb, rank) => rank < VERBS_SHOWN || verb.verb === opened);
   const { scrollTop, scrollLeft } = panel.querySelector(".source") ?? { scrollTop: 0, scrollLeft: 0 };
-  redraw(panel, shown.length ? shown.flatMap((verb) => verbRows(report, verb)) : [noteRow("No verb has run.")]);
+  redraw(panel, listed.length ? listed.flatMap(verbRows) : [noteRow("No verb has run.")], true);
   panel.querySelector(".source")?.scrollTo(scrollLeft, scrollTop);
+  byId("verb-table").classList.toggle("uncounted", report.counted === false);
+}
 
-  const owners = report.owners.map((it) => ({ name: `${it.name} (${it.owner})`, seconds: it.self_seconds }));
-  showTotals("commands", report.commands, whole);
-  showTotals("owners", owners, whole);
-  showTotals("builtins", report.builtins, whole);
+for (const field of ORDERS) {
+  byId(field).addEventListener("click", () => {
+    order = field;
+    for (const other of ORDERS) byId(other).setAttribute("aria-pressed", String(other === field));
+    showVerbs(shown);
+  });
 }

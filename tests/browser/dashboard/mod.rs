@@ -1,5 +1,10 @@
 //! The admin dashboard.
 
+mod profiles;
+mod session;
+mod status;
+mod tasks;
+
 use std::process::{Child, Stdio};
 
 use serde_json::json;
@@ -85,7 +90,7 @@ fn under_load_it_plots_finds_the_hot_line_and_kills_a_hog() {
     click(&mut page, &named(VERB_BUTTONS, "#2:hog"));
     page.wait_until("document.querySelector('.source .hottest').textContent.includes('x * 31')");
     page.screenshot("dashboard-hog.png");
-    click(&mut page, "document.getElementById('kill-running')");
+    click(&mut page, "document.querySelector('#hog button')");
     page.wait_for_text("Taking input");
 
     click(&mut page, "document.querySelector('#tasks button')");

@@ -1,0 +1,26 @@
+// A profile's totals by command, owner and built-in.
+
+import { byId, element, noteRow, redraw, shareCell } from "./elements.js";
+
+/**
+ * @typedef {{name: string, seconds: number}} Total
+ * @typedef {{task_seconds: number, commands: Total[], builtins: Total[],
+ *   owners: {owner: string, name: string, self_seconds: number}[]}} Totals
+ */
+
+const TOTALS_SHOWN = 6;
+
+/** @param {Totals} report */
+export function showTotals({ commands, owners, builtins, task_seconds: whole }) {
+  const panels = {
+    commands,
+    owners: owners.map((it) => ({ name: `${it.name} (${it.owner})`, seconds: it.self_seconds })),
+    builtins,
+  };
+  for (const [id, totals] of Object.entries(panels)) {
+    const rows = totals
+      .slice(0, TOTALS_SHOWN)
+      .map(({ name, seconds }) => element("tr", "", element("td", "", name), shareCell(seconds, whole)));
+    redraw(byId(id), rows.length ? rows : [noteRow("No samples.")], true);
+  }
+}
