@@ -8,6 +8,7 @@ mod killing;
 mod metrics;
 mod monitor;
 mod observations;
+mod past;
 mod query;
 mod recordings;
 mod routes;
@@ -37,6 +38,7 @@ use tokio::sync::{Semaphore, oneshot};
 use crate::net::bind_beside;
 
 use monitor::Monitor;
+use past::Past;
 use routes::Pages;
 use task_routes::TaskRoutes;
 
@@ -149,6 +151,7 @@ impl Admin {
             token,
             monitor: Monitor::new(channel.clone()),
             channel: channel.clone(),
+            past: Past::new(engine.host.profiler.archive()),
             tasks: TaskRoutes::new(channel.clone()),
             started_at: unix_seconds(),
             saving,

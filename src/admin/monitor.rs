@@ -11,7 +11,7 @@ use stampede_vm::Vm;
 use tokio::time::MissedTickBehavior;
 
 use super::channel::VmChannel;
-use super::observations::{self, TaskListing, Vitals};
+use super::observations::{self, TaskListing, Vitals, WaitingTask};
 use super::recordings::RemoteRecording;
 use super::unix_seconds;
 use crate::net::lock;
@@ -42,6 +42,7 @@ pub struct Point {
 struct Memory {
     vitals: Option<Vitals>,
     tasks: TaskListing,
+    soonest: Vec<WaitingTask>,
     points: VecDeque<Point>,
     tallies: VecDeque<Tally>,
     watched_at: Option<Instant>,
@@ -104,18 +105,30 @@ impl Monitor {
         }
     }
 
-    pub async fn vitals(&self) -> Option<Vitals> {
-        let fresh = self.look(observations::vitals).await;
-        let known = &mut lock(&self.memory).vitals;
-        *known = fresh.or(known.take());
-        known.clone()
+    /// What `observe` gives now, or else what it last gave.
+    async fn latest<T: Clone + Send + 'static>(
+        &self,
+        observe: fn(&Vm, &Host) -> T,
+        place: fn(&mut Memory) -> &mut T,
+    ) -> T {
+        let fresh = self.look(observe).await;
+        let memory = &mut lock(&self.memory);
+        if let Some(fresh) = fresh {
+            *place(memory) = fresh;
+        }
+        place(memory).clone()
     }
 
     pub async fn tasks(&self) -> TaskListing {
-        let fresh = self.look(observations::tasks).await;
-        let known = &mut lock(&self.memory).tasks;
-        *known = fresh.unwrap_or_else(|| std::mem::take(known));
-        known.clone()
+        self.latest(observations::tasks, |memory| &mut memory.tasks).await
+    }
+
+    pub async fn soonest(&self) -> Vec<WaitingTask> {
+        self.latest(observations::soonest, |memory| &mut memory.soonest).await
+    }
+
+    pub async fn vitals(&self) -> Option<Vitals> {
+        self.latest(|vm, host| Some(observations::vitals(vm, host)), |memory| &mut memory.vitals).await
     }
 
     /// Oldest first.

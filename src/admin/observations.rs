@@ -131,7 +131,6 @@ pub struct WaitingTask {
 #[derive(Clone, Debug, Default)]
 pub struct TaskListing {
     pub running: Option<RunningTask>,
-    pub waiting: Vec<WaitingTask>,
     pub waiting_count: usize,
     pub busy_chains: Vec<BusyChainSummary>,
 }
@@ -175,6 +174,10 @@ pub fn running_as_listed(vm: &Vm, host: &Host) -> Option<WaitingTask> {
     })
 }
 
+pub fn soonest(vm: &Vm, host: &Host) -> Vec<WaitingTask> {
+    host.tasks.soonest(TASKS_LISTED).into_iter().map(describer(vm, host)).collect()
+}
+
 pub fn tasks(vm: &Vm, host: &Host) -> TaskListing {
     let running = vm.signals().running_turn().map(|turn| RunningTask {
         turn,
@@ -190,7 +193,6 @@ pub fn tasks(vm: &Vm, host: &Host) -> TaskListing {
     };
     TaskListing {
         running,
-        waiting: host.tasks.soonest(TASKS_LISTED).into_iter().map(describer(vm, host)).collect(),
         waiting_count: host.tasks.count(),
         busy_chains: host.tasks.busy_chains().into_iter().map(describe_busy).collect(),
     }

@@ -17,6 +17,7 @@ use subtle::ConstantTimeEq;
 
 use super::channel::VmChannel;
 use super::monitor::Monitor;
+use super::past::Past;
 use super::query::{BadRequest, Query};
 use super::recordings::RemoteRecording;
 use super::sources::VerbLabel;
@@ -36,10 +37,12 @@ const FILES: &[(&str, &str, &str)] = &[
     ("flame.js", SCRIPT, include_str!("page/flame.js")),
     ("kill.js", SCRIPT, include_str!("page/kill.js")),
     ("login.js", SCRIPT, include_str!("page/login.js")),
+    ("picking.js", SCRIPT, include_str!("page/picking.js")),
     ("plots.js", SCRIPT, include_str!("page/plots.js")),
     ("profile.js", SCRIPT, include_str!("page/profile.js")),
     ("server.js", SCRIPT, include_str!("page/server.js")),
     ("source.js", SCRIPT, include_str!("page/source.js")),
+    ("stalls.js", SCRIPT, include_str!("page/stalls.js")),
     ("tasks.js", SCRIPT, include_str!("page/tasks.js")),
     ("totals.js", SCRIPT, include_str!("page/totals.js")),
     ("verbs.js", SCRIPT, include_str!("page/verbs.js")),
@@ -56,6 +59,7 @@ pub struct Pages {
     /// None on the old command line.
     pub saving: Option<Arc<stampede_store::Gauges>>,
     pub monitor: Monitor,
+    pub past: Past,
     pub tasks: TaskRoutes,
     /// In Unix seconds. A dashboard knows a restart by its change.
     pub started_at: f64,
@@ -133,12 +137,14 @@ impl Pages {
     ) -> Result<Reply, BadRequest> {
         Ok(match (method, path) {
             ("GET", ["metrics"]) => self.metrics().await,
-            ("GET", ["api", "status"]) => self.status().await,
+            ("GET", ["api", "status"]) => self.status(query).await?,
             ("GET", ["api", "recent-profile"]) => {
                 self.monitor.watch();
                 json_reply(&self.monitor.recent_profile())
             }
             ("GET", ["api", "flame.svg"]) => self.flame_graph(),
+            ("GET", ["api", "stalls"]) => self.past.stalls(query).await?,
+            ("GET", ["api", "recorded-profile"]) => self.past.profile(query).await?,
             ("GET", ["api", "source"]) => self.source(VerbLabel::new(query)?).await,
             ("GET", ["api", "tasks"]) => self.tasks.search(query).await?,
             ("POST", ["api", "profile"]) => self.profile(query).await?,
@@ -168,22 +174,26 @@ impl Pages {
         reply(StatusCode::OK, "text/plain; version=0.0.4; charset=utf-8", page.into())
     }
 
-    async fn status(&self) -> Reply {
+    async fn status(&self, query: &Query) -> Result<Reply, BadRequest> {
+        // The dashboard does without, since that list is made in one piece.
+        let lists_waiting = query.parsed("waiting", "true or false")?.unwrap_or(true);
+        let waiting = if lists_waiting { Some(self.monitor.soonest().await) } else { None };
         let tasks = self.monitor.tasks().await;
         let turn = self.channel.signals.running_turn();
-        json_reply(&json!({
+        Ok(json_reply(&json!({
             "version": env!("CARGO_PKG_VERSION"),
             "now": unix_seconds(),
             "started_at": self.started_at,
+            "recording": self.past.is_recorded(),
             "uptime_seconds": self.channel.uptime().as_secs(),
             "held_seconds": self.channel.current_stretch().as_secs_f64(),
             "turn": turn,
             "running": tasks.running.filter(|task| Some(task.turn) == turn),
-            "waiting": tasks.waiting,
+            "waiting": waiting,
             "waiting_count": tasks.waiting_count,
             "busy_chains": tasks.busy_chains,
             "points": self.monitor.points(),
-        }))
+        })))
     }
 
     fn flame_graph(&self) -> Reply {

@@ -99,6 +99,8 @@ fn only_the_token_opens_the_pages_and_only_from_their_own_site() {
         "GET /api/recent-profile",
         "GET /api/flame.svg",
         "GET /api/tasks",
+        "GET /api/stalls",
+        "GET /api/recorded-profile",
         "GET /api/source?verb=%230:x",
         "POST /api/profile",
         "POST /api/chains/1/kill",
@@ -298,6 +300,8 @@ fn a_search_reaches_every_waiting_task() {
     assert_eq!(pages.found("verb=errand"), [napper], "an outer frame");
     assert!(pages.found("verb=plan&owner=2").is_empty());
 
+    eventually("the soonest", || pages.json("GET /api/status")["waiting"].get(99).map(drop));
+
     let mut listed = Vec::new();
     let mut after = Some(String::new());
     while let Some(place) = after {
@@ -349,4 +353,33 @@ fn killing_a_chain_ends_its_running_turn_even_if_nobody_waits() {
     pages.kill(&format!("POST /api/chains/{chain}/kill?wait=0"));
     eventually("the fork to go", || (wizard.eval("return queued_tasks();") == "{}").then_some(()));
     assert_ne!(wizard.eval("return #1.name;"), "\"ran\"");
+}
+
+#[test]
+fn stalls_and_recorded_profiles_are_served_for_a_window() {
+    let scratch = Scratch::new();
+    let (server, mut wizard, pages) = start(&scratch, "");
+    wizard.program("slow", "end = ftime() + 0.3; while (ftime() < end) for i in [1..9999] endfor endwhile");
+    wizard.eval("$slow();");
+    let stall = eventually("the stall", || {
+        let answer = pages.json("GET /api/stalls");
+        answer["stalls"].as_array().unwrap().iter().find(|stall| stall["verb"] == "#0:slow").cloned()
+    });
+    assert!(stall["summary"].as_str().unwrap().contains("Wizard"), "{stall}");
+    let at = stall["at"].as_f64().unwrap();
+    let around = pages.json(&format!("GET /api/recorded-profile?since={}&until={}", at - 2.0, at + 2.0));
+    assert_eq!(
+        (&around["verbs"][0]["verb"], &around["players"][0]["player"]),
+        (&"#0:slow".into(), &"#2".into())
+    );
+    let long_ago = format!("until={}", at - 9000.0);
+    assert_eq!(pages.json(&format!("GET /api/stalls?{long_ago}"))["count"], 0);
+    assert_eq!(pages.json(&format!("GET /api/recorded-profile?{long_ago}"))["samples"], 0);
+    for query in ["since=yesterday", "until=NaN", "since=1800000000000", "since=9&until=8", "limit=0"] {
+        assert_eq!(pages.ask(&format!("GET /api/stalls?{query}")).status, 400, "{query}");
+    }
+
+    drop(server);
+    let (_server, _, pages) = start(&scratch, "--no-recorder");
+    assert_eq!(pages.ask("GET /api/stalls").status, 409);
 }

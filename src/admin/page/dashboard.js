@@ -7,15 +7,17 @@ import { showLogin, startLogin } from "./login.js";
 import { blankPlots, showPlots } from "./plots.js";
 import { updateProfile } from "./profile.js";
 import { ask, poll, token } from "./server.js";
+import { noteRecorder, updateStalls } from "./stalls.js";
 import { showBusyChains, updateTasks } from "./tasks.js";
 
 /**
  * @typedef {import("./alert.js").Activity & {version: string, now: number, started_at: number,
- *   uptime_seconds: number, points: import("./plots.js").Point[]}} Status
+ *   uptime_seconds: number, recording: boolean, points: import("./plots.js").Point[]}} Status
  */
 
 const STATUS_MILLISECONDS = 1000;
 const PROFILE_MILLISECONDS = 2000;
+const STALLS_MILLISECONDS = 5000;
 /** The status does not wait for the world, so one that takes this long is not coming. */
 const SILENCE_MILLISECONDS = 4000;
 
@@ -48,6 +50,7 @@ function showStatus(status) {
   if (status.held_seconds >= HOG_SECONDS) showState(`Held for ${duration(status.held_seconds)}`, false);
   else if (status.busy_chains.some((chain) => chain.runaway)) showState("Taking input, with a runaway", false);
   else showState("Taking input", true);
+  noteRecorder(status);
   showPlots(status.points);
   showAlert(status);
   showBusyChains(status.busy_chains);
@@ -66,7 +69,7 @@ function showSilence() {
 }
 
 async function updateStatus() {
-  const status = await ask("status", { milliseconds: SILENCE_MILLISECONDS }).catch(() => null);
+  const status = await ask("status?waiting=false", { milliseconds: SILENCE_MILLISECONDS }).catch(() => null);
   if (!token()) return;
   if (status) showStatus(status);
   else showSilence();
@@ -76,4 +79,5 @@ byId("restarted").addEventListener("click", () => (byId("restarted").hidden = tr
 startLogin(() => showState("Locked", false));
 poll(updateStatus, STATUS_MILLISECONDS);
 poll(updateTasks, STATUS_MILLISECONDS);
+poll(updateStalls, STALLS_MILLISECONDS);
 poll(updateProfile, PROFILE_MILLISECONDS);

@@ -98,6 +98,12 @@ export const placed = (place) => `${place.verb}, line ${place.line}`;
 /** In the browser's time zone. @param {number} unixSeconds */
 export const clockTime = (unixSeconds) => new Date(unixSeconds * 1000).toLocaleTimeString("en-GB");
 
+/** @param {number} unixSeconds */
+export function dateAndTime(unixSeconds) {
+  const day = new Date(unixSeconds * 1000).toLocaleDateString("en-US", { month: "short", day: "numeric" });
+  return `${day} ${clockTime(unixSeconds)}`;
+}
+
 /** @param {number} seconds */
 export function duration(seconds) {
   if (seconds < 1) return `${(seconds * 1000).toFixed(seconds < 0.01 ? 1 : 0)} ms`;

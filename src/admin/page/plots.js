@@ -1,6 +1,8 @@
 // The six plots, each of one value a second.
 
 import { byId, duration, element, grouped, percent, shape } from "./elements.js";
+import { makePickable } from "./picking.js";
+import { pickWindow } from "./stalls.js";
 
 /** @typedef {{at: number, lag_seconds: number} & Record<string, number | null>} Point */
 
@@ -45,8 +47,40 @@ const cards = PLOTS.map((plot) => {
   return { ...plot, now, picture, scale };
 });
 
+/** @type {Point[]} */
+let plotted = [];
+
+/** @returns {import("./picking.js").Picture | null} */
+function lagPicture() {
+  if (!plotted.length) return null;
+  const span = Math.max(plotted.length, LEAST_SPAN);
+  const blank = span - plotted.length;
+  const spikes = plotted.map(({ at, lag_seconds: height }, index) => {
+    const place = (blank + index + 1) / span;
+    // A point has the longest lag that ended in its second, or was still going on.
+    return { since: at - 1 - height, until: at, left: place, right: place, height };
+  });
+  /** @param {number} place */
+  function timeAt(place) {
+    const index = place * span - blank - 1;
+    const nearest = Math.min(Math.max(Math.round(index), 0), plotted.length - 1);
+    return plotted[nearest].at + index - nearest;
+  }
+  return { spikes, timeAt };
+}
+
+for (const { picture } of cards.filter((card) => card.field === "lag_seconds")) {
+  picture.id = "lag-plot";
+  picture.title = "Click a spike, or drag over some, to see the cause";
+  makePickable(picture, lagPicture, (span) => {
+    pickWindow(span);
+    byId("past").scrollIntoView();
+  });
+}
+
 /** @param {Point[]} points */
 export function showPlots(points) {
+  plotted = points;
   const span = Math.max(points.length, LEAST_SPAN);
   for (const { field, leastTop, format, now, picture, scale } of cards) {
     const values = points.map((point) => point[field]);

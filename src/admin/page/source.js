@@ -5,6 +5,9 @@ import { ask } from "./server.js";
 
 /** @typedef {import("./verbs.js").Verb} Verb */
 
+/** What a recorded profile has for each line of a verb whose source it did not keep. */
+const NOT_KEPT = "(not recorded)";
+
 /** @type {{verb: Verb, mark: HTMLElement} | null} */
 let open = null;
 /** What the server last said that a verb's code is. Several verbs may go by one label. */
@@ -24,7 +27,7 @@ function showMark() {
   if (open?.verb.verb !== present.verb || open.verb.names !== present.names) return false;
   const { verb, mark } = open;
   const change = present.codes.length ? "reprogrammed" : "removed";
-  const isCurrent = present.codes.some((code) => isListingOf(verb, code));
+  const isCurrent = verb.lines[0].source === NOT_KEPT || present.codes.some((code) => isListingOf(verb, code));
   const text = isCurrent ? "" : `This is old code: the verb has been ${change} since it was sampled.`;
   if (mark.textContent !== text) mark.textContent = text;
   return true;

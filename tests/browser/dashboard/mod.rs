@@ -2,6 +2,7 @@
 
 mod profiles;
 mod session;
+mod stalls;
 mod status;
 mod tasks;
 
@@ -121,7 +122,7 @@ fn it_asks_for_the_token_and_shows_names_as_text() {
         page.wait_for_text(answer);
     }
     click(&mut page, &named(VERB_BUTTONS, "#0:<img"));
-    for panel in ["#verbs", ".source", "#flame", "#owners", "#tasks"] {
+    for panel in ["#verbs", ".source", "#flame", "#owners", "#players", "#tasks"] {
         page.wait_until(&format!("document.querySelector('{panel}').textContent.includes('{markup}')"));
     }
     assert_eq!(page.evaluate("document.images.length"), 0);

@@ -1,8 +1,5 @@
 //! Holding, saving and reading a profile.
 
-use serde_json::json;
-use stampede_test_support::eventually;
-
 use super::assert_no_errors;
 use super::session::{SCREENS, Screen, Session, button, select};
 use crate::chromium::Spot;
@@ -35,21 +32,12 @@ fn the_saved_flame_graph_is_of_the_held_profile() {
     session.keep_busy("later", WORK);
     session.wait_for_polls("recent-profile");
 
-    let mut save = |folder: &str| {
-        let path = session.scratch.path(folder);
-        session.page.call("Page.setDownloadBehavior", json!({"behavior": "allow", "downloadPath": path}));
-        session.page.evaluate(&format!("{}.click()", select("#save-flame")));
-        let read =
-            || std::fs::read_to_string(path.join("flame.svg")).ok().filter(|svg| svg.ends_with("</svg>"));
-        let svg = eventually("the file", read);
-        session.page.evaluate(&format!("{}.checked = false", select("#hold")));
-        session.wait_for("#flame", "#0:later");
-        svg
-    };
-    let held = save("held");
+    let held = session.saved_flame_graph("held");
     assert!(held.contains("<title>#0:earlier: ") && !held.contains("#0:later"), "{held}");
     assert!(held.starts_with(r#"<svg xmlns="http://www.w3.org/2000/svg""#));
-    assert!(save("live").contains("<title>#0:later: "));
+    session.press(&select("#hold"));
+    session.wait_for("#flame", "#0:later");
+    assert!(session.saved_flame_graph("live").contains("<title>#0:later: "));
     assert_no_errors(&session.page);
 }
 
@@ -92,5 +80,19 @@ fn source_that_is_no_longer_the_verbs_is_marked() {
         session.wizard.eval(r#"delete_verb(#0, "work");"#);
         session.wait_for(".outdated", "the verb has been removed");
         assert_no_errors(&session.page);
+    }
+}
+
+#[test]
+fn verbs_are_sorted_by_their_own_time_or_their_total() {
+    for screen in SCREENS {
+        let mut session = Session::start(screen);
+        session.wizard.program("inner", WORK);
+        session.keep_busy("outer", "for i in [1..300] x = tostr(i); endfor #0:inner();");
+        let rank = |verb| format!("{}.innerText.indexOf('#0:{verb}')", select("#verbs"));
+        let is_before = |first, second| format!("0 <= {0} && {0} < {1}", rank(first), rank(second));
+        session.page.wait_until(&is_before("inner", "outer"));
+        session.press(&select("#total_seconds"));
+        session.page.wait_until(&is_before("outer", "inner"));
     }
 }

@@ -1,7 +1,7 @@
 //! A bare world with its dashboard open, on a desktop or a phone.
 
 use serde_json::json;
-use stampede_test_support::{CLASSIC, Client, Scratch, Server};
+use stampede_test_support::{CLASSIC, Client, Scratch, Server, eventually};
 
 use crate::chromium::{Page, Spot};
 
@@ -82,6 +82,11 @@ impl Session {
     #[track_caller]
     pub fn press(&mut self, element: &str) -> Spot {
         let spot = self.page.locate(element);
+        self.press_at(spot);
+        spot
+    }
+
+    pub fn press_at(&mut self, spot: Spot) {
         match self.screen {
             Screen::Phone => self.page.tap(spot),
             Screen::Desktop => {
@@ -89,7 +94,15 @@ impl Session {
                 self.page.click_at(spot);
             }
         }
-        spot
+    }
+
+    /// Each call needs a folder of its own.
+    pub fn saved_flame_graph(&mut self, folder: &str) -> String {
+        let path = self.scratch.path(folder);
+        self.page.call("Page.setDownloadBehavior", json!({"behavior": "allow", "downloadPath": path}));
+        self.page.evaluate(&format!("{}.click()", select("#save-flame")));
+        let read = || std::fs::read_to_string(path.join("flame.svg")).ok();
+        eventually("the file", || read().filter(|svg| svg.ends_with("</svg>")))
     }
 
     /// Replaces what a field holds.
