@@ -57,11 +57,9 @@ pub fn open(home: &Path) -> anyhow::Result<Archive> {
     match archive.file().try_exists() {
         Ok(true) => Ok(archive),
         Err(error) => bail!("cannot read {}: {error}", archive.file().display()),
-        Ok(false) if !home.exists() => {
-            bail!("there is no {}; give a world's directory, or a server's OUT.db", home.display())
-        }
         Ok(false) => bail!(
-            "nothing has been recorded for {}: there is no {}. A server records unless it has --no-recorder",
+            "nothing has been recorded for {}: there is no {}. Give a world's directory or a server's OUT.db. A \
+             server records unless it has --no-recorder",
             home.display(),
             archive.file().display()
         ),

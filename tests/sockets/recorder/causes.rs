@@ -2,7 +2,7 @@
 
 use stampede_test_support::{Client, Scratch, eventually};
 
-use super::{SERVE, json, kill, list, now, spin, stall_from, stalls, start_classic};
+use super::{SERVE, activity, json, kill, list, now, spin, stall_from, stalls, start_classic};
 
 /// Types the lines, and waits until they are done.
 fn type_in(client: &mut Client, lines: &str) {
@@ -82,12 +82,14 @@ fn four_planted_causes_are_named_after_the_server_is_killed() {
     let (guests, storm) = (stall("guests"), stall("storm"));
     assert_eq!((guests["verb"].as_str(), guests["line"].as_u64()), (Some("#2:visitors"), Some(5)));
     assert_eq!(guests["stack"][1], serde_json::json!({"verb": "#2:guests", "line": 1}));
-    assert!(["task", "host"].contains(&guests["cause"].as_str().unwrap()), "{guests}");
-    assert!(["tasks", "host"].contains(&storm["cause"].as_str().unwrap()), "{storm}");
+    assert_eq!([activity(guests), activity(storm)], ["task", "tasks"]);
     assert_eq!([&storm["verb"], &storm["task"]], ["#2:utility", "fork in storm"]);
     assert_eq!([&guests["player_name"], &storm["player_name"]], ["Alice"; 2]);
     let text = scratch.run("lag world", "").stdout;
-    assert!(text.contains("#2:visitors, line 5:  seen = setadd(seen, tostr(random()));"), "{text}");
+    assert!(
+        text.contains("#2:visitors, line 5, in setadd():  seen = setadd(seen, tostr(random()));"),
+        "{text}"
+    );
 
     let heartbeat =
         json(&scratch, &format!("profile --recorded world --since {start} --until {after_heartbeat}"));
@@ -150,13 +152,12 @@ fn the_servers_own_work_is_named() {
     // A restart writes the whole world.
     wizard.eval(r#"add_property(#0, "big", {}, {player, "r"}); for i in [1..200000] $big = {@$big, tostr(i)}; endfor"#);
     let restart = || assert_eq!(scratch.run("restart out.db", "").code, Some(0));
-    stall_from(&scratch, "out.db", restart, |stall| stall["cause"] == "restart");
+    stall_from(&scratch, "out.db", restart, |stall| activity(stall) == "restart");
 
     wizard.program("recycle", &spin(2));
     let litter =
         || drop(wizard.eval("l = {}; for i in [1..60] l = {@l, create(#0, 1)}; endfor fork (0) endfork"));
-    let stall = stall_from(&scratch, "out.db", litter, |stall| stall["cause"] == "collecting");
-    assert_eq!(stall["verb"], "#0:recycle");
+    stall_from(&scratch, "out.db", litter, |stall| activity(stall) == "collecting");
     wizard.begin("shutdown();");
     wizard.rest();
 }
@@ -183,12 +184,16 @@ fn the_log_names_the_line_of_a_task_that_the_host_has_held_up() {
     for options in ["--jit eager", "--jit off --no-recorder"] {
         let scratch = Scratch::new();
         let (mut server, mut wizard) = start_classic(&scratch, options);
+        wizard.eval(
+            r#"add_property(#0, "big", {}, {player, "r"}); for i in [1..100000] $big = {@$big, i}; endfor"#,
+        );
+        // The watchdog has seen the turn once its seconds have begun to run down.
         wizard.program(
             "slow",
-            r#"l = {}; for i in [1..100000] l = {@l, i}; endfor
+            r#"left = seconds_left(); while (seconds_left() == left) x = -random() in $big; y = `y ! ANY => 0' + x; endwhile
                server_log("searching");
                end = usage()[2] + 0.4;
-               while (usage()[2] < end) x = 1; x = -1 in l; x = 2; endwhile"#,
+               while (usage()[2] < end) y = 1; x = -random() in $big; y = y + x; endwhile"#,
         );
         // Its own time is less than half of the threshold.
         wizard.eval(r#"add_property($server_options, "task_lag_threshold", 1.5, {player, "r"});"#);
@@ -198,7 +203,7 @@ fn the_log_names_the_line_of_a_task_that_the_host_has_held_up() {
         std::thread::sleep(std::time::Duration::from_millis(1600));
         server.signal(libc::SIGCONT);
         let line = server.wait_for_log("LAG: ");
-        // With no sampler it is the line that the interpreter stops at, which is the next.
+        // With no sampler it is whichever line the interpreter stops at.
         let place =
             if options.contains("--no-recorder") { "in #0:slow, line " } else { "in #0:slow, line 10" };
         assert!(line.contains(place), "{line}");

@@ -53,7 +53,7 @@ fn nothing_that_was_typed_is_kept_but_the_verb() {
     for line in ["hunter1 hunter2", "pagehunter3", "whisper hunter4"] {
         wizard.send(line);
     }
-    wizard.eval(&format!(r#"secret = "hunter5"; {}"#, spin(100).replace("-1 in l", r#""hunter6" in l"#)));
+    wizard.eval(&format!(r#"secret = "hunter5"; {}"#, spin(100).replace("-i in l", r#""hunter6" in l"#)));
     wizard.eval("suspend(0); suspend(0); suspend(0);");
     let report = json(&scratch, "profile --recorded out.db");
     let commands: Vec<_> =
@@ -71,7 +71,7 @@ fn nothing_that_was_typed_is_kept_but_the_verb() {
     let text: String =
         rows.map(|row| String::from_utf8(zstd::decode_all(&row[..]).unwrap_or(row)).unwrap()).collect();
     assert!(
-        text.contains("x = -1 in l;") && text.contains("Input to EVAL") && !text.contains("hunter"),
+        text.contains("x = x + (-i in l);") && text.contains("Input to EVAL") && !text.contains("hunter"),
         "{text}"
     );
 }

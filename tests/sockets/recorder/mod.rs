@@ -1,7 +1,7 @@
 //! The flight recorder, and the commands that read it.
 //!
 //! On a loaded machine any stall may rightly be put down to the host, and there may be others besides. So a test
-//! repeats what it plants until the stall that it wants is there.
+//! looks at what the server was doing, or repeats what it plants until the stall that it wants is there.
 
 mod causes;
 mod files;
@@ -12,11 +12,11 @@ use stampede_test_support::{CLASSIC, Client, Scratch, Server, eventually};
 
 const SERVE: &str = "serve world --no-ipv6 -p 0";
 
-/// Statements that keep the server busy for so many milliseconds of its own time, with most of them on their line 3.
+/// Statements that keep the server busy for so many milliseconds of its own time.
 fn spin(milliseconds: u32) -> String {
     format!(
-        "end = usage()[2] + {milliseconds}.0 / 1000.0; l = {{}}; for i in [1..3000] l = {{@l, i}}; endfor
-         while (usage()[2] < end) for i in [1..20] x = -1 in l; endfor endwhile"
+        "end = usage()[2] + {milliseconds}.0 / 1000.0; l = {{}}; x = 0; for i in [1..3000] l = {{@l, i}}; endfor
+         while (usage()[2] < end) for i in [1..20] x = x + (-i in l); endfor endwhile"
     )
 }
 
@@ -24,6 +24,7 @@ fn start_classic(scratch: &Scratch, options: &str) -> (Server, Client) {
     let server = scratch.start(&format!("{CLASSIC} --dialect toaststunt {options}"));
     let mut wizard = server.wizard();
     wizard.lift_limits();
+    wizard.eval(r#"add_property($server_options, "bg_ticks", 2 ^ 50, {player, "r"});"#);
     (server, wizard)
 }
 
@@ -57,6 +58,11 @@ fn stall_from(
         println!("{stalls:?}");
         stalls.into_iter().find(|stall| is_wanted(stall) && stall["unfinished"] == false)
     })
+}
+
+/// Its cause, or what the host held up.
+fn activity(stall: &Value) -> &str {
+    stall["during"].as_str().or(stall["cause"].as_str()).unwrap()
 }
 
 /// As TIME is given on the command line.

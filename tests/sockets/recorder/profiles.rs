@@ -1,6 +1,6 @@
 //! `stampede profile --recorded`, `--against`, and the built-ins.
 
-use stampede_test_support::{Scratch, eventually};
+use stampede_test_support::Scratch;
 
 use super::{SERVE, json, list, now, spin, stall_from, start_classic};
 
@@ -22,7 +22,7 @@ fn a_past_window_comes_in_every_output_and_can_be_compared() {
 
     let files = "--svg f.svg --pprof p.pb.gz --json old.json";
     let text = scratch.run(&format!("profile --recorded out.db --until {between} {files}"), "").stdout;
-    for part in ["Recorded from ", "verb, by total time", "begun by", "x = -1 in l;"] {
+    for part in ["Recorded from ", "verb, by total time", "begun by", "x = x + (-i in l);"] {
         assert!(text.contains(part), "no {part} in {text}");
     }
     assert!(scratch.read("f.svg").contains("<title>#0:first ("));
@@ -63,7 +63,7 @@ fn mistakes_are_named() {
     scratch.write("other.json", r#"{"stalls": []}"#);
     scratch.run("profile --recorded out.db --until 1d --json empty.json", "");
     for (arguments, cause) in [
-        ("lag nowhere", "there is no nowhere"),
+        ("lag nowhere", "there is no nowhere.recorder"),
         ("lag in.db", "nothing has been recorded for in.db"),
         ("lag out.db --since 1h --until 2h", "is after --until"),
         ("lag out.db --since soon", "it must be like 10m"),
@@ -88,7 +88,7 @@ fn wizards_read_the_records_from_inside() {
     assert_eq!(wizard.eval(find), "{1, 1, #2, 1}");
     assert_eq!(wizard.eval("return {recorded_stalls(1, 2), recorded_profile(time() + 100)};"), "{{}, {}}");
     assert_eq!(wizard.eval("return recorded_profile()[1][1];"), r##""#0:slow""##);
-    assert!(wizard.eval(r##"return recorded_profile(0, 0, "#0:slow");"##).contains("x = -1 in l;"));
+    assert!(wizard.eval(r##"return recorded_profile(0, 0, "#0:slow");"##).contains("x = x + (-i in l);"));
     for mode in [1, 0] {
         let missing = format!(
             r##"set_thread_mode({mode}); try recorded_profile(0, 0, "#0:none"); except e (ANY) return e[1]; endtry"##
@@ -108,14 +108,12 @@ fn the_starter_world_has_a_command_in_both_dialects() {
         let password = server.wait_for_log("wizard password: ").rsplit(' ').next().unwrap().to_owned();
         let mut wizard = server.connect();
         wizard.send(&format!("connect wizard {password}"));
-        eventually("the stall", || {
-            wizard.send(r#";l = {}; for i in [1..2000] l = setadd(l, tostr("a long name ", i)); s = toliteral(l); endfor"#);
-            wizard.send("@lag 2h");
-            wizard.skip_to("50 ms or more").contains("took").then_some(())
-        });
+        wizard.send(r#";add_property($server_options, "fg_ticks", 2 ^ 30, {player, "r"})"#);
+        wizard.send(";end = time() + 2; while (time() < end) endwhile");
         for (command, answer) in [
-            ("@lag", "\"eval\" by Wizard (#3)"),
-            ("@lag profile 10m", "Wizard (#3)"),
+            ("@lag", "\"eval\" by #3 (Wizard)"),
+            ("@lag 2h", "\"eval\" by #3 (Wizard)"),
+            ("@lag profile 10m", "begun by"),
             ("@lag #1:none", "not sampled"),
             ("@lag 0 x y", "Usage: @lag"),
         ] {

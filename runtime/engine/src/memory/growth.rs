@@ -74,6 +74,6 @@ mod tests {
 
     #[test]
     fn growth_that_values_did_not_cause_calls_for_none() {
-        assert_eq!(collections(800, 0), []);
+        assert_eq!(collections(800, 0), [0; 0]);
     }
 }

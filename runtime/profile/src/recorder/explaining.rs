@@ -139,6 +139,8 @@ impl Evidence {
             }
             _ => activity,
         };
+        stall.during =
+            Some(activity).filter(|&activity| stall.cause == Cause::Host && activity != Cause::Host);
         stall
     }
 }

@@ -9,7 +9,7 @@ use std::thread::Thread;
 use std::time::Duration;
 
 use super::stall::Cause;
-use super::usage::Reading;
+use super::usage::{Reading, Statistics};
 use super::{Micros, steady_now};
 use crate::reports::names::Provenance;
 use crate::reports::tally::Trace;
@@ -20,11 +20,18 @@ const MOST_EVENTS: usize = 100_000;
 const READING_INTERVAL: Micros = 8000;
 
 pub(crate) struct Sample {
-    /// When it was collected. It stands for the time just before that.
+    /// When it was collected, just after the last of its `count` interruptions.
     pub at: Micros,
     pub time: Micros,
     pub count: u32,
     pub trace: Trace,
+}
+
+impl Sample {
+    /// Half way from its first interruption to its last.
+    pub fn middle(&self) -> Micros {
+        self.at.saturating_sub((self.time - self.time / Micros::from(self.count)) / 2)
+    }
 }
 
 pub(crate) struct LongTurn {
@@ -59,6 +66,7 @@ pub(crate) struct Present {
 pub(crate) struct Feed {
     events: Mutex<Vec<Event>>,
     pub present: Present,
+    statistics: Statistics,
     last_reading: AtomicU64,
     pub rests: AtomicU64,
     pub reader: OnceLock<Thread>,
@@ -68,6 +76,11 @@ pub(crate) struct Feed {
 }
 
 impl Feed {
+    /// Make it on the VM thread.
+    pub fn new() -> Feed {
+        Feed { statistics: Statistics::of_this_thread(), ..Feed::default() }
+    }
+
     fn events(&self) -> MutexGuard<'_, Vec<Event>> {
         self.events.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -118,6 +131,6 @@ impl Feed {
     #[cold]
     pub fn read_usage(&self, now: Micros) {
         self.last_reading.store(now, Relaxed);
-        self.add(Event::Reading(Reading::of_this_thread(now, self.rests.load(Relaxed))));
+        self.add(Event::Reading(self.statistics.read(now, self.rests.load(Relaxed))));
     }
 }

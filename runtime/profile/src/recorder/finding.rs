@@ -113,6 +113,7 @@ mod tests {
         Event::Reading(Reading {
             at: at * 1000,
             running: running * 1000,
+            queued: 0,
             waits,
             last_continued: continued * 1000,
         })
@@ -205,5 +206,16 @@ mod tests {
         assert_eq!(cause(20, 0, 0, Some("exec")), Cause::Host);
         assert_eq!(cause(20, 1, 398, Some("exec")), Cause::Host);
         assert_eq!(cause(20, 1, 0, None), Cause::Host);
+        let queued = Reading { at: 400_000, running: 20_000, queued: 200_000, waits: 1, last_continued: 0 };
+        let stalls = stalls_in([
+            reading(100, 0, 0, 0),
+            sample(399, 2, Some("exec")),
+            Event::Reading(queued),
+            turn(100, 400),
+        ]);
+        assert_eq!(
+            (stalls[0].cause, stalls[0].during, stalls[0].blocked_seconds),
+            (Cause::Host, Some(Cause::Task), 0.08)
+        );
     }
 }

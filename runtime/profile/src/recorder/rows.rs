@@ -23,6 +23,11 @@ const MOST_SHORT_TRACES: usize = 2000;
 /// Far more than any row that is written, so that a damaged one cannot take all memory.
 const MOST_ROW_BYTES: u64 = 64 << 20;
 
+/// A verb and its line, or a built-in and no line.
+type StoredStep = (usize, Option<u32>);
+/// A provenance, and steps innermost first.
+type StoredTrace = (usize, Vec<StoredStep>);
+
 #[derive(Serialize, Deserialize)]
 struct StoredVerb {
     verb: SampledVerb,
@@ -35,10 +40,9 @@ pub(super) struct Row {
     verbs: Vec<StoredVerb>,
     builtins: Vec<String>,
     provenances: Vec<Provenance>,
-    /// A provenance, and steps innermost first: a verb and its line, or a built-in and no line.
-    traces: Vec<(usize, Vec<(usize, Option<u32>)>)>,
-    /// A trace, its time and its samples, and in a fresh row the milliseconds from the row's start to its collection.
-    entries: Vec<(usize, Micros, u32, Option<u32>)>,
+    traces: Vec<StoredTrace>,
+    /// A trace, its time and its samples, and in a fresh row when they were taken, from the row's start.
+    entries: Vec<(usize, Micros, u32, Option<Micros>)>,
     /// What no entry has.
     other_time: Micros,
     other_samples: u64,
@@ -73,11 +77,11 @@ struct RowBuilder<'a> {
     verbs: HashMap<u64, usize>,
     builtins: HashMap<&'a str, usize>,
     provenances: HashMap<&'a Provenance, usize>,
-    traces: HashMap<(usize, Vec<(usize, Option<u32>)>), usize>,
+    traces: HashMap<StoredTrace, usize>,
 }
 
 impl<'a> RowBuilder<'a> {
-    fn step(&mut self, step: &'a TraceStep) -> (usize, Option<u32>) {
+    fn step(&mut self, step: &'a TraceStep) -> StoredStep {
         match step {
             TraceStep::Builtin(name) => {
                 (index_in(&mut self.builtins, &mut self.row.builtins, name, || name.to_string()), None)
@@ -96,7 +100,7 @@ impl<'a> RowBuilder<'a> {
         }
     }
 
-    fn add(&mut self, trace: &'a Trace, time: Micros, samples: u32, offset: Option<u32>) {
+    fn add(&mut self, trace: &'a Trace, time: Micros, samples: u32, offset: Option<Micros>) {
         let provenance = &trace.provenance;
         let provenance =
             index_in(&mut self.provenances, &mut self.row.provenances, provenance, || provenance.clone());
@@ -111,7 +115,12 @@ impl Row {
     pub fn of_samples(samples: &[Sample], start: Micros) -> Row {
         let mut builder = RowBuilder::default();
         for sample in samples {
-            builder.add(&sample.trace, sample.time, sample.count, Some(((sample.at - start) / 1000) as u32));
+            builder.add(
+                &sample.trace,
+                sample.time,
+                sample.count,
+                Some(sample.middle().saturating_sub(start)),
+            );
         }
         builder.row
     }
@@ -160,16 +169,14 @@ impl Row {
             })
         };
         let verbs: Vec<_> = self.verbs.into_iter().map(listing).collect();
-        let step = |&(index, line): &(usize, Option<u32>)| match line {
+        let step = |&(index, line): &StoredStep| match line {
             Some(line) => Some(TraceStep::Line(verbs.get(index)?.clone(), line)),
             None => Some(TraceStep::Builtin(self.builtins.get(index)?.clone().into())),
         };
         let damaged = || io::Error::new(io::ErrorKind::InvalidData, "a row refers to what it does not have");
         let mut times = vec![0; self.traces.len()];
         for (trace, time, samples, offset) in self.entries {
-            // The middle of the time that it stands for.
-            let moment = offset.map(|offset| (start + Micros::from(offset) * 1000).saturating_sub(time / 2));
-            if moment.is_none_or(|moment| window.contains(&moment)) {
+            if offset.is_none_or(|offset| window.contains(&start.saturating_add(offset))) {
                 let sum: &mut Micros = times.get_mut(trace).ok_or_else(damaged)?;
                 *sum = sum.saturating_add(time);
                 tally.samples += u64::from(samples);

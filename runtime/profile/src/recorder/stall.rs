@@ -51,6 +51,9 @@ pub struct Stall {
     pub at: f64,
     pub seconds: f64,
     pub cause: Cause,
+    /// If the cause is the host, what the thread would have been doing, unless it was at rest.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub during: Option<Cause>,
     /// It was still going on when this was written.
     pub unfinished: bool,
     /// The parts of it in which the thread was waiting in a system call, and for a processor.
@@ -93,30 +96,33 @@ impl Stall {
         longest
     }
 
+    fn describe(&self, cause: Cause) -> &'static str {
+        match cause {
+            Cause::Task if self.stack.is_empty() => "a task that was inside one built-in",
+            Cause::Task => "one task",
+            Cause::Tasks => "many short tasks",
+            Cause::Blocking => "a blocking call",
+            Cause::Saving => "saving",
+            Cause::Collecting => "collecting and finalising values",
+            Cause::Checkpoint => "a checkpoint",
+            Cause::Restart => "a restart",
+            Cause::Network => "reading input and sending output",
+            Cause::Host => "the host gave the server no processor",
+        }
+    }
+
     /// Its cause, in a few words.
     pub fn summary(&self) -> String {
-        let builtin = self.builtin.as_deref().map_or("a built-in".into(), |name| format!("{name}()"));
-        let what = match self.cause {
-            Cause::Task if self.stack.is_empty() => "a task that was inside one built-in".into(),
-            Cause::Task => "one task".into(),
-            Cause::Tasks => "many short tasks".into(),
-            Cause::Blocking => format!("a blocking call of {builtin}"),
-            Cause::Saving => "saving".into(),
-            Cause::Collecting => "collecting and finalising values".into(),
-            Cause::Checkpoint => "a checkpoint".into(),
-            Cause::Restart => "a restart".into(),
-            Cause::Network => "reading input and sending output".into(),
-            Cause::Host => "the host gave the server no processor".to_owned(),
-        };
-        let (Some(command), Some(player)) = (&self.command, &self.player) else { return what };
-        let who = with_name(player, self.player_name.as_deref().unwrap_or_default());
-        let link = match self.cause {
-            Cause::Task | Cause::Blocking => "from",
-            Cause::Tasks if self.players.is_empty() => "from",
-            Cause::Tasks => "the dearest from",
-            _ => "during",
-        };
-        format!("{what}, {link} \"{command}\" by {who}")
+        let mut summary = self.describe(self.cause).to_owned();
+        if let Some(activity) = self.during {
+            summary += &format!(", during {}", self.describe(activity));
+        }
+        if let Some((command, player)) = self.command.as_ref().zip(self.player.as_ref()) {
+            let who = with_name(player, self.player_name.as_deref().unwrap_or_default());
+            let link = if self.players.is_empty() { "from" } else { "the dearest from" };
+            summary += &format!(", {link} \"{command}\" by {who}");
+        }
+        summary
     }
 
     /// Its hottest line and the calls that led there, and the players who shared it.
@@ -125,6 +131,9 @@ impl Stall {
             self.stack.iter().map(|place| format!("{}, line {}", place.verb, place.line)).collect();
         for line in lines.iter_mut().skip(1) {
             line.insert_str(0, "called from ");
+        }
+        if let Some((first, builtin)) = lines.first_mut().zip(self.builtin.as_ref()) {
+            *first += &format!(", in {builtin}()");
         }
         if let Some((first, source)) = lines.first_mut().zip(self.source.as_ref()) {
             *first += &format!(":  {source}");

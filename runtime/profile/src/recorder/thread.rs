@@ -87,7 +87,8 @@ impl Recorder {
         }
         self.finder.close_if_over(busy.map(|(since, _)| since));
         let mut unfinished = self.finder.unfinished(now, busy);
-        for stall in unfinished.iter_mut().filter(|stall| stall.cause == Cause::Task) {
+        for stall in unfinished.iter_mut().filter(|stall| stall.during.unwrap_or(stall.cause) == Cause::Task)
+        {
             stall.task_id = Some(task);
         }
         let has_stalls =

@@ -42,7 +42,7 @@ pub struct Timeline {
 
 impl Timeline {
     pub(crate) fn start(directory: &Path, signals: Arc<Signals>) -> io::Result<Timeline> {
-        let feed = Arc::new(Feed::default());
+        let feed = Arc::new(Feed::new());
         thread::start(directory, feed.clone(), signals)?;
         usage::note_continuations();
         let now = steady_now();
@@ -202,5 +202,32 @@ impl Drop for Timeline {
         self.archive.flush_within(FAREWELL);
         self.feed.is_closed.store(true, SeqCst);
         self.feed.wake_reader();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Window;
+    use super::*;
+
+    #[test]
+    fn each_phase_that_takes_long_is_a_stall_and_a_rest_is_none() {
+        let directory = tempfile::tempdir().unwrap();
+        let mut timeline = Timeline::start(directory.path(), Arc::default()).unwrap();
+        let long = Duration::from_micros(STALL);
+        let phases = [Cause::Saving, Cause::Checkpoint, Cause::Network];
+        for phase in phases {
+            let mut rest = timeline.begin_rest(2 * long);
+            rest.sleep();
+            timeline.end_rest(rest, false);
+            timeline.enter(phase);
+            std::thread::sleep(long);
+        }
+        timeline.begin_rest(long);
+        timeline.archive.flush_within(Duration::MAX);
+        // On a busy machine it may also wake late.
+        let stalls = timeline.archive.stalls(Window::ALL).unwrap();
+        let activities = stalls.iter().map(|stall| stall.during.unwrap_or(stall.cause));
+        assert_eq!(activities.filter(|&it| it != Cause::Host).collect::<Vec<_>>(), phases);
     }
 }

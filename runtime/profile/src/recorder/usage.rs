@@ -1,6 +1,8 @@
 //! How much of a stall the VM thread spent running, blocked, or wanting a processor.
 
+use std::fs::File;
 use std::ops::Range;
+use std::os::unix::fs::FileExt;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -30,13 +32,31 @@ pub(super) fn note_continuations() {
 pub(crate) struct Reading {
     pub at: Micros,
     pub running: Micros,
+    /// Ready to run, behind other threads.
+    pub queued: Micros,
     /// How often it has blocked, other than to rest.
     pub waits: i64,
     pub last_continued: Micros,
 }
 
-impl Reading {
-    pub fn of_this_thread(at: Micros, rests: u64) -> Reading {
+/// The scheduler's statistics for the thread that made it, where the kernel keeps any.
+#[derive(Default)]
+pub(super) struct Statistics(Option<File>);
+
+impl Statistics {
+    pub fn of_this_thread() -> Statistics {
+        Statistics(File::open("/proc/thread-self/schedstat").ok())
+    }
+
+    fn queued(&self) -> Option<Micros> {
+        let mut text = [0; 64];
+        let length = self.0.as_ref()?.read_at(&mut text, 0).ok()?;
+        let nanoseconds: u64 = str::from_utf8(&text[..length]).ok()?.split(' ').nth(1)?.parse().ok()?;
+        Some(nanoseconds / 1000)
+    }
+
+    /// Only on that thread.
+    pub fn read(&self, at: Micros, rests: u64) -> Reading {
         // SAFETY: the usage is plain data, which the call fills in.
         let switches = unsafe {
             let mut usage: libc::rusage = std::mem::zeroed();
@@ -46,7 +66,13 @@ impl Reading {
         // The times in the usage may be a whole tick of the kernel's behind.
         let time = rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime);
         let running = time.tv_sec as Micros * SECOND + time.tv_nsec as Micros / 1000;
-        Reading { at, running, waits: switches - rests as i64, last_continued: LAST_CONTINUED.load(Relaxed) }
+        Reading {
+            at,
+            running,
+            queued: self.queued().unwrap_or(0),
+            waits: switches - rests as i64,
+            last_continued: LAST_CONTINUED.load(Relaxed),
+        }
     }
 }
 
@@ -76,10 +102,11 @@ impl Absence {
             let continued =
                 [after.last_continued, later.unwrap_or(after).last_continued, LAST_CONTINUED.load(Relaxed)];
             let was_stopped = continued.iter().any(|time| near.contains(time));
-            match after.waits > before.waits && !was_stopped {
-                true => absence.blocked += away,
-                false => absence.starved += away,
-            }
+            let has_blocked = after.waits > before.waits && !was_stopped;
+            let blocked =
+                if has_blocked { away.saturating_sub(after.queued.saturating_sub(before.queued)) } else { 0 };
+            absence.blocked += blocked;
+            absence.starved += away - blocked;
         }
         absence
     }
