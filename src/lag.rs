@@ -53,6 +53,9 @@ pub fn run(Lag { home, window, top, json }: Lag) -> anyhow::Result<ExitCode> {
     if let Some(Window { since, until }) = coverage {
         lines.push(format!("The records go from {} to {}.", show_time(since), show_time(until)));
     }
+    if stalls.is_empty() {
+        lines.push("`stampede profile --recorded` shows where the time went, stall or not.".into());
+    }
     output::tell(&[&json], lines.join("\n") + "\n");
     output::save_json(&json, &Json { version: FORMAT_VERSION, stalls: listed })?;
     Ok(ExitCode::SUCCESS)

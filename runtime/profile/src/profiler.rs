@@ -20,8 +20,9 @@ use crate::sampling::timer::Timer;
 /// A prime, so that it does not keep step with the world's own timers.
 pub const DEFAULT_RATE: u32 = 499;
 pub const MAX_RATE: u32 = 20_000;
-/// No whole number of these makes a second, so a heartbeat is not met at the same point of each beat.
-const RECORDER_PERIOD: Duration = Duration::from_micros(2503);
+/// On a virtual machine the signal alone can take 20 µs, which sets the rate. No whole number of these makes a second,
+/// so a heartbeat is not met at the same point of each beat.
+const RECORDER_PERIOD: Duration = Duration::from_micros(3701);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
