@@ -295,7 +295,7 @@ fn a_search_reaches_every_waiting_task() {
     wizard.program("plan", "set_task_perms(#1); fork id (30000) endfork return id;");
     let plan = wizard.eval("return $plan();");
     for query in ["owner=%231", "owner=1", "owner=zo+%26", "verb=PLA&owner=", &format!("id={plan}")] {
-        assert_eq!(pages.found(query), [plan.clone()], "{query}");
+        assert_eq!(pages.found(query), [plan.as_str()], "{query}");
     }
     assert_eq!(pages.found("verb=errand"), [napper], "an outer frame");
     assert!(pages.found("verb=plan&owner=2").is_empty());

@@ -59,8 +59,8 @@ function troubles(activity) {
  * @param {string} headline
  * @param {string} details
  */
-function showText(headline, details) {
-  redraw(byId("hog-text"), [element("strong", "", headline), element("div", "", details)]);
+function showText(headline, details, isNews = false) {
+  redraw(byId("hog-text"), [element("strong", "", headline), element("div", "", details)], isNews);
 }
 
 export function forgetAlert() {
@@ -77,7 +77,7 @@ export function showAlert(activity) {
   if (shown && (mustHold() || (same && same === all[0]))) {
     const others = all.length > (same ? 1 : 0) ? " There is another alert: move the pointer off this one." : "";
     if (same) showText(same.headline, same.details + (same === all[0] ? "" : others));
-    else showText(`It is over: ${shown.target.name} no longer holds the server up.`, others);
+    else showText(`It is over: ${shown.target.name} no longer holds the server up.`, others, true);
     // The count in a chain's question has to stay current.
     if (same?.target.path === shown.target.path) Object.assign(shown.target, same.target);
     byId("hog").classList.toggle("raised", all.length > 0);
@@ -87,7 +87,7 @@ export function showAlert(activity) {
     if (all.length) showText(all[0].headline, all[0].details);
   } else if (all.length) {
     shown = all[0];
-    showText(shown.headline, shown.details);
+    showText(shown.headline, shown.details, true);
     byId("hog").classList.add("raised");
     byId("hog-action").replaceChildren(killButton(shown.target));
   } else if (byId("hog-text").querySelector("strong")) {

@@ -4,7 +4,7 @@
 // still while the pointer is in it. And a click counts at once only if the mouse was moved onto that very button:
 // after a scroll, or from a finger, which gives no warning of its coming, it is asked about first.
 
-import { button, byId, counted, duration, named } from "./elements.js";
+import { button, byId, counted, duration, hasSelection, named } from "./elements.js";
 import { Refusal, ask } from "./server.js";
 
 /**
@@ -164,10 +164,14 @@ export function holdTest(panel) {
   panel.addEventListener("pointerenter", () => (hasPointer = true));
   panel.addEventListener("pointerleave", () => (hasPointer = false));
   panel.addEventListener("kills", (event) => (kills += /** @type {CustomEvent} */ (event).detail));
-  return () => (hasPointer || kills > 0 || dialog.open) && panel.querySelector("button") !== null;
+  const isInUse = () => hasPointer || kills > 0 || dialog.open || hasSelection(panel);
+  return () => isInUse() && panel.querySelector("button") !== null;
 }
 
 /** A new server numbers its turns afresh, and may have loaded tasks that the old one killed. */
-export const forgetKills = () => outcomes.clear();
+export function forgetKills() {
+  outcomes.clear();
+  dialog.close();
+}
 
 byId("confirm-close").addEventListener("click", () => dialog.close());
