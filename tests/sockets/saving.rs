@@ -20,7 +20,7 @@ fn shutdown_keeps_the_world_and_its_waiting_tasks() {
             "*** Shutting down: shutdown() called by Wizard (#2): for tea ***"
         );
         assert!(server.wait_for_exit().success());
-        assert_eq!(scratch.file_names(), ["in.db", "log", "out.db"]);
+        assert_eq!(scratch.file_names(), ["in.db", "log", "out.db", "out.db.recorder"]);
         assert_eq!(scratch.read("in.db"), BARE_WORLD);
 
         let mut server = scratch.start(RESTART);
