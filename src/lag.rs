@@ -9,6 +9,7 @@ use serde::Serialize;
 use stampede_profile::{Stall, Window, stalls_text};
 use stampede_store::history::show_time;
 
+use crate::log;
 use crate::output::{self, Destination};
 use crate::recorded::{self, WindowOptions};
 
@@ -44,6 +45,7 @@ struct Json<'a> {
 }
 
 pub fn run(Lag { home, window, top, json }: Lag) -> anyhow::Result<ExitCode> {
+    log::start(None)?;
     let window = window.window()?;
     let archive = recorded::open(&home)?;
     let coverage = archive.coverage().with_context(|| recorded::cannot_read(&archive))?;

@@ -6,6 +6,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread::Thread;
+use std::time::Instant;
 
 use stampede_connections::{ConnectionId, Endpoints, ListenerId};
 
@@ -19,8 +20,14 @@ pub enum Wakeup {
     Signal(libc::c_int),
 }
 
+#[derive(Default)]
+struct Notices {
+    list: Vec<Wakeup>,
+    first_posted: Option<Instant>,
+}
+
 pub struct Inbox {
-    notices: Mutex<Vec<Wakeup>>,
+    notices: Mutex<Notices>,
     /// Mirrors `notices`, and changes only under its lock.
     has_notices: AtomicBool,
     reader: Thread,
@@ -38,7 +45,8 @@ impl Inbox {
 
     pub fn post(&self, notice: Wakeup) {
         let mut notices = lock(&self.notices);
-        notices.push(notice);
+        notices.list.push(notice);
+        notices.first_posted.get_or_insert_with(Instant::now);
         self.has_notices.store(true, Ordering::Relaxed);
         drop(notices);
         self.reader.unpark();
@@ -48,10 +56,11 @@ impl Inbox {
         !self.has_notices.load(Ordering::Relaxed)
     }
 
-    /// Moves every notice to the end of `batch`.
-    pub fn take(&self, batch: &mut Vec<Wakeup>) {
+    /// Moves every notice to the end of `batch`, and gives when the first was posted.
+    pub fn take(&self, batch: &mut Vec<Wakeup>) -> Option<Instant> {
         let mut notices = lock(&self.notices);
-        batch.append(&mut notices);
+        batch.append(&mut notices.list);
         self.has_notices.store(false, Ordering::Relaxed);
+        notices.first_posted.take()
     }
 }

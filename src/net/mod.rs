@@ -167,8 +167,13 @@ impl Network {
 
     /// Adds all that has happened since the last call to `arrivals`.
     pub fn collect(&mut self, arrivals: &mut Arrivals) {
+        self.collect_with_time(arrivals);
+    }
+
+    /// Also gives when the first of it arrived.
+    pub(crate) fn collect_with_time(&mut self, arrivals: &mut Arrivals) -> Option<std::time::Instant> {
         let mut notices = std::mem::take(&mut self.postponed);
-        self.thread.shared().inbox.take(&mut notices);
+        let first_arrived = self.thread.shared().inbox.take(&mut notices);
         for notice in notices {
             match notice {
                 Wakeup::Accepted(id, listener, endpoints, link) => {
@@ -179,6 +184,7 @@ impl Network {
                 Wakeup::Signal(number) => arrivals.signals.push(number),
             }
         }
+        first_arrived
     }
 
     fn adopt(&mut self, id: ConnectionId, link: Arc<Link>, client: Option<IpAddr>) {

@@ -67,11 +67,9 @@ fn turn_until_stopped(server: &mut Server, checkpoints: &mut Checkpoints, operat
             false => server.frontend().network.flush_before_rest(),
         }
         rest(server, wait);
-        server.frontend().network.collect(&mut arrivals);
-        if let Some(timeline) =
-            server.engine.host.profiler.timeline.as_mut().filter(|_| !arrivals.events.is_empty())
-        {
-            timeline.note_input();
+        let first_arrived = server.frontend().network.collect_with_time(&mut arrivals);
+        if let Some(time) = first_arrived.filter(|_| !arrivals.events.is_empty()) {
+            server.engine.host.note_arrival(time);
         }
         arrivals.events.drain(..).for_each(|event| server.engine.deliver(event));
         arrivals.events.shrink_to(KEPT_EVENTS);
@@ -85,6 +83,7 @@ fn turn_until_stopped(server: &mut Server, checkpoints: &mut Checkpoints, operat
 /// Sleeps for up to `wait`, and lets those who time the loop know that it is about to look at its input.
 fn rest(server: &mut Server, wait: Duration) {
     let Server { engine, admin, .. } = server;
+    engine.host.note_output_sent();
     let are_tasks_held = !engine.host.throttle.waiting().is_empty();
     let mut rest = engine.host.profiler.timeline.as_mut().map(|timeline| timeline.begin_rest(wait));
     let mut sleep = || match &mut rest {

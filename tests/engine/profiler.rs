@@ -217,3 +217,38 @@ fn the_recorder_finds_the_interpreters_stacks_in_machine_code_and_leaves_that_as
     }
     assert!(inlinings > 0);
 }
+
+#[test]
+fn an_operation_that_ends_its_task_keeps_its_samples() {
+    in_both_tiers(|moo| {
+        install(moo, &[], "x = 1;\nreturn setadd($big, $big);");
+        moo.option("max_list_value_bytes", "500000");
+        moo.run("load_server_options();");
+        moo.verb("#0:handle_task_timeout", "return 1;");
+        assert_eq!(verb(&recorded(moo), "go").hottest_line, Some(2));
+    });
+}
+
+#[test]
+fn new_code_for_every_sample_is_listed_only_up_to_a_bound() {
+    // Each version is 2 KB of source and 200 KB of listing.
+    let code = r#"lines = {};
+        for i in [1..100] lines = {"if (1)", @lines, "endif"}; endfor
+        for i in [1..900] lines = listinsert(lines, "1;", 101); endfor
+        for i in [1..60]
+          name = tostr("v", i);
+          add_verb(this, {#1, "rxd", name}, {"this", "none", "this"});
+          set_verb_code(this, name, {"$sink = reverse($big);", @lines});
+          this:(name)();
+        endfor"#;
+    let count = || {
+        let mut moo = Moo::town(Setup::new(Dialect::ToastStunt, Tier::Interpreted));
+        install(&mut moo, &[], code);
+        moo.option("fg_seconds", "900");
+        let report = recorded(&mut moo);
+        let sampled = (1..=60).map(|number| verb(&report, &format!("v{number}")));
+        Ok(sampled.filter(|verb| verb.hottest_line.is_some() && verb.lines.len() > 1000).count())
+    };
+    let listed = stampede::on_vm_thread(count).unwrap();
+    assert!((1..50).contains(&listed), "{listed}");
+}

@@ -97,7 +97,7 @@ impl Engine {
             self.run_waiting_task(task);
             return Work::Background;
         };
-        self.host.note_wait_since(turn.since);
+        self.host.note_input_since(turn.since);
         match input {
             Input::Command(line) => self.run_command(who, line),
             Input::Login(line) => self.run_login_command(who, line),

@@ -115,7 +115,7 @@ impl Engine {
         vm.world.events.author = Author { player: Some(beginning.player), time: started };
         // Half way, so that a turn which only just lags has been seen at work.
         vm.signals().observe_turns_after((allowance.lag_threshold * 500.0) as i64);
-        host.profiler.begin_turn(id);
+        host.profiler.begin_turn(id, beginning.player, &beginning.callee, beginning.line);
         let outcome = run(vm, host, allowance.budget());
 
         let length = host.tasks.read_clock() - started;

@@ -15,4 +15,4 @@ mod unparse;
 
 pub use error::CompileError;
 pub use parser::{ParseOptions, parse};
-pub use unparse::{Style, unparse, write_for_dump};
+pub use unparse::{Style, unparse, unparse_within, write_for_dump};

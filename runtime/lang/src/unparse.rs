@@ -21,6 +21,13 @@ pub fn unparse(program: &Program, style: Style) -> Vec<Str> {
     text.split_inclusive(|&byte| byte == b'\n').map(|line| Str::new(&line[..line.len() - 1])).collect()
 }
 
+/// The same as one text, or None as soon as that passes `most_bytes`. Indentation can make it far longer than the source.
+pub fn unparse_within(program: &Program, style: Style, most_bytes: usize) -> Option<Vec<u8>> {
+    let mut text = Vec::new();
+    Writer { most_bytes, ..Writer::new(&mut text, program, style, false) }.statements(&program.body);
+    (text.len() <= most_bytes).then_some(text)
+}
+
 /// Appends `body`, which is the program's own or that of one of its forks, in syntax that the old server
 /// knows. Each line ends with a line feed.
 pub fn write_for_dump(out: &mut Vec<u8>, program: &Program, body: &[Stmt]) {
@@ -58,6 +65,8 @@ struct Writer<'a> {
     style: Style,
     /// The text must read back as the same program, also on an old server.
     is_for_dump: bool,
+    /// No statement is begun beyond this.
+    most_bytes: usize,
     depth: usize,
     /// For each enclosing scattering loop: its hidden variable, and the name to show for it.
     loop_names: Vec<(VarId, VarId)>,
@@ -65,7 +74,7 @@ struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     fn new(out: &'a mut Vec<u8>, program: &'a Program, style: Style, is_for_dump: bool) -> Self {
-        Self { out, program, style, is_for_dump, depth: 0, loop_names: Vec::new() }
+        Self { out, program, style, is_for_dump, most_bytes: usize::MAX, depth: 0, loop_names: Vec::new() }
     }
 
     fn text(&mut self, text: impl AsRef<[u8]>) -> &mut Self {
@@ -101,7 +110,14 @@ impl<'a> Writer<'a> {
     }
 
     fn statements(&mut self, body: &[Stmt]) {
-        with_stack(|| body.iter().for_each(|statement| self.statement(statement)));
+        with_stack(|| {
+            for statement in body {
+                if self.out.len() > self.most_bytes {
+                    break;
+                }
+                self.statement(statement);
+            }
+        });
     }
 
     fn exit(&mut self, keyword: &str, name: Option<VarId>) -> &mut Self {

@@ -8,7 +8,8 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use stampede_vm::Vm;
+use stampede_value::ObjId;
+use stampede_vm::{Callee, Vm};
 
 use crate::recorder::{Archive, Cause, Timeline};
 use crate::reports::tally::Tally;
@@ -91,13 +92,14 @@ pub struct Recording {
 
 /// What the recorder and live profiles share.
 impl Profiler {
+    /// For a turn that starts on `line` of `callee`.
     #[inline]
-    pub fn begin_turn(&self, task: i64) {
+    pub fn begin_turn(&self, task: i64, player: ObjId, callee: &Callee, line: u32) {
         if let Some(sampling) = &self.sampling {
             sampling.timer.begin_turn();
         }
         if let Some(timeline) = &self.timeline {
-            timeline.begin_turn(task);
+            timeline.begin_turn(task, player, callee, line);
         }
     }
 

@@ -335,6 +335,11 @@ impl Tasks {
         self.table.line_up(owner);
     }
 
+    /// Those who line up before the next turn have in truth been waiting for so long already.
+    pub fn backdate_arrivals(&mut self, age: Micros) {
+        self.table.turns.now = self.clock.now().saturating_sub(age);
+    }
+
     /// Drops an owner whose turn has been taken from the line, and will not be used.
     pub fn stand_down(&mut self, owner: ObjId) {
         self.table.stand_down(owner);

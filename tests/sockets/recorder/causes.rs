@@ -209,3 +209,37 @@ fn the_log_names_the_line_of_a_task_that_the_host_has_held_up() {
         assert!(line.contains(place), "{line}");
     }
 }
+
+#[test]
+fn a_wait_that_is_spread_over_two_short_turns_is_a_stall() {
+    let scratch = Scratch::new();
+    let (_server, mut wizard) = start_classic(&scratch, "");
+    // A line waits out one turn, and its answer the next.
+    wizard.program(
+        "churn",
+        "while (1) end = ftime() + 0.035; while (ftime() < end) endwhile suspend(0); endwhile",
+    );
+    wizard.eval("fork (0) set_task_perms(#3); $churn(); endfork");
+    let is_wanted = |stall: &serde_json::Value| activity(stall) == "tasks" && stall["verb"] == "#0:churn";
+    stall_from(&scratch, "out.db", || drop(wizard.eval("return 1;")), is_wanted);
+}
+
+#[test]
+fn a_task_that_is_stuck_in_a_built_in_is_named_by_where_it_began() {
+    let scratch = Scratch::new();
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let (server, mut wizard) = start_classic(&scratch, "-o");
+    let url = format!("http://{}/", silent.local_addr().unwrap());
+    wizard.eval(r#"add_property($server_options, "bg_seconds", 900, {player, "r"});"#);
+    wizard.program("fetch_from_afar", &format!(r#"suspend(0); set_thread_mode(0); curl("{url}", 0, 100);"#));
+    wizard.begin("$fetch_from_afar();");
+    let is_stuck =
+        |stall: &serde_json::Value| stall["verb"] == "#0:fetch_from_afar" && stall["unfinished"] == true;
+    eventually("the stall", || stalls(&scratch, "out.db").into_iter().find(is_stuck));
+    kill(server);
+    let text = scratch.run("lag out.db", "").stdout;
+    assert!(
+        text.contains("inside one built-in, from \"fetch_from_afar\" by #2\n    its turn began at #0:"),
+        "{text}"
+    );
+}

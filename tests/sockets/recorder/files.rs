@@ -141,3 +141,60 @@ fn an_idle_server_sleeps() {
         (switches() == before).then_some(())
     });
 }
+
+#[test]
+fn a_damaged_record_costs_only_itself() {
+    let scratch = Scratch::new();
+    let (server, mut wizard) = start_classic(&scratch, "");
+    wizard.program("slow", &spin(100));
+    for _ in 0..2 {
+        wizard.eval("$slow();");
+        stalls(&scratch, "out.db");
+    }
+    kill(server);
+    let file = rusqlite::Connection::open(scratch.path(FILE)).unwrap();
+    for table in ["stalls", "samples"] {
+        file.execute(&format!("UPDATE {table} SET data = x'00' WHERE rowid = 1"), []).unwrap();
+    }
+    for command in ["lag", "profile --recorded"] {
+        let finished = scratch.run(&format!("{command} out.db"), "");
+        assert!(
+            finished.stdout.contains("#0:slow") && finished.stderr.contains("left out: 1"),
+            "{finished:?}"
+        );
+    }
+}
+
+#[test]
+fn a_stall_that_outlasts_a_full_disk_is_listed_once() {
+    let scratch = Scratch::new();
+    let (mut server, mut wizard) = start_classic(&scratch, "");
+    wizard.program("slow", &spin(800_000));
+    wizard.begin("$slow();");
+    eventually("the stall", || stalls(&scratch, "out.db").into_iter().find(is_slow));
+    for (limit, news) in
+        [(8192, "RECORDER: Cannot write"), (1 << 40, "RECORDER: Lag is being recorded again")]
+    {
+        server.limit_file_size(limit);
+        server.wait_for_log(news);
+    }
+    assert_eq!(stalls(&scratch, "out.db").into_iter().filter(is_slow).count(), 1);
+}
+
+#[test]
+fn sampling_does_not_cut_short_a_wait_for_a_locked_database() {
+    let scratch = Scratch::new();
+    std::fs::create_dir(scratch.path("files")).unwrap();
+    let holder = rusqlite::Connection::open(scratch.path("files/a.db")).unwrap();
+    holder.execute_batch("CREATE TABLE t (x)").unwrap();
+    let (mut server, mut wizard) = start_classic(&scratch, "");
+    let handle = wizard.eval(r#"return sqlite_open("a.db");"#);
+    holder.execute_batch("BEGIN EXCLUSIVE").unwrap();
+    wizard.begin(&format!(
+        r#"set_thread_mode(0); server_log("asking"); return sqlite_query({handle}, "SELECT x FROM t");"#
+    ));
+    server.wait_for_log("asking");
+    std::thread::sleep(std::time::Duration::from_millis(600));
+    holder.execute_batch("COMMIT").unwrap();
+    assert_eq!(wizard.line(), "{1, {1, {}}}");
+}

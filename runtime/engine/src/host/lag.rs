@@ -1,6 +1,8 @@
 //! Where a task that holds the server for too long spends its time.
 
-use stampede_tasks::{Micros, Position};
+use std::time::Instant;
+
+use stampede_tasks::{Micros, Position, micros};
 use stampede_value::{List, Value};
 use stampede_vm::Vm;
 
@@ -18,6 +20,8 @@ pub(crate) struct LagWatch {
     /// The stacks that the running turn has been seen with, one for each innermost line, and how often.
     sightings: Vec<(List, u32)>,
     pub is_reporting: bool,
+    /// When the oldest input whose answer has not been sent began to wait.
+    unanswered_since: Option<Micros>,
 }
 
 fn place(stack: &List) -> Option<[&Value; 3]> {
@@ -77,7 +81,7 @@ impl Host {
         self.profiler.hottest_line(vm)
     }
 
-    /// For input or a task whose turn begins now.
+    /// For a wait that ends now, as a task's does when its turn begins.
     #[inline]
     pub(crate) fn note_wait_since(&mut self, since: Micros) {
         let length = self.tasks.now().saturating_sub(since);
@@ -85,6 +89,29 @@ impl Host {
             && let Some(timeline) = &mut self.profiler.timeline
         {
             timeline.note_wait(length);
+        }
+    }
+
+    /// For input whose turn begins now. Its wait goes on until the answer is sent.
+    #[inline]
+    pub(crate) fn note_input_since(&mut self, since: Micros) {
+        self.lag.unanswered_since =
+            Some(self.lag.unanswered_since.map_or(since, |earlier| earlier.min(since)));
+    }
+
+    /// Comes before input is delivered, with the time at which the first of it reached the process.
+    pub fn note_arrival(&mut self, time: Instant) {
+        if let Some(timeline) = &mut self.profiler.timeline {
+            let age = micros(time.elapsed());
+            timeline.note_input(age);
+            self.tasks.backdate_arrivals(age);
+        }
+    }
+
+    #[inline]
+    pub fn note_output_sent(&mut self) {
+        if let Some(since) = self.lag.unanswered_since.take() {
+            self.note_wait_since(since);
         }
     }
 }

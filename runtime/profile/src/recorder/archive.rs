@@ -89,13 +89,21 @@ impl Archive {
         let query = "SELECT data FROM stalls WHERE until >= ?1 AND since <= ?2 ORDER BY since";
         let rows: Vec<Vec<u8>> = self
             .read(|state| state.prepare(query)?.query_map(window.for_sql(), |row| row.get(0))?.collect())?;
-        Ok(rows.iter().map(|data| serde_json::from_slice(data)).collect::<Result<_, _>>()?)
+        let stalls: Vec<_> = rows.iter().filter_map(|data| serde_json::from_slice(data).ok()).collect();
+        self.report_damage(rows.len() - stalls.len());
+        Ok(stalls)
+    }
+
+    fn report_damage(&self, rows: usize) {
+        if rows > 0 {
+            tracing::warn!("RECORDER: Damaged records in {} were left out: {rows}", self.file().display());
+        }
     }
 
     /// The window is cut to what there are records of, and widened to take in the whole of each thinned row.
     pub fn profile(&self, window: Window) -> io::Result<Report> {
         let mut tally = Tally::default();
-        let mut damage = None;
+        let mut damaged = 0;
         let covered = self.read(|state| {
             let Some(all) = coverage(state)? else { return Ok(None) };
             let mut covered =
@@ -109,16 +117,14 @@ impl Archive {
                 if level > 0 {
                     covered = Window { since: covered.since.min(since), until: covered.until.max(until) };
                 }
-                let source_of = |fingerprint| {
-                    sources.entry(fingerprint).or_insert_with(|| source(state, fingerprint)).clone()
-                };
+                let source_of = |key| sources.entry(key).or_insert_with(|| source(state, key)).clone();
                 let added = unpack::<Row>(&data)
                     .and_then(|row| row.add_to(&mut tally, since, &(window.since..window.until), source_of));
-                damage = damage.take().or(added.err());
+                damaged += usize::from(added.is_err());
             }
             Ok(Some(covered).filter(|covered| covered.since <= covered.until))
         })?;
-        damage.map_or(Ok(()), Err)?;
+        self.report_damage(damaged);
         tally.elapsed = Duration::from_micros(covered.map_or(0, |covered| covered.until - covered.since));
         let since = covered.map(|covered| seconds(covered.since));
         let until = covered.map(|covered| seconds(covered.until));
@@ -133,10 +139,7 @@ fn coverage(state: &Connection) -> rusqlite::Result<Option<Window>> {
 }
 
 /// Empty if it has not been kept.
-fn source(state: &Connection, fingerprint: u64) -> Arc<[String]> {
-    let data =
-        state.query_row("SELECT data FROM sources WHERE fingerprint = ?1", [fingerprint as i64], |row| {
-            row.get(0)
-        });
+fn source(state: &Connection, key: u64) -> Arc<[String]> {
+    let data = state.query_row("SELECT data FROM sources WHERE key = ?1", [key as i64], |row| row.get(0));
     data.ok().and_then(|data: Vec<u8>| unpack::<Vec<String>>(&data).ok()).unwrap_or_default().into()
 }

@@ -13,7 +13,6 @@ use super::feed::Sample;
 use super::rows::{Row, pack};
 use super::stall::Stall;
 use super::{HOUR, Micros, SECOND};
-use crate::reports::names::SourceListing;
 
 const FILE: &str = "recorder.sqlite";
 const FORMAT_VERSION: i64 = 1;
@@ -22,7 +21,8 @@ const PAGE_BYTES: u64 = 4096;
 pub(super) const MOST_BYTES: u64 = 120 << 20;
 /// For a reader, or for the server that this one is replacing.
 const PATIENCE: Duration = Duration::from_secs(5);
-const MOST_SOURCE_BYTES: usize = 256 << 10;
+/// In one write. More is left for the next that has a sample in it.
+const MOST_SOURCE_BYTES: usize = 1 << 20;
 
 /// Times are in microseconds since 1970.
 const SCHEMA: &str = "
@@ -32,7 +32,7 @@ const SCHEMA: &str = "
     CREATE INDEX IF NOT EXISTS samples_by_time ON samples (until, since, level);
     CREATE TABLE IF NOT EXISTS stalls (since INTEGER NOT NULL, until INTEGER NOT NULL, data BLOB NOT NULL);
     CREATE INDEX IF NOT EXISTS stalls_by_time ON stalls (until, since);
-    CREATE TABLE IF NOT EXISTS sources (fingerprint INTEGER PRIMARY KEY, until INTEGER NOT NULL, data BLOB NOT NULL);";
+    CREATE TABLE IF NOT EXISTS sources (key INTEGER PRIMARY KEY, until INTEGER NOT NULL, data BLOB NOT NULL);";
 
 pub(super) fn file_in(directory: &Path) -> PathBuf {
     directory.join(FILE)
@@ -68,10 +68,12 @@ pub(super) struct Batch<'a> {
     pub to_wall: Micros,
 }
 
+/// The rows and the times of the stalls that were still going on at the last write, which the next replaces.
+#[derive(Default)]
+pub(super) struct UnfinishedRows(Vec<(i64, i64)>);
+
 pub(super) struct Database {
     pub connection: Connection,
-    /// The rows of the stalls that were still going on at the last write, which the next replaces.
-    unfinished: Vec<(i64, Micros)>,
     /// The sources that are known to be there, and since when that has been so.
     stored: HashSet<u64>,
     stored_since: Micros,
@@ -93,7 +95,7 @@ impl Database {
              BEGIN IMMEDIATE; {SCHEMA} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"
         );
         connection.execute_batch(&settings).map_err(failure)?;
-        Ok(Database { connection, unfinished: Vec::new(), stored: HashSet::default(), stored_since: 0 })
+        Ok(Database { connection, stored: HashSet::default(), stored_since: 0 })
     }
 
     /// Makes way for a new file. Gives where the old one is now.
@@ -117,7 +119,7 @@ impl Database {
         self.stored.clear();
     }
 
-    pub fn write(&mut self, batch: &Batch) -> io::Result<()> {
+    pub fn write(&mut self, batch: &Batch, unfinished: &mut UnfinishedRows) -> io::Result<()> {
         let wall = |time: Micros| time.wrapping_add(batch.to_wall) as i64;
         if batch.now >= self.stored_since + HOUR {
             self.forget_sources();
@@ -144,38 +146,36 @@ impl Database {
             run("INSERT INTO samples VALUES (?1, ?2, 0, ?3)", params![wall(start), wall(last.at), data])?;
         }
         let mut stored = HashSet::default();
+        let mut source_bytes = 0;
         for (listing, _) in batch.samples.iter().flat_map(|sample| sample.trace.lines()) {
-            if !listing.verb.is_eval()
-                && !self.stored.contains(&listing.fingerprint)
-                && stored.insert(listing.fingerprint)
-            {
+            let source = &listing.source;
+            let is_wanted =
+                !listing.verb.is_eval() && !source.lines.is_empty() && !self.stored.contains(&source.key);
+            if is_wanted && source_bytes < MOST_SOURCE_BYTES && stored.insert(source.key) {
+                source_bytes += source.bytes();
                 // It may be used for an hour more before this is written again.
                 let until = wall(batch.now + HOUR);
-                let source = params![listing.fingerprint as i64, until, pack(&kept_source(listing))?];
-                run("INSERT OR REPLACE INTO sources VALUES (?1, ?2, ?3)", source)?;
+                run(
+                    "INSERT OR REPLACE INTO sources VALUES (?1, ?2, ?3)",
+                    params![source.key as i64, until, pack(&&source.lines[..])?],
+                )?;
             }
         }
-        for (row, since) in &self.unfinished {
-            run("DELETE FROM stalls WHERE rowid = ?1 AND since = ?2", params![row, *since as i64])?;
+        for (row, since) in &unfinished.0 {
+            run("DELETE FROM stalls WHERE rowid = ?1 AND since = ?2", params![row, since])?;
         }
-        let mut unfinished = Vec::new();
+        let mut going_on = Vec::new();
         for stall in batch.stalls {
             let [steady, length] =
                 [stall.at, stall.seconds].map(|time| (time * SECOND as f64).round() as Micros);
             let since = wall(steady);
             let data = serde_json::to_vec(&Stall { at: super::seconds(since as Micros), ..stall.clone() })?;
             run("INSERT INTO stalls VALUES (?1, ?2, ?3)", params![since, wall(steady + length), data])?;
-            unfinished.extend(stall.unfinished.then(|| (transaction.last_insert_rowid(), since as Micros)));
+            going_on.extend(stall.unfinished.then(|| (transaction.last_insert_rowid(), since)));
         }
         transaction.commit().map_err(failure)?;
         self.stored.extend(stored);
-        self.unfinished = unfinished;
+        unfinished.0 = going_on;
         Ok(())
     }
-}
-
-/// None of a verb that is too long.
-fn kept_source(listing: &SourceListing) -> &[String] {
-    let is_short = listing.lines.iter().map(|line| line.len() + 1).sum::<usize>() <= MOST_SOURCE_BYTES;
-    if is_short { &listing.lines } else { &[] }
 }

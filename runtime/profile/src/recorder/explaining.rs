@@ -66,7 +66,8 @@ fn blame(stall: &mut Stall, Sample { trace, .. }: &Sample) {
     stall.task = Some(trace.provenance.command.clone());
     stall.builtin = trace.leaf_builtin().map(String::from);
     let source = trace.lines().next().filter(|(listing, _)| !listing.verb.is_eval());
-    stall.source = source.and_then(|(listing, line)| listing.text_of(line)).map(|text| text.trim().into());
+    stall.source =
+        source.and_then(|(listing, line)| listing.source.text_of(line)).map(|text| text.trim().into());
     let stack = trace.lines().map(|(listing, line)| SourcePlace { verb: listing.verb.label.clone(), line });
     name_stack(stall, stack.collect());
 }

@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU8, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::mpsc::Sender;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread::Thread;
 use std::time::Duration;
 
+use super::present::Present;
 use super::stall::Cause;
 use super::usage::{Reading, Statistics};
 use super::{Micros, steady_now};
@@ -51,15 +52,6 @@ pub(crate) enum Event {
     Backlog(Range<Micros>),
     /// To be answered when all that came before is on disk.
     Flush(Sender<()>),
-}
-
-/// What the VM thread is doing now, for a stall that may never end.
-#[derive(Default)]
-pub(crate) struct Present {
-    /// When it last looked at its input, or 0 while it rests.
-    pub busy_since: AtomicU64,
-    pub phase: AtomicU8,
-    pub task: AtomicI64,
 }
 
 #[derive(Default)]

@@ -82,13 +82,19 @@ impl Finder {
         self.evidence.forget_before(needed.fold(now.saturating_sub(HINDSIGHT), Micros::min));
     }
 
-    /// The stalls that are still going on. `busy` is since when the thread has been busy, and at what.
-    pub fn unfinished(&self, now: Micros, busy: Option<(Micros, Cause)>) -> Vec<Stall> {
+    /// The stalls that are still going on. `busy` is since when the thread has been busy, and at what. If that is a
+    /// task, `turn` is its turn.
+    pub fn unfinished(&self, now: Micros, busy: Option<(Micros, Cause)>, turn: &LongTurn) -> Vec<Stall> {
         let busy = busy.map(|(since, cause)| (since.max(self.settled)..now, Some(cause)));
         let spans = self.backlog.clone().map(|span| (span, None)).into_iter().chain(busy);
-        let long = spans.filter(|(span, _)| span.end >= span.start + STALL);
-        long.map(|(span, cause)| Stall { unfinished: true, ..self.evidence.explain(&span, cause, None) })
-            .collect()
+        let explain = |(span, cause): (Range<Micros>, Option<Cause>)| {
+            let turn = Some(turn).filter(|_| cause == Some(Cause::Task));
+            // Where the samples have dried up, it is in a built-in, and they do not say which.
+            let is_stuck = self.evidence.samples_in(&(span.start.midpoint(span.end)..span.end)).is_empty();
+            let evidence = if turn.is_some() && is_stuck { &Evidence::default() } else { &self.evidence };
+            Stall { unfinished: true, ..evidence.explain(&span, cause, turn) }
+        };
+        spans.filter(|(span, _)| span.end >= span.start + STALL).map(explain).collect()
     }
 }
 
@@ -109,11 +115,12 @@ mod tests {
         Event::LongTurn(span(from, to), Box::new(turn))
     }
 
-    fn reading(at: Micros, running: Micros, waits: i64, continued: Micros) -> Event {
+    fn reading(at: Micros, running: Micros, waits: u64, continued: Micros) -> Event {
         Event::Reading(Reading {
             at: at * 1000,
             running: running * 1000,
             queued: 0,
+            rests: 0,
             waits,
             last_continued: continued * 1000,
         })
@@ -206,7 +213,8 @@ mod tests {
         assert_eq!(cause(20, 0, 0, Some("exec")), Cause::Host);
         assert_eq!(cause(20, 1, 398, Some("exec")), Cause::Host);
         assert_eq!(cause(20, 1, 0, None), Cause::Host);
-        let queued = Reading { at: 400_000, running: 20_000, queued: 200_000, waits: 1, last_continued: 0 };
+        let queued =
+            Reading { at: 400_000, running: 20_000, queued: 200_000, rests: 0, waits: 1, last_continued: 0 };
         let stalls = stalls_in([
             reading(100, 0, 0, 0),
             sample(399, 2, Some("exec")),

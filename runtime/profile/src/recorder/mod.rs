@@ -9,6 +9,7 @@ mod explaining;
 mod feed;
 mod finding;
 mod listing;
+mod present;
 mod rows;
 mod stall;
 mod thinning;

@@ -1,6 +1,6 @@
 //! Samples as the file keeps them: JSON under Zstandard, with each name and each trace once.
 //!
-//! A row stands alone but for its verbs' source, which it refers to by fingerprint and can do without.
+//! A row stands alone but for its verbs' source, which it refers to by its key and can do without.
 
 use std::hash::Hash;
 use std::io;
@@ -13,7 +13,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Micros;
 use super::feed::Sample;
-use crate::reports::names::{Provenance, SampledVerb, SourceListing};
+use crate::reports::names::{Provenance, SampledVerb};
+use crate::reports::source::{Source, SourceListing};
 use crate::reports::tally::{Tally, Trace, TraceStep};
 
 /// In a thinned row, the costliest traces are kept whole until they have this many steps in all.
@@ -32,7 +33,7 @@ type StoredTrace = (usize, Vec<StoredStep>);
 struct StoredVerb {
     verb: SampledVerb,
     first_line: u32,
-    fingerprint: u64,
+    source: u64,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -74,7 +75,7 @@ fn index_in<K: Eq + Hash, T>(
 #[derive(Default)]
 struct RowBuilder<'a> {
     row: Row,
-    verbs: HashMap<u64, usize>,
+    verbs: HashMap<(&'a SampledVerb, u64), usize>,
     builtins: HashMap<&'a str, usize>,
     provenances: HashMap<&'a Provenance, usize>,
     traces: HashMap<StoredTrace, usize>,
@@ -88,14 +89,16 @@ impl<'a> RowBuilder<'a> {
             }
             TraceStep::Line(listing, line) => {
                 // That of typed code would be a hash of what was typed.
-                let fingerprint =
-                    if listing.verb.is_eval() { listing.verb.owner as u64 } else { listing.fingerprint };
+                let source = if listing.verb.is_eval() { 0 } else { listing.source.key };
                 let stored = || StoredVerb {
                     verb: (*listing.verb).clone(),
-                    first_line: listing.first_line,
-                    fingerprint,
+                    first_line: listing.source.first_line,
+                    source,
                 };
-                (index_in(&mut self.verbs, &mut self.row.verbs, fingerprint, stored), Some(*line))
+                (
+                    index_in(&mut self.verbs, &mut self.row.verbs, (&*listing.verb, source), stored),
+                    Some(*line),
+                )
             }
         }
     }
@@ -160,13 +163,8 @@ impl Row {
         window: &Range<Micros>,
         mut source_of: impl FnMut(u64) -> Arc<[String]>,
     ) -> io::Result<()> {
-        let listing = |StoredVerb { verb, first_line, fingerprint }| {
-            Arc::new(SourceListing {
-                verb: Arc::new(verb),
-                first_line,
-                lines: source_of(fingerprint),
-                fingerprint,
-            })
+        let listing = |StoredVerb { verb, first_line, source: key }| {
+            Arc::new(SourceListing::new(Arc::new(verb), Source { first_line, lines: source_of(key), key }))
         };
         let verbs: Vec<_> = self.verbs.into_iter().map(listing).collect();
         let step = |&(index, line): &StoredStep| match line {

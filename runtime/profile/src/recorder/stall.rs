@@ -98,7 +98,7 @@ impl Stall {
 
     fn describe(&self, cause: Cause) -> &'static str {
         match cause {
-            Cause::Task if self.stack.is_empty() => "a task that was inside one built-in",
+            Cause::Task if self.task.is_none() && self.unfinished => "a task that was inside one built-in",
             Cause::Task => "one task",
             Cause::Tasks => "many short tasks",
             Cause::Blocking => "a blocking call",
@@ -131,6 +131,9 @@ impl Stall {
             self.stack.iter().map(|place| format!("{}, line {}", place.verb, place.line)).collect();
         for line in lines.iter_mut().skip(1) {
             line.insert_str(0, "called from ");
+        }
+        if let Some(only) = lines.first_mut().filter(|_| self.task.is_none()) {
+            only.insert_str(0, "its turn began at ");
         }
         if let Some((first, builtin)) = lines.first_mut().zip(self.builtin.as_ref()) {
             *first += &format!(", in {builtin}()");

@@ -13,6 +13,8 @@ use crate::reports::tally::Tally;
 pub(super) const KEPT_FOR: Micros = 7 * DAY;
 /// At each age, the rows of one level are merged into rows of the next, each of this length.
 const LEVELS: [(Micros, Micros); 2] = [(HOUR, MINUTE), (DAY, 10 * MINUTE)];
+/// Detail goes before age does, or an hour's storm would push out the week.
+const CROWDED_LEVELS: [(Micros, Micros); 2] = [(5 * MINUTE, MINUTE), (2 * HOUR, 10 * MINUTE)];
 const MOST_STALLS: i64 = 50_000;
 /// The shortest stalls are the first to go, but not while they are this new.
 const NEWS: Micros = 10 * MINUTE;
@@ -29,10 +31,7 @@ pub(super) fn thin(database: &mut Database, now: Micros) -> io::Result<()> {
         connection.execute(&format!("DELETE FROM {table} WHERE until < ?1"), [expired]).map_err(failure)?;
     }
     connection.execute("UPDATE coverage SET since = ?1 WHERE since < ?1", [expired]).map_err(failure)?;
-    for (level, (age, length)) in (0..).zip(LEVELS) {
-        let before = now.saturating_sub(age) / length * length;
-        while merge_oldest(connection, level, length, before)? {}
-    }
+    merge(connection, LEVELS, now)?;
     let count: i64 =
         connection.query_row("SELECT count(*) FROM stalls", [], |row| row.get(0)).map_err(failure)?;
     if count > MOST_STALLS {
@@ -45,8 +44,9 @@ pub(super) fn thin(database: &mut Database, now: Micros) -> io::Result<()> {
     Ok(())
 }
 
-pub(super) fn make_room(database: &mut Database) -> io::Result<()> {
+pub(super) fn make_room(database: &mut Database, now: Micros) -> io::Result<()> {
     if database.used_bytes().map_err(failure)? >= CROWDED_BYTES {
+        merge(&mut database.connection, CROWDED_LEVELS, now)?;
         cut_to(database, SHARES).map_err(failure)?;
     }
     Ok(())
@@ -69,6 +69,14 @@ fn cut_to(database: &mut Database, shares: [(&str, u64); 3]) -> rusqlite::Result
                 [],
             )?;
         }
+    }
+    Ok(())
+}
+
+fn merge(connection: &mut Connection, levels: [(Micros, Micros); 2], now: Micros) -> io::Result<()> {
+    for (level, (age, length)) in (0..).zip(levels) {
+        let before = now.saturating_sub(age) / length * length;
+        while merge_oldest(connection, level, length, before)? {}
     }
     Ok(())
 }
@@ -110,21 +118,22 @@ mod tests {
     use super::super::feed::Sample;
     use super::super::{Archive, SECOND, Stall, Window, seconds};
     use super::*;
-    use crate::reports::names::{Provenance, SampledVerb, SourceListing};
+    use crate::reports::names::{Provenance, SampledVerb};
+    use crate::reports::source::{Source, SourceListing};
     use crate::reports::tally::{Trace, TraceStep};
 
     const START: Micros = 20_000 * DAY;
 
     fn sample(at: Micros, verb: u64) -> Sample {
         let [names, object_name, owner_name] = Default::default();
-        let source = [format!("return {verb};")].into();
+        let source = Source::new(1, vec![format!("return {verb};")]);
         let verb = SampledVerb { label: format!("#{verb}:work"), names, object_name, owner: 2, owner_name };
-        let steps = vec![TraceStep::Line(Arc::new(SourceListing::new(Arc::new(verb), 1, source)), 1)];
+        let steps = vec![TraceStep::Line(Arc::new(SourceListing::new(Arc::new(verb), source)), 1)];
         Sample { at, time: 2000, count: 1, trace: Trace { provenance: Provenance::default(), steps } }
     }
 
     fn write(database: &mut Database, samples: &[Sample], stalls: &[Stall], now: Micros) {
-        database.write(&Batch { samples, stalls, now, to_wall: 0 }).unwrap();
+        database.write(&Batch { samples, stalls, now, to_wall: 0 }, &mut Default::default()).unwrap();
     }
 
     fn stall(at: Micros, length: Micros) -> Stall {

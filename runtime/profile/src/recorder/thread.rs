@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use stampede_vm::Signals;
 
-use super::database::{Batch, Database, file_in};
+use super::database::{Batch, Database, UnfinishedRows, file_in};
 use super::feed::{Event, Feed};
 use super::finding::Finder;
 use super::stall::{Cause, Stall};
@@ -25,6 +25,7 @@ struct Recorder {
     finder: Finder,
     /// None while it cannot be written.
     database: Option<Database>,
+    unfinished_rows: UnfinishedRows,
     is_failing: bool,
     /// How many of the latest samples have not been written.
     unwritten: usize,
@@ -40,6 +41,7 @@ pub(super) fn start(directory: &Path, feed: Arc<Feed>, signals: Arc<Signals>) ->
         signals,
         finder: Finder::default(),
         database: None,
+        unfinished_rows: UnfinishedRows::default(),
         is_failing: false,
         unwritten: 0,
         has_written_unfinished: false,
@@ -74,7 +76,7 @@ impl Recorder {
         // Before the events are taken, so that those of any stall which this shows as over are among them.
         let now = steady_now();
         let busy = self.activity();
-        let task = self.feed.present.task.load(Relaxed);
+        let turn = self.feed.present.turn.read();
         let events = self.feed.take();
         let is_active = busy.is_some() || !events.is_empty();
         let mut waiting = Vec::new();
@@ -86,11 +88,7 @@ impl Recorder {
             }
         }
         self.finder.close_if_over(busy.map(|(since, _)| since));
-        let mut unfinished = self.finder.unfinished(now, busy);
-        for stall in unfinished.iter_mut().filter(|stall| stall.during.unwrap_or(stall.cause) == Cause::Task)
-        {
-            stall.task_id = Some(task);
-        }
+        let unfinished = self.finder.unfinished(now, busy, &turn);
         let has_stalls =
             !self.finder.found.is_empty() || !unfinished.is_empty() || self.has_written_unfinished;
         let are_samples_due = self.unwritten > 0 && (!is_active || now >= self.written_at + WRITE_INTERVAL);
@@ -144,10 +142,13 @@ impl Recorder {
 
     fn try_to_write(&mut self, now: Micros, stalls: &[Stall]) -> io::Result<()> {
         let mut database = self.database.take().map_or_else(|| Database::open(&self.directory), Ok)?;
-        thinning::make_room(&mut database)?;
+        thinning::make_room(&mut database, wall_now())?;
         let all = &self.finder.evidence.samples;
         let to_wall = wall_now().wrapping_sub(steady_now());
-        database.write(&Batch { samples: &all[all.len() - self.unwritten..], stalls, now, to_wall })?;
+        database.write(
+            &Batch { samples: &all[all.len() - self.unwritten..], stalls, now, to_wall },
+            &mut self.unfinished_rows,
+        )?;
         if self.thinned_at.is_none_or(|last| now >= last + MINUTE) {
             self.thinned_at = Some(now);
             thinning::thin(&mut database, now.wrapping_add(to_wall))?;

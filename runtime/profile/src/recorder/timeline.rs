@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 
+use stampede_value::ObjId;
 use stampede_vm::{Callee, Signals, Starter};
 use stampede_world::World;
 
@@ -35,6 +36,8 @@ pub struct Timeline {
     stretch_began: Micros,
     /// Nothing can have been waiting since before the last rest.
     awake_since: Micros,
+    /// From when its last rest has yet to be accounted for.
+    asleep_since: Micros,
     /// Since when the longest wait of this stretch had lasted, if that was a stall.
     waiting_since: Micros,
     last_input: Micros,
@@ -54,6 +57,7 @@ impl Timeline {
             phase_began: now,
             stretch_began: now,
             awake_since: now,
+            asleep_since: now,
             waiting_since: Micros::MAX,
             last_input: 0,
         })
@@ -95,8 +99,8 @@ impl Timeline {
     }
 
     #[inline]
-    pub fn begin_turn(&self, task: i64) {
-        self.feed.present.task.store(task, Relaxed);
+    pub fn begin_turn(&self, task: i64, player: ObjId, callee: &Callee, line: u32) {
+        self.feed.present.turn.write(task, player, callee, line);
     }
 
     /// For a turn of [`STALL`] or more that has just ended, and that began on `line` of `callee`.
@@ -115,14 +119,14 @@ impl Timeline {
         self.phase_began = now;
         self.feed.read_usage(now);
         let turn = LongTurn {
-            task: self.feed.present.task.load(Relaxed),
+            task: self.feed.present.turn.task.load(Relaxed),
             provenance: Provenance::of_chain(world, starter),
             beginning: (verb_label(callee), line),
         };
         self.feed.add(Event::LongTurn(began..now, Box::new(turn)));
     }
 
-    /// For input or a task whose turn begins now, after a wait of [`STALL`] or more.
+    /// For a task whose turn begins now, or input whose answer has just gone, after a wait of [`STALL`] or more.
     #[cold]
     pub fn note_wait(&mut self, length: Micros) {
         let now = steady_now();
@@ -132,9 +136,14 @@ impl Timeline {
         }
     }
 
+    /// For input that has just been collected, the first of which has waited for `age`.
     #[inline]
-    pub fn note_input(&mut self) {
+    pub fn note_input(&mut self, age: Micros) {
         self.last_input = self.stretch_began;
+        let arrived = self.stretch_began.saturating_sub(age).max(self.asleep_since);
+        if self.awake_since == self.stretch_began && self.awake_since >= arrived + STALL {
+            self.feed.add(Event::Own(arrived..self.awake_since, Cause::Host));
+        }
     }
 
     /// Comes before each look at the input, and before any sleep, which may be for up to `wait`.
@@ -157,7 +166,9 @@ impl Timeline {
         if let Some(woke) = rest.woke {
             self.feed.rests.store(self.feed.rests.load(Relaxed) + 1, Relaxed);
             let due = rest.began.saturating_add(rest.wait.as_micros().try_into().unwrap_or(Micros::MAX));
+            self.asleep_since = rest.began;
             if woke >= due.saturating_add(STALL) {
+                self.asleep_since = woke;
                 self.feed.add(Event::Own(due..woke, Cause::Host));
             } else if were_held {
                 self.feed.add(Event::Own(rest.began..woke, Cause::Saving));

@@ -11,6 +11,9 @@ use super::{Micros, SECOND, steady_now};
 /// Another thread may be the one to hear that the process has been continued, and so a little later.
 const CONTINUATION_SLACK: Micros = 20_000;
 
+/// How often the timer may wake a resting thread between two readings.
+const WAKINGS_AT_REST: u64 = 3;
+
 static LAST_CONTINUED: AtomicU64 = AtomicU64::new(0);
 
 /// A thread that is stopped by a signal looks like one that has blocked, so the signal that ends a stop is noted.
@@ -34,8 +37,9 @@ pub(crate) struct Reading {
     pub running: Micros,
     /// Ready to run, behind other threads.
     pub queued: Micros,
-    /// How often it has blocked, other than to rest.
-    pub waits: i64,
+    /// How often it has blocked, and how often it has done so to rest.
+    pub waits: u64,
+    pub rests: u64,
     pub last_continued: Micros,
 }
 
@@ -70,7 +74,8 @@ impl Statistics {
             at,
             running,
             queued: self.queued().unwrap_or(0),
-            waits: switches - rests as i64,
+            waits: switches as u64,
+            rests,
             last_continued: LAST_CONTINUED.load(Relaxed),
         }
     }
@@ -102,7 +107,9 @@ impl Absence {
             let continued =
                 [after.last_continued, later.unwrap_or(after).last_continued, LAST_CONTINUED.load(Relaxed)];
             let was_stopped = continued.iter().any(|time| near.contains(time));
-            let has_blocked = after.waits > before.waits && !was_stopped;
+            let rests = after.rests - before.rests;
+            let explained = if rests > 0 { rests + WAKINGS_AT_REST } else { 0 };
+            let has_blocked = after.waits - before.waits > explained && !was_stopped;
             let blocked =
                 if has_blocked { away.saturating_sub(after.queued.saturating_sub(before.queued)) } else { 0 };
             absence.blocked += blocked;

@@ -1,17 +1,11 @@
-//! Names and source from the world, as text that is safe to print.
-
-use std::hash::{BuildHasher, Hash, Hasher};
-use std::sync::Arc;
+//! Names from the world, as text that is safe to print.
 
 use serde::{Deserialize, Serialize};
-use stampede_lang::ast::Program;
-use stampede_lang::{Style, unparse};
 use stampede_value::{NOTHING, ObjId};
 use stampede_vm::{Activation, Callee, Code, Starter, VerbName};
 use stampede_world::{World, verb_name_matches};
 
 const MAX_NAME_BYTES: usize = 80;
-const MAX_LINE_BYTES: usize = 400;
 const NOT_LOGGED_IN: ObjId = -2;
 
 /// A name, cut to a length that fits a table, with nothing that a terminal or an XML parser would act on.
@@ -19,7 +13,7 @@ pub fn printable(name: &[u8]) -> String {
     printable_within(name, MAX_NAME_BYTES)
 }
 
-fn printable_within(bytes: &[u8], limit: usize) -> String {
+pub(super) fn printable_within(bytes: &[u8], limit: usize) -> String {
     let is_unsafe = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
     let text = String::from_utf8_lossy(&bytes[..bytes.len().min(limit)]);
     text.replace('\t', " ").replace(is_unsafe, "\u{fffd}") + if bytes.len() > limit { "…" } else { "" }
@@ -30,7 +24,7 @@ pub fn verb_label(callee: &Callee) -> String {
     label_of(&callee.verb_name())
 }
 
-fn label_of(verb: &VerbName) -> String {
+pub(crate) fn label_of(verb: &VerbName) -> String {
     match verb.definer {
         Some(NOTHING) => format!("#-1:{}", printable(&verb.names)),
         Some(id) => format!("#{id}:{}", first_name(&verb.names)),
@@ -40,12 +34,6 @@ fn label_of(verb: &VerbName) -> String {
 
 pub(crate) fn object_name(world: &World, id: ObjId) -> String {
     world.object(id).map(|object| printable(object.name())).unwrap_or_default()
-}
-
-/// A verb's code as reports show it.
-pub fn source_lines(program: &Program) -> Vec<String> {
-    let lines = unparse(program, Style { parenthesize: false, indent: true });
-    lines.iter().map(|line| printable_within(line, MAX_LINE_BYTES)).collect()
 }
 
 fn first_name(names: &[u8]) -> String {
@@ -127,46 +115,6 @@ impl SampledVerb {
     /// Whether its code was typed as a command, or put together from one, and is no part of the world.
     pub fn is_eval(&self) -> bool {
         self.label.starts_with("#-1:")
-    }
-}
-
-/// One version of a verb's code.
-#[derive(Debug)]
-pub(crate) struct SourceListing {
-    pub verb: Arc<SampledVerb>,
-    pub first_line: u32,
-    /// Empty where the recorder has not kept them.
-    pub lines: Arc<[String]>,
-    pub fingerprint: u64,
-}
-
-impl SourceListing {
-    pub fn new(verb: Arc<SampledVerb>, first_line: u32, lines: Arc<[String]>) -> SourceListing {
-        let fingerprint = foldhash::quality::FixedState::default().hash_one((&verb, first_line, &lines));
-        SourceListing { verb, first_line, lines, fingerprint }
-    }
-
-    pub fn of(verb: Arc<SampledVerb>, program: &Program) -> SourceListing {
-        let first_line = program.body.first().map_or(1, |first| first.line);
-        SourceListing::new(verb, first_line, source_lines(program).into())
-    }
-
-    pub fn text_of(&self, line: u32) -> Option<&str> {
-        self.lines.get(line.checked_sub(self.first_line)? as usize).map(String::as_str)
-    }
-}
-
-impl PartialEq for SourceListing {
-    fn eq(&self, other: &Self) -> bool {
-        self.fingerprint == other.fingerprint
-    }
-}
-
-impl Eq for SourceListing {}
-
-impl Hash for SourceListing {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.fingerprint.hash(state);
     }
 }
 

@@ -7,7 +7,8 @@ use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 use stampede_vm::tier::ExitReason;
 
-use super::names::{SampledVerb, SourceListing};
+use super::names::SampledVerb;
+use super::source::SourceListing;
 use super::stacks::StacksBuilder;
 use super::stacks::{FrameKind, StackFrame, Stacks};
 use super::tally::{Counts, Tally, Trace, TraceStep};
@@ -185,7 +186,7 @@ impl Tally {
         let by_verb = Sums::of(self, |listing, _| &*listing.verb);
         let by_line = Sums::of(self, |listing, line| (&**listing, line));
         let mut sampled_lines = HashMap::<&SourceListing, Vec<u32>>::default();
-        for &(listing, line) in by_line.0.keys().filter(|(listing, _)| listing.lines.is_empty()) {
+        for &(listing, line) in by_line.0.keys().filter(|(listing, _)| listing.source.lines.is_empty()) {
             sampled_lines.entry(listing).or_default().push(line);
         }
         sampled_lines.values_mut().for_each(|lines| lines.sort_unstable());
@@ -264,10 +265,11 @@ fn line_reports<'a>(
     };
     let without_source = sampled.into_iter().flatten().map(|&line| (SOURCE_NOT_KEPT, line));
     listing
+        .source
         .lines
         .iter()
         .map(String::as_str)
-        .zip(listing.first_line..)
+        .zip(listing.source.first_line..)
         .chain(without_source)
         .map(report)
         .collect()

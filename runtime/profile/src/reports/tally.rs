@@ -8,7 +8,8 @@ use std::time::Duration;
 use foldhash::HashMap;
 use stampede_vm::tier::ExitReason;
 
-use super::names::{Provenance, SampledVerb, SourceListing};
+use super::names::{Provenance, SampledVerb};
+use super::source::SourceListing;
 use super::stacks::Stacks;
 
 /// These bound the memory of a profile that is left running, or of a world that makes verbs without end.

@@ -10,7 +10,8 @@ use stampede_world::World;
 
 use super::listings::SWEEP_BATCH;
 use super::native::NativeProfiler;
-use crate::reports::names::{SampledVerb, SourceListing, is_fork_body};
+use crate::reports::names::{SampledVerb, is_fork_body};
+use crate::reports::source::{Source, SourceListing};
 use crate::reports::stacks::Stacks;
 use crate::reports::tally::{Counts, Tally};
 
@@ -62,7 +63,10 @@ impl Counting {
             native.name_code(&known.code, &known.verb.label);
         }
         Some(
-            known.listing.get_or_init(|| SourceListing::of(known.verb.clone(), &code.program).into()).clone(),
+            known
+                .listing
+                .get_or_init(|| SourceListing::new(known.verb.clone(), Source::of(&code.program)).into())
+                .clone(),
         )
     }
 

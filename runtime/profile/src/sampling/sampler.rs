@@ -14,7 +14,8 @@ use super::locating::{Location, locate};
 use super::timer::Interruptions;
 use super::unwinding::Unwinder;
 use crate::recorder::Feed;
-use crate::reports::names::{Provenance, SourceListing};
+use crate::reports::names::Provenance;
+use crate::reports::source::SourceListing;
 use crate::reports::tally::{Trace, TraceStep};
 
 /// A deeper stack is kept as this many frames from each end.
@@ -50,7 +51,7 @@ impl Sampler {
             interruptions,
             period: Duration::ZERO,
             unwinder: Unwinder::new(),
-            listings: Listings::default(),
+            listings: Listings::new(),
             latest: TurnSamples::default(),
             counting: None,
             feed: None,
@@ -113,21 +114,16 @@ impl Observer for SharedSampler {
 
     fn sample(&mut self, vm: &Vm, moment: Moment, starter: Option<Starter>) {
         let sampler = &mut *self.0.borrow_mut();
-        let interruptions = sampler.interruptions.clone();
-        let pending = interruptions.pending();
         let mut frames: Vec<_> = vm.stack().collect();
         if frames.len() > 2 * FRAMES_FROM_EACH_END {
             frames.drain(FRAMES_FROM_EACH_END..frames.len() - FRAMES_FROM_EACH_END);
         }
-        if let Some(&root) = frames.last() {
-            for (interruption, samples) in pending {
-                let location = locate(vm, &frames, moment, interruption, &mut sampler.unwinder);
-                let provenance = Provenance::of(&vm.world, root, starter.clone());
-                let trace = Trace { provenance, steps: sampler.steps(vm, &frames, location) };
-                sampler.add(vm.signals().running_turn(), trace, samples);
-            }
-        }
-        // The profiler's own time is no verb's.
-        interruptions.forget();
+        let Some(&root) = frames.last() else { return };
+        sampler.interruptions.clone().drain(|interruption, samples| {
+            let location = locate(vm, &frames, moment, interruption, &mut sampler.unwinder);
+            let provenance = Provenance::of(&vm.world, root, starter.clone());
+            let trace = Trace { provenance, steps: sampler.steps(vm, &frames, location) };
+            sampler.add(vm.signals().running_turn(), trace, samples);
+        });
     }
 }

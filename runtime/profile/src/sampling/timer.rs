@@ -16,7 +16,7 @@ use std::ptr::{null, null_mut};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize, compiler_fence};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize, compiler_fence};
 use std::time::Duration;
 
 use libc::{c_int, c_void};
@@ -28,8 +28,8 @@ use crate::recorder::steady_time;
 pub const SAMPLING_SIGNAL: c_int = libc::SIGURG;
 /// Enough to reach past a built-in's frames, which are far larger in a debug build.
 const STACK_WORDS: usize = if cfg!(debug_assertions) { 8192 } else { 2048 };
-/// Later interruptions before the VM stops are taken to be where the last of these was.
-const SLOTS: usize = 16;
+/// If there are more interruptions before the VM stops, only every second one is kept, then every fourth, and so on.
+const SLOTS: usize = 32;
 const SMALLEST_PAGE: usize = 4096;
 const WORD: usize = size_of::<usize>();
 
@@ -49,7 +49,8 @@ pub struct Registers {
 
 pub struct Interruption {
     registers: Cell<Registers>,
-    turn: Cell<u64>,
+    /// How many interruptions came before it since the VM last stopped.
+    number: Cell<usize>,
     /// From the stack pointer up.
     stack: Box<[Cell<usize>]>,
     words: Cell<usize>,
@@ -69,12 +70,15 @@ impl Interruption {
 
 /// Written by the handler and read by the code that it interrupts, on one thread.
 ///
-/// The handler writes only the slot at `count`, and then counts it. A reader looks only below the count that it has
-/// loaded, and lets go of those slots before it calls [`forget`](Self::forget). So no slot changes while it is read.
+/// The handler runs to its end before the reader goes on, and it changes nothing while `is_being_read` is set. So no
+/// slot changes while it is read.
 pub struct Interruptions {
     signals: Arc<Signals>,
     thread_stack: Range<usize>,
+    /// The turn that `count` and the slots are of.
+    turn: AtomicU64,
     count: AtomicUsize,
+    is_being_read: AtomicBool,
     slots: Box<[Interruption]>,
     timer: libc::timer_t,
     is_stopped: AtomicBool,
@@ -86,20 +90,43 @@ thread_local! {
 }
 
 impl Interruptions {
-    /// Those of the running turn, each with the number of samples that it stands for.
-    pub fn pending(&self) -> impl Iterator<Item = (&Interruption, u32)> {
-        let count = self.count.load(SeqCst);
-        let weight = move |index| if index == SLOTS - 1 { count - index } else { 1 };
-        let weighted =
-            self.slots.iter().take(count).zip(0..).map(move |(slot, index)| (slot, weight(index) as u32));
-        weighted.filter(|(slot, _)| Some(slot.turn.get()) == self.signals.running_turn())
+    /// Gives `visit` those of the running turn in order, each with the number of samples that it stands for, and
+    /// forgets them. The time that this takes is no verb's.
+    pub fn drain(&self, mut visit: impl FnMut(&Interruption, u32)) {
+        struct Reading<'a>(&'a Interruptions);
+        impl Drop for Reading<'_> {
+            fn drop(&mut self) {
+                self.0.count.store(0, SeqCst);
+                self.0.is_being_read.store(false, SeqCst);
+            }
+        }
+        self.is_being_read.store(true, SeqCst);
+        let _reading = Reading(self);
+        let is_current = Some(self.turn.load(SeqCst)) == self.signals.running_turn();
+        self.for_each(if is_current { self.count.load(SeqCst) } else { 0 }, &mut visit);
     }
 
-    pub fn forget(&self) {
-        self.count.store(0, SeqCst);
+    fn for_each(&self, count: usize, mut visit: impl FnMut(&Interruption, u32)) {
+        let mut kept: Vec<_> = self.slots.iter().take(count).collect();
+        kept.sort_unstable_by_key(|slot| slot.number.get());
+        for (index, slot) in kept.iter().enumerate() {
+            let next = kept.get(index + 1).map_or(count, |next| next.number.get());
+            visit(slot, (next - slot.number.get()) as u32);
+        }
+    }
+
+    /// Where the interruption with that number goes, if it is one to keep.
+    fn slot_for(&self, number: usize) -> Option<&Interruption> {
+        let stride = (number / SLOTS + 1).next_power_of_two();
+        let is_on_stride = |number: usize| number.is_multiple_of(stride);
+        let displaced = || self.slots.iter().find(|slot| !is_on_stride(slot.number.get()));
+        self.slots.get(number).or_else(|| is_on_stride(number).then(displaced)?)
     }
 
     fn tick(&self, registers: Registers) {
+        if self.is_being_read.load(SeqCst) {
+            return;
+        }
         if let Some(turn) = self.signals.running_turn() {
             return self.note(turn, registers);
         }
@@ -113,8 +140,8 @@ impl Interruptions {
     fn note(&self, turn: u64, mut registers: Registers) {
         registers.stack_pointer &= !(WORD - 1);
         let start = registers.stack_pointer;
-        let count = self.count.load(SeqCst);
-        if let Some(slot) = self.slots.get(count) {
+        let count = if self.turn.swap(turn, SeqCst) == turn { self.count.load(SeqCst) } else { 0 };
+        if let Some(slot) = self.slot_for(count) {
             // Deep recursion runs on stacks of other extents, where only the rest of this page is known to
             // exist. At the very top of such a stack there is no rest.
             let end = match self.thread_stack.contains(&start) {
@@ -133,7 +160,7 @@ impl Interruptions {
             };
             slot.words.set(words);
             slot.registers.set(registers);
-            slot.turn.set(turn);
+            slot.number.set(count);
         }
         self.count.store(count + 1, SeqCst);
         self.signals.request_sample();
@@ -187,7 +214,7 @@ impl Timer {
         }
         let blank = |_| Interruption {
             registers: Cell::default(),
-            turn: Cell::new(0),
+            number: Cell::new(0),
             stack: vec![Cell::new(0); STACK_WORDS].into(),
             words: Cell::new(0),
         };
@@ -195,7 +222,9 @@ impl Timer {
             activity: AtomicU8::new(if signals.running_turn().is_some() { IN_TURN } else { NO_TURN }),
             signals,
             thread_stack: thread_stack(),
+            turn: AtomicU64::new(0),
             count: AtomicUsize::new(0),
+            is_being_read: AtomicBool::new(false),
             slots: (0..SLOTS).map(blank).collect(),
             timer,
             is_stopped: AtomicBool::new(true),
@@ -310,6 +339,25 @@ mod tests {
         let words =
             |slot: usize| [top - 8, top].map(|address| timer.interruptions.slots[slot].word_at(address));
         assert_eq!([words(0), words(1)], [[None, None], [Some(7), None]]);
+    }
+
+    #[test]
+    fn a_long_way_to_a_safepoint_is_sampled_evenly() {
+        for total in [5, 32, 33, 100, 1000, 4096] {
+            let timer = Timer::new(Arc::default()).unwrap();
+            for program_counter in 0..total {
+                timer.interruptions.note(1, Registers { program_counter, ..Registers::default() });
+            }
+            let mut reached = 0;
+            timer.interruptions.for_each(total, |interruption, samples| {
+                assert!(
+                    interruption.registers().program_counter == reached
+                        && samples as usize <= total.div_ceil(SLOTS / 2)
+                );
+                reached += samples as usize;
+            });
+            assert_eq!(reached, total);
+        }
     }
 
     #[test]

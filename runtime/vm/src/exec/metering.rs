@@ -7,6 +7,7 @@
 //! that is due as a call begins or ends, so a sample is always taken in the frame that was running when it
 //! was asked for. Machine code is compiled afresh, to count the verbs inlined in it too.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::rc::Rc;
 
 use super::builtin::BuiltinId;
@@ -185,8 +186,10 @@ impl Vm {
 
     fn observe(&mut self, tell: impl FnOnce(&mut dyn Observer, &Vm)) {
         if let Some(mut observer) = self.meter.observer.take() {
-            tell(&mut *observer, self);
+            // A fault in one sample ends its task, and must not end all sampling.
+            let outcome = catch_unwind(AssertUnwindSafe(|| tell(&mut *observer, self)));
             self.meter.observer = Some(observer);
+            outcome.unwrap_or_else(|panic| resume_unwind(panic));
         }
     }
 }

@@ -5,6 +5,7 @@ use stampede_value::{Error, List, NOTHING, ObjId, Str, Value};
 use super::builtin::{BuiltinResult, CallToken, Raised, Stop};
 use super::frame::{Extra, Frame};
 use super::machine::{Halt, Vm};
+use super::metering::Moment;
 use super::outcome::{Abort, Failure};
 use super::traceback::StackStyle;
 use crate::bytecode::{Arm, Handlers, Opcode, Receives, Scope, ScopeId, reason};
@@ -260,6 +261,9 @@ impl Vm {
 
     pub(crate) fn abort(&mut self, frame: Frame, why: Abort) -> Status {
         self.top = Some(frame);
+        if self.signals().wants_sample() {
+            self.sample_in(frame, Moment::Interpreted(frame.position()));
+        }
         if self.limits.take_postponed_report() {
             self.report_limit();
         }

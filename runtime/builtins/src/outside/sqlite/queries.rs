@@ -104,8 +104,17 @@ fn regexp(call: &Context, should_stop: &dyn Fn() -> bool) -> rusqlite::Result<bo
     Ok(matcher.find(0, should_stop).map_err(failed)?.is_some())
 }
 
+/// SQLite's own waiting counts the sleeps that it asks for, and the sampler's signal would cut each of them short.
+fn wait_for_lock(attempts: i32) -> bool {
+    const PAUSE_MILLISECONDS: i32 = 5;
+    const PATIENCE_MILLISECONDS: i32 = 5000;
+    std::thread::sleep(std::time::Duration::from_millis(PAUSE_MILLISECONDS as u64));
+    attempts < PATIENCE_MILLISECONDS / PAUSE_MILLISECONDS
+}
+
 pub fn open(path: &Path, root: Confinement) -> rusqlite::Result<SharedDatabase> {
     let mut connection = Connection::open(path)?;
+    connection.busy_handler(Some(wait_for_lock))?;
     // SQLite's own default, which the bundled build changes.
     connection.pragma_update(None, "foreign_keys", false)?;
     // Debian's default, so that what a world deletes does not stay in the file.
