@@ -219,17 +219,6 @@ fn the_recorder_finds_the_interpreters_stacks_in_machine_code_and_leaves_that_as
 }
 
 #[test]
-fn an_operation_that_ends_its_task_keeps_its_samples() {
-    in_both_tiers(|moo| {
-        install(moo, &[], "x = 1;\nreturn setadd($big, $big);");
-        moo.option("max_list_value_bytes", "500000");
-        moo.run("load_server_options();");
-        moo.verb("#0:handle_task_timeout", "return 1;");
-        assert_eq!(verb(&recorded(moo), "go").hottest_line, Some(2));
-    });
-}
-
-#[test]
 fn new_code_for_every_sample_is_listed_only_up_to_a_bound() {
     // Each version is 2 KB of source and 200 KB of listing.
     let code = r#"lines = {};

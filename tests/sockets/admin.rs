@@ -264,9 +264,8 @@ fn the_metrics_follow_saving_and_the_history() {
     let serve = "serve moo --import in.db --no-ipv6 -p 0";
     let (_server, mut wizard, pages) = start_as(&scratch, serve, "--admin-token-file admin-token");
     pages.wait_for_metric("history_bytes", ..=0.0);
-    wizard.eval(r#"add_property(#1, "noise", "", {player, ""});"#);
     for _ in 0..20 {
-        wizard.eval("#1.noise = random_bytes(10000);");
+        wizard.eval("#1.name = random_bytes(10000);");
         assert_eq!(scratch.run("history moo", "").code, Some(0));
     }
     pages.wait_for_metric("saves_total", 20.0..);

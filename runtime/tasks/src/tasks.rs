@@ -335,9 +335,10 @@ impl Tasks {
         self.table.line_up(owner);
     }
 
-    /// Those who line up before the next turn have in truth been waiting for so long already.
-    pub fn backdate_arrivals(&mut self, age: Micros) {
+    /// Those who line up before the next turn have in truth been waiting for so long already. Gives since when.
+    pub fn backdate_arrivals(&mut self, age: Micros) -> Micros {
         self.table.turns.now = self.clock.now().saturating_sub(age);
+        self.table.turns.now
     }
 
     /// Drops an owner whose turn has been taken from the line, and will not be used.

@@ -219,7 +219,7 @@ fn a_wait_that_is_spread_over_two_short_turns_is_a_stall() {
         "churn",
         "while (1) end = ftime() + 0.035; while (ftime() < end) endwhile suspend(0); endwhile",
     );
-    wizard.eval("fork (0) set_task_perms(#3); $churn(); endfork");
+    wizard.eval("fork (0) $churn(); endfork");
     let is_wanted = |stall: &serde_json::Value| activity(stall) == "tasks" && stall["verb"] == "#0:churn";
     stall_from(&scratch, "out.db", || drop(wizard.eval("return 1;")), is_wanted);
 }
@@ -242,4 +242,25 @@ fn a_task_that_is_stuck_in_a_built_in_is_named_by_where_it_began() {
         text.contains("inside one built-in, from \"fetch_from_afar\" by #2\n    its turn began at #0:"),
         "{text}"
     );
+}
+
+#[test]
+fn an_operation_that_ends_its_task_keeps_its_samples() {
+    let scratch = Scratch::new();
+    let (_server, mut wizard) = start_classic(&scratch, "");
+    wizard.program("handle_task_timeout", r#"notify(#2, "aborted"); return 1;"#);
+    // It compares two vast trees, and then finds that the result would be too large.
+    wizard.program(
+        "add",
+        "a = b = 1; for i in [1..20] a = {a, a}; b = {b, b}; endfor l = {{a, 1}}; return setadd(l, {b, 2});",
+    );
+    let bytes = wizard.eval("a = 1; for i in [1..20] a = {a, a}; endfor return value_bytes(a) * 3 / 2;");
+    wizard.eval(&format!(r#"add_property($server_options, "max_list_value_bytes", {bytes}, {{player, "r"}}); load_server_options();"#));
+    eventually("a sample", || {
+        wizard.begin("$add();");
+        wizard.skip_to("aborted");
+        list(&scratch, "profile --recorded out.db", "builtins")
+            .into_iter()
+            .find(|builtin| builtin["name"] == "setadd")
+    });
 }

@@ -92,7 +92,7 @@ impl Host {
         }
     }
 
-    /// For input whose turn begins now. Its wait goes on until the answer is sent.
+    /// For input that has arrived or is about to run. Its wait goes on until output is next sent.
     #[inline]
     pub(crate) fn note_input_since(&mut self, since: Micros) {
         self.lag.unanswered_since =
@@ -104,7 +104,9 @@ impl Host {
         if let Some(timeline) = &mut self.profiler.timeline {
             let age = micros(time.elapsed());
             timeline.note_input(age);
-            self.tasks.backdate_arrivals(age);
+            let since = self.tasks.backdate_arrivals(age);
+            // Its owner may be in the line already.
+            self.note_input_since(since);
         }
     }
 

@@ -5,7 +5,7 @@ use stampede_value::{NOTHING, ObjId};
 use stampede_vm::{Activation, Callee, Code, Starter, VerbName};
 use stampede_world::{World, verb_name_matches};
 
-const MAX_NAME_BYTES: usize = 80;
+pub(crate) const MAX_NAME_BYTES: usize = 80;
 const NOT_LOGGED_IN: ObjId = -2;
 
 /// A name, cut to a length that fits a table, with nothing that a terminal or an XML parser would act on.

@@ -4,16 +4,17 @@
 //! thread's time, the memory that recent samples hold, and what the recorder has to write. Beyond that a sample has
 //! its verb and its line, and no text.
 
+use std::hash::BuildHasher;
 use std::rc::Weak;
 use std::sync::Arc;
 use std::time::Instant;
 
 use foldhash::HashMap;
-use stampede_value::Str;
+use foldhash::fast::FixedState;
 use stampede_vm::{Code, VerbName};
 use stampede_world::World;
 
-use crate::reports::names::SampledVerb;
+use crate::reports::names::{MAX_NAME_BYTES, SampledVerb};
 use crate::reports::source::{MAX_SOURCE_BYTES, Source, SourceListing};
 
 /// What is left of code that has gone, such as that of each `eval()`, is let go in batches.
@@ -28,8 +29,8 @@ const MOST_BYTES_KEPT: usize = 32 << 20;
 #[derive(PartialEq)]
 struct Naming {
     verb: VerbName,
-    /// Those of its definer and its owner.
-    object_names: [Option<Str>; 2],
+    /// Hashes of its definer's and its owner's. To hold the names would keep old ones in memory, and in the store.
+    object_names: [Option<u64>; 2],
 }
 
 struct Entry {
@@ -61,7 +62,10 @@ impl Listings {
     }
 
     pub fn of(&mut self, world: &World, code: &Code, verb: VerbName) -> Arc<SourceListing> {
-        let name_of = |id: Option<_>| Some(world.object(id?)?.name().clone());
+        let name_of = |id: Option<_>| {
+            let name = world.object(id?)?.name();
+            Some(FixedState::default().hash_one(&name[..name.len().min(MAX_NAME_BYTES + 1)]))
+        };
         let naming = Naming { object_names: [verb.definer, Some(verb.owner)].map(name_of), verb };
         let known = self.entries.get(&std::ptr::from_ref(code)).filter(|entry| entry.is_complete);
         if let Some(entry) = known.filter(|entry| entry.naming == naming) {
