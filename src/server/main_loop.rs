@@ -85,7 +85,7 @@ fn rest(server: &mut Server, wait: Duration) {
     let Server { engine, admin, .. } = server;
     engine.host.note_output_sent();
     let are_tasks_held = !engine.host.throttle.waiting().is_empty();
-    let mut rest = engine.host.profiler.timeline.as_mut().map(|timeline| timeline.begin_rest(wait));
+    let mut rest = engine.host.profiler.begin_rest(wait);
     let mut sleep = || match &mut rest {
         Some(rest) => rest.sleep(),
         None if wait.is_zero() => {}
@@ -95,8 +95,8 @@ fn rest(server: &mut Server, wait: Duration) {
         Some(admin) => admin.channel.rest(engine, sleep),
         None => sleep(),
     }
-    if let Some((timeline, rest)) = engine.host.profiler.timeline.as_mut().zip(rest) {
-        timeline.end_rest(rest, are_tasks_held);
+    if let Some(rest) = rest {
+        engine.host.profiler.end_rest(rest, are_tasks_held);
     }
 }
 

@@ -43,7 +43,7 @@ fn live(moo: &mut Moo) -> Report {
 fn recorded(moo: &mut Moo) -> Report {
     let directory = tempfile::tempdir().unwrap();
     let Engine { vm, host, .. } = &mut moo.engine;
-    host.profiler.start_recorder_with(vm, directory.path(), None).unwrap();
+    host.profiler.start_recorder_without_timer(vm, directory.path()).unwrap();
     play(moo);
     moo.engine.host.profiler.stop_recorder();
     let archive = Archive::in_directory(directory.path());

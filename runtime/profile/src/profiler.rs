@@ -11,19 +11,20 @@ use foldhash::HashMap;
 use stampede_value::ObjId;
 use stampede_vm::{Callee, Vm};
 
-use crate::recorder::{Archive, Cause, Timeline};
+use crate::recorder::{Archive, Cause, Rest, Timeline};
 use crate::reports::tally::Tally;
 use crate::sampling::counting::Counting;
 use crate::sampling::native::NativeProfiler;
+use crate::sampling::pace::Pace;
 use crate::sampling::sampler::{Sampler, SharedSampler};
 use crate::sampling::timer::Timer;
 
 /// A prime, so that it does not keep step with the world's own timers.
 pub const DEFAULT_RATE: u32 = 499;
 pub const MAX_RATE: u32 = 20_000;
-/// On a virtual machine the signal alone can take 20 µs, which sets the rate. No whole number of these makes a second,
-/// so a heartbeat is not met at the same point of each beat.
-const RECORDER_PERIOD: Duration = Duration::from_micros(3701);
+/// About 100 ticks a second, and 300 while the thread has no rest. No whole number of steps makes a second, so a
+/// heartbeat is not met at the same point of each beat.
+const RECORDER_PACE: Pace = Pace { short_step: 3_317_000, ratio: 3 };
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
@@ -40,9 +41,6 @@ impl Default for Settings {
     }
 }
 
-/// The times of a timer that ticks, or with `None` those of a test that sends its own signals.
-type Period = Option<Duration>;
-
 struct Sampling {
     timer: Timer,
     sampler: Rc<RefCell<Sampler>>,
@@ -56,8 +54,10 @@ impl Sampling {
         Ok(Sampling { timer, sampler })
     }
 
-    fn set_period(&mut self, period: Period) {
-        self.timer.set_period(period.unwrap_or_default());
+    /// A timer that does not tick is that of a test, which sends its own signals.
+    fn set_pace(&self, pace: Pace) {
+        self.timer.set_pace(pace);
+        let period = Some(Duration::from_nanos(pace.short_step)).filter(|period| !period.is_zero());
         self.sampler.borrow_mut().period = period.unwrap_or(Duration::from_secs(1));
     }
 
@@ -78,7 +78,7 @@ pub struct Profiler {
     sampling: Option<Sampling>,
     /// Set while the recorder is on.
     pub timeline: Option<Timeline>,
-    recorder_period: Period,
+    recorder_pace: Pace,
     session: Option<Session>,
     last_id: u64,
 }
@@ -132,19 +132,23 @@ impl Profiler {
 impl Profiler {
     /// Keeps its files in `directory`, which it makes if need be.
     pub fn start_recorder(&mut self, vm: &mut Vm, directory: &Path) -> io::Result<()> {
-        self.start_recorder_with(vm, directory, Some(RECORDER_PERIOD))
+        self.start_recorder_at(vm, directory, RECORDER_PACE)
     }
 
-    /// With no `period`, signals count as for a [rate](Settings::rate) of 0.
-    pub fn start_recorder_with(&mut self, vm: &mut Vm, directory: &Path, period: Period) -> io::Result<()> {
+    /// For tests. Signals count as for a [rate](Settings::rate) of 0.
+    pub fn start_recorder_without_timer(&mut self, vm: &mut Vm, directory: &Path) -> io::Result<()> {
+        self.start_recorder_at(vm, directory, Pace::default())
+    }
+
+    fn start_recorder_at(&mut self, vm: &mut Vm, directory: &Path, pace: Pace) -> io::Result<()> {
         let is_live = self.is_running();
         let sampling = self.sampling(vm)?;
         let timeline = Timeline::start(directory, vm.signals().clone())?;
         sampling.sampler.borrow_mut().feed = Some(timeline.feed().clone());
         if !is_live {
-            sampling.set_period(period);
+            sampling.set_pace(pace);
         }
-        self.recorder_period = period;
+        self.recorder_pace = pace;
         self.timeline = Some(timeline);
         Ok(())
     }
@@ -154,6 +158,26 @@ impl Profiler {
     pub fn enter(&mut self, phase: Cause) {
         if let Some(timeline) = &mut self.timeline {
             timeline.enter(phase);
+        }
+    }
+
+    /// Comes before each look at the input, and before any sleep, which may be for up to `wait`. None if the recorder
+    /// is off.
+    #[inline]
+    pub fn begin_rest(&mut self, wait: Duration) -> Option<Rest> {
+        let (timeline, sampling) = self.timeline.as_mut().zip(self.sampling.as_ref())?;
+        if !wait.is_zero() {
+            sampling.timer.set_awake_since(None);
+        }
+        Some(timeline.begin_rest(wait))
+    }
+
+    /// If tasks `were_held` so that saving could catch up, the rest is saving's doing.
+    #[inline]
+    pub fn end_rest(&mut self, rest: Rest, were_held: bool) {
+        if let Some((timeline, sampling)) = self.timeline.as_mut().zip(self.sampling.as_ref()) {
+            timeline.end_rest(rest, were_held);
+            sampling.timer.set_awake_since(Some(timeline.awake_since()));
         }
     }
 
@@ -182,7 +206,8 @@ impl Profiler {
         let native = settings.native.then(NativeProfiler::start).transpose()?;
         if !self.is_running() {
             let sampling = self.sampling(vm)?;
-            sampling.set_period(Duration::from_secs(1).checked_div(settings.rate.min(MAX_RATE)));
+            let period = Duration::from_secs(1).checked_div(settings.rate.min(MAX_RATE)).unwrap_or_default();
+            sampling.set_pace(Pace { short_step: period.as_nanos() as u64, ratio: 1 });
             sampling.sampler.borrow_mut().counting = Some(Counting::default());
             vm.start_metering();
             self.session = Some(Session { tallies: HashMap::default(), harvested_at: Instant::now() });
@@ -222,9 +247,9 @@ impl Profiler {
     fn end_session(&mut self, vm: &mut Vm) {
         vm.stop_metering();
         self.session = None;
-        if let Some(sampling) = self.sampling.as_mut().filter(|_| self.timeline.is_some()) {
+        if let Some(sampling) = self.sampling.as_ref().filter(|_| self.timeline.is_some()) {
             sampling.sampler.borrow_mut().counting = None;
-            sampling.set_period(self.recorder_period);
+            sampling.set_pace(self.recorder_pace);
         } else {
             vm.set_observer(None);
             self.sampling = None;

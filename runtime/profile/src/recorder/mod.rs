@@ -23,7 +23,7 @@ pub use archive::{Archive, Window};
 pub(crate) use feed::Feed;
 pub use listing::stalls_text;
 pub use stall::{Cause, SourcePlace, Stall};
-pub use timeline::{STALL, Timeline};
+pub use timeline::{Rest, STALL, Timeline};
 
 /// Microseconds: on the system's steady clock while an event is in memory, and since 1970 on disk.
 type Micros = u64;

@@ -41,11 +41,19 @@ impl PresentTurn {
         self.player.store(player, Relaxed);
         self.definer.store(callee.definer.as_obj().unwrap_or(ANONYMOUS), Relaxed);
         self.line.store(line, Relaxed);
-        let (whole, rest) = callee.names.as_chunks::<WORD>();
-        let last = rest.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte));
-        let words = whole.iter().map(|&bytes| u64::from_le_bytes(bytes)).chain([last]);
-        for (place, word) in self.names.iter().zip(words) {
-            place.store(word, Relaxed);
+        match callee.names.as_word() {
+            Some(word) => {
+                self.names[0].store(word, Relaxed);
+                self.names[1].store(0, Relaxed);
+            }
+            None => {
+                let mut bytes = [0; NAME_WORDS * WORD];
+                let length = callee.names.len().min(bytes.len());
+                bytes[..length].copy_from_slice(&callee.names[..length]);
+                for (place, word) in self.names.iter().zip(bytes.as_chunks().0) {
+                    place.store(u64::from_le_bytes(*word), Relaxed);
+                }
+            }
         }
     }
 

@@ -122,6 +122,10 @@ impl Stall {
             let link = if self.players.is_empty() { "from" } else { "the dearest from" };
             summary += &format!(", {link} \"{command}\" by {who}");
         }
+        if self.cause != Cause::Host && self.starved_seconds > self.seconds / 4.0 {
+            summary +=
+                &format!("; for {:.0} ms of it the host gave no processor", self.starved_seconds * 1000.0);
+        }
         summary
     }
 

@@ -146,8 +146,7 @@ impl Timeline {
         }
     }
 
-    /// Comes before each look at the input, and before any sleep, which may be for up to `wait`.
-    pub fn begin_rest(&mut self, wait: Duration) -> Rest {
+    pub(crate) fn begin_rest(&mut self, wait: Duration) -> Rest {
         let now = steady_now();
         self.close_phase(now);
         let waiting_since = std::mem::replace(&mut self.waiting_since, Micros::MAX);
@@ -161,8 +160,11 @@ impl Timeline {
         Rest { wait, began: now, woke: None }
     }
 
-    /// If tasks `were_held` so that saving could catch up, it was no rest.
-    pub fn end_rest(&mut self, rest: Rest, were_held: bool) {
+    pub(crate) fn awake_since(&self) -> Duration {
+        Duration::from_micros(self.awake_since)
+    }
+
+    pub(crate) fn end_rest(&mut self, rest: Rest, were_held: bool) {
         if let Some(woke) = rest.woke {
             self.feed.rests.store(self.feed.rests.load(Relaxed) + 1, Relaxed);
             let due = rest.began.saturating_add(rest.wait.as_micros().try_into().unwrap_or(Micros::MAX));

@@ -11,7 +11,7 @@ use stampede_vm::{Activation, Callee, Code, Moment, Observer, Starter, VerbName,
 use super::counting::Counting;
 use super::listings::Listings;
 use super::locating::{Location, locate};
-use super::timer::Interruptions;
+use super::timer::{Interruptions, Weight};
 use super::unwinding::Unwinder;
 use crate::recorder::Feed;
 use crate::reports::names::Provenance;
@@ -23,7 +23,7 @@ const FRAMES_FROM_EACH_END: usize = 64;
 /// A turn that makes code without end is not followed through all of it.
 const MOST_LINES_OF_A_TURN: usize = 4096;
 
-/// The samples on each line, in the latest turn that has had any.
+/// The short steps on each line, in the latest turn that has had any.
 #[derive(Default)]
 struct TurnSamples {
     turn: Option<u64>,
@@ -32,7 +32,7 @@ struct TurnSamples {
 
 pub(crate) struct Sampler {
     interruptions: Rc<Interruptions>,
-    /// What one sample stands for.
+    /// What one of the timer's short steps stands for.
     pub period: Duration,
     unwinder: Unwinder,
     listings: Listings,
@@ -85,16 +85,16 @@ impl Sampler {
         steps
     }
 
-    fn add(&mut self, turn: Option<u64>, trace: Trace, samples: u32) {
+    fn add(&mut self, turn: Option<u64>, trace: Trace, Weight { samples, short_steps }: Weight) {
         if std::mem::replace(&mut self.latest.turn, turn) != turn {
             self.latest.lines.clear();
         }
         if let Some(line) = trace.lines().next().map(|(listing, line)| (listing.clone(), line))
             && (self.latest.lines.len() < MOST_LINES_OF_A_TURN || self.latest.lines.contains_key(&line))
         {
-            *self.latest.lines.entry(line).or_default() += samples;
+            *self.latest.lines.entry(line).or_default() += short_steps;
         }
-        let time = self.period * samples;
+        let time = self.period * short_steps;
         if let Some(Counting { tally, .. }) = &mut self.counting {
             tally.samples += u64::from(samples);
             tally.add_time(trace.clone(), time);
@@ -119,11 +119,11 @@ impl Observer for SharedSampler {
             frames.drain(FRAMES_FROM_EACH_END..frames.len() - FRAMES_FROM_EACH_END);
         }
         let Some(&root) = frames.last() else { return };
-        sampler.interruptions.clone().drain(|interruption, samples| {
+        sampler.interruptions.clone().drain(|interruption, weight| {
             let location = locate(vm, &frames, moment, interruption, &mut sampler.unwinder);
             let provenance = Provenance::of(&vm.world, root, starter.clone());
             let trace = Trace { provenance, steps: sampler.steps(vm, &frames, location) };
-            sampler.add(vm.signals().running_turn(), trace, samples);
+            sampler.add(vm.signals().running_turn(), trace, weight);
         });
     }
 }

@@ -1,12 +1,11 @@
-//! Interrupts the VM thread at a steady rate, and keeps what shows where it was.
+//! Interrupts the VM thread at a [`Pace`], and keeps what shows where it was.
 //!
 //! Machine code stops only at calls and loop heads, which is too coarse to name a line. So the signal
 //! handler copies the registers and the top of the native stack, to be unwound later. It unwinds nothing itself and
 //! follows no pointer, so it cannot fault whatever it interrupts.
 //!
-//! The timer stops itself when a whole period passes with no turn, so that an idle server sleeps, and the next turn
-//! starts it again. Its ticks always fall on multiples of the period. They are therefore the ticks of a timer that
-//! never stopped, and a task that follows a rest is no likelier to be sampled than any other.
+//! The timer stops itself when a whole step passes with no turn, so that an idle server sleeps, and the next turn
+//! starts it again. Its ticks are then those of a timer that never stopped.
 
 use std::cell::Cell;
 use std::io;
@@ -22,6 +21,7 @@ use std::time::Duration;
 use libc::{c_int, c_void};
 use stampede_vm::Signals;
 
+use super::pace::Pace;
 use crate::recorder::steady_time;
 
 /// It is ignored by default, and SIGPROF is left to the native profiler.
@@ -32,6 +32,8 @@ const STACK_WORDS: usize = if cfg!(debug_assertions) { 8192 } else { 2048 };
 const SLOTS: usize = 32;
 const SMALLEST_PAGE: usize = 4096;
 const WORD: usize = size_of::<usize>();
+
+const STOPPED: u64 = u64::MAX;
 
 /// What has happened since the last tick.
 const NO_TURN: u8 = 0;
@@ -47,10 +49,19 @@ pub struct Registers {
     pub link: usize,
 }
 
+/// What an interruption stands for, with any that were not kept after it.
+#[derive(Clone, Copy)]
+pub struct Weight {
+    pub samples: u32,
+    pub short_steps: u32,
+}
+
 pub struct Interruption {
     registers: Cell<Registers>,
     /// How many interruptions came before it since the VM last stopped.
     number: Cell<usize>,
+    /// And how many short steps those stood for.
+    steps_before: Cell<u64>,
     /// From the stack pointer up.
     stack: Box<[Cell<usize>]>,
     words: Cell<usize>,
@@ -78,10 +89,16 @@ pub struct Interruptions {
     /// The turn that `count` and the slots are of.
     turn: AtomicU64,
     count: AtomicUsize,
+    steps: AtomicU64,
     is_being_read: AtomicBool,
     slots: Box<[Interruption]>,
     timer: libc::timer_t,
-    is_stopped: AtomicBool,
+    /// It changes only while `is_being_read` is set.
+    pace: Cell<Pace>,
+    /// What the timer is going by, in nanoseconds, or [`STOPPED`].
+    step: AtomicU64,
+    /// On the steady clock. It is in the future while the thread rests.
+    awake_since: AtomicU64,
     activity: AtomicU8,
 }
 
@@ -90,9 +107,9 @@ thread_local! {
 }
 
 impl Interruptions {
-    /// Gives `visit` those of the running turn in order, each with the number of samples that it stands for, and
+    /// Gives `visit` those of the running turn in order, each with its weight, and
     /// forgets them. The time that this takes is no verb's.
-    pub fn drain(&self, mut visit: impl FnMut(&Interruption, u32)) {
+    pub fn drain(&self, mut visit: impl FnMut(&Interruption, Weight)) {
         struct Reading<'a>(&'a Interruptions);
         impl Drop for Reading<'_> {
             fn drop(&mut self) {
@@ -106,12 +123,15 @@ impl Interruptions {
         self.for_each(if is_current { self.count.load(SeqCst) } else { 0 }, &mut visit);
     }
 
-    fn for_each(&self, count: usize, mut visit: impl FnMut(&Interruption, u32)) {
+    fn for_each(&self, count: usize, mut visit: impl FnMut(&Interruption, Weight)) {
         let mut kept: Vec<_> = self.slots.iter().take(count).collect();
         kept.sort_unstable_by_key(|slot| slot.number.get());
         for (index, slot) in kept.iter().enumerate() {
-            let next = kept.get(index + 1).map_or(count, |next| next.number.get());
-            visit(slot, (next - slot.number.get()) as u32);
+            let next = kept.get(index + 1);
+            let samples = next.map_or(count, |next| next.number.get()) - slot.number.get();
+            let steps = next.map_or(self.steps.load(SeqCst), |next| next.steps_before.get())
+                - slot.steps_before.get();
+            visit(slot, Weight { samples: samples as u32, short_steps: steps as u32 });
         }
     }
 
@@ -127,20 +147,42 @@ impl Interruptions {
         if self.is_being_read.load(SeqCst) {
             return;
         }
-        if let Some(turn) = self.signals.running_turn() {
-            return self.note(turn, registers);
-        }
+        let turn = self.signals.running_turn();
         match self.activity.load(Relaxed) {
-            NO_TURN => self.stop(),
+            NO_TURN if turn.is_none() => return self.stop(),
             TURN_ENDED => self.activity.store(NO_TURN, Relaxed),
             _ => {}
         }
+        let (now, age) = self.time_and_age();
+        let step = self.step.load(Relaxed);
+        let weight = self.pace.get().weight(now, age, step);
+        if let Some(turn) = turn.filter(|_| weight > 0) {
+            self.note(turn, weight, registers);
+        }
+        if step != STOPPED && step != self.pace.get().step(now, age) {
+            self.keep_pace(now, age);
+        }
     }
 
-    fn note(&self, turn: u64, mut registers: Registers) {
+    /// The steady clock, and for how long the thread has been awake.
+    fn time_and_age(&self) -> (u64, u64) {
+        let now = steady_time().as_nanos() as u64;
+        (now, now.saturating_sub(self.awake_since.load(Relaxed)))
+    }
+
+    fn keep_pace(&self, now: u64, age: u64) {
+        let step = self.pace.get().step(now, age);
+        self.step.store(step, Relaxed);
+        if let Some(steps) = now.checked_div(step) {
+            self.schedule(Duration::from_nanos((steps + 1) * step), Duration::from_nanos(step));
+        }
+    }
+
+    fn note(&self, turn: u64, weight: u64, mut registers: Registers) {
         registers.stack_pointer &= !(WORD - 1);
         let start = registers.stack_pointer;
         let count = if self.turn.swap(turn, SeqCst) == turn { self.count.load(SeqCst) } else { 0 };
+        let steps_before = self.steps.fetch_add(weight, SeqCst);
         if let Some(slot) = self.slot_for(count) {
             // Deep recursion runs on stacks of other extents, where only the rest of this page is known to
             // exist. At the very top of such a stack there is no rest.
@@ -161,13 +203,14 @@ impl Interruptions {
             slot.words.set(words);
             slot.registers.set(registers);
             slot.number.set(count);
+            slot.steps_before.set(steps_before);
         }
         self.count.store(count + 1, SeqCst);
         self.signals.request_sample();
     }
 
     fn stop(&self) {
-        self.is_stopped.store(true, Relaxed);
+        self.step.store(STOPPED, Relaxed);
         self.schedule(Duration::ZERO, Duration::ZERO);
     }
 
@@ -185,12 +228,11 @@ impl Interruptions {
 
 /// Interrupts the turns of the thread that made it, until it is dropped.
 pub struct Timer {
-    period: Duration,
     pub interruptions: Rc<Interruptions>,
 }
 
 impl Timer {
-    /// It does not tick until it has a period.
+    /// It does not tick until it has a pace.
     pub fn new(signals: Arc<Signals>) -> io::Result<Timer> {
         if !CURRENT.get().is_null() {
             return Err(io::Error::other("another world on this thread is being profiled"));
@@ -215,6 +257,7 @@ impl Timer {
         let blank = |_| Interruption {
             registers: Cell::default(),
             number: Cell::new(0),
+            steps_before: Cell::new(0),
             stack: vec![Cell::new(0); STACK_WORDS].into(),
             words: Cell::new(0),
         };
@@ -224,22 +267,34 @@ impl Timer {
             thread_stack: thread_stack(),
             turn: AtomicU64::new(0),
             count: AtomicUsize::new(0),
+            steps: AtomicU64::new(0),
             is_being_read: AtomicBool::new(false),
             slots: (0..SLOTS).map(blank).collect(),
             timer,
-            is_stopped: AtomicBool::new(true),
+            pace: Cell::default(),
+            step: AtomicU64::new(STOPPED),
+            awake_since: AtomicU64::new(0),
         });
         CURRENT.set(Rc::as_ptr(&interruptions));
-        Ok(Timer { period: Duration::ZERO, interruptions })
+        Ok(Timer { interruptions })
     }
 
-    /// With zero it does not tick.
-    pub fn set_period(&mut self, period: Duration) {
-        self.period = period;
+    pub fn set_pace(&self, pace: Pace) {
         self.pause();
+        // A signal may be on its way still.
+        self.interruptions.is_being_read.store(true, SeqCst);
+        self.interruptions.pace.set(pace);
+        self.interruptions.count.store(0, SeqCst);
+        self.interruptions.is_being_read.store(false, SeqCst);
         if self.interruptions.activity.load(Relaxed) == IN_TURN {
             self.resume();
         }
+    }
+
+    /// `time` is on the steady clock, and None while the thread rests.
+    #[inline]
+    pub fn set_awake_since(&self, time: Option<Duration>) {
+        self.interruptions.awake_since.store(time.map_or(u64::MAX, |time| time.as_nanos() as u64), Relaxed);
     }
 
     #[inline]
@@ -247,7 +302,7 @@ impl Timer {
         self.interruptions.activity.store(IN_TURN, Relaxed);
         // From here on the handler will not stop the timer, so what is read next stays true.
         compiler_fence(SeqCst);
-        if self.interruptions.is_stopped.load(Relaxed) {
+        if self.interruptions.step.load(Relaxed) == STOPPED {
             self.resume();
         }
     }
@@ -264,11 +319,8 @@ impl Timer {
 
     #[cold]
     fn resume(&self) {
-        self.interruptions.is_stopped.store(false, Relaxed);
-        if let Some(ticks) = steady_time().as_nanos().checked_div(self.period.as_nanos()) {
-            let next = (ticks + 1) * self.period.as_nanos();
-            self.interruptions.schedule(Duration::from_nanos(next as u64), self.period);
-        }
+        let (now, age) = self.interruptions.time_and_age();
+        self.interruptions.keep_pace(now, age);
     }
 }
 
@@ -334,7 +386,7 @@ mod tests {
         };
         let timer = Timer::new(Arc::default()).unwrap();
         for stack_pointer in [top, top - 8] {
-            timer.interruptions.note(1, Registers { stack_pointer, ..Registers::default() });
+            timer.interruptions.note(1, 1, Registers { stack_pointer, ..Registers::default() });
         }
         let words =
             |slot: usize| [top - 8, top].map(|address| timer.interruptions.slots[slot].word_at(address));
@@ -346,10 +398,11 @@ mod tests {
         for total in [5, 32, 33, 100, 1000, 4096] {
             let timer = Timer::new(Arc::default()).unwrap();
             for program_counter in 0..total {
-                timer.interruptions.note(1, Registers { program_counter, ..Registers::default() });
+                timer.interruptions.note(1, 3, Registers { program_counter, ..Registers::default() });
             }
             let mut reached = 0;
-            timer.interruptions.for_each(total, |interruption, samples| {
+            timer.interruptions.for_each(total, |interruption, Weight { samples, short_steps }| {
+                assert_eq!(short_steps, 3 * samples);
                 assert!(
                     interruption.registers().program_counter == reached
                         && samples as usize <= total.div_ceil(SLOTS / 2)
@@ -361,11 +414,11 @@ mod tests {
     }
 
     #[test]
-    fn it_stops_only_after_a_whole_period_with_no_turn() {
+    fn it_stops_only_after_a_whole_step_with_no_turn() {
         let timer = Timer::new(Arc::default()).unwrap();
         let is_stopped_by_a_tick = || {
             timer.interruptions.tick(Registers::default());
-            timer.interruptions.is_stopped.load(Relaxed)
+            timer.interruptions.step.load(Relaxed) == STOPPED
         };
         timer.begin_turn();
         assert_eq!([is_stopped_by_a_tick(), is_stopped_by_a_tick()], [false, false]);
