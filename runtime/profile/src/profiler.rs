@@ -22,9 +22,9 @@ use crate::sampling::timer::Timer;
 /// A prime, so that it does not keep step with the world's own timers.
 pub const DEFAULT_RATE: u32 = 499;
 pub const MAX_RATE: u32 = 20_000;
-/// About 100 ticks a second, and 300 while the thread has no rest. No whole number of steps makes a second, so a
+/// About 60 ticks a second, and 300 while the thread has no rest. No whole number of steps makes a second, so a
 /// heartbeat is not met at the same point of each beat.
-const RECORDER_PACE: Pace = Pace { short_step: 3_317_000, ratio: 3 };
+const RECORDER_PACE: Pace = Pace { short_step: 3_317_000, ratio: 5 };
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
