@@ -60,7 +60,15 @@ fn measure(
     );
 }
 
-fn main() {
+fn main() -> anyhow::Result<()> {
+    // On a smaller stack tasks would run on one of the VM's making, which cannot be unwound.
+    stampede::on_vm_thread(|| {
+        measure_all();
+        Ok(())
+    })
+}
+
+fn measure_all() {
     let arithmetic = " * 31 % y".repeat(10);
     let looping = format!("x = 1;\nfor y in [1..args[1]]\nx = y{arithmetic} + x;\nendfor\nreturn x;");
     let leaf = format!("y = args[1] % 1000 + 7;\nreturn args[1]{arithmetic};");

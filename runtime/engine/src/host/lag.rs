@@ -130,6 +130,9 @@ impl LagWatch {
     /// Where the turn that has just ended was seen most.
     #[inline]
     pub fn take_stack(&mut self) -> Option<List> {
+        if self.sightings.is_empty() {
+            return None;
+        }
         self.sightings.drain(..).max_by_key(|&(_, count)| count).map(|(stack, _)| stack)
     }
 }
