@@ -38,7 +38,7 @@ fn four_planted_causes_are_named_after_the_server_is_killed() {
     );
     let work = "this none this";
     program(&mut wizard, "guests", "none none none", "this:visitors();");
-    let quadratic = "seen = {};\nend = usage()[2] + 0.3;\nwhile (usage()[2] < end)\nfor i in [1..100]\nseen = setadd(seen, tostr(random()));\nendfor\nendwhile";
+    let quadratic = "seen = {};\nend = ftime() + 0.5;\nwhile (ftime() < end)\nfor i in [1..100]\nseen = setadd(seen, tostr(random()));\nendfor\nendwhile";
     program(&mut wizard, "visitors", work, quadratic);
     program(&mut wizard, "beat", work, &spin(10));
     let heart =
@@ -192,15 +192,16 @@ fn the_log_names_the_line_of_a_task_that_the_host_has_held_up() {
             "slow",
             r#"left = seconds_left(); while (seconds_left() == left) x = -random() in $big; y = `y ! ANY => 0' + x; endwhile
                server_log("searching");
-               end = usage()[2] + 0.4;
-               while (usage()[2] < end) y = 1; x = -random() in $big; y = y + x; endwhile"#,
+               end = ftime() + 2.5;
+               while (ftime() < end) y = 1; x = -random() in $big; y = y + x; endwhile"#,
         );
+        // It does not ask `usage()`, since a busy host takes the processor away in that call, and samples pile up there.
         // Its own time is less than half of the threshold.
         wizard.eval(r#"add_property($server_options, "task_lag_threshold", 1.5, {player, "r"});"#);
         wizard.begin("$slow();");
         server.wait_for_log("searching");
         server.signal(libc::SIGSTOP);
-        std::thread::sleep(std::time::Duration::from_millis(1600));
+        std::thread::sleep(std::time::Duration::from_millis(1900));
         server.signal(libc::SIGCONT);
         let line = server.wait_for_log("LAG: ");
         // With no sampler it is whichever line the interpreter stops at.
