@@ -58,9 +58,13 @@ pub struct Listener {
     is_stopping: Arc<AtomicBool>,
 }
 
-/// `home` is a world's directory, or the OUT.db of a server that was started the old way.
+/// Where a server keeps `name`. `home` is a world's directory, or the OUT.db of one that was started the old way.
+pub fn place_in(home: &Path, name: &str) -> PathBuf {
+    if home.is_dir() { home.join(name) } else { home.with_added_extension(name) }
+}
+
 fn socket_file(home: &Path) -> PathBuf {
-    if home.is_dir() { home.join(SOCKET_FILE) } else { home.with_added_extension(SOCKET_FILE) }
+    place_in(home, SOCKET_FILE)
 }
 
 /// A socket's address has room for about a hundred bytes, so a long path is reached through its open directory.

@@ -1,6 +1,6 @@
 //! Where a server keeps its flight recorder, and how commands get at it.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{bail, ensure};
@@ -37,14 +37,10 @@ impl WindowOptions {
     }
 }
 
-/// `home` is a world's directory, or the OUT.db of a server that was started the old way.
-fn folder(home: &Path) -> PathBuf {
-    if home.is_dir() { home.join(FOLDER) } else { home.with_added_extension(FOLDER) }
-}
-
 /// A server that cannot record is still worth running.
 pub fn start(engine: &mut Engine, home: &Path) {
-    if let Err(error) = engine.host.profiler.start_recorder(&mut engine.vm, &folder(home)) {
+    if let Err(error) = engine.host.profiler.start_recorder(&mut engine.vm, &control::place_in(home, FOLDER))
+    {
         tracing::error!("RECORDER: It cannot start, so lag will not be recorded: {error}");
     }
 }
@@ -53,7 +49,7 @@ pub fn start(engine: &mut Engine, home: &Path) {
 pub fn open(home: &Path) -> anyhow::Result<Archive> {
     const TIMEOUT: Duration = Duration::from_secs(3);
     let _ = control::ask(home, &Request::FlushRecorder, Some(TIMEOUT));
-    let archive = Archive::in_directory(&folder(home));
+    let archive = Archive::in_directory(&control::place_in(home, FOLDER));
     match archive.file().try_exists() {
         Ok(true) => Ok(archive),
         Err(error) => bail!("cannot read {}: {error}", archive.file().display()),

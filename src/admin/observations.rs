@@ -5,7 +5,7 @@ use std::time::{Instant, SystemTime};
 
 use serde::Serialize;
 use stampede_engine::Host;
-use stampede_profile::{printable, starter_label, verb_label};
+use stampede_profile::{object_name, starter_label, verb_label};
 use stampede_tasks::{BusyChain, Chain, SECOND, State, Task, TaskId};
 use stampede_value::ObjId;
 use stampede_vm::{Activation, JitStats, Vm};
@@ -21,8 +21,7 @@ pub struct Owner {
 }
 
 pub fn owner(vm: &Vm, id: ObjId) -> Owner {
-    let name = vm.world.object(id).map(|object| printable(object.name())).unwrap_or_default();
-    Owner { object: format!("#{id}"), name }
+    Owner { object: format!("#{id}"), name: object_name(&vm.world, id) }
 }
 
 /// The counters behind the plots and the metrics.

@@ -14,7 +14,7 @@ mod sampling;
 pub use profiler::{DEFAULT_RATE, MAX_RATE, Profiler, Recording, Settings};
 pub use recorder::{Archive, Cause, STALL, SourcePlace, Stall, Timeline, Window, stalls_text};
 pub use reports::comparison::{Comparison, Measure};
-pub use reports::names::{printable, starter_label, verb_label};
+pub use reports::names::{object_name, printable, starter_label, verb_label};
 pub use reports::report::{LineReport, OwnerReport, PlayerReport, Report, Total, VerbReport};
 pub use reports::source::source_lines;
 pub use reports::stacks::{FrameKind, Stack, StackFrame, Stacks};

@@ -15,15 +15,13 @@ pub struct Chain {
     pub id: TaskId,
     pub starter: Starter,
     pub began: Micros,
-    /// The time of all its turns that have ended.
-    pub busy: Cell<Micros>,
     /// The time that the log of busy chains has yet to hear of.
     pub(crate) unlogged: Cell<Micros>,
 }
 
 impl Chain {
     pub(crate) fn new(id: TaskId, starter: Starter, began: Micros) -> Chain {
-        Chain { id, starter, began, busy: Cell::new(0), unlogged: Cell::new(0) }
+        Chain { id, starter, began, unlogged: Cell::new(0) }
     }
 }
 

@@ -79,7 +79,6 @@ impl Tasks {
     #[inline]
     pub fn charge_chain(&mut self, length: Micros) {
         if let Some(chain) = self.lineage.chain() {
-            chain.busy.update(|busy| busy + length);
             self.busy.charge(chain, length, self.now);
         }
     }

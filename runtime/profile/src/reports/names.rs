@@ -32,7 +32,8 @@ pub(crate) fn label_of(verb: &VerbName) -> String {
     }
 }
 
-pub(crate) fn object_name(world: &World, id: ObjId) -> String {
+/// Empty if there is no such object.
+pub fn object_name(world: &World, id: ObjId) -> String {
     world.object(id).map(|object| printable(object.name())).unwrap_or_default()
 }
 
