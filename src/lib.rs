@@ -17,6 +17,7 @@ pub mod net;
 mod output;
 mod profile;
 mod recorded;
+mod recording;
 mod restart;
 mod server;
 mod sizes;

@@ -17,7 +17,7 @@ pub fn read_text(path: &Path) -> anyhow::Result<Vec<u8>> {
 }
 
 /// The lines of a text file, however an editor saved it. UTF-16 becomes UTF-8, and other bytes are kept.
-fn lines(bytes: &[u8]) -> anyhow::Result<Vec<Vec<u8>>> {
+pub fn lines(bytes: &[u8]) -> anyhow::Result<Vec<Vec<u8>>> {
     let text = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => bail!("the text is UTF-32; save it as UTF-8"),
         [0xef, 0xbb, 0xbf, rest @ ..] => rest.to_vec(),
