@@ -19,6 +19,7 @@ mod profile;
 mod recorded;
 mod recording;
 mod restart;
+mod rig;
 mod server;
 mod sizes;
 mod source;

@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use super::results::{Results, Row, figure};
+use super::results::{Results, Row};
+use crate::rig::figure;
 
 const MARGIN: f64 = 20.0;
 const TOP: f64 = 88.0;

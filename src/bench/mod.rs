@@ -1,7 +1,6 @@
 //! `stampede bench`: times the workloads in perf/ on this server and on others, turn by turn.
 
 mod chart;
-mod process;
 mod results;
 mod wizard;
 mod workloads;
@@ -14,7 +13,7 @@ use anyhow::{Context, bail, ensure};
 use clap::{Args, value_parser};
 
 use crate::output::{self, Destination};
-use process::{Contender, Process};
+use crate::rig::{self, Contender, Process, ScratchWorld, interrupt};
 use results::{Measurement, Results, Row, Timing};
 use wizard::Wizard;
 use workloads::Workload;
@@ -108,18 +107,17 @@ fn measure_all(
     plan: &[(&Workload, Option<&Path>)],
     say: impl Fn(&str),
 ) -> anyhow::Result<Results> {
-    let mut contenders = [&[Contender::ourselves("stampede", "auto")?], &arguments.peers[..]].concat();
+    let mut contenders =
+        [&[Contender::ourselves("stampede", &["--dialect", "toaststunt"])?], &arguments.peers[..]].concat();
     if arguments.peers.is_empty() {
-        contenders.push(Contender::ourselves("interpreter", "off")?);
+        contenders.push(Contender::ourselves("interpreter", &["--dialect", "toaststunt", "--jit", "off"])?);
     }
     let names: Vec<_> = contenders.iter().map(|contender| contender.name.clone()).collect();
-    if let Some(name) = names.iter().find(|name| names.iter().filter(|other| other == name).count() > 1) {
-        bail!("two servers are called {name}");
-    }
+    rig::check_names(&contenders)?;
     if cfg!(debug_assertions) {
         eprintln!("This is a debug build, so its times mean little. Build it with --release.");
     }
-    process::catch_interrupts();
+    interrupt::catch();
     let (mut results, started) = (Results::new(names), Instant::now());
     say(&results.heading());
     let bar = output::progress_bar(plan.len() as u64, "{msg:22} {wide_bar} {pos} of {len}")?;
@@ -152,10 +150,11 @@ fn measure(
     runs: u32,
     deadline: Option<Instant>,
 ) -> anyhow::Result<Row> {
+    let world = core.map_or_else(ScratchWorld::bare, ScratchWorld::of)?;
     let mut trials = Vec::new();
     for contender in contenders {
-        let process = contender.start(core)?;
-        let wizard = process.connect().and_then(|stream| Wizard::install(stream, workload));
+        let process = contender.start(&world)?;
+        let wizard = Wizard::install(&process, workload);
         trials.push(wizard.map(|wizard| Trial { wizard, times: Vec::new(), _process: process }));
     }
     for run in 0..=runs {
@@ -170,7 +169,7 @@ fn measure(
             }
         }
     }
-    process::check_interrupt()?;
+    interrupt::check()?;
     let outcome = |trial: anyhow::Result<Trial>| match trial {
         Ok(trial) => Measurement::Timed(Timing::of(trial.times)),
         Err(error) => Measurement::Failed { error: format!("{error:#}") },

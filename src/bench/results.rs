@@ -2,6 +2,8 @@
 
 use serde::Serialize;
 
+use crate::rig::{figure, machine};
+
 const FORMAT_VERSION: u32 = 1;
 const NAME_WIDTH: usize = 22;
 const CELL_WIDTH: usize = 24;
@@ -77,27 +79,6 @@ pub struct Results {
     pub servers: Vec<String>,
     pub workloads: Vec<Row>,
     pub groups: Vec<Group>,
-}
-
-/// To three figures or so.
-pub fn figure(number: f64) -> String {
-    match number {
-        ..10.0 => format!("{number:.2}"),
-        ..100.0 => format!("{number:.1}"),
-        _ => stampede_profile::grouped(number.round() as u64),
-    }
-}
-
-fn machine() -> String {
-    let about = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-    let model =
-        about.lines().find_map(|line| Some(line.strip_prefix("model name")?.split_once(':')?.1.trim()));
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    format!(
-        "{}, {cores} {}",
-        model.unwrap_or(std::env::consts::ARCH),
-        if cores == 1 { "core" } else { "cores" }
-    )
 }
 
 fn line(name: &str, cells: impl Iterator<Item = String>, ratio: &str) -> String {

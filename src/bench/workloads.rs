@@ -3,8 +3,6 @@
 use std::path::{Path, PathBuf};
 
 const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/workloads.rs"));
-/// A wizard, a room whose `;` evaluates, and `$server_options`. Every MOO server loads it.
-pub const BARE_WORLD: &str = include_str!("../../perf/bare.db");
 
 pub struct Workload {
     /// Such as `kernel/sieve`.

@@ -1,0 +1,20 @@
+//! The test rig that `replay`, `bench`, `load` and `stress` share: any MOO server, started on a scratch copy of any
+//! world, driven as a wizard and measured.
+#![allow(dead_code, unused_imports)]
+
+mod confinement;
+mod console;
+mod contender;
+mod figures;
+pub mod interrupt;
+mod process;
+mod scratch_world;
+mod side_door;
+
+pub use confinement::confine;
+pub use console::{Console, acknowledge, literal};
+pub use contender::{Contender, check_names};
+pub use figures::{Latencies, Percentiles, figure, machine};
+pub use process::Process;
+pub use scratch_world::ScratchWorld;
+pub use side_door::SideDoor;
