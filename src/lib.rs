@@ -18,6 +18,7 @@ mod output;
 mod profile;
 mod recorded;
 mod recording;
+mod replay;
 mod restart;
 mod rig;
 mod server;

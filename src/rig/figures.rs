@@ -70,3 +70,12 @@ pub fn machine() -> String {
         if cores == 1 { "core" } else { "cores" }
     )
 }
+
+/// What ratios compare the first of these servers with.
+pub fn rival(servers: &[String]) -> String {
+    match &servers[1..] {
+        [only] => only.clone(),
+        [first, second] => format!("the faster of {first} and {second}"),
+        _ => "the fastest of the others".into(),
+    }
+}

@@ -14,7 +14,7 @@ mod side_door;
 pub use confinement::confine;
 pub use console::{Console, acknowledge, literal};
 pub use contender::{Contender, check_names};
-pub use figures::{Latencies, Percentiles, figure, machine};
+pub use figures::{Latencies, Percentiles, figure, machine, rival};
 pub use process::Process;
 pub use scratch_world::ScratchWorld;
 pub use side_door::SideDoor;

@@ -1,0 +1,4 @@
+//! `stampede replay`: plays a recording on several servers, and compares what they do and what it costs.
+#![allow(dead_code)]
+
+mod report;
