@@ -9,12 +9,15 @@ mod figures;
 pub mod interrupt;
 mod process;
 mod scratch_world;
+mod served_world;
 mod side_door;
+pub mod usage;
 
 pub use confinement::confine;
 pub use console::{Console, acknowledge, literal};
 pub use contender::{Contender, check_names};
 pub use figures::{Latencies, Percentiles, figure, machine, rival};
-pub use process::Process;
+pub use process::{Process, free_port};
 pub use scratch_world::ScratchWorld;
+pub use served_world::ServedWorld;
 pub use side_door::SideDoor;

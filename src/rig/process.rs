@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::bail;
 use rustix::process::{
-    Pid, Signal, WaitId, WaitIdOptions, getpgid, kill_process_group, set_parent_process_death_signal, waitid,
+    Pid, Signal, WaitId, WaitIdOptions, kill_process_group, set_parent_process_death_signal, waitid,
 };
 use stampede_profile::printable;
 use tempfile::TempDir;
@@ -77,6 +77,11 @@ impl Process {
         Ok(Process { child, port, scratch, door, members: RefCell::default() })
     }
 
+    /// Of the command that was started. It is not used again while this lives.
+    pub fn pid(&self) -> Pid {
+        Pid::from_child(&self.child)
+    }
+
     pub fn port(&self) -> u16 {
         self.port
     }
@@ -135,7 +140,10 @@ impl Process {
         let group = Pid::from_child(&self.child);
         let entries = std::fs::read_dir("/proc").into_iter().flatten().flatten();
         let others = entries.filter_map(|entry| Pid::from_raw(entry.file_name().to_str()?.parse().ok()?));
-        let others = others.filter(|&pid| pid != group && getpgid(Some(pid)) == Ok(group));
+        // SAFETY: it takes no pointer. rustix's form must not be used: it assumes a group above 0, which the kernel's
+        // own threads do not have.
+        let is_in_group = |pid: Pid| unsafe { libc::getpgid(pid.as_raw_pid()) } == group.as_raw_pid();
+        let others = others.filter(|&pid| pid != group && is_in_group(pid));
         [group].into_iter().chain(others).filter_map(Member::of).collect()
     }
 
