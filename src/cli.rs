@@ -4,7 +4,7 @@ use clap::{ArgAction, Parser, Subcommand};
 
 pub use crate::engine::{EngineOptions, JitChoice};
 use crate::server::{ClassicFiles, ServerOptions, with_outbound_spelled_out};
-use crate::{bench, check, eval, export, history, lag, load, profile, restart, server, sizes};
+use crate::{bench, check, eval, export, history, lag, load, profile, replay, restart, server, sizes};
 
 const USAGE: &str = "stampede serve [DIR] [OPTIONS]
        stampede [OPTIONS] IN.db OUT.db [PORT]
@@ -84,6 +84,9 @@ pub enum Command {
     /// Name the largest properties, objects, owners and waiting tasks, and what grew, without pausing play
     #[command(after_help = sizes::EXAMPLES)]
     Sizes(sizes::Sizes),
+    /// Play a recording on copies of a world, and compare what Stampede and other servers do, and how fast
+    #[command(after_help = replay::EXAMPLES)]
+    Replay(Box<replay::Replay>),
     /// Time the built-in workloads, beside other MOO servers or our own interpreter
     #[command(after_help = bench::EXAMPLES)]
     Bench(bench::Bench),

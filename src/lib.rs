@@ -63,6 +63,7 @@ fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Lag(lag)) => lag::run(lag),
         Some(Command::Profile(profile)) => profile::run(*profile),
         Some(Command::Sizes(sizes)) => sizes::run(sizes),
+        Some(Command::Replay(replay)) => replay::run(*replay),
         Some(Command::Bench(bench)) => bench::run(bench),
         Some(Command::Load(load)) => load::run(load),
         Some(Command::Completions { shell }) => {

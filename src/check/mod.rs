@@ -26,6 +26,7 @@ use self::dialect_changes::{DialectChanges, Exposure};
 use crate::engine::{self, DialectChoice, EngineOptions, JitChoice};
 use verb_name::VerbName;
 
+pub use dialect_changes::{Change as DialectChange, DialectScanner};
 pub use unknown_builtins::log_unknown_builtins;
 
 const UNKNOWN_BUILTIN: &str = "Unknown built-in function: ";

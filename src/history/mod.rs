@@ -12,6 +12,7 @@ use clap::Args;
 use stampede_store::history::{self, Target, parse_time};
 
 pub use self::restore::{RESTORE_EXAMPLES, Restore, restore};
+pub use self::text::heading as verb_heading;
 use crate::control;
 use crate::output::TIME_HELP;
 

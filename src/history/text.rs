@@ -84,7 +84,7 @@ fn event(id: ObjId, action: &Action) -> String {
     }
 }
 
-fn heading(Verb { names, owner, flags, args, .. }: &Verb) -> String {
+pub fn heading(Verb { names, owner, flags, args, .. }: &Verb) -> String {
     let letters =
         [('r', VerbFlags::READ), ('w', VerbFlags::WRITE), ('x', VerbFlags::EXECUTE), ('d', VerbFlags::DEBUG)];
     let letters: String =

@@ -88,6 +88,16 @@ pub enum DiffLine {
     Ours(String),
 }
 
+impl DiffLine {
+    pub fn map(&self, change: impl FnOnce(&str) -> String) -> DiffLine {
+        match self {
+            DiffLine::Same(text) => DiffLine::Same(change(text)),
+            DiffLine::Theirs(text) => DiffLine::Theirs(change(text)),
+            DiffLine::Ours(text) => DiffLine::Ours(change(text)),
+        }
+    }
+}
+
 impl std::fmt::Display for DiffLine {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
         match self {

@@ -35,6 +35,10 @@ impl Latencies {
         let _ = self.microseconds.record(wait.as_micros() as u64);
     }
 
+    pub fn add(&mut self, other: &Latencies) {
+        let _ = self.microseconds.add(&other.microseconds);
+    }
+
     pub fn count(&self) -> u64 {
         self.microseconds.len()
     }

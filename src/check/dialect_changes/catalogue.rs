@@ -78,6 +78,11 @@ changes! {
 }
 
 impl Change {
+    pub fn contrast(self) -> String {
+        let [subject, lambdamoo, toaststunt, _] = self.words();
+        format!("{subject}: in the lambdamoo dialect {lambdamoo}; in the toaststunt dialect {toaststunt}.")
+    }
+
     pub fn describe(self, target: Dialect) -> String {
         let [subject, lambdamoo, toaststunt, advice] = self.words();
         let (old, new, advice) = target.pick((toaststunt, lambdamoo, ""), (lambdamoo, toaststunt, advice));

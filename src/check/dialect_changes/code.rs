@@ -5,16 +5,27 @@
 //! the operand is evidently of the type in question.
 
 use stampede_lang::ast::{Arg, BinaryOp, Expr, Program, ScatterKind, Stmt, StmtKind, VarId};
-use stampede_value::{Error, SYSTEM, Type, Value, with_stack};
+use stampede_value::{Dialect, Error, SYSTEM, Type, Value, with_stack};
 use stampede_vm::BuiltinTable;
 
 use super::catalogue::Change;
 use super::{Exposure, Uses, evident, settings};
 
 pub struct Context {
-    pub lambdamoo: BuiltinTable,
-    pub toaststunt: BuiltinTable,
-    pub has_default_ticks: bool,
+    lambdamoo: BuiltinTable,
+    toaststunt: BuiltinTable,
+    has_default_ticks: bool,
+}
+
+impl Context {
+    pub fn new(has_default_ticks: bool) -> Context {
+        let table = |dialect| BuiltinTable::new(stampede_builtins::table(dialect));
+        Context {
+            lambdamoo: table(Dialect::LambdaMoo),
+            toaststunt: table(Dialect::ToastStunt),
+            has_default_ticks,
+        }
+    }
 }
 
 pub fn scan(program: &Program, raises_errors: bool, context: &Context) -> Uses {

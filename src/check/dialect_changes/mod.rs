@@ -9,10 +9,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use stampede_lang::ast::Program;
 use stampede_value::Dialect;
-use stampede_vm::BuiltinTable;
 use stampede_world::{Verb, VerbFlags, World};
 
-use self::catalogue::Change;
+pub use self::catalogue::Change;
 use crate::check::verb_name::VerbName;
 
 /// Whether a use is sure to meet the difference, or only when an operation fails.
@@ -25,6 +24,22 @@ pub enum Exposure {
 /// The lines of one verb that depend on each difference.
 type Uses = BTreeMap<(Exposure, Change), BTreeSet<u32>>;
 
+/// For code on its own.
+pub struct DialectScanner(code::Context);
+
+impl Default for DialectScanner {
+    fn default() -> Self {
+        Self(code::Context::new(true))
+    }
+}
+
+impl DialectScanner {
+    /// Those that it is sure to meet come first.
+    pub fn changes_in(&self, program: &Program) -> Vec<Change> {
+        code::scan(program, true, &self.0).into_keys().map(|(_, change)| change).collect()
+    }
+}
+
 pub struct DialectChanges {
     target: Dialect,
     context: code::Context,
@@ -34,12 +49,7 @@ pub struct DialectChanges {
 impl DialectChanges {
     /// Starts with the world's properties and hooks. The world has been loaded in its new dialect.
     pub fn in_world(world: &World) -> Self {
-        let table = |dialect| BuiltinTable::new(stampede_builtins::table(dialect));
-        let context = code::Context {
-            lambdamoo: table(Dialect::LambdaMoo),
-            toaststunt: table(Dialect::ToastStunt),
-            has_default_ticks: settings::has_default_ticks(world),
-        };
+        let context = code::Context::new(settings::has_default_ticks(world));
         let mut places = BTreeMap::<_, Vec<_>>::new();
         for (change, place) in settings::find(world) {
             places.entry((Exposure::Direct, change)).or_default().push(place);

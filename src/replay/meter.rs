@@ -1,0 +1,63 @@
+//! Charges a server's processor time to commands, and leaves out what answering the rig's own questions takes.
+
+use std::time::{Duration, Instant};
+
+use crate::rig::Process;
+
+/// The system counts a thread's time when it sleeps, which is a little after it has answered.
+const QUIET: Duration = Duration::from_micros(15);
+/// A server that is still working after this is read as it is.
+const LONGEST_WAIT: Duration = Duration::from_micros(100);
+/// A question takes longer than usual when the caches are cold. Beyond this, the server was also doing real work.
+const COLD_FACTOR: u32 = 4;
+
+#[derive(Default)]
+pub struct Meter {
+    last_reading: Duration,
+    /// What a question usually takes. It moves slowly towards the median.
+    question: Option<Duration>,
+    charged: Duration,
+}
+
+impl Meter {
+    fn read(&mut self, server: &Process) -> Duration {
+        let started = Instant::now();
+        let mut changed = started;
+        let mut reading = server.processor_time();
+        while changed.elapsed() < QUIET && started.elapsed() < LONGEST_WAIT {
+            std::thread::yield_now();
+            if std::mem::replace(&mut reading, server.processor_time()) != reading {
+                changed = Instant::now();
+            }
+        }
+        reading.saturating_sub(std::mem::replace(&mut self.last_reading, reading))
+    }
+
+    /// Charges nothing for the time since the last reading.
+    pub fn skip(&mut self, server: &Process) {
+        self.read(server);
+    }
+
+    pub fn charge_work(&mut self, server: &Process) {
+        let spent = self.read(server);
+        self.charged += spent;
+    }
+
+    /// Since the last reading, the server has answered a question. It may also have run a fork, or compiled a verb.
+    pub fn charge_question(&mut self, server: &Process) {
+        let spent = self.read(server);
+        let usual = self.question.get_or_insert(spent);
+        if spent > *usual * COLD_FACTOR {
+            self.charged += spent - *usual;
+        }
+        *usual = if spent > *usual {
+            *usual + *usual / 32 + Duration::from_nanos(1)
+        } else {
+            *usual - *usual / 32
+        };
+    }
+
+    pub fn take(&mut self) -> Duration {
+        std::mem::take(&mut self.charged)
+    }
+}
