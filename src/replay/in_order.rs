@@ -101,6 +101,7 @@ fn label(report: &mut Report, setting: &Setting, rounds: &Rounds) {
         Labeller { servers: servers.collect(), world: world.as_ref(), scanner: DialectScanner::default() };
     for difference in &mut report.differences {
         difference.known = labeller.labels(&difference.input, &difference.diff);
+        difference.after_drift &= difference.known.is_empty();
     }
     if let Some(report::Drift { command: Some(cause), places }) = &mut report.drift {
         cause.known = labeller.labels(&cause.input, &places[0].diff);

@@ -31,7 +31,6 @@ use std::process::ExitCode;
 
 use anyhow::{Context, ensure};
 use clap::{Args, ValueEnum, value_parser};
-use stampede_vm::BuiltinTable;
 
 use crate::engine::{self, DialectChoice, EngineOptions, JitChoice};
 use crate::output::{self, Destination};
@@ -142,12 +141,11 @@ pub fn run(arguments: Replay) -> anyhow::Result<ExitCode> {
     let contenders = contenders(&arguments)?;
 
     let start = engine::read_world(&world.file(), &options).context("cannot read the scratch copy")?.world;
-    let builtins = BuiltinTable::new(stampede_builtins::table(start.dialect()));
     let setting = Setting {
         survey: &survey,
         contenders: &contenders,
         world: &world,
-        start: &Places::of(&start, &builtins),
+        start: &Places::of(&start),
         roster: &Roster::of(&start),
         options: &options,
         horizon: arguments.settle,

@@ -6,7 +6,6 @@ use std::fmt;
 use foldhash::{HashMap, HashSet};
 use stampede_lang::{Style, unparse_within};
 use stampede_value::{ObjId, Str, Value, with_stack};
-use stampede_vm::BuiltinTable;
 use stampede_world::{Flag, Object, Verb, World};
 
 use super::literals::leaves;
@@ -44,6 +43,20 @@ pub struct Place {
     pub part: Part,
 }
 
+fn is_identifier(name: &[u8]) -> bool {
+    name.first().is_some_and(|first| !first.is_ascii_digit())
+        && name.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
+}
+
+/// A server that lacks a built-in saves its calls as `call_function()`. That matters only if the verb is run.
+fn with_direct_calls(line: &str) -> String {
+    let mut pieces = line.split("call_function(\"");
+    let start = pieces.next().unwrap_or_default().to_string();
+    pieces
+        .filter_map(|piece| piece.split_once('"'))
+        .fold(start, |line, (name, rest)| format!("{line}{name}({}", rest.strip_prefix(", ").unwrap_or(rest)))
+}
+
 impl fmt::Display for Place {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let id = self.object;
@@ -53,7 +66,8 @@ impl fmt::Display for Place {
             Part::Children => write!(out, "children(#{id})"),
             Part::Properties => write!(out, "properties(#{id})"),
             Part::Verbs => write!(out, "verbs(#{id})"),
-            Part::Value(name) => write!(out, "#{id}.{}", text_of(name)),
+            Part::Value(name) if is_identifier(name) => write!(out, "#{id}.{}", text_of(name)),
+            Part::Value(name) => write!(out, "#{id}.({})", text_of(&Value::str(name).to_literal())),
             Part::Code(names, _) => write!(out, "#{id}:{}", text_of(names)),
         }
     }
@@ -96,20 +110,18 @@ pub fn lines_of_literal(literal: &[u8]) -> Vec<String> {
 
 pub struct Places<'a> {
     world: &'a World,
-    /// Decides which calls are of unknown built-ins, which old servers rewrite. It is the same for every world.
-    builtins: &'a BuiltinTable,
     property_names: HashMap<u64, &'a Str>,
 }
 
 impl<'a> Places<'a> {
-    pub fn of(world: &'a World, builtins: &'a BuiltinTable) -> Places<'a> {
+    pub fn of(world: &'a World) -> Places<'a> {
         let objects = world.objects().map(|(_, object)| object);
         let all = objects.chain(world.anonymous_objects().map(|(_, object)| object));
-        Places { world, builtins, property_names: all.flat_map(Object::keyed_definitions).collect() }
+        Places { world, property_names: all.flat_map(Object::keyed_definitions).collect() }
     }
 
     pub fn changes_in(&self, later: &World) -> Changes {
-        Places::of(later, self.builtins).changes_since(self)
+        Places::of(later).changes_since(self)
     }
 
     fn changes_since(&self, start: &Places) -> Changes {
@@ -212,10 +224,12 @@ impl<'a> Places<'a> {
     fn code(&self, verb: &Verb) -> Vec<String> {
         let Some(program) = &verb.program else { return Vec::new() };
         let style = Style { parenthesize: false, indent: false };
-        let syntax = program.syntax(&|name| self.builtins.find(name).is_some()).ok();
+        let syntax = program.syntax(&|_| true).ok();
         let listing = syntax.and_then(|syntax| unparse_within(&syntax, style, MOST_BYTES));
         let text = listing.unwrap_or_else(|| stampede_store::verb_text(program).into_owned());
-        text.split_inclusive(|&byte| byte == b'\n').map(|line| text_of(line.trim_ascii_end())).collect()
+        text.split_inclusive(|&byte| byte == b'\n')
+            .map(|line| with_direct_calls(&text_of(line.trim_ascii_end())))
+            .collect()
     }
 
     /// As `toliteral()`, but with what waifs and anonymous objects hold, once for each.
