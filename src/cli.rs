@@ -4,7 +4,9 @@ use clap::{ArgAction, Parser, Subcommand};
 
 pub use crate::engine::{EngineOptions, JitChoice};
 use crate::server::{ClassicFiles, ServerOptions, with_outbound_spelled_out};
-use crate::{bench, check, eval, export, history, lag, load, profile, replay, restart, server, sizes};
+use crate::{
+    bench, check, eval, export, history, lag, load, profile, replay, restart, server, sizes, stress,
+};
 
 const USAGE: &str = "stampede serve [DIR] [OPTIONS]
        stampede [OPTIONS] IN.db OUT.db [PORT]
@@ -93,6 +95,9 @@ pub enum Command {
     /// Put a server of your own under load, and report its throughput and latency
     #[command(after_help = load::EXAMPLES)]
     Load(load::Load),
+    /// Measure starts, checkpoints, stalls and restarts on scratch servers, with a large world or your own
+    #[command(after_help = stress::EXAMPLES)]
+    Stress(stress::Stress),
     /// Print a script that completes this program's arguments in a shell
     #[command(
         after_help = "Example:\n  stampede completions bash > ~/.local/share/bash-completion/completions/stampede"

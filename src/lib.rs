@@ -25,6 +25,7 @@ mod server;
 mod sizes;
 mod source;
 pub mod starter;
+mod stress;
 mod vm_thread;
 
 use std::io::Write;
@@ -66,6 +67,7 @@ fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Replay(replay)) => replay::run(*replay),
         Some(Command::Bench(bench)) => bench::run(bench),
         Some(Command::Load(load)) => load::run(load),
+        Some(Command::Stress(stress)) => stress::run(stress),
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "stampede", &mut script);

@@ -25,6 +25,7 @@ mod signals;
 mod sizes;
 mod start_up;
 mod starter;
+mod stress;
 mod task_limits;
 mod tls;
 mod tours;
