@@ -18,6 +18,7 @@ mod profiler;
 mod programs;
 mod recorder;
 mod released;
+mod replay;
 mod restarting;
 mod saving;
 mod server_memory;
