@@ -23,6 +23,7 @@ mod stage;
 mod survey;
 mod task_watch;
 mod text;
+mod timed;
 mod transcript;
 mod worlds;
 
@@ -45,6 +46,7 @@ pub const EXAMPLES: &str = "Examples:
       --vs 'lambdamoo=./moo {db} {out} -O -a 127.0.0.1 {port}'
   stampede replay play.rec --db moo.db --vs 'toaststunt=./moo -O -4 127.0.0.1 --no-ipv6 {db} {out} -p {port}'
   stampede replay commands.txt --db moo.db      Compare our machine code with our interpreter
+  stampede replay play.rec --db moo.db --capacity --seconds 300      Find how many players it can carry
 
 The exit status is 1 if the servers differ.";
 
@@ -84,6 +86,9 @@ pub struct Replay {
 
     #[command(flatten)]
     own: OwnOptions,
+
+    #[command(flatten)]
+    timed: timed::TimedOptions,
 }
 
 #[derive(Debug, Args)]
@@ -141,6 +146,14 @@ pub fn run(arguments: Replay) -> anyhow::Result<ExitCode> {
     let contenders = contenders(&arguments)?;
 
     let start = engine::read_world(&world.file(), &options).context("cannot read the scratch copy")?.world;
+    let names =
+        [file, db].map(|path| path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned());
+    if arguments.timed.is_asked_for() {
+        let roster = Roster::of(&start);
+        drop(start);
+        let plan = timed::Plan::new(&arguments.timed, file, &survey, &world, &roster)?;
+        return timed::run(&plan, &contenders, names, json, html);
+    }
     let setting = Setting {
         survey: &survey,
         contenders: &contenders,
@@ -150,8 +163,6 @@ pub fn run(arguments: Replay) -> anyhow::Result<ExitCode> {
         options: &options,
         horizon: arguments.settle,
     };
-    let names =
-        [file, db].map(|path| path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned());
     let report = in_order::replay(&setting, arguments.runs, names)?;
     output::tell(&[json, html], text::describe(&report));
     output::save_json(json, &report)?;

@@ -3,3 +3,4 @@
 mod chromium;
 mod dashboard;
 mod play;
+mod replay;

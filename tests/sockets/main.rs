@@ -19,6 +19,7 @@ mod programs;
 mod recorder;
 mod released;
 mod replay;
+mod replay_timed;
 mod restarting;
 mod saving;
 mod server_memory;

@@ -6,6 +6,7 @@ use stampede_profile::grouped;
 
 use super::diffs;
 use super::html::{self, Name, Text};
+use crate::replay::kinds::kind_of_line;
 use crate::replay::report::{Difference, Drift, Place, Report, Worlds};
 
 /// Any more in one list are folded away.
@@ -107,11 +108,11 @@ fn write_differences(out: &mut String, ours: &str, report: &Report) -> fmt::Resu
             "<p>These came after the worlds had drifted apart, so they may be only its effects.</p>"
         )?;
     }
-    for (word, group) in by_first_word(&effects) {
+    for (kind, group) in by_kind(&effects) {
         writeln!(
             out,
             "<details><summary><code>{}</code> ({})</summary>",
-            Name(word),
+            Name(&kind),
             grouped(total(&group))
         )?;
         group.iter().try_for_each(|difference| write(out, difference))?;
@@ -120,15 +121,14 @@ fn write_differences(out: &mut String, ours: &str, report: &Report) -> fmt::Resu
     write_unlisted(out, report.differing_commands.saturating_sub(total(&causes) + total(&effects)))
 }
 
-/// In the order in which each word first comes. Punctuation such as `;` is a word by itself.
-fn by_first_word<'a>(differences: &[&'a Difference]) -> Vec<(&'a str, Vec<&'a Difference>)> {
-    let mut groups: Vec<(&str, Vec<_>)> = Vec::new();
+/// In the order in which each kind first comes.
+fn by_kind<'a>(differences: &[&'a Difference]) -> Vec<(String, Vec<&'a Difference>)> {
+    let mut groups: Vec<(String, Vec<_>)> = Vec::new();
     for &difference in differences {
-        let word = difference.input.split_whitespace().next().unwrap_or_default();
-        let word = if word.starts_with([';', '"', ':']) { &word[..1] } else { word };
-        match groups.iter_mut().find(|(known, _)| *known == word) {
+        let kind = kind_of_line(difference.input.as_bytes());
+        match groups.iter_mut().find(|(known, _)| *known == kind) {
             Some((_, group)) => group.push(difference),
-            None => groups.push((word, vec![difference])),
+            None => groups.push((kind.into(), vec![difference])),
         }
     }
     groups

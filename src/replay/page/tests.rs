@@ -76,7 +76,7 @@ fn the_answers_and_the_cause_come_before_the_effects() {
         "Listed in the manual:</b> <code>-7 % 3</code> is",
         "<summary><code><bdi>count</bdi></code> (6)",
         "count purse",
-        "<summary><code><bdi>;</bdi></code> (3)",
+        "<summary><code><bdi>eval</bdi></code> (3)",
         "no room for 7 more",
         "The worlds at the end",
         "<svg",
