@@ -5,7 +5,7 @@ use clap::{ArgAction, Parser, Subcommand};
 pub use crate::engine::{EngineOptions, JitChoice};
 use crate::server::{ClassicFiles, ServerOptions, with_outbound_spelled_out};
 use crate::{
-    bench, check, eval, export, history, lag, load, profile, replay, restart, server, sizes, stress,
+    bench, check, eval, export, history, lag, load, profile, record, replay, restart, server, sizes, stress,
 };
 
 const USAGE: &str = "stampede serve [DIR] [OPTIONS]
@@ -86,6 +86,9 @@ pub enum Command {
     /// Name the largest properties, objects, owners and waiting tasks, and what grew, without pausing play
     #[command(after_help = sizes::EXAMPLES)]
     Sizes(sizes::Sizes),
+    /// Stand in front of any MOO server and record what its players type, without their passwords
+    #[command(after_help = record::EXAMPLES)]
+    Record(record::Record),
     /// Play a recording on copies of a world, and compare what Stampede and other servers do, and how fast
     #[command(after_help = replay::EXAMPLES)]
     Replay(Box<replay::Replay>),

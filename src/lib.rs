@@ -16,6 +16,7 @@ mod log;
 pub mod net;
 mod output;
 mod profile;
+mod record;
 mod recorded;
 mod recording;
 mod replay;
@@ -64,6 +65,7 @@ fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Lag(lag)) => lag::run(lag),
         Some(Command::Profile(profile)) => profile::run(*profile),
         Some(Command::Sizes(sizes)) => sizes::run(sizes),
+        Some(Command::Record(record)) => record::run(record),
         Some(Command::Replay(replay)) => replay::run(*replay),
         Some(Command::Bench(bench)) => bench::run(bench),
         Some(Command::Load(load)) => load::run(load),

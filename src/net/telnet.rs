@@ -84,6 +84,10 @@ impl Decoder {
         !self.line.is_empty()
     }
 
+    pub(crate) fn partial_line(&self) -> &[u8] {
+        &self.line
+    }
+
     /// Gives up the unfinished line, for a connection that has switched to binary mode.
     pub fn take_partial_line(&mut self) -> Vec<u8> {
         self.after_return = false;

@@ -16,7 +16,7 @@ const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 pub struct Lines {
     input: Box<dyn BufRead + Send>,
     /// The file was UTF-16, and `input` is its text in UTF-8.
-    is_converted: bool,
+    pub is_converted: bool,
     next_offset: u64,
     /// The line last read, without its ending. Of one that is too long, only the start.
     pub text: Vec<u8>,

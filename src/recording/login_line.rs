@@ -2,6 +2,9 @@
 
 use super::Login;
 
+/// JHCore has the first two, and enCore the third.
+const OTHER_CONNECTS: [&[u8]; 4] = [b"safe-connect", b"safeconnect", b"autoconnect", b"login"];
+
 pub struct LoginLine {
     pub is_new: bool,
     pub name: Vec<u8>,
@@ -15,7 +18,8 @@ impl LoginLine {
         let verb = words.next()?.to_ascii_lowercase();
         let verb = verb.strip_prefix(b"@").unwrap_or(&verb);
         let is_new = b"create".starts_with(verb);
-        if verb.len() < 2 || !(is_new || b"connect".starts_with(verb)) {
+        let connects = b"connect".starts_with(verb) || OTHER_CONNECTS.contains(&verb);
+        if verb.len() < 2 || !(is_new || connects) {
             return None;
         }
         Some(LoginLine { is_new, name: words.next()?, password: words.collect() })

@@ -1,5 +1,4 @@
 //! Recordings of what players typed: the file format, and how it is read. `docs/recording.md` specifies it.
-#![allow(dead_code, unused_imports)]
 
 pub mod format;
 mod lines;

@@ -72,6 +72,15 @@ impl Reader {
         self.cut_at
     }
 
+    /// The time of the last event or note that has been read.
+    pub fn latest(&self) -> Duration {
+        self.latest
+    }
+
+    pub fn is_utf16(&self) -> bool {
+        self.lines.is_converted
+    }
+
     /// Reads on until an event is ready or the file ends.
     fn fill(&mut self) -> anyhow::Result<()> {
         while self.ready.is_empty() && !self.is_finished {

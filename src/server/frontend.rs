@@ -6,8 +6,8 @@ use std::path::Path;
 
 use rustix::io::Errno;
 use stampede_connections::{
-    ConnectRequest, ConnectionId, Dialled, Endpoints, Frontend, KeepAlive, ListenRequest, ListenerId,
-    Listening, Refusal, WhenDialled, WhenFull,
+    Activity, ConnectRequest, ConnectionId, Dialled, Endpoints, Frontend, KeepAlive, ListenRequest,
+    ListenerId, Listening, Refusal, WhenDialled, WhenFull,
 };
 use stampede_value::{Error, ObjId};
 
@@ -16,6 +16,7 @@ use crate::net::descriptors::Outgoing;
 use crate::net::handover::Offer;
 use crate::net::{self, BoundPort, Network, Protocol};
 use crate::output::say;
+use crate::record::Recorder;
 
 /// Why the server is about to stop.
 pub struct Shutdown {
@@ -37,6 +38,8 @@ pub struct ServerFrontend {
     /// A fault has ended a task, and the world has not been checked since.
     pub suspect: bool,
     pub disk_size: Option<u64>,
+    /// Under `--record`.
+    pub recorder: Option<Recorder>,
 }
 
 impl ServerFrontend {
@@ -51,6 +54,7 @@ impl ServerFrontend {
             shutdown: None,
             suspect: false,
             disk_size: None,
+            recorder: None,
         }
     }
 
@@ -142,7 +146,17 @@ impl Frontend for ServerFrontend {
         limit: usize,
         when_full: WhenFull,
     ) -> bool {
+        if let Some(recorder) = &mut self.recorder {
+            recorder.hear_output(id, text);
+            recorder.hear_output(id, ending);
+        }
         self.network.send(id, text, ending, limit, when_full)
+    }
+
+    fn observe(&mut self, id: ConnectionId, activity: Activity) {
+        if let Some(recorder) = &mut self.recorder {
+            recorder.observe(id, activity);
+        }
     }
 
     fn unheard(&mut self, player: ObjId, line: &[u8]) {
@@ -180,6 +194,9 @@ impl Frontend for ServerFrontend {
     }
 
     fn close(&mut self, id: ConnectionId) {
+        if let Some(recorder) = &mut self.recorder {
+            recorder.close(id);
+        }
         self.network.close(id);
     }
 

@@ -142,6 +142,8 @@ impl Restarts {
         let (offer, network) =
             Offer::make(&mut server.frontend().network, &mut descriptors).map_err(failed)?;
         let ports = server.frontend().port_records(&mut descriptors);
+        let recording =
+            server.frontend().recorder.as_ref().and_then(|recorder| recorder.hand_over(&mut descriptors));
         let state = Handover {
             world,
             engine: EngineRecord::of(&server.engine),
@@ -153,11 +155,13 @@ impl Restarts {
             admin_socket: server.admin.as_ref().map(|admin| descriptors.add(admin.descriptor())),
             keeper_socket: descriptors.add(keeper.descriptor()),
             keeper_process: keeper.process.as_raw_pid(),
+            recording,
         };
         // Where it fails, the candidate is killed before the network thaws.
         let successor =
             candidate.offer(&state, &descriptors).and_then(move |()| candidate.promote(keeper))?;
         let remnant = offer.complete(&mut server.frontend().network);
+        server.frontend().recorder = None;
         let duty = new_keeper
             .map(Keeper::adopt_orphans)
             .map(Duty::Keep)

@@ -10,6 +10,7 @@ use stampede_engine::handover::EngineRecord;
 
 use super::ports::PortRecord;
 use crate::net::handover::NetworkRecord;
+use crate::record::RecorderRecord;
 
 #[derive(Serialize, Deserialize)]
 pub struct Handover {
@@ -23,6 +24,8 @@ pub struct Handover {
     pub admin_socket: Option<usize>,
     pub keeper_socket: usize,
     pub keeper_process: i32,
+    #[serde(default)]
+    pub recording: Option<RecorderRecord>,
 }
 
 #[derive(Serialize, Deserialize)]

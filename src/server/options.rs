@@ -12,6 +12,7 @@ use super::scripts::StartScripts;
 use crate::admin::AdminOptions;
 use crate::engine::EngineOptions;
 use crate::net::ClientOptions;
+use crate::record::RecordOptions;
 
 pub const EXAMPLES: &str = "Examples:
   stampede serve
@@ -92,6 +93,9 @@ pub struct ServerOptions {
 
     #[command(flatten)]
     pub admin: AdminOptions,
+
+    #[command(flatten)]
+    pub recording: RecordOptions,
 }
 
 #[derive(Clone, Debug, Args)]

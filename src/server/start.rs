@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use stampede_connections::Frontend;
 use stampede_value::List;
 
@@ -25,6 +25,7 @@ use super::{crashes, listening, main_loop, panics, readiness, retirement, script
 use crate::admin::Admin;
 use crate::control::Listener;
 use crate::net::{Arrivals, Network};
+use crate::record::{Claim, Recorder};
 use crate::restart::candidate::installed_program;
 use crate::restart::predecessor::Predecessor;
 use crate::{check, engine, log, recorded};
@@ -37,6 +38,7 @@ pub struct Opening {
     ports: Vec<Port>,
     scripts: Vec<List>,
     admin: Option<Admin>,
+    recording: Option<Claim>,
     /// Where the binary is, found before an upgrade can have replaced it.
     program: std::io::Result<PathBuf>,
     /// Only a served directory has one.
@@ -46,6 +48,10 @@ pub struct Opening {
 /// The old servers' way: load IN.db, and write checkpoints to OUT.db.
 pub fn run_classic(files: ClassicFiles, mut options: ServerOptions) -> anyhow::Result<ExitCode> {
     options.network.ports.extend(files.port);
+    if let Some(recording) = &options.recording.record {
+        let is_output = std::path::absolute(recording)? == std::path::absolute(&files.output)?;
+        ensure!(!is_output, "--record names OUT.db, which each checkpoint replaces");
+    }
     if let Some(predecessor) = Predecessor::find()? {
         return Ok(taking_over::run(predecessor, &Home::Output(files.output), &options));
     }
@@ -69,7 +75,9 @@ pub fn prepare(
     let outside = start_network(options, reach)?;
     let ports = ports::bind_all(&options.network, &outside.borrow().defaults, InheritedPorts::default())?;
     let admin = Admin::claim(&options.admin, directory, None)?;
-    Ok((outside, Opening { ports, scripts, admin, program, marker: None }))
+    let recording =
+        options.recording.record.as_ref().map(|path| Claim::new(path, Some(directory))).transpose()?;
+    Ok((outside, Opening { ports, scripts, admin, recording, program, marker: None }))
 }
 
 pub fn start_log(options: &ServerOptions) -> anyhow::Result<()> {
@@ -113,7 +121,7 @@ pub fn run(
         return Ok(ExitCode::FAILURE);
     }
     signals::catch(&server.frontend().network).context("cannot catch signals")?;
-    let Opening { mut ports, scripts, admin, program, marker } = opening;
+    let Opening { mut ports, scripts, admin, recording, program, marker } = opening;
     if verdict != Verdict::Continue {
         return shut_down(server, checkpoints, marker);
     }
@@ -121,6 +129,8 @@ pub fn run(
         recorded::start(&mut server.engine, checkpoints.home());
     }
     server.admin = admin.map(|admin| admin.open(&mut server.engine, checkpoints.gauges())).transpose()?;
+    server.frontend().recorder =
+        recording.map(|claim| Recorder::begin(claim, &options.recording.masks, None)).transpose()?;
     let home = checkpoints.home();
     let control = Listener::open(home, server.engine.host.profiler.archive());
     let operator = Operator::new(control, home, Restarts::new(program, None));
@@ -175,6 +185,9 @@ pub fn play_to_the_end(
     tracing::warn!("SHUTDOWN: {}", shutdown.message);
     server.engine.announce_shutdown(&shutdown.message);
     server.frontend().network.close_all();
+    if let Some(recorder) = server.frontend().recorder.take() {
+        recorder.finish();
+    }
     shut_down(server, checkpoints, marker)
 }
 

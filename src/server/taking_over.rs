@@ -23,6 +23,7 @@ use crate::admin::Admin;
 use crate::control::Listener;
 use crate::net::descriptors::Incoming;
 use crate::net::handover::Inheritance;
+use crate::record::Succession;
 use crate::restart::keeper::KeeperLink;
 use crate::restart::predecessor::Predecessor;
 use crate::{allocator, engine, recorded};
@@ -42,6 +43,7 @@ struct Heir {
     control: OwnedFd,
     keeper: KeeperLink,
     scripts: Vec<stampede_value::List>,
+    recording: Option<Succession>,
 }
 
 pub fn run(predecessor: Predecessor, home: &Home, options: &ServerOptions) -> ExitCode {
@@ -54,7 +56,16 @@ pub fn run(predecessor: Predecessor, home: &Home, options: &ServerOptions) -> Ex
             return ExitCode::FAILURE;
         }
     };
-    let Heir { mut server, mut checkpoints, connections, ports, control, keeper, scripts } = heir;
+    let Heir { mut server, mut checkpoints, connections, ports, control, keeper, scripts, recording } = heir;
+    if let Some(recording) = recording {
+        // The world is ours by now, and must not be lost over its recording.
+        let begun = recording.begin(
+            &options.recording.masks,
+            server.engine.host.connections(),
+            &server.engine.vm.world,
+        );
+        server.frontend().recorder = begun.inspect_err(|error| tracing::error!("RECORD: {error:#}")).ok();
+    }
     connections.start(&mut server.frontend().network);
     listening::carry_on(&mut server, ports);
     if let Some(persistence) = checkpoints.persistence() {
@@ -94,6 +105,9 @@ fn prepare(predecessor: &Predecessor, home: &Home, options: &ServerOptions) -> a
     let mut ports = ports::bind_all(&options.network, &outside.borrow().defaults, inherited)?;
     let admin_socket = state.admin_socket.map(|socket| descriptors.take(socket)).transpose()?;
     let admin = Admin::claim(&options.admin, directory, admin_socket)?;
+    let recording = options.recording.record.as_ref();
+    let recording =
+        recording.map(|path| Succession::prepare(path, state.recording, &mut descriptors)).transpose()?;
 
     let (mut server, opened) = load(state.world, &mut descriptors, home, options, &outside)?;
     state.engine.restore(&mut server.engine).map_err(|reason| anyhow!(reason))?;
@@ -119,7 +133,7 @@ fn prepare(predecessor: &Predecessor, home: &Home, options: &ServerOptions) -> a
     let keeper_process =
         Pid::from_raw(state.keeper_process.max(0)).context("the keeper has no process id")?;
     let keeper = KeeperLink::inherit(descriptors.take(state.keeper_socket)?, keeper_process)?;
-    Ok(Heir { server, checkpoints, connections, ports, control, keeper, scripts })
+    Ok(Heir { server, checkpoints, connections, ports, control, keeper, scripts, recording })
 }
 
 fn load(

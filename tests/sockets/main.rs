@@ -16,6 +16,7 @@ mod permissions;
 mod ports;
 mod profiler;
 mod programs;
+mod record;
 mod recorder;
 mod released;
 mod replay;

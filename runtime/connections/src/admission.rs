@@ -10,8 +10,8 @@ use stampede_world::World;
 use crate::chores::Switch;
 use crate::connection::Connection;
 use crate::connections::{Connections, Notice};
-use crate::frontend::{ConnectionId, Endpoints, Event, ListenerId};
-use crate::input::LineKind;
+use crate::frontend::{Activity, ConnectionId, Endpoints, Event, ListenerId};
+use crate::input::{LineKind, Source};
 use crate::messages::describe_player;
 use crate::terminal::Terminal;
 
@@ -40,10 +40,14 @@ impl Connections {
     pub fn deliver(&mut self, world: &World, event: Event, now: Duration) -> Option<(ConnectionId, Hook)> {
         match event {
             Event::Accepted(id, listener, endpoints) => self.accept(world, id, listener, *endpoints, now),
-            Event::Line(id, line) => self.receive(id, LineKind::of_line(&line), Str::new(line), now),
-            Event::Binary(id, bytes) => self.receive(id, LineKind::InBand, binary::encode(&bytes), now),
+            Event::Line(id, line) => {
+                self.receive(id, LineKind::of_line(&line), Str::new(line), Source::Typed, now)
+            }
+            Event::Binary(id, bytes) => {
+                self.receive(id, LineKind::InBand, binary::encode(&bytes), Source::Binary, now)
+            }
             Event::TelnetCommand(id, bytes) if self.dialect.reports_telnet_commands() => {
-                self.receive(id, LineKind::OutOfBand, binary::encode(&bytes), now);
+                self.receive(id, LineKind::OutOfBand, binary::encode(&bytes), Source::Other, now);
             }
             Event::TelnetCommand(..) => {}
             Event::Ended(id) => return Some((id, self.client_left(world, id)?)),
@@ -87,6 +91,7 @@ impl Connections {
         }
         let name = connection.full_name(self.dialect);
         let who = self.admit(world, connection, listener.object, true);
+        self.frontend.observe(id, Activity::Accepted);
         self.pause_input(who);
         self.chores.awaiting_login.insert(who);
         self.check_logins_soon(now);
@@ -167,6 +172,7 @@ impl Connections {
             }
             None => tracing::info!("{status}: {name} on {}", connection.full_name(dialect)),
         }
+        self.report_login(world, id, player, is_new);
         Some(match self.rename(world, who, player, false, now) {
             None => {
                 self.send_message(world, player, option, default);
@@ -184,6 +190,12 @@ impl Connections {
                 }
             }
         })
+    }
+
+    fn report_login(&mut self, world: &World, id: ConnectionId, player: ObjId, is_new: bool) {
+        if let Some(object) = world.object(player) {
+            self.frontend.observe(id, Activity::LoggedIn { player, name: object.name(), is_new });
+        }
     }
 
     /// Ends a [`Login::Move`]. Returns false if the connection is no longer that player's.
@@ -207,6 +219,7 @@ impl Connections {
         let connection =
             self.connection(old).filter(|_| old != new && world.is_player(new)).ok_or(Error::InvArg)?;
         let (id, name) = (connection.id, connection.name(self.dialect));
+        self.report_login(world, id, new, false);
         let took_over = self.rename(world, old, new, silent, now).is_some();
         if !took_over && !silent {
             self.send_message(world, new, "connect_msg", "*** Connected ***");
@@ -270,8 +283,11 @@ impl Connections {
 
     /// Closes the connection. Its terminal stays until the lines that it typed ahead have run.
     pub(crate) fn close(&mut self, who: ObjId) {
-        if let Some(connection) = self.terminals.get_mut(&who).and_then(|terminal| terminal.connection.take())
+        if let Some(terminal) = self.terminals.get_mut(&who)
+            && let Some(connection) = terminal.connection.take()
         {
+            // They will have no connection to be reported on when they run.
+            terminal.input.typed_ahead().for_each(|activity| self.frontend.observe(connection.id, activity));
             self.frontend.close(connection.id);
             self.names.remove(&connection.id);
             self.chores.awaiting_login.remove(&who);

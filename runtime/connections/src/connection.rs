@@ -66,6 +66,10 @@ impl Connection {
         self.binary
     }
 
+    pub fn client_echoes(&self) -> bool {
+        self.client_echo
+    }
+
     /// What `connection_name()` and the log call it.
     pub fn name(&self, dialect: Dialect) -> String {
         let Endpoints { local, remote, remote_name, .. } = &self.endpoints;

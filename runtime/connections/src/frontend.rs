@@ -29,6 +29,21 @@ pub enum Event {
     Ended(ConnectionId),
 }
 
+/// What a connection does, in the order in which the world meets it. A line is reported as it is taken from the
+/// queue, so after the login or the prompt that it was typed ahead of.
+pub enum Activity<'a> {
+    Accepted,
+    Line(&'a [u8]),
+    /// Input in binary mode, as a binary string.
+    Binary(&'a [u8]),
+    /// Also when it changes from one player to another.
+    LoggedIn {
+        player: ObjId,
+        name: &'a [u8],
+        is_new: bool,
+    },
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Endpoints {
     pub local: SocketAddr,
@@ -116,6 +131,9 @@ pub trait Frontend {
     fn has_events(&self) -> bool {
         false
     }
+
+    /// For a front end that records play.
+    fn observe(&mut self, _: ConnectionId, _: Activity) {}
 
     /// The allocator should hand freed memory back to the system now.
     fn release_memory(&mut self) {}
@@ -209,6 +227,10 @@ impl<T: Frontend> Frontend for Rc<RefCell<T>> {
 
     fn has_events(&self) -> bool {
         self.borrow().has_events()
+    }
+
+    fn observe(&mut self, id: ConnectionId, activity: Activity) {
+        self.borrow_mut().observe(id, activity);
     }
 
     fn release_memory(&mut self) {

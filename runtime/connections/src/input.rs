@@ -5,6 +5,8 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 use stampede_value::Str;
 
+use crate::frontend::Activity;
+
 const OUT_OF_BAND_PREFIX: &[u8] = b"#$#";
 const QUOTE_PREFIX: &[u8] = b"#$\"";
 /// What a queued line costs besides its text, so that a flood of empty lines is bounded too.
@@ -31,6 +33,16 @@ impl LineKind {
     }
 }
 
+/// Where a line has come from.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub enum Source {
+    /// The server, `force_input()`, or the client's telnet commands.
+    #[default]
+    Other,
+    Typed,
+    Binary,
+}
+
 /// Which line to take.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Wanted {
@@ -50,6 +62,18 @@ struct Queued {
     kind: LineKind,
     #[serde(with = "crate::latin1")]
     text: Str,
+    #[serde(default)]
+    source: Source,
+}
+
+impl Queued {
+    fn activity(&self) -> Option<Activity<'_>> {
+        match self.source {
+            Source::Other => None,
+            Source::Typed => Some(Activity::Line(&self.text)),
+            Source::Binary => Some(Activity::Binary(&self.text)),
+        }
+    }
 }
 
 /// The two bands queue apart, so that either can overtake the other in constant time.
@@ -81,18 +105,24 @@ impl InputQueue {
         self.bytes + (self.in_band.len() + self.out_of_band.len()) * LINE_OVERHEAD
     }
 
-    pub fn push(&mut self, kind: LineKind, text: Str, at_front: bool) {
+    pub fn push(&mut self, kind: LineKind, text: Str, source: Source, at_front: bool) {
         self.bytes += text.len();
         self.last_position += 1;
         let band = if kind == LineKind::OutOfBand { &mut self.out_of_band } else { &mut self.in_band };
         if at_front {
-            band.push_front(Queued { position: -self.last_position, kind, text });
+            band.push_front(Queued { position: -self.last_position, kind, text, source });
         } else {
-            band.push_back(Queued { position: self.last_position, kind, text });
+            band.push_back(Queued { position: self.last_position, kind, text, source });
         }
     }
 
-    pub fn take(&mut self, wanted: Wanted) -> Option<Line> {
+    /// The client's own lines that still wait in band.
+    pub fn typed_ahead(&self) -> impl Iterator<Item = Activity<'_>> {
+        self.in_band.iter().filter_map(Queued::activity)
+    }
+
+    /// `observe` is shown the line if the client sent it.
+    pub fn take(&mut self, wanted: Wanted, observe: impl FnOnce(Activity)) -> Option<Line> {
         let front = |band: &VecDeque<Queued>| band.front().map_or(i64::MAX, |line| line.position);
         let from_out_of_band = match wanted {
             Wanted::OutOfBand if self.ignores_bands => return None,
@@ -101,7 +131,11 @@ impl InputQueue {
             Wanted::InBand | Wanted::First => front(&self.out_of_band) < front(&self.in_band),
         };
         let band = if from_out_of_band { &mut self.out_of_band } else { &mut self.in_band };
-        let Queued { kind, text, .. } = band.pop_front()?;
+        let queued = band.pop_front()?;
+        if let Some(activity) = queued.activity() {
+            observe(activity);
+        }
+        let Queued { kind, text, .. } = queued;
         if band.is_empty() {
             band.shrink_to(KEPT_LINES);
         }
@@ -127,12 +161,14 @@ mod tests {
 
     fn queue(lines: &[&str]) -> InputQueue {
         let mut queue = InputQueue::default();
-        lines.iter().for_each(|line| queue.push(LineKind::of_line(line.as_bytes()), Str::new(line), false));
+        lines.iter().for_each(|line| {
+            queue.push(LineKind::of_line(line.as_bytes()), Str::new(line), Source::Typed, false)
+        });
         queue
     }
 
     fn drain(queue: &mut InputQueue, wanted: Wanted) -> Vec<String> {
-        std::iter::from_fn(|| queue.take(wanted)).map(|line| line.into_text().to_string()).collect()
+        std::iter::from_fn(|| queue.take(wanted, |_| {})).map(|line| line.into_text().to_string()).collect()
     }
 
     #[test]
@@ -148,7 +184,7 @@ mod tests {
         let lines = ["#$#one", "#$\"two"];
         let mut queue = queue(&lines);
         queue.ignores_bands = true;
-        assert!(queue.take(Wanted::OutOfBand).is_none());
+        assert!(queue.take(Wanted::OutOfBand, |_| {}).is_none());
         assert_eq!(drain(&mut queue, Wanted::InBand), lines);
         assert_eq!(queue.weight(), 0);
     }
@@ -156,8 +192,8 @@ mod tests {
     #[test]
     fn the_latest_line_forced_to_the_front_goes_first() {
         let mut queue = queue(&["three"]);
-        queue.push(LineKind::OutOfBand, Str::new("two"), true);
-        queue.push(LineKind::InBand, Str::new("one"), true);
+        queue.push(LineKind::OutOfBand, Str::new("two"), Source::Other, true);
+        queue.push(LineKind::InBand, Str::new("one"), Source::Other, true);
         assert_eq!(drain(&mut queue, Wanted::First), ["one", "two", "three"]);
     }
 }

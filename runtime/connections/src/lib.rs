@@ -30,8 +30,8 @@ pub use connection::Connection;
 pub use connection_options::ConnectionOption;
 pub use connections::{Connections, Notice};
 pub use frontend::{
-    ConnectRequest, ConnectionId, Detached, Dialled, Endpoints, Event, Frontend, KeepAlive, ListenRequest,
-    ListenerId, Listening, Refusal, TlsSession, WhenDialled, WhenFull,
+    Activity, ConnectRequest, ConnectionId, Detached, Dialled, Endpoints, Event, Frontend, KeepAlive,
+    ListenRequest, ListenerId, Listening, Refusal, TlsSession, WhenDialled, WhenFull,
 };
 pub use handover::ConnectionsRecord;
 pub use http::HttpKind;

@@ -10,7 +10,7 @@ use crate::connection::Connection;
 use crate::connections::{Connections, Notice};
 use crate::frontend::{ConnectionId, TaskId};
 use crate::http::{HttpKind, HttpReader};
-use crate::input::{Line, LineKind, Wanted};
+use crate::input::{Line, LineKind, Source, Wanted};
 use crate::terminal::Terminal;
 
 /// Reading from a connection stops when this much input waits, and goes on at half of it.
@@ -131,7 +131,14 @@ impl Connections {
         }
     }
 
-    pub(crate) fn receive(&mut self, id: ConnectionId, kind: LineKind, line: Str, now: Duration) {
+    pub(crate) fn receive(
+        &mut self,
+        id: ConnectionId,
+        kind: LineKind,
+        line: Str,
+        source: Source,
+        now: Duration,
+    ) {
         let Some(who) = self.owner_of(id) else { return };
         let Some(terminal) = self.terminals.get_mut(&who) else { return };
         if let Some(connection) = &mut terminal.connection {
@@ -140,7 +147,7 @@ impl Connections {
         if !line.is_empty() && line.eq_ignore_case(&terminal.flush_command) {
             self.flush_input(who, true);
         } else {
-            self.queue_input(who, kind, line, false);
+            self.queue_from(source, who, kind, line, false);
         }
     }
 
@@ -154,8 +161,12 @@ impl Connections {
     }
 
     pub(crate) fn queue_input(&mut self, who: ObjId, kind: LineKind, line: Str, at_front: bool) {
+        self.queue_from(Source::Other, who, kind, line, at_front);
+    }
+
+    fn queue_from(&mut self, source: Source, who: ObjId, kind: LineKind, line: Str, at_front: bool) {
         let Some(terminal) = self.terminals.get_mut(&who) else { return };
-        terminal.input.push(kind, line, at_front);
+        terminal.input.push(kind, line, source, at_front);
         if terminal.has_work() {
             self.notices.push(Notice::WantsTurn(who));
         }
@@ -174,8 +185,16 @@ impl Connections {
     }
 
     fn take_input(&mut self, who: ObjId, wanted: Wanted) -> Option<Line> {
+        self.remove_input(who, wanted, true)
+    }
+
+    fn remove_input(&mut self, who: ObjId, wanted: Wanted, is_used: bool) -> Option<Line> {
         let terminal = self.terminals.get_mut(&who)?;
-        let line = terminal.input.take(wanted)?;
+        let line = terminal.input.take(wanted, |activity| {
+            if let Some(connection) = terminal.connection.as_ref().filter(|_| is_used) {
+                self.frontend.observe(connection.id, activity);
+            }
+        })?;
         if let Some(connection) = &mut terminal.connection
             && connection.paused
             && terminal.input.weight() < MAX_QUEUED_INPUT / 2
@@ -194,7 +213,7 @@ impl Connections {
         if let Some(&mut Connection { id, binary: true, .. }) = self.connection_mut(who)
             && let Some(bytes) = self.frontend.take_partial_line(id)
         {
-            self.queue_input(who, LineKind::InBand, binary::encode(&bytes), false);
+            self.queue_from(Source::Binary, who, LineKind::InBand, binary::encode(&bytes), false);
         }
     }
 
@@ -207,7 +226,7 @@ impl Connections {
     }
 
     pub fn flush_input(&mut self, who: ObjId, show: bool) {
-        let lines: Vec<Line> = std::iter::from_fn(|| self.take_input(who, Wanted::First)).collect();
+        let lines: Vec<Line> = std::iter::from_fn(|| self.remove_input(who, Wanted::First, false)).collect();
         self.line_up_if_exhausted(who);
         if show && lines.is_empty() {
             self.notify(who, b">> No pending input to flush...");

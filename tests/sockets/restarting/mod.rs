@@ -5,6 +5,7 @@ mod crowd;
 mod failures;
 mod options;
 mod processes;
+mod recording;
 
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::process::Command;
