@@ -10,8 +10,8 @@ use super::{cues, masking};
 use crate::recording::format::MAX_TEXT_BYTES;
 use crate::recording::{Action, Login, STAND_IN};
 
-/// A longer line is withheld.
-const MAX_INPUT_BYTES: usize = 256 << 10;
+/// A longer line is withheld, since play waits while a line is searched for passwords.
+const MAX_INPUT_BYTES: usize = 64 << 10;
 /// A longer line is neither a prompt nor a login message.
 const MAX_OUTPUT_BYTES: usize = 1024;
 /// The old password, the new one, and the new one again.

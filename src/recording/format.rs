@@ -77,7 +77,8 @@ fn write_entry(file: &mut Vec<u8>, at: Duration, connection: u64, kind: &str, te
 }
 
 pub fn parse_entry(line: &[u8]) -> anyhow::Result<Entry> {
-    let mut rest = line;
+    // A space that belongs to the text is escaped.
+    let mut rest = line.trim_ascii_end();
     let expected = checksum(field(&mut rest)).context("the line does not begin with a checksum")?;
     ensure!(crc32fast::hash(rest) == expected, "the line does not match its checksum");
     let at = seconds(field(&mut rest)).context("the time is not seconds with three decimals")?;

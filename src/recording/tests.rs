@@ -77,6 +77,7 @@ fn every_byte_of_input_comes_back_from_a_printable_file() {
 fn a_recording_survives_an_editor() {
     let saved = [
         SAMPLE.replace('\n', "\r\n").into_bytes(),
+        SAMPLE.replace('\n', "  \n").into_bytes(),
         SAMPLE.replace('\n', "\r").into_bytes(),
         format!("\u{feff}{}", SAMPLE.trim_end()).into_bytes(),
         format!("{SAMPLE}\n# The end.\n").into_bytes(),
