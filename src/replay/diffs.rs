@@ -110,7 +110,8 @@ mod tests {
 
     #[test]
     fn only_the_disagreement_is_marked() {
-        let disagreement = Disagreement { ours: vec!["new".into()], theirs: vec!["old".into()] };
+        let disagreement =
+            Disagreement { ours: vec!["new".into()], theirs: vec!["old".into()], has_noise: false };
         assert_eq!(shown(&disagreement, "a b c 17 new d", "a b c 99 old d"), "  …|  c|  17|- old|+ new|  d");
     }
 

@@ -18,15 +18,15 @@ const MOST_LABELS: usize = 3;
 const SYNTAX: &str = "Maps, bit operators and other newer syntax: only in the toaststunt dialect.";
 const INTEGERS: &str = "Integers: 32 bits in LambdaMOO, and 64 in Stampede.";
 const HIGH_BYTES: &str = "Input bytes above 127: the old servers drop them, and Stampede keeps them.";
+const STATISTICS: &str =
+    "gc_stats(), verb_cache_stats() and other statistics: each server gives its own figures.";
 const OWN_BUILTINS: &str = "Timers, spawn(), keyed task-local values and profiling: only in Stampede.";
 
 /// Text in a command, and the entry for where Stampede departs from the old servers.
-const BY_MENTION: [(&str, &str); 9] = [
-    ("_stats(", "gc_stats(), verb_cache_stats() and other statistics: each server gives its own figures."),
-    (
-        "memory_usage(",
-        "gc_stats(), verb_cache_stats() and other statistics: each server gives its own figures.",
-    ),
+const BY_MENTION: [(&str, &str); 10] = [
+    ("_stats(", STATISTICS),
+    ("memory_usage(", STATISTICS),
+    ("queued_tasks(", STATISTICS),
     ("max_object(", "max_object() when the highest number is a recycled one: ToastStunt may lower it."),
     ("disassemble(", "A float in disassemble(): LambdaMOO does not show its value."),
     ("url_encode(", "url_encode(), url_decode() with outbound connections off: they work only in Stampede."),

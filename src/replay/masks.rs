@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 const VERSION: &str = "<version>";
 const NOW: &str = "<now>";
 const ELAPSED: &str = "<elapsed>";
+const MEMORY: &str = "<memory>";
 /// Clocks that count whole seconds can add this to a time.
 const ROUNDING_SECONDS: u64 = 2;
 
@@ -43,8 +44,25 @@ impl Masks {
         let masked: String =
             runs(&text).map(|run| if run.len() == 10 && is_now(run) { NOW } else { run }).collect();
         let mut words = words(&masked);
-        let has_mask = hide_spans(&mut words, u64::from(seconds) + ROUNDING_SECONDS) || masked != line;
+        let has_span = hide_spans(&mut words, u64::from(seconds) + ROUNDING_SECONDS);
+        let has_mask = hide_memory(&mut words) || has_span || masked != line;
         Masked { text: if has_mask { words.join(" ") } else { masked }, words, has_mask }
+    }
+
+    /// Whether these are the same text, which the world wrapped in other places because noise had another length.
+    pub fn are_rewrapped(&self, sides: [&[String]; 2], do_numbers_vary: bool, seconds: u32) -> bool {
+        let unwrapped = |lines: &[String]| {
+            let text = self.apply(&lines.join(" "), seconds).words.concat();
+            let text = self.versions.iter().fold(text, |text, version| text.replace(version, VERSION));
+            let text = text.replace(&format!("{ELAPSED}and{ELAPSED}"), ELAPSED);
+            if do_numbers_vary { skeleton(&text) } else { text }
+        };
+        let breaks =
+            |lines: &[String]| lines.iter().map(|line| line.split_whitespace().count()).collect::<Vec<_>>();
+        let [ours, theirs] = sides.map(unwrapped);
+        let has_noise =
+            do_numbers_vary || [VERSION, NOW, ELAPSED, MEMORY].iter().any(|mask| ours.contains(mask));
+        has_noise && ours == theirs && breaks(sides[0]) != breaks(sides[1])
     }
 }
 
@@ -93,7 +111,7 @@ pub fn skeleton(word: &str) -> String {
 }
 
 fn bare(word: &str) -> &str {
-    word.trim_matches(|letter: char| !letter.is_ascii_alphanumeric())
+    word.trim_matches(|letter: char| letter.is_ascii_punctuation())
 }
 
 /// The seconds in a span such as `3s` or `a minute` at the start of `words`, and how many words it takes.
@@ -155,6 +173,29 @@ fn hide_spans(words: &mut Vec<String>, longest: u64) -> bool {
     has_hidden
 }
 
+/// Puts one word for each rounded amount such as `<1K` or `0.6 MB`, since each server measures its own memory.
+fn hide_memory(words: &mut Vec<String>) -> bool {
+    let is_unit = |unit: &str| matches!(unit, "KB" | "MB" | "GB");
+    let mut has_hidden = false;
+    words.dedup_by(|unit, amount| {
+        let is_amount = is_unit(bare(unit)) && skeleton(amount) == "0";
+        if is_amount {
+            *amount += unit;
+        }
+        is_amount
+    });
+    for word in words.iter_mut().filter(|word| bare(word).ends_with(['K', 'M', 'B'])) {
+        if skeleton(bare(word))
+            .strip_prefix('0')
+            .is_some_and(|unit| is_unit(unit) || matches!(unit, "K" | "M"))
+        {
+            *word = MEMORY.into();
+            has_hidden = true;
+        }
+    }
+    has_hidden
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -179,6 +220,25 @@ mod tests {
             "Bob <elapsed> <elapsed> \x1b[1m <elapsed> \x1b[0m , 2 hours and 1 second"
         );
         assert_eq!(masked("Wait 30 seconds, 3 m, or no time.", 5), "Wait 30 seconds, 3 m, or <elapsed>");
+    }
+
+    #[test]
+    fn rounded_memory_is_hidden_but_a_count_of_bytes_is_not() {
+        assert_eq!(masked("{ <1K} 0.66 MB, 12 bytes, 2 M", 0), "{ <memory> <memory> 12 bytes, 2 M");
+    }
+
+    #[test]
+    fn only_noise_excuses_other_line_breaks() {
+        let rewrapped = |ours: &str, theirs: &str, do_numbers_vary| {
+            let [ours, theirs] =
+                [ours, theirs].map(|text| text.split('|').map(String::from).collect::<Vec<_>>());
+            Masks::new(vec!["1.8.3+47".into()], 0..=0).are_rewrapped([&ours, &theirs], do_numbers_vary, 9)
+        };
+        assert!(rewrapped("runs <version> of Lamb|daMOO", "runs 1.8.|3+47 of LambdaMOO", false));
+        assert!(rewrapped("idle for 3|seconds", "idle for <elapsed>", false));
+        assert!(rewrapped("task 12 is|queued", "task 1234|is queued", true));
+        assert!(!rewrapped("task 12 is|queued", "task 12|is queued", false));
+        assert!(!rewrapped("task 12 won 5", "task 34 won 6", true));
     }
 
     #[test]

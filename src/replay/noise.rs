@@ -49,6 +49,8 @@ pub struct Noise {
 pub struct Disagreement {
     pub ours: Vec<String>,
     pub theirs: Vec<String>,
+    /// Some of those lines have words that vary.
+    pub has_noise: bool,
 }
 
 impl Noise {
@@ -104,9 +106,12 @@ impl Noise {
         let is_reordered = !may_shuffle && !steady.is_sorted_by_key(|&&(_, right)| right);
         let admits =
             |pattern: &Pattern, other: &Pattern| other.samples.iter().any(|line| pattern.admits(line));
-        pairing.by_test(|left, right| {
+        let fit = |left: usize, right: usize| {
             admits(&ours[left], &theirs[right]) || admits(&theirs[right], &ours[left])
-        });
+        };
+        // Otherwise two lines that vary freely could each take a steady line from the other side.
+        pairing.by_test(|left, right| ours[left].varies() && theirs[right].varies() && fit(left, right));
+        pairing.by_test(fit);
 
         let our_own = required(&ours, &pairing.left);
         let their_own = required(&theirs, &pairing.right);
@@ -114,9 +119,10 @@ impl Noise {
         if is_one_sided && our_own.iter().chain(&their_own).all(|pattern| pattern.is_uncertain) {
             return is_reordered.then(Disagreement::default);
         }
+        let has_noise = our_own.iter().chain(&their_own).any(|pattern| pattern.varies());
         let texts =
             |patterns: Vec<&Pattern>| patterns.iter().map(|pattern| pattern.line().text.clone()).collect();
-        Some(Disagreement { ours: texts(our_own), theirs: texts(their_own) })
+        Some(Disagreement { ours: texts(our_own), theirs: texts(their_own), has_noise })
     }
 }
 

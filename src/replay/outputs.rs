@@ -116,6 +116,9 @@ impl Moment<'_> {
                 for server in 1..self.outputs.len() {
                     let disagreement =
                         noise.compare(self.scope(), &ours, &self.consensus(server, connection));
+                    let disagreement = disagreement.filter(|Disagreement { ours, theirs, has_noise }| {
+                        !self.masks.are_rewrapped([ours, theirs], *has_noise, self.seconds)
+                    });
                     found.extend(disagreement.map(|disagreement| (server, connection, disagreement)));
                 }
             }
@@ -208,6 +211,13 @@ fn visit(
     Ok(unsettled)
 }
 
+/// Without their numbers, and without what both sides have, such as the player's name.
+fn changed_words(Disagreement { ours, theirs, .. }: &Disagreement) -> Vec<String> {
+    let words = |lines: &[String]| lines.iter().flat_map(|it| it.split_whitespace().map(skeleton)).collect();
+    let [ours, theirs]: [BTreeSet<String>; 2] = [words(ours), words(theirs)];
+    ours.symmetric_difference(&theirs).cloned().collect()
+}
+
 #[derive(Default)]
 pub struct Findings {
     pub differences: Vec<Difference>,
@@ -240,7 +250,7 @@ pub fn compare(
         let after_drift = drift.is_some_and(|line| moment.event.line > line);
         let is_own = (!after_drift || kind == EVAL) && *siblings < MOST_OF_A_KIND;
         let input = is_own.then(|| input_of(&moment.event.action));
-        let shape: Vec<_> = first.ours.iter().chain(&first.theirs).map(|line| skeleton(line)).collect();
+        let shape = changed_words(first);
         let is_cause = drift == Some(moment.event.line);
         let key = listed.hasher().hash_one((&kind, input, shape, server, after_drift, is_cause));
         if !listed.contains_key(&key) && listed.len() < MOST_DIFFERENCES {
