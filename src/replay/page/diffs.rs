@@ -31,7 +31,7 @@ pub fn write(out: &mut String, ours: &str, diffs: &ByServer<Vec<DiffLine>>, know
 
 pub fn write_known(out: &mut String, known: &[String]) -> fmt::Result {
     for entry in known {
-        write!(out, r#"<p class="known"><b>Listed in the manual:</b> "#)?;
+        write!(out, r#"<p class="known"><b>Possible cause, from the manual:</b> "#)?;
         for (index, part) in entry.split('`').map(Text).enumerate() {
             if index % 2 == 0 { write!(out, "{part}") } else { write!(out, "<code>{part}</code>") }?;
         }

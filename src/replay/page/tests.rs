@@ -73,7 +73,7 @@ fn the_answers_and_the_cause_come_before_the_effects() {
         "first drift apart",
         "pay toll",
         "<mark>-1</mark>",
-        "Listed in the manual:</b> <code>-7 % 3</code> is",
+        "Possible cause, from the manual:</b> <code>-7 % 3</code> is",
         "<summary><code><bdi>count</bdi></code> (6)",
         "count purse",
         "<summary><code><bdi>eval</bdi></code> (3)",
