@@ -92,7 +92,7 @@ pub enum Command {
     /// Play a recording on copies of a world, and compare what Stampede and other servers do, and how fast
     #[command(after_help = replay::EXAMPLES)]
     Replay(Box<replay::Replay>),
-    /// Time the built-in workloads, beside other MOO servers or our own interpreter
+    /// Time workloads or whole commands, beside other MOO servers or our own interpreter
     #[command(after_help = bench::EXAMPLES)]
     Bench(bench::Bench),
     /// Put a server of your own under load, and report its throughput and latency

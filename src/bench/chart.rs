@@ -2,17 +2,19 @@
 
 use std::fmt::Write;
 
-use super::results::{Results, Row};
-use crate::rig::figure;
+use super::results::{Clock, Results, Row};
+use crate::rig::{figure, rival};
 
 const MARGIN: f64 = 20.0;
 const TOP: f64 = 88.0;
 const ROW: f64 = 17.0;
 const GROUP_GAP: f64 = 9.0;
-const BARS_START: f64 = 140.0;
+const MIN_BARS_START: f64 = 140.0;
+const LETTER_WIDTH: f64 = 6.5;
+const MAX_LABEL_LETTERS: usize = 44;
 const BARS_WIDTH: f64 = 400.0;
 /// Room for the label at the end of the longest bar.
-const BARS_END: f64 = BARS_START + BARS_WIDTH + 45.0;
+const BARS_SPAN: f64 = BARS_WIDTH + 45.0;
 const COLUMN: f64 = 90.0;
 const TICKS: [f64; 17] =
     [1e-3, 0.01, 0.1, 0.2, 0.5, 1., 2., 5., 10., 20., 50., 100., 200., 500., 1e3, 1e4, 1e5];
@@ -24,14 +26,27 @@ const STYLE: &str = "text{font:12px -apple-system,'Segoe UI',Helvetica,Arial,san
 
 struct Chart {
     body: String,
+    clock: Clock,
+    bars_start: f64,
     least: f64,
     most: f64,
     y: f64,
 }
 
+/// A workload's name, without its group's.
+fn label(row: &Row) -> String {
+    let name = row.workload.strip_prefix(&format!("{}/", row.group)).unwrap_or(&row.workload);
+    name.chars().take(MAX_LABEL_LETTERS).collect()
+}
+
 impl Chart {
+    /// The right edge of a server's column, counting from 1.
+    fn column_end(&self, column: usize) -> f64 {
+        self.bars_start + BARS_SPAN + COLUMN * column as f64
+    }
+
     fn x(&self, ratio: f64) -> f64 {
-        BARS_START + BARS_WIDTH * (ratio / self.least).ln() / (self.most / self.least).ln()
+        self.bars_start + BARS_WIDTH * (ratio / self.least).ln() / (self.most / self.least).ln()
     }
 
     fn text(&mut self, x: f64, y: f64, class: &str, text: &str) {
@@ -51,13 +66,13 @@ impl Chart {
 
     fn row(&mut self, row: &Row) {
         self.y += ROW;
-        self.text(MARGIN + 10.0, self.y, "", row.workload.rsplit('/').next().unwrap_or_default());
+        self.text(MARGIN + 10.0, self.y, "", &label(row));
         row.ratio.inspect(|&ratio| self.bar(ratio, "bar", ""));
-        for (outcome, column) in row.results.iter().zip(1u8..) {
+        for (outcome, column) in row.results.iter().zip(1..) {
             let (class, text) = outcome
                 .timing()
-                .map_or(("end faint", "cannot run".into()), |it| ("end", figure(it.median_ms)));
-            self.text(BARS_END + COLUMN * f64::from(column), self.y, class, &text);
+                .map_or(("end faint", "cannot run".into()), |it| ("end", self.clock.figure(it.median_ms)));
+            self.text(self.column_end(column), self.y, class, &text);
         }
     }
 }
@@ -65,18 +80,25 @@ impl Chart {
 pub fn draw(results: &Results) -> String {
     let ratios = || results.workloads.iter().filter_map(|row| row.ratio);
     let (least, most) = (ratios().fold(1.0, f64::min), ratios().fold(2.0, f64::max));
-    let mut chart = Chart { body: String::new(), least, most, y: TOP };
-    let groups: Vec<_> = results.workloads.chunk_by(|a, b| a.group() == b.group()).collect();
+    let letters = results.workloads.iter().map(|row| label(row).chars().count()).max().unwrap_or_default();
+    let bars_start = MIN_BARS_START.max(2.0 * MARGIN + LETTER_WIDTH * letters as f64);
+    let mut chart = Chart { body: String::new(), clock: results.clock, bars_start, least, most, y: TOP };
+    let groups: Vec<_> = results.workloads.chunk_by(|a, b| a.group == b.group).collect();
     let bottom =
         TOP + ROW * (results.workloads.len() + groups.len()) as f64 + GROUP_GAP * groups.len() as f64 + 6.0;
-    let (width, height) = (BARS_END + COLUMN * results.servers.len() as f64 + MARGIN, bottom + 36.0);
+    let (width, height) = (chart.column_end(results.servers.len()) + MARGIN, bottom + 36.0);
 
-    chart.text(MARGIN, 32.0, "title", &format!("Speed of {} over {}", results.servers[0], results.rival()));
-    let key = "Bars are ratios of medians, on a logarithmic scale; dark ones are geometric means. Columns are median ms.";
-    chart.text(MARGIN, 52.0, "faint", key);
+    chart.text(
+        MARGIN,
+        32.0,
+        "title",
+        &format!("Speed of {} over {}", results.servers[0], rival(&results.servers)),
+    );
+    let key = "Bars are ratios of medians, on a logarithmic scale; dark ones are geometric means.";
+    chart.text(MARGIN, 52.0, "faint", &format!("{key} Columns are median {}.", results.clock.unit()));
     chart.text(MARGIN, bottom + 22.0, "faint", &results.machine);
-    for (server, column) in results.servers.iter().zip(1u8..) {
-        chart.text(BARS_END + COLUMN * f64::from(column), TOP - 4.0, "end strong", server);
+    for (server, column) in results.servers.iter().zip(1..) {
+        chart.text(chart.column_end(column), TOP - 4.0, "end strong", server);
     }
     for tick in TICKS.into_iter().filter(|tick| (least..=most).contains(tick)) {
         let (x, class) = (chart.x(tick), if tick == 1.0 { "level" } else { "" });
@@ -88,8 +110,8 @@ pub fn draw(results: &Results) -> String {
     }
     for rows in groups {
         chart.y += GROUP_GAP + ROW;
-        chart.text(MARGIN, chart.y, "strong", rows[0].group());
-        if let Some(mean) = results.groups.iter().find(|it| it.group == rows[0].group()) {
+        chart.text(MARGIN, chart.y, "strong", &rows[0].group);
+        if let Some(mean) = results.groups.iter().find(|it| it.group == rows[0].group) {
             chart.bar(mean.ratio, "mean", "strong");
         }
         rows.iter().for_each(|row| chart.row(row));

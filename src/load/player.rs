@@ -1,109 +1,176 @@
-//! One connection: logging in, and telling when each command has ended.
-//!
-//! Every MOO server has the command `SUFFIX`, which makes it send a given line after each command.
+//! One player's way through the script.
 
-use std::net::SocketAddr;
+use std::cell::RefCell;
+use std::ops::Range;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, bail};
-use memchr::memmem;
-use stampede_profile::printable;
-use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
-use tokio::net::TcpStream;
-use tokio::time::timeout;
+use super::connection::{self, Connection};
+use super::exchange::{Ending, Exchange};
+use super::prompts::{Prompts, Role};
+use super::schedule::Schedule;
+use super::score::Score;
+use super::script::Script;
+use super::summary::Trouble;
 
-const LOGIN_PATIENCE: Duration = Duration::from_secs(20);
-const FIRST_RETRY: Duration = Duration::from_millis(50);
-const MAX_LINE_BYTES: u64 = 1 << 16;
-const DONE: &str = "=done=";
-const LOGGED_IN: &str = "=in=";
-/// It does no harm in a world that has it, and is answered in one that does not.
-const PROBE: &str = "look";
-const SIGNS_OF_FAILURE: [&[u8]; 3] =
-    [b"(End of traceback)", b"I couldn't understand that", b"I don't understand that"];
+/// A prompt that has taken the whole script this many times will never end.
+const MAX_SWALLOWED_PASSES: usize = 2;
 
-pub struct Player {
-    link: BufReader<TcpStream>,
-    line: Vec<u8>,
-    /// The latest line that was not blank or a suffix.
-    last_heard: Vec<u8>,
-    failure: Option<String>,
+/// What all the players share.
+pub struct Game {
+    pub script: Script,
+    pub prompts: Prompts,
+    pub score: RefCell<Score>,
+    pub schedule: Option<Arc<Schedule>>,
+    pub end: Instant,
 }
 
-impl Player {
-    pub async fn log_in(address: SocketAddr, login: &[u8]) -> anyhow::Result<Player> {
-        let stream = timeout(LOGIN_PATIENCE, TcpStream::connect(address))
-            .await
-            .unwrap_or_else(|late| Err(late.into()));
-        let stream = stream.with_context(|| format!("cannot connect to {address}"))?;
-        stream.set_nodelay(true)?;
-        let mut player =
-            Player { link: BufReader::new(stream), line: Vec::new(), last_heard: Vec::new(), failure: None };
-        let outcome = player.await_login(login).await;
-        outcome.with_context(|| {
-            format!(
-                "the login failed (see --login); the server last said \"{}\"",
-                printable(&player.last_heard)
-            )
-        })?;
-        Ok(player)
-    }
+pub struct Player<'a> {
+    game: &'a Game,
+    /// From 0.
+    number: usize,
+    connection: &'a mut Connection,
+    /// How many lines have been answered.
+    turn: u64,
+    /// The line last typed.
+    line: usize,
+    has_line_failed: bool,
+    last_command: usize,
+    swallowed_in_a_row: usize,
+    /// How far behind the schedule our own waiting at prompts has put us. The server is not blamed for it.
+    excused: Duration,
+}
 
-    /// SUFFIX works only after the login, which may take a while, so it is tried until it does.
-    async fn await_login(&mut self, login: &[u8]) -> anyhow::Result<()> {
-        let (started, mut wait) = (Instant::now(), FIRST_RETRY);
-        let probe = |suffix| format!("SUFFIX {suffix}\r\n{PROBE}\r\n").into_bytes();
-        self.send(login).await?;
-        loop {
-            self.send(&probe(LOGGED_IN)).await?;
-            match timeout(wait, self.read_to(LOGGED_IN)).await {
-                Ok(read) => break read?,
-                Err(_) if started.elapsed() > LOGIN_PATIENCE => bail!("commands were not taken"),
-                Err(_) => wait = (2 * wait).min(LOGIN_PATIENCE / 4),
-            }
+impl<'a> Player<'a> {
+    pub fn new(game: &'a Game, number: usize, connection: &'a mut Connection) -> Self {
+        Player {
+            game,
+            number,
+            connection,
+            turn: 0,
+            line: 0,
+            has_line_failed: false,
+            last_command: 0,
+            swallowed_in_a_row: 0,
+            excused: Duration::ZERO,
         }
-        self.send(&probe(DONE)).await?;
-        timeout(LOGIN_PATIENCE, self.await_answer()).await.context("a command was not answered")?.map(drop)
     }
 
-    pub async fn send(&mut self, bytes: &[u8]) -> anyhow::Result<()> {
-        self.link.write_all(bytes).await.context("the server closed the connection")
-    }
-
-    /// Waits for the end of the oldest unanswered command. Gives what showed that it failed, if it did.
-    pub async fn await_answer(&mut self) -> anyhow::Result<Option<String>> {
-        self.read_to(DONE).await.map(|()| self.failure.take())
-    }
-
-    /// It loses nothing if it is cancelled.
-    async fn read_to(&mut self, suffix: &str) -> anyhow::Result<()> {
-        loop {
-            if !matches!(
-                (&mut self.link).take(MAX_LINE_BYTES).read_until(b'\n', &mut self.line).await,
-                Ok(1..)
-            ) {
-                bail!("the server closed the connection");
-            }
-            let line = self.line.trim_ascii_end();
-            let is_suffix = line.ends_with(suffix.as_bytes());
-            if SIGNS_OF_FAILURE
-                .iter()
-                .any(|sign| line.len() < 2 * sign.len() && memmem::find(line, sign).is_some())
-            {
-                self.failure = Some(printable(line));
-            }
-            if !is_suffix && !line.is_empty() {
-                line.clone_into(&mut self.last_heard);
-            }
-            self.line.clear();
-            if is_suffix {
-                return Ok(());
+    /// Plays to the end, and waits for answers until the deadline.
+    pub async fn play(mut self, deadline: Instant) {
+        let mut waiting_since = Instant::now();
+        match tokio::time::timeout_at(deadline.into(), self.take_turns(&mut waiting_since)).await {
+            Ok(Ok(())) => {}
+            Ok(Err(_)) => self.report(Trouble::Disconnected, self.line, self.connection.reply.last_lines()),
+            Err(_) => {
+                self.report(Trouble::Unanswered, self.line, self.connection.reply.last_lines());
+                let mut score = self.game.score.borrow_mut();
+                score.give_up(self.line, waiting_since);
+                for (turn, due) in (self.turn + 1..).map_while(|turn| Some((turn, self.due(turn)?))) {
+                    score.give_up(self.game.script.line_at(turn), due);
+                }
             }
         }
     }
 
-    /// A second handle on the connection, for another thread to write to. It does not block.
-    pub fn writer(&self) -> std::io::Result<std::net::TcpStream> {
-        Ok(std::os::fd::AsFd::as_fd(self.link.get_ref()).try_clone_to_owned()?.into())
+    fn due(&self, turn: u64) -> Option<Instant> {
+        match &self.game.schedule {
+            Some(schedule) => schedule.due(self.number, turn),
+            None => Some(Instant::now()).filter(|&now| now < self.game.end),
+        }
+    }
+
+    async fn take_turns(&mut self, waiting_since: &mut Instant) -> anyhow::Result<()> {
+        while let Some(due) = self.due(self.turn) {
+            *waiting_since = self.await_turn(due).await?;
+            self.type_next(*waiting_since).await?;
+            if self.swallowed_in_a_row > MAX_SWALLOWED_PASSES * self.game.script.lines().len() {
+                self.report(Trouble::Stuck, self.last_command, self.connection.reply.last_lines());
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives the time that the next line's latency counts from.
+    async fn await_turn(&mut self, due: Instant) -> anyhow::Result<Instant> {
+        let now = Instant::now();
+        let Some(schedule) = self.game.schedule.as_ref().filter(|_| now < due) else {
+            return Ok(now.min(due + self.excused));
+        };
+        self.excused = Duration::ZERO;
+        loop {
+            tokio::select! {
+                () = schedule.wait_until(self.number, due) => break,
+                signal = self.connection.next_signal() => signal?,
+            };
+        }
+        // A command may fail after it has suspended.
+        if let Some(reply) = self.connection.reply.take_failure().filter(|_| !self.has_line_failed) {
+            self.report(Trouble::Failed, self.line, reply);
+        }
+        Ok(Instant::now())
+    }
+
+    async fn type_next(&mut self, since: Instant) -> anyhow::Result<()> {
+        let Game { script, prompts, .. } = self.game;
+        let first = script.line_at(self.turn);
+        let answers = prompts.answers_from(first);
+        let fence = answers.is_some().then_some(self.turn);
+        let lines = answers.unwrap_or(first..first + 1);
+        let mut text = script.text_of(lines.clone(), self.number);
+        text.extend(fence.map(connection::fence).unwrap_or_default().bytes());
+        self.line = lines.end - 1;
+        self.connection.reply.clear();
+
+        let sent = Instant::now();
+        let exchange = Exchange { text: &text, fence, can_flush: prompts.can_flush };
+        let (ending, failure) =
+            exchange.make(self.connection, || prompts.patience(first, fence.is_some())).await?;
+        let role = match ending {
+            Ending::Signalled { at, round_trip, has_commands } => {
+                prompts.latest_round_trip.set(round_trip);
+                self.swallowed_in_a_row = 0;
+                let role = match fence {
+                    None => Role::Command,
+                    Some(_) if has_commands => Role::Varies,
+                    Some(_) => Role::Answer,
+                };
+                self.count(lines.clone(), role == Role::Answer, Some(at.saturating_duration_since(since)));
+                role
+            }
+            Ending::Swallowed => {
+                // When everyone is at a prompt, no answer comes to show that the server is idle now.
+                prompts.latest_round_trip.update(|time| time / 2);
+                self.swallowed_in_a_row += lines.len();
+                if self.game.schedule.is_some() {
+                    self.excused += sent.elapsed();
+                }
+                self.count(lines.clone(), true, None);
+                if fence.is_some() { Role::Varies } else { Role::Answer }
+            }
+        };
+        prompts.learn(lines, role);
+        if role == Role::Command {
+            self.last_command = first;
+        }
+        self.has_line_failed = failure.is_some();
+        if let Some(reply) = failure {
+            self.report(Trouble::Failed, self.line, reply);
+        }
+        // What the fence's own command printed is no failure of the script's.
+        self.connection.reply.take_failure();
+        Ok(())
+    }
+
+    fn count(&mut self, lines: Range<usize>, is_prompted: bool, wait: Option<Duration>) {
+        self.turn += lines.len() as u64;
+        for line in lines {
+            self.game.score.borrow_mut().answer(line, is_prompted, wait);
+        }
+    }
+
+    fn report(&self, trouble: Trouble, line: usize, reply: Vec<String>) {
+        self.game.score.borrow_mut().report(trouble, &self.game.script.lines()[line], self.number, reply);
     }
 }

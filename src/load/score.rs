@@ -1,128 +1,145 @@
-//! Counts and latencies, and the summary made from them.
+//! Counts and latencies as they come in.
 
-use std::fmt;
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use hdrhistogram::Histogram;
-use serde::Serialize;
-use stampede_profile::grouped;
+use super::reply::shown;
+use super::script::{Line, Script};
+use super::summary::{FORMAT_VERSION, LineSummary, Problem, Summary, Trouble};
+use crate::rig::{Latencies, Percentiles};
 
-const FORMAT_VERSION: u32 = 1;
-const SIGNIFICANT_FIGURES: u8 = 3;
+/// A histogram takes as much memory as this many waits, which matters in a long script.
+const MAX_LOOSE_WAITS: usize = 1000;
+
+#[derive(Clone, Default)]
+struct LineScore {
+    answered: u64,
+    prompted: u64,
+    loose_waits: Vec<Duration>,
+    latencies: Option<Latencies>,
+}
+
+impl LineScore {
+    fn record(&mut self, wait: Duration) {
+        self.loose_waits.push(wait);
+        if self.loose_waits.len() == MAX_LOOSE_WAITS {
+            self.gather();
+        }
+    }
+
+    fn gather(&mut self) {
+        for wait in self.loose_waits.drain(..) {
+            self.latencies.get_or_insert_default().record(wait);
+        }
+    }
+
+    fn into_percentiles(mut self) -> Option<Percentiles> {
+        self.gather();
+        self.latencies.as_ref().map(Latencies::percentiles)
+    }
+}
 
 pub struct Score {
-    microseconds: Histogram<u64>,
+    start: Instant,
+    pub latencies: Latencies,
     pub answered: u64,
-    last_answer: Option<Instant>,
-    failed: u64,
-    first_failure: Option<String>,
+    last_answer: Instant,
+    lines: Vec<LineScore>,
     unanswered: u64,
-    pub disconnected: u64,
-}
-
-#[derive(Serialize)]
-pub struct Summary {
-    version: u32,
-    players: usize,
-    /// Until the last answer, if that came after the end.
-    seconds: f64,
-    pub answered: u64,
-    commands_per_second: f64,
-    latency_ms: Latencies,
-    /// Answered with a traceback, or not understood.
-    failed: u64,
     first_failure: Option<String>,
-    pub unanswered: u64,
-    pub disconnected: u64,
-}
-
-#[derive(Serialize)]
-struct Latencies {
-    p50: f64,
-    p90: f64,
-    p99: f64,
-    p999: f64,
-    max: f64,
+    /// By the line's number in its file.
+    problems: BTreeMap<(usize, Trouble), Problem>,
 }
 
 impl Score {
-    pub fn new() -> anyhow::Result<Score> {
-        let microseconds = Histogram::new(SIGNIFICANT_FIGURES)?;
-        let (last_answer, first_failure) = (None, None);
-        Ok(Score {
-            microseconds,
+    pub fn new(lines: usize, start: Instant) -> Score {
+        Score {
+            start,
+            latencies: Latencies::default(),
             answered: 0,
-            last_answer,
-            failed: 0,
-            first_failure,
+            last_answer: start,
+            lines: vec![LineScore::default(); lines],
             unanswered: 0,
-            disconnected: 0,
-        })
+            first_failure: None,
+            problems: BTreeMap::new(),
+        }
     }
 
-    fn record(&mut self, wait: Duration) {
-        // The histogram grows to fit, so this cannot fail.
-        let _ = self.microseconds.record(wait.as_micros() as u64);
+    /// Forgets the warm-up's times and counts, but not what went wrong in it.
+    pub fn restart(&mut self) {
+        let warm_up = std::mem::replace(self, Score::new(self.lines.len(), Instant::now()));
+        self.first_failure = warm_up.first_failure;
+        self.problems = warm_up.problems;
+        for problem in self.problems.values_mut().filter(|problem| problem.kind == Trouble::Failed) {
+            problem.count = 0;
+        }
     }
 
-    pub fn answer(&mut self, due: Instant, failure: Option<String>) {
-        let now = *self.last_answer.insert(Instant::now());
-        self.record(now.saturating_duration_since(due));
+    fn record(&mut self, line: usize, wait: Duration) {
+        self.latencies.record(wait);
+        self.lines[line].record(wait);
+    }
+
+    /// There is no wait for a line whose end was not seen.
+    pub fn answer(&mut self, line: usize, is_prompted: bool, wait: Option<Duration>) {
+        self.last_answer = Instant::now();
         self.answered += 1;
-        self.failed += u64::from(failure.is_some());
-        self.first_failure = self.first_failure.take().or(failure);
+        self.lines[line].answered += 1;
+        self.lines[line].prompted += u64::from(is_prompted);
+        if let Some(wait) = wait {
+            self.record(line, wait);
+        }
     }
 
     /// Leaving it out would flatter the server, so it counts as having taken as long as it was waited for.
-    pub fn give_up(&mut self, due: Instant) {
-        self.record(due.elapsed());
+    pub fn give_up(&mut self, line: usize, due: Instant) {
+        self.record(line, due.elapsed());
         self.unanswered += 1;
     }
 
-    pub fn milliseconds_at(&self, quantile: f64) -> f64 {
-        self.microseconds.value_at_quantile(quantile) as f64 / 1000.0
+    pub fn report(&mut self, kind: Trouble, line: &Line, player: usize, reply: Vec<String>) {
+        if kind == Trouble::Failed && self.first_failure.is_none() {
+            self.first_failure = reply.last().cloned();
+        }
+        let first = || Problem {
+            kind,
+            line: line.number,
+            text: shown(&line.text),
+            count: 0,
+            player: player + 1,
+            reply,
+        };
+        self.problems.entry((line.number, kind)).or_insert_with(first).count += 1;
     }
 
-    pub fn summary(&self, players: usize, start: Instant, end: Instant) -> Summary {
-        let seconds = (self.last_answer.unwrap_or(end).max(end) - start).as_secs_f64();
-        let [p50, p90, p99, p999, max] =
-            [0.5, 0.9, 0.99, 0.999, 1.0].map(|quantile| self.milliseconds_at(quantile));
+    pub fn commands_per_second(&self) -> f64 {
+        self.answered as f64 / self.start.elapsed().as_secs_f64()
+    }
+
+    pub fn summarise(&mut self, script: &Script, players: usize, end: Instant) -> Summary {
+        let seconds = (self.last_answer.max(end) - self.start).as_secs_f64();
+        let total = |kind| self.problems.values().filter(|it| it.kind == kind).map(|it| it.count).sum();
+        let summarise_line = |(line, score): (&Line, LineScore)| LineSummary {
+            line: line.number,
+            text: shown(&line.text),
+            count: score.answered,
+            prompted: score.prompted,
+            failed: self.problems.get(&(line.number, Trouble::Failed)).map_or(0, |problem| problem.count),
+            latency_ms: score.into_percentiles(),
+        };
         Summary {
             version: FORMAT_VERSION,
             players,
             seconds,
             answered: self.answered,
-            commands_per_second: self.answered as f64 / seconds,
-            latency_ms: Latencies { p50, p90, p99, p999, max },
-            failed: self.failed,
+            commands_per_second: if self.answered == 0 { 0.0 } else { self.answered as f64 / seconds },
+            latency_ms: self.latencies.percentiles(),
+            failed: total(Trouble::Failed),
             first_failure: self.first_failure.clone(),
             unanswered: self.unanswered,
-            disconnected: self.disconnected,
+            disconnected: total(Trouble::Disconnected),
+            lines: script.lines().iter().zip(self.lines.drain(..)).map(summarise_line).collect(),
+            problems: self.problems.values().cloned().collect(),
         }
-    }
-}
-
-impl fmt::Display for Summary {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let (Summary { players, seconds, .. }, Latencies { p50, p90, p99, p999, max }) =
-            (self, &self.latency_ms);
-        writeln!(out, "players     {players}")?;
-        writeln!(out, "answered    {} commands in {seconds:.1} seconds", grouped(self.answered))?;
-        writeln!(out, "throughput  {} commands a second", grouped(self.commands_per_second.round() as u64))?;
-        writeln!(
-            out,
-            "latency ms  p50 {p50:.2}   p90 {p90:.2}   p99 {p99:.2}   p99.9 {p999:.2}   max {max:.2}"
-        )?;
-        if let Some(failure) = &self.first_failure {
-            writeln!(out, "failed      {} commands, the first with \"{failure}\"", grouped(self.failed))?;
-        }
-        if self.unanswered > 0 {
-            writeln!(
-                out,
-                "unanswered  {} commands, each counted as the time it was waited for",
-                grouped(self.unanswered)
-            )?;
-        }
-        Ok(())
     }
 }

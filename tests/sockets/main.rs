@@ -1,7 +1,7 @@
 //! Tests that start the real program and talk to it over loopback.
 
 mod admin;
-mod bench_and_load;
+mod bench;
 mod check;
 mod command_line;
 mod connections;
@@ -12,6 +12,7 @@ mod hard_clients;
 mod history;
 mod huge_values;
 mod like_libcurl;
+mod load;
 mod permissions;
 mod ports;
 mod profiler;
