@@ -71,6 +71,8 @@ pub fn replay(
         runs: rounds.count(),
         commands,
         total,
+        compiling_seconds: rounds.runs[0].iter().map(|run| run.compiling.as_secs_f64()).sum::<f64>()
+            / f64::from(rounds.count()),
         notes: notes(setting, &rounds, &findings, worlds.as_ref().err()),
         differences: findings.differences,
         differing_commands: findings.differing,

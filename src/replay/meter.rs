@@ -1,5 +1,10 @@
 //! Charges a server's processor time to commands, and leaves out what answering the rig's own questions takes.
+//!
+//! Stampede's compiler is counted apart. It works on another core while later commands run, so its time belongs to none
+//! of them, and it is spent once however long the server then runs.
 
+use std::fs::File;
+use std::os::unix::fs::FileExt;
 use std::time::{Duration, Instant};
 
 use crate::rig::Process;
@@ -11,8 +16,10 @@ const LONGEST_WAIT: Duration = Duration::from_micros(100);
 /// A question takes longer than usual when the caches are cold. Beyond this, the server was also doing real work.
 const COLD_FACTOR: u32 = 4;
 
-#[derive(Default)]
+const COMPILER_THREAD: &str = "compiler";
+
 pub struct Meter {
+    compiler: Option<File>,
     last_reading: Duration,
     /// What a question usually takes. It moves slowly towards the median.
     question: Option<Duration>,
@@ -20,6 +27,31 @@ pub struct Meter {
 }
 
 impl Meter {
+    pub fn new(server: &Process) -> Meter {
+        let compiler = server.thread_statistics(COMPILER_THREAD);
+        Meter { compiler, last_reading: Duration::ZERO, question: None, charged: Duration::ZERO }
+    }
+
+    pub fn compiling(&self) -> Duration {
+        let read = |statistics: &File| {
+            let mut text = [0; 64];
+            let length = statistics.read_at(&mut text, 0).ok()?;
+            std::str::from_utf8(&text[..length]).ok()?.split(' ').next()?.parse().ok()
+        };
+        Duration::from_nanos(self.compiler.as_ref().and_then(read).unwrap_or(0))
+    }
+
+    fn time_without_compiling(&self, server: &Process) -> Duration {
+        loop {
+            let compiling = self.compiling();
+            let total = server.processor_time();
+            // The system adds to the compiler's time milliseconds at once, which must not fall between the two.
+            if self.compiling() == compiling {
+                return total.saturating_sub(compiling);
+            }
+        }
+    }
+
     fn read(&mut self, server: &Process) -> Duration {
         let started = Instant::now();
         let mut changed = started;
@@ -30,6 +62,7 @@ impl Meter {
                 changed = Instant::now();
             }
         }
+        let reading = if self.compiler.is_some() { self.time_without_compiling(server) } else { reading };
         reading.saturating_sub(std::mem::replace(&mut self.last_reading, reading))
     }
 

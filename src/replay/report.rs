@@ -31,6 +31,8 @@ pub struct Report {
     /// The kinds of command, from the dearest in all on the slowest server.
     pub commands: Vec<Kind>,
     pub total: Kind,
+    /// The processor time of Stampede's compiler thread in one run, which is in none of the other figures.
+    pub compiling_seconds: f64,
     /// In the order of the recording.
     pub differences: Vec<Difference>,
     /// Commands whose output differs, counting repeats and those that the list has no room for.
@@ -172,6 +174,16 @@ impl Report {
                 count(worlds.differing, "place", "places")
             ),
         }
+    }
+
+    /// What the ratio for the whole leaves out, if that matters.
+    pub fn compiling(&self) -> Option<String> {
+        let commands = self.total.times.0[0].1.cpu_us * self.total.count as f64 / 1e6;
+        let ratio = self.total.ratio? * commands / (commands + self.compiling_seconds);
+        (self.compiling_seconds > commands / 100.0).then(|| {
+            let [seconds, ratio] = [self.compiling_seconds, ratio].map(crate::rig::figure);
+            format!("Stampede also compiled for {seconds} s on another thread, as it does once after a start. With that, the ratio is {ratio}.")
+        })
     }
 
     /// What the ratios compare Stampede with.

@@ -62,6 +62,7 @@ pub struct Run {
     pub traits: Traits,
     pub departures: Departures,
     pub length: Duration,
+    pub compiling: Duration,
     /// Why they are not known, if they are not.
     pub changes: Result<Changes, String>,
 }
@@ -203,6 +204,7 @@ fn play(
     transcript.finish().context(NO_ROOM)?;
     let Playback { mut stage, departures, .. } = playback;
     let length = stage.age();
+    let compiling = stage.compiling();
     let dump = stage.server.path(Process::OUTPUT);
     let changes = shut_down(&mut stage, contender).and_then(|()| changes_in(&dump, setting));
     interrupt::check()?;
@@ -210,7 +212,7 @@ fn play(
         std::fs::rename(&dump, scratch.path().join(Process::OUTPUT)).context(NO_ROOM)?;
     }
     let changes = changes.map_err(|error| format!("{}: {error:#}", contender.name));
-    Ok(Run { scratch, traits, departures, length, changes })
+    Ok(Run { scratch, traits, departures, length, compiling, changes })
 }
 
 fn traits_of(stage: &mut Stage) -> anyhow::Result<Traits> {

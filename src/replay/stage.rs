@@ -62,11 +62,11 @@ impl Stage {
         let console = Console::open(&server)?;
         let mut stage = Stage {
             clients: Clients::new(server.door().clone())?,
+            meter: Meter::new(&server),
             server,
             console,
             listing: Listing::default(),
             watch: TaskWatch::default(),
-            meter: Meter::default(),
             horizon,
             started,
             echoes: 0,
@@ -86,6 +86,10 @@ impl Stage {
 
     pub fn age(&self) -> Duration {
         self.started.elapsed()
+    }
+
+    pub fn compiling(&self) -> Duration {
+        self.meter.compiling()
     }
 
     pub fn is_open(&self, seat: &Seat) -> bool {

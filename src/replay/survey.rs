@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 
 use super::kinds::{Census, Kinds, kind_of};
-use crate::recording::{Action, Event, Reader};
+use crate::recording::{Action, Event, Login, Reader};
 
 pub struct Survey {
     path: PathBuf,
@@ -14,6 +14,16 @@ pub struct Survey {
     pub logins: u64,
     pub kinds: Kinds,
     pub is_cut_off: bool,
+}
+
+/// The relay leaves out a name that might be a password. In a plain file, no name means the wizard.
+fn named(mut event: Event) -> Event {
+    if let Action::Login(login @ Login { player: None, .. }) = &mut event.action
+        && login.name.is_empty()
+    {
+        login.name = format!("Unknown{}", event.connection).into();
+    }
+    event
 }
 
 impl Survey {
@@ -42,6 +52,9 @@ impl Survey {
 
     pub fn read(&self) -> anyhow::Result<impl Iterator<Item = anyhow::Result<Event>> + use<>> {
         let reader = Reader::open(&self.path).context("the recording has gone")?;
-        Ok(reader.take(self.events as usize))
+        let is_plain = reader.is_plain();
+        Ok(reader
+            .take(self.events as usize)
+            .map(move |event| Ok(if is_plain { event? } else { named(event?) })))
     }
 }

@@ -44,6 +44,9 @@ pub fn describe(report: &Report) -> String {
             report.servers[0]
         ));
     }
+    if let Some(compiling) = report.compiling() {
+        text.line(compiling);
+    }
     text.out
 }
 

@@ -10,6 +10,9 @@ use super::places::{Changes, Part, Place};
 use super::report::{ByServer, DiffLine};
 use super::runs::{Rounds, Setting};
 
+/// A place's lines in each run of each server.
+type Held<'a> = [Vec<&'a [String]>];
+
 /// Judges what places hold, knowing what varied between each server's runs.
 pub struct Judge<'a> {
     setting: &'a Setting<'a>,
@@ -39,8 +42,8 @@ impl Judge<'_> {
         Consensus::of(runs.iter().map(|lines| lines.iter().map(sample).collect()))
     }
 
-    /// `held` has each server's runs. Gives a diff for each server that disagrees with the first.
-    pub fn judge(&self, place: &Place, held: &[Vec<&[String]>]) -> Option<ByServer<Vec<DiffLine>>> {
+    /// Gives a diff for each server that disagrees with the first.
+    pub fn judge(&self, place: &Place, held: &Held) -> Option<ByServer<Vec<DiffLine>>> {
         if held.iter().flatten().all(|lines| *lines == held[0][0]) {
             return None;
         }
@@ -65,7 +68,7 @@ pub fn compare<'a>(setting: &'a Setting, rounds: &Rounds, masks: Masks) -> Resul
         .collect::<Result<_, _>>()
         .map_err(String::clone)?;
     let places: BTreeSet<&Place> = changes.iter().flatten().flat_map(|changes| changes.keys()).collect();
-    let with_held = |place: &Place, see: &mut dyn FnMut(&[Vec<&[String]>])| {
+    let with_held = |place: &Place, see: &mut dyn FnMut(&Held)| {
         let unchanged = setting.start.lines(place);
         let held = changes
             .iter()

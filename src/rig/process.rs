@@ -161,6 +161,19 @@ impl Process {
         self.with_members(|members| members.iter_mut().map(Member::processor_time).sum())
     }
 
+    /// The file in which the system counts the time of its thread of that name.
+    pub fn thread_statistics(&self, name: &str) -> Option<File> {
+        let is_named = |thread: &PathBuf| {
+            std::fs::read_to_string(thread.join("comm")).is_ok_and(|it| it.trim_end() == name)
+        };
+        let threads =
+            |member: &Member| std::fs::read_dir(format!("/proc/{}/task", member.pid)).into_iter().flatten();
+        let thread = self.with_members(|members| {
+            members.iter().flat_map(threads).flatten().map(|it| it.path()).find(is_named)
+        });
+        File::open(thread?.join("schedstat")).ok()
+    }
+
     /// Of its largest process, once it listens. The others are scripts, or forks that share its pages.
     pub fn resident_bytes(&self) -> u64 {
         let pages = |member: &Member| {

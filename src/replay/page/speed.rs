@@ -24,10 +24,11 @@ pub fn write_answer(out: &mut String, report: &Report) -> fmt::Result {
         .map(|(server, times)| format!("{} on {}", duration(times.cpu_us / 1000.0), Name(server)))
         .collect();
     let detail = format!(
-        "{} against {}, in processor time. The mean command takes {}.",
+        "{} against {}, in processor time. The mean command takes {}. {}",
         Name(&report.servers[0]),
         Name(&report.rival()),
-        means.join(", ")
+        means.join(", "),
+        report.compiling().unwrap_or_default()
     );
     html::answer(out, "How much faster is it?", mood, &headline, &detail)
 }
