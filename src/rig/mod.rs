@@ -1,6 +1,5 @@
 //! The test rig that `replay`, `bench`, `load` and `stress` share: any MOO server, started on a scratch copy of any
 //! world, driven as a wizard and measured.
-#![allow(dead_code, unused_imports)]
 
 mod confinement;
 mod console;

@@ -12,7 +12,7 @@ use anyhow::Context;
 use memchr::memmem;
 use stampede_connections::Detached;
 use stampede_store::{Dump, LoadOptions};
-use stampede_value::{Dialect, ObjId, Str, Value};
+use stampede_value::{ObjId, Str, Value};
 use stampede_world::{Verb, VerbArgs, VerbFlags, VerbProgram, World};
 use tempfile::TempDir;
 
@@ -27,7 +27,6 @@ const FILE_NAME: &str = "world.db";
 pub struct ScratchWorld {
     scratch: TempDir,
     door: SideDoor,
-    dialect: Dialect,
     is_bare: bool,
     files: Option<PathBuf>,
 }
@@ -58,7 +57,6 @@ impl ScratchWorld {
             })
         };
         let dump = load(text)?;
-        let dialect = dump.world.dialect();
         let door = SideDoor::new(wizard_of(&dump.world)?)?;
         let rewritten;
         let (text, at) = match login_code_in(text, &dump.world) {
@@ -76,7 +74,7 @@ impl ScratchWorld {
             [&text[..at], code.as_bytes(), &text[at..]].iter().try_for_each(|part| file.write_all(part))
         };
         File::create(scratch.path().join(FILE_NAME)).and_then(write).context("cannot copy the database")?;
-        Ok(ScratchWorld { scratch, door, dialect, is_bare: false, files: None })
+        Ok(ScratchWorld { scratch, door, is_bare: false, files: None })
     }
 
     /// Each server gets a copy of this directory as its `files`.
@@ -90,10 +88,6 @@ impl ScratchWorld {
 
     pub fn door(&self) -> &SideDoor {
         &self.door
-    }
-
-    pub fn dialect(&self) -> Dialect {
-        self.dialect
     }
 
     pub(super) fn is_bare(&self) -> bool {

@@ -2,6 +2,7 @@
 //! this runs only when asked for: `STAMPEDE_CORES=DIRECTORY cargo test --test cores`.
 
 mod compiling;
+mod replaying;
 mod tours;
 mod way_back;
 

@@ -203,3 +203,38 @@ fn mistakes_are_named() {
         scratch.run(&format!("replay {arguments}"), "").assert_fails_naming(&[cause]);
     }
 }
+
+#[test]
+fn recorded_players_log_in_without_their_passwords_and_damage_is_refused() {
+    let login = r#"if (length(args) == 3 && args[3] == "hunter2") for p in (players()) if (p.name == args[2]) return p; endif endfor endif"#;
+    let setup = format!(
+        r#"p = create(#-1); p.name = "Ann"; set_player_flag(p, 1); move(p, #1);
+        set_verb_code(#0, "do_login_command", {{{}}});"#,
+        quoted(login)
+    );
+    let shout = format!(
+        "for p in (connected_players()) notify(p, tostr(player.name, p == player || {ODD_SUM})); endfor"
+    );
+    let scratch = world(&[("shout", &shout)], &setup);
+    let mut server = scratch.start(&format!("{CLASSIC} --record play.rec"));
+    let [_wizard, mut ann] = ["Wizard", "Ann"].map(|name| {
+        let mut client = server.connect();
+        client.send(&format!("connect {name} hunter2"));
+        client.skip_to("*** Connected ***");
+        client
+    });
+    ann.send("shout");
+    ann.skip_to("Ann1");
+    server.signal(libc::SIGTERM);
+    server.wait_for_exit();
+
+    let recording = scratch.read("play.rec");
+    let (finished, report) = replay(&scratch, &recording, &format!("--runs 2 {}", ourselves(ODD)));
+    let difference = &report["differences"][0];
+    assert_eq!((inputs(&report), &difference["player"]), (vec!["shout"], &json!("Ann")), "{finished:?}");
+    assert_eq!(difference["output"]["other"], json!(["Ann1", "[to Wizard] Ann2.0"]));
+
+    scratch.write("damaged.rec", recording.replace("shout", "shoot"));
+    let position = format!("line {}", difference["line"]);
+    scratch.run("replay damaged.rec --db in.db", "").assert_fails_naming(&["damaged.rec", &position, "byte"]);
+}

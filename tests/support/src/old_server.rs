@@ -25,11 +25,20 @@ impl OldServer {
         let mut command = Command::new(&self.program);
         command.args(first_flags).args(["in.db", "out.db"]);
         command.arg(if outbound { self.dialect.pick("+O", "-o") } else { "-O" });
-        command
-            .args(self.dialect.pick("-a 127.0.0.1", "-4 127.0.0.1 --no-ipv6 -p").split(' '))
-            .arg(port.to_string());
+        command.args(self.loopback().split(' ')).arg(port.to_string());
         command.current_dir(scratch.path(".")).stdin(Stdio::null());
         command
+    }
+
+    /// Its command as `--vs` takes it.
+    pub fn as_peer(&self) -> String {
+        let program = self.program.to_string_lossy();
+        format!("old={} {{db}} {{out}} -O {} {{port}}", shlex::try_quote(&program).unwrap(), self.loopback())
+    }
+
+    /// The port follows.
+    fn loopback(&self) -> &'static str {
+        self.dialect.pick("-a 127.0.0.1", "-4 127.0.0.1 --no-ipv6 -p")
     }
 
     pub fn start(&self, scratch: &Scratch) -> Server {
