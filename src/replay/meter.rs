@@ -9,14 +9,12 @@ use std::time::{Duration, Instant};
 
 use crate::rig::Process;
 
-/// The system counts a thread's time when it sleeps, which is a little after it has answered.
-const QUIET: Duration = Duration::from_micros(15);
 /// A server that is still working after this is read as it is.
 const LONGEST_WAIT: Duration = Duration::from_micros(100);
 /// A question takes longer than usual when the caches are cold. Beyond this, the server was also doing real work.
 const COLD_FACTOR: u32 = 4;
 
-const COMPILER_THREAD: &str = "compiler";
+pub const COMPILER_THREAD: &str = "compiler";
 
 pub struct Meter {
     compiler: Option<File>,
@@ -28,7 +26,8 @@ pub struct Meter {
 
 impl Meter {
     pub fn new(server: &Process) -> Meter {
-        let compiler = server.thread_statistics(COMPILER_THREAD);
+        let thread = server.threads().into_iter().find(|thread| thread.name == COMPILER_THREAD);
+        let compiler = thread.and_then(|thread| File::open(thread.folder.join("schedstat")).ok());
         Meter { compiler, last_reading: Duration::ZERO, question: None, charged: Duration::ZERO }
     }
 
@@ -54,12 +53,12 @@ impl Meter {
 
     fn read(&mut self, server: &Process) -> Duration {
         let started = Instant::now();
-        let mut changed = started;
         let mut reading = server.processor_time();
-        while changed.elapsed() < QUIET && started.elapsed() < LONGEST_WAIT {
+        // Its answer may have woken us before it had finished.
+        while started.elapsed() < LONGEST_WAIT {
             std::thread::yield_now();
-            if std::mem::replace(&mut reading, server.processor_time()) != reading {
-                changed = Instant::now();
+            if std::mem::replace(&mut reading, server.processor_time()) == reading {
+                break;
             }
         }
         let reading = if self.compiler.is_some() { self.time_without_compiling(server) } else { reading };

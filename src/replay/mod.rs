@@ -11,6 +11,7 @@ mod login;
 mod masks;
 mod meter;
 mod noise;
+mod one_core;
 mod outputs;
 mod page;
 mod patterns;

@@ -11,6 +11,7 @@ use tempfile::TempDir;
 
 use super::literals::{integer, items};
 use super::login::Roster;
+use super::one_core::OneCore;
 use super::places::{Changes, Places};
 use super::playback::{Departures, Playback};
 use super::stage::Stage;
@@ -176,6 +177,7 @@ fn play(
     let mut transcript = transcript::Writer::create(&scratch.path().join("transcript")).context(NO_ROOM)?;
     let mut leader = plan.pace.map(transcript::Reader::open).transpose()?;
     let mut stage = Stage::start(contender, setting.world, setting.horizon)?;
+    let _core = OneCore::share_with(&stage.server);
     let traits = traits_of(&mut stage)?;
     let mut playback = Playback::new(stage, setting.roster);
     let mut has_logged_in = false;

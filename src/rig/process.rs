@@ -64,6 +64,21 @@ impl Member {
     }
 }
 
+pub struct Thread {
+    pub id: Pid,
+    pub name: String,
+    /// Its folder in /proc.
+    pub folder: PathBuf,
+}
+
+impl Thread {
+    fn at(folder: PathBuf) -> Option<Thread> {
+        let id = Pid::from_raw(folder.file_name()?.to_str()?.parse().ok()?)?;
+        let name = std::fs::read_to_string(folder.join("comm")).ok()?.trim_end().into();
+        Some(Thread { id, name, folder })
+    }
+}
+
 impl Process {
     pub const INPUT: &str = "in.db";
     pub const OUTPUT: &str = "out.db";
@@ -161,17 +176,12 @@ impl Process {
         self.with_members(|members| members.iter_mut().map(Member::processor_time).sum())
     }
 
-    /// The file in which the system counts the time of its thread of that name.
-    pub fn thread_statistics(&self, name: &str) -> Option<File> {
-        let is_named = |thread: &PathBuf| {
-            std::fs::read_to_string(thread.join("comm")).is_ok_and(|it| it.trim_end() == name)
-        };
-        let threads =
+    pub fn threads(&self) -> Vec<Thread> {
+        let folders =
             |member: &Member| std::fs::read_dir(format!("/proc/{}/task", member.pid)).into_iter().flatten();
-        let thread = self.with_members(|members| {
-            members.iter().flat_map(threads).flatten().map(|it| it.path()).find(is_named)
-        });
-        File::open(thread?.join("schedstat")).ok()
+        self.with_members(|members| {
+            members.iter().flat_map(folders).flatten().filter_map(|it| Thread::at(it.path())).collect()
+        })
     }
 
     /// Of its largest process, once it listens. The others are scripts, or forks that share its pages.
