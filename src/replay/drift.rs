@@ -7,9 +7,10 @@
 use foldhash::HashMap;
 
 use super::known::known_for_place;
+use super::literals::items;
 use super::masks::Masks;
 use super::outputs::{input_of, name_of};
-use super::places::{Place, lines_of_literal};
+use super::places::Place;
 use super::playback::Playback;
 use super::report::{self, Cause, Drift};
 use super::runs::{Progress, Rounds, Setting};
@@ -130,8 +131,12 @@ impl<'a> Lookout<'a> {
         if answers == self.last_answers {
             return Ok(Vec::new());
         }
-        let lines =
-            |answer: &String| super::literals::items(answer.as_bytes()).map(lines_of_literal).collect();
+        let lines = |answer: &String| {
+            items(answer.as_bytes())
+                .zip(self.places)
+                .map(|(literal, place)| place.lines_of(literal))
+                .collect()
+        };
         let held: Vec<Vec<Vec<String>>> = answers.iter().map(lines).collect();
         self.last_answers = answers;
         let judged = self.places.iter().enumerate().filter_map(|(at, place)| {

@@ -7,7 +7,7 @@ use stampede_profile::grouped;
 use super::known::{Labeller, known_for_place};
 use super::masks::Masks;
 use super::outputs::{self, Findings};
-use super::report::{self, FORMAT_VERSION, Report, Worlds};
+use super::report::{self, ByServer, FORMAT_VERSION, Report, Worlds};
 use super::runs::{Rounds, Setting, read_dump};
 use super::worlds::{self, Comparison};
 use super::{drift, speed};
@@ -18,6 +18,8 @@ const LEAST_RUNS: u32 = 2;
 /// A coin comes down one way in two runs, and the other way in two more, once in eight. In five runs each it is once in
 /// five hundred. So while differences remain there are more runs: this many, if one takes no longer than this.
 const CONFIRMING_RUNS: [(Duration, u32); 2] = [(Duration::from_secs(60), 5), (Duration::from_secs(300), 3)];
+/// With fewer events than this, most verbs run only a few times.
+const SHORT_RECORDING: u64 = 2000;
 const MOST_PLACES: usize = 200;
 
 fn unix_time() -> u64 {
@@ -106,7 +108,8 @@ fn label(report: &mut Report, setting: &Setting, rounds: &Rounds) {
         difference.after_drift &= difference.known.is_empty();
     }
     if let Some(report::Drift { command: Some(cause), places }) = &mut report.drift {
-        cause.known = labeller.labels(&cause.input, &places[0].diff);
+        let diffs = places.iter().flat_map(|place| place.diff.0.iter().cloned());
+        cause.known = labeller.labels(&cause.input, &ByServer(diffs.collect()));
     }
     for place in
         report.worlds.iter_mut().flat_map(|worlds| &mut worlds.places).filter(|it| it.known.is_empty())
@@ -121,6 +124,10 @@ fn notes(setting: &Setting, rounds: &Rounds, findings: &Findings, no_worlds: Opt
     let ours = &rounds.runs[0][0];
     let departures = &ours.departures;
     let earlier = "A dump from just before the recording began would have them.";
+    note(
+        setting.survey.events < SHORT_RECORDING,
+        "The recording is short, so its times are mostly those of verbs' first calls, when Stampede reads their code.".into(),
+    );
     note(setting.survey.is_cut_off, "The recording's last line is cut off, and was left out.".into());
     note(
         !departures.made.is_empty(),

@@ -70,14 +70,15 @@ pub struct Labeller<'a> {
 }
 
 impl Labeller<'_> {
-    /// `input` is empty if it is not known.
+    /// `input` is empty if it is not known. A server may have several diffs.
     pub fn labels(&self, input: &str, diffs: &ByServer<Vec<DiffLine>>) -> Vec<String> {
         let mut labels = Vec::new();
-        for (name, diff) in &diffs.0 {
-            let Some(&(_, theirs)) = self.servers.iter().find(|(other, _)| other == name) else { continue };
-            let side = |pick: fn(&DiffLine) -> Option<&str>| {
-                diff.iter().filter_map(pick).collect::<Vec<_>>().join("\n")
-            };
+        for &(name, theirs) in
+            self.servers.iter().filter(|(name, _)| diffs.0.iter().any(|(other, _)| other == name))
+        {
+            let lines = || diffs.0.iter().filter(|(other, _)| other == name).flat_map(|(_, diff)| diff);
+            let side =
+                |pick: fn(&DiffLine) -> Option<&str>| lines().filter_map(pick).collect::<Vec<_>>().join("\n");
             let sides = [
                 side(|line| if let DiffLine::Ours(text) = line { Some(text) } else { None }),
                 side(|line| if let DiffLine::Theirs(text) = line { Some(text) } else { None }),

@@ -39,6 +39,12 @@ pub fn leaves(literal: &[u8]) -> impl Iterator<Item = &[u8]> {
     split_at(literal, commas(literal).map(|(at, _)| at))
 }
 
+pub fn string(literal: &[u8]) -> Vec<u8> {
+    let mut bytes = literal.get(1..literal.len().saturating_sub(1)).unwrap_or_default().iter().copied();
+    std::iter::from_fn(|| bytes.next().and_then(|byte| if byte == b'\\' { bytes.next() } else { Some(byte) }))
+        .collect()
+}
+
 pub fn integer(literal: &[u8]) -> Option<i64> {
     std::str::from_utf8(literal.strip_prefix(b"#").unwrap_or(literal)).ok()?.parse().ok()
 }
@@ -53,6 +59,7 @@ mod tests {
         let text = |pieces: Vec<&[u8]>| String::from_utf8(pieces.join(&b'|')).unwrap();
         assert_eq!(text(items(literal).collect()), r#"1|{"a, \"}\\", #-2}|[[class = #1, owner = #2]]|{}"#);
         assert_eq!(text(leaves(literal).collect()), r#"{1|{"a, \"}\\"|#-2}|[[class = #1|owner = #2]]|{}}"#);
+        assert_eq!(string(br#""a \"b\" \\""#), br#"a "b" \"#);
         assert_eq!(items(b"{}").count() + items(b"7").count(), 0);
     }
 }

@@ -8,7 +8,7 @@ use stampede_lang::{Style, unparse_within};
 use stampede_value::{ObjId, Str, Value, with_stack};
 use stampede_world::{Flag, Object, Verb, World};
 
-use super::literals::leaves;
+use super::literals::{items, leaves, string};
 use super::transcript::text_of;
 
 /// The rest of a larger value is not compared. Shared lists can make a literal far larger than its world.
@@ -95,8 +95,16 @@ impl Place {
             Part::Code(names, _) => {
                 let first = names.split(|&byte| byte == b' ').next().unwrap_or_default();
                 let name: Vec<u8> = first.iter().copied().filter(|&byte| byte != b'*').collect();
-                format!("it = verb_code(#{id}, {});", literal(&name))
+                format!("it = verb_code(#{id}, {}, 0, 0);", literal(&name))
             }
+        }
+    }
+
+    /// From the literal of what [`code`](Self::code) gives.
+    pub fn lines_of(&self, literal: &[u8]) -> Vec<String> {
+        match self.part {
+            Part::Code(..) => items(literal).map(|line| text_of(&string(line))).collect(),
+            _ => lines_of_literal(literal),
         }
     }
 }
@@ -104,7 +112,7 @@ impl Place {
 /// What the places that differ from the starting world hold. One that has gone holds nothing.
 pub type Changes = BTreeMap<Place, Vec<String>>;
 
-pub fn lines_of_literal(literal: &[u8]) -> Vec<String> {
+fn lines_of_literal(literal: &[u8]) -> Vec<String> {
     leaves(literal).map(text_of).collect()
 }
 

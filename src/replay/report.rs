@@ -180,7 +180,7 @@ impl Report {
     pub fn compiling(&self) -> Option<String> {
         let commands = self.total.times.0[0].1.cpu_us * self.total.count as f64 / 1e6;
         let ratio = self.total.ratio? * commands / (commands + self.compiling_seconds);
-        (self.compiling_seconds > commands / 100.0).then(|| {
+        (self.compiling_seconds > commands.max(1.0) / 100.0).then(|| {
             let [seconds, ratio] = [self.compiling_seconds, ratio].map(crate::rig::figure);
             format!("Stampede also compiled for {seconds} s on another thread, as it does once after a start. With that, the ratio is {ratio}.")
         })

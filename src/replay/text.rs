@@ -121,10 +121,14 @@ impl Text<'_> {
         }
     }
 
-    fn places(&mut self, places: &[Place], count: u64) {
+    fn places(&mut self, places: &[Place], count: u64, shown: &[Place]) {
         for Place { place, diff, known } in places.iter().take(MOST_PLACES) {
-            self.line(format!("  {place}"));
-            self.diffs(diff, known);
+            if shown.iter().any(|other| other.place == *place) {
+                self.line(format!("  {place}, as above"));
+            } else {
+                self.line(format!("  {place}"));
+                self.diffs(diff, known);
+            }
         }
         self.rest(count, MOST_PLACES);
     }
@@ -141,14 +145,16 @@ impl Text<'_> {
             }
             None => self.line("First cause: the worlds differed as soon as the servers had started."),
         }
-        self.places(places, places.len() as u64);
+        self.places(places, places.len() as u64, &[]);
     }
 
     fn worlds(&mut self, worlds: &Worlds) {
         if worlds.differing > 0 {
             self.line("");
             self.line("Where the worlds differ at the end:");
-            self.places(&worlds.places, worlds.differing);
+            // Places that differed from the start have been shown as the first cause.
+            let shown = self.report.drift.as_ref().filter(|drift| drift.command.is_none());
+            self.places(&worlds.places, worlds.differing, shown.map_or(&[], |drift| &drift.places));
         }
     }
 }

@@ -153,6 +153,7 @@ fn worlds_that_differ_in_silence_fail() {
     let place = &report["worlds"]["places"][0];
     assert_eq!(place["place"], "#1:unused");
     assert_eq!(place["diff"]["other"], json!([r#"- return "pear";"#, r#"+ return "apple";"#]));
+    assert_eq!(report["drift"]["places"][0]["diff"], place["diff"]);
     assert!(finished.stdout.contains("as soon as the servers had started"), "{finished:?}");
 }
 

@@ -34,9 +34,10 @@ impl Default for DialectScanner {
 }
 
 impl DialectScanner {
-    /// Those that it is sure to meet come first.
+    /// Those that it meets whether or not an operation fails.
     pub fn changes_in(&self, program: &Program) -> Vec<Change> {
-        code::scan(program, true, &self.0).into_keys().map(|(_, change)| change).collect()
+        let uses = code::scan(program, true, &self.0).into_keys();
+        uses.filter(|(exposure, _)| *exposure == Exposure::Direct).map(|(_, change)| change).collect()
     }
 }
 
