@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::PathBuf;
 use std::str::FromStr;
 
@@ -50,6 +51,14 @@ pub fn save(
     }
 }
 
+/// Makes the file, if it is new, its owner's alone.
+pub fn make_private(destination: &Option<Destination>) {
+    if let Some(Destination::File(path)) = destination {
+        // Saving reports any fault.
+        let _ = std::fs::File::options().write(true).create_new(true).mode(0o600).open(path);
+    }
+}
+
 pub fn save_json(destination: &Option<Destination>, results: &impl Serialize) -> anyhow::Result<()> {
     save(destination, || serde_json::to_vec_pretty(results).map_err(io::Error::other))
 }
@@ -79,11 +88,16 @@ pub fn say(line: impl AsRef<[u8]>) {
     let _ = io::stdout().write_all(&[line.as_ref(), b"\n"].concat());
 }
 
+/// It changes the direction of the text that follows.
+fn is_reordering(letter: char) -> bool {
+    matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
 /// Players' text with its control characters spelled out, so that it cannot steer a terminal or forge a line.
 pub fn printable(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
     for letter in text.chars() {
-        if letter.is_control() && letter != '\t' {
+        if letter.is_control() && letter != '\t' || is_reordering(letter) {
             safe.extend(letter.escape_default())
         } else {
             safe.push(letter)

@@ -144,6 +144,7 @@ fn load_scratch_servers(arguments: &Load, db: &Path, crowd: Crowd) -> anyhow::Re
     interrupt::catch();
     let world = ScratchWorld::of(db)?;
     for peer in &mut contenders[1..] {
+        peer.check_output()?;
         *peer = rig::confine(peer)?;
     }
     let show = |entry: &_| output::tell(&[&arguments.json], entry);

@@ -36,6 +36,9 @@ static STRING: Pattern = pattern!(r#"" ( (?: [^"\\] | \\. )* ) "?"#);
 static MCP_KEY: Pattern =
     pattern!(r"^ \#\$\# (?: mcp \s .*? authentication-key: | \w+ - \S+ ) \s+ (\S* [^:\s]) (?: \s | $)");
 
+/// The server takes it off, and runs the rest.
+const QUOTE_PREFIX: &[u8] = b"#$\"";
+
 /// Whether the lines after this one may be passwords, typed ahead of their prompts.
 pub fn may_prompt(line: &[u8]) -> bool {
     BARE.is_match(line)
@@ -43,6 +46,9 @@ pub fn may_prompt(line: &[u8]) -> bool {
 
 /// The line as it may be stored, or None. `name` is the player's own, and `masks` are the operator's.
 pub fn mask(line: &[u8], name: &[u8], passwords: &mut Passwords, masks: &[Regex]) -> Option<Vec<u8>> {
+    if let Some(quoted) = line.strip_prefix(QUOTE_PREFIX).filter(|rest| !rest.starts_with(QUOTE_PREFIX)) {
+        return Some([QUOTE_PREFIX, &mask(quoted, name, passwords, masks)?].concat());
+    }
     let mut secrets = Vec::new();
     for mask in masks {
         for found in mask.captures_iter(line) {
@@ -53,7 +59,7 @@ pub fn mask(line: &[u8], name: &[u8], passwords: &mut Passwords, masks: &[Regex]
     }
     let group = |pattern: &Pattern| Some(pattern.captures(line)?.get(1)?.range());
     let listed = COMMANDS.iter().find_map(group).or_else(|| group(&KIN).filter(|_| !RESET.is_match(line)));
-    let typed = match listed {
+    let typed = match listed.or_else(|| after_mistyped_command(line).filter(|_| !RESET.is_match(line))) {
         Some(list) => word_ranges(line, list),
         None => in_repeated_login(line, name, passwords),
     };
@@ -69,6 +75,26 @@ pub fn mask(line: &[u8], name: &[u8], passwords: &mut Passwords, masks: &[Regex]
     Some(passwords.mask(replace(line, secrets)))
 }
 
+/// Whether one slip, or two that swap letters, would turn `word` into `meant`.
+fn is_slip_for(word: &[u8], meant: &[u8]) -> bool {
+    let word = word.to_ascii_lowercase();
+    let start = word.iter().zip(meant).take_while(|(typed, meant)| typed == meant).count();
+    let [typed, meant] = [&word[start..], &meant[start..]];
+    let end = typed.iter().rev().zip(meant.iter().rev()).take_while(|(typed, meant)| typed == meant).count();
+    match (&typed[..typed.len() - end], &meant[..meant.len() - end]) {
+        ([a, b], [c, d]) => a == d && b == c,
+        (typed, meant) => typed.len() <= 1 && meant.len() <= 1,
+    }
+}
+
+/// The arguments of `2password`, `@passord`, `@pass\word`, `@password=X` and the like.
+fn after_mistyped_command(line: &[u8]) -> Option<Range<usize>> {
+    static COMMAND: Pattern = pattern!(r#"^ \s* [^a-z\s;:]{1,2}? ( [a-z\\"]{7,20} ) [\s=]+ (.*)"#);
+    // Speech begins with a quote.
+    let found = COMMAND.captures(line).filter(|_| !line.trim_ascii_start().starts_with(b"\""))?;
+    is_slip_for(&words(&found[1]).concat(), b"password").then_some(found.get(2)?.range())
+}
+
 /// Clients send their login again after a pause, and people type it into the wrong window.
 fn in_repeated_login(line: &[u8], name: &[u8], passwords: &Passwords) -> Vec<Range<usize>> {
     let mut ranges = word_ranges(line, 0..line.len());
@@ -79,6 +105,7 @@ fn in_repeated_login(line: &[u8], name: &[u8], passwords: &Passwords) -> Vec<Ran
         Some(login) if login.is_new && line.trim_ascii().starts_with(b"@") && !is_own => ranges.len(),
         Some(_) if is_own => 2,
         Some(login) if ranges.len() == 3 => 1 + usize::from(login.is_new),
+        None if ranges.len() == 3 && is_slip_for(&word(0), b"connect") => 1 + usize::from(is_own),
         _ if is_own && !cues::is_play(line) && passwords.contains(&word(2)) => 2,
         _ if ranges.len() == 1 && word(0).len() > 3 && !cues::is_play(line) && !cues::is_harmless(line) => {
             usize::from(!passwords.contains(line.trim_ascii()))

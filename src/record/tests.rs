@@ -153,6 +153,14 @@ fn a_server_names_its_own_logins() {
 fn passwords_in_commands_are_masked() {
     let masked = [
         ("@password old new", "@password * *"),
+        ("#$\"@password old new", "#$\"@password * *"),
+        (r"@pass\word old new", r"@pass\word * *"),
+        ("2password old new", "2password * *"),
+        ("/password old new", "/password * *"),
+        ("@passord old new", "@passord * *"),
+        ("@apssword old new", "@apssword * *"),
+        ("@password=new", "@password=*"),
+        ("conect Other pw", "conect * *"),
         ("  @PASSW \"o l d\" n\\ ew", "  @PASSW * *"),
         ("@pasword old new", "@pasword * *"),
         ("@pass old \"new one", "@pass * *"),

@@ -19,23 +19,25 @@ use super::worlds::{self, Comparison, Judge};
 use crate::recording::Action;
 
 const MOST_WATCHED: usize = 32;
-const MOST_SEARCHES: usize = 3;
+const MOST_SEARCHES: usize = 4;
+/// Each server plays this often at once, so that a random value is not taken for the cause.
+const TWINS: usize = 2;
 
-/// `first_difference` is the line of the first command whose output differs, if later ones do too.
+/// `first_difference` is the line of the first command whose output differs.
 pub fn find(
     setting: &Setting,
     end: &Comparison,
     mut first_difference: Option<u64>,
     masks: &Masks,
 ) -> anyhow::Result<Option<Drift>> {
-    let mut places = suspects(end);
-    let mut drift = watch(setting, &places, &end.judge, u64::MAX)?;
+    let mut drift = watch(setting, &suspects(end), &end.judge, u64::MAX)?;
+    let mut has_moved = true;
     for _ in 0..MOST_SEARCHES {
         let line = drift.as_ref().map(line_of);
         let before = match first_difference.take().filter(|&first| line.is_none_or(|line| first < line)) {
             // That command may be the cause itself.
             Some(first) => first + 1,
-            None if places.len() > MOST_WATCHED => line.unwrap_or(0),
+            None if has_moved => line.unwrap_or(0),
             None => 0,
         };
         if before == 0 {
@@ -44,11 +46,9 @@ pub fn find(
         let mut rounds = Rounds::before_line(before, setting);
         (0..2).try_for_each(|_| rounds.add(setting, "Looking further back: run"))?;
         let Ok(earlier) = worlds::compare(setting, &rounds, masks.clone()) else { break };
-        let earlier_places = suspects(&earlier);
-        if let Some(found) = watch(setting, &earlier_places, &earlier.judge, before)? {
-            drift = Some(found);
-            places = earlier_places;
-        }
+        let found = watch(setting, &suspects(&earlier), &earlier.judge, before)?;
+        has_moved = found.is_some() || line.is_some_and(|line| before < line);
+        drift = found.or(drift);
     }
     Ok(drift)
 }
@@ -73,7 +73,8 @@ fn watch(setting: &Setting, places: &[Place], judge: &Judge, end: u64) -> anyhow
     let start = |contender| {
         Ok(Playback::new(Stage::start(contender, setting.world, setting.horizon)?, setting.roster))
     };
-    let mut servers: Vec<Playback> = setting.contenders.iter().map(start).collect::<anyhow::Result<_>>()?;
+    let mut servers: Vec<Playback> =
+        setting.contenders.iter().flat_map(|it| [it; TWINS]).map(start).collect::<anyhow::Result<_>>()?;
     let mut lookout = Lookout::new(places, judge);
     let found = lookout.look(&mut servers)?;
     if !found.is_empty() {
@@ -140,8 +141,8 @@ impl<'a> Lookout<'a> {
         let held: Vec<Vec<Vec<String>>> = answers.iter().map(lines).collect();
         self.last_answers = answers;
         let judged = self.places.iter().enumerate().filter_map(|(at, place)| {
-            let held: Vec<_> =
-                held.iter().map(|server| Some(vec![&server.get(at)?[..]])).collect::<Option<_>>()?;
+            let held: Vec<_> = held.iter().map(|server| Some(&server.get(at)?[..])).collect::<Option<_>>()?;
+            let held: Vec<_> = held.chunks(TWINS).map(<[_]>::to_vec).collect();
             let diff = self.judge.judge(place, &held)?;
             Some(report::Place { place: place.to_string(), diff, known: Vec::new() })
         });

@@ -12,7 +12,7 @@ use super::runs::{Rounds, Setting, read_dump};
 use super::worlds::{self, Comparison};
 use super::{drift, speed};
 use crate::check::DialectScanner;
-use crate::rig::machine;
+use crate::rig::{interrupt, machine};
 
 const LEAST_RUNS: u32 = 2;
 /// A coin comes down one way in two runs, and the other way in two more, once in eight. In five runs each it is once in
@@ -49,14 +49,12 @@ pub fn replay(
         }
         rounds.add(setting, "To rule out chance: run")?;
     };
-    let first_of_many =
-        findings.differences.first().filter(|_| findings.differing > 1).map(|first| first.line);
-    let drift = worlds
-        .as_ref()
-        .ok()
-        .map(|end| drift::find(setting, end, first_of_many, &masks))
-        .transpose()?
-        .flatten();
+    let first_difference = findings.differences.first().map(|first| first.line);
+    let search = worlds.as_ref().map_or(Ok(None), |end| drift::find(setting, end, first_difference, &masks));
+    interrupt::check()?;
+    let failed_search =
+        search.as_ref().err().map(|error| format!("The search for a first cause failed: {error:#}"));
+    let drift = search.ok().flatten();
     if let Some(drift) = &drift {
         findings = outputs::compare(setting, &rounds, &masks, Some(drift::line_of(drift)))?;
     }
@@ -72,6 +70,7 @@ pub fn replay(
         logins: setting.survey.logins,
         runs: rounds.count(),
         commands,
+        compared_commands: total.count.min(findings.coverage.events),
         total,
         compiling_seconds: rounds.runs[0].iter().map(|run| run.compiling.as_secs_f64()).sum::<f64>()
             / f64::from(rounds.count()),
@@ -82,6 +81,7 @@ pub fn replay(
         drift,
         worlds: worlds.ok().map(summary_of),
     };
+    report.notes.extend(failed_search);
     if report.found_differences() {
         label(&mut report, setting, &rounds);
     }
@@ -148,11 +148,11 @@ fn notes(setting: &Setting, rounds: &Rounds, findings: &Findings, no_worlds: Opt
         ),
     );
     note(
-        findings.unsettled > 0,
+        findings.coverage.unsettled > 0,
         format!(
-            "Commands that still had tasks after {} seconds (--settle), of which only the first output is compared: {}.",
+            "Commands whose tasks may outlast --settle {}, so that only their first output is compared: {}.",
             setting.horizon,
-            grouped(findings.unsettled)
+            grouped(findings.coverage.unsettled)
         ),
     );
     for (contender, runs) in setting.contenders.iter().zip(&rounds.runs) {

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use stampede_lang::ast::Program;
 use stampede_lang::{ParseOptions, parse};
 use stampede_value::Dialect;
-use stampede_world::{VerbArgs, World, verb_name_matches};
+use stampede_world::{Verb, VerbArgs, World, verb_name_matches};
 
 use super::kinds::{EVAL, kind_of_line};
 use super::places::{Part, Place};
@@ -20,13 +20,16 @@ const INTEGERS: &str = "Integers: 32 bits in LambdaMOO, and 64 in Stampede.";
 const HIGH_BYTES: &str = "Input bytes above 127: the old servers drop them, and Stampede keeps them.";
 const STATISTICS: &str =
     "gc_stats(), verb_cache_stats() and other statistics: each server gives its own figures.";
+const OLD_NAMES: &str =
+    "tonum() and connection_option(): ToastStunt has dropped them, and Stampede keeps them.";
 const OWN_BUILTINS: &str = "Timers, spawn(), keyed task-local values and profiling: only in Stampede.";
 
 /// Text in a command, and the entry for where Stampede departs from the old servers.
-const BY_MENTION: [(&str, &str); 10] = [
+const BY_MENTION: [(&str, &str); 11] = [
     ("_stats(", STATISTICS),
     ("memory_usage(", STATISTICS),
     ("queued_tasks(", STATISTICS),
+    ("listeners(", "A listener's interface: ToastStunt gives its host name, and Stampede its address."),
     ("max_object(", "max_object() when the highest number is a recycled one: ToastStunt may lower it."),
     ("disassemble(", "A float in disassemble(): LambdaMOO does not show its value."),
     ("url_encode(", "url_encode(), url_decode() with outbound connections off: they work only in Stampede."),
@@ -37,11 +40,10 @@ const BY_MENTION: [(&str, &str); 10] = [
 ];
 
 /// What only one dialect prints.
-const BY_OUTPUT: [(&str, DialectChange); 6] = [
+const BY_OUTPUT: [(&str, DialectChange); 5] = [
     (" not found: ", DialectChange::ErrorDetails),
     ("Type mismatch (", DialectChange::ErrorDetails),
     ("Incorrect number of arguments (", DialectChange::ErrorDetails),
-    ("(this == ", DialectChange::ErrorDetails),
     (" from localhost, port ", DialectChange::ConnectionName),
     (" from 127.0.0.1, port ", DialectChange::ConnectionName),
 ];
@@ -108,9 +110,14 @@ impl Labeller<'_> {
                 return vec![SYNTAX.into()];
             }
             changes.extend(self.scanner.changes_in(&program));
-            called = code.split(':').skip(1).filter_map(|call| Some(call.split_once('(')?.0)).collect();
+            called = calls_in(code, ":").collect();
         }
         changes.extend(BY_OUTPUT.iter().filter(|(sign, _)| is_one_sided(sign)).map(|&(_, change)| change));
+        if [ours, theirs].iter().any(|side| side.contains("(this == "))
+            && without_this(ours) == without_this(theirs)
+        {
+            changes.push(DialectChange::ErrorDetails);
+        }
         if changes.is_empty() {
             let in_verbs =
                 self.verbs_named(&called, is_eval).flat_map(|program| self.scanner.changes_in(&program));
@@ -119,17 +126,40 @@ impl Labeller<'_> {
         changes.into_iter().map(DialectChange::contrast).collect()
     }
 
-    /// On any object, since it is not known which the command found.
+    /// On any object, since it is not known which the command found, and with those that they call on `this`.
     fn verbs_named(&self, names: &[&str], is_call: bool) -> impl Iterator<Item = Rc<Program>> {
-        let verbs = self.world.into_iter().flat_map(World::objects).flat_map(|(_, object)| object.verbs());
-        verbs
-            .filter(move |verb| is_call || verb.args != VerbArgs::THIS_NONE_THIS)
-            .filter(move |verb| {
-                &verb.names[..] != b"*"
-                    && names.iter().any(|name| verb_name_matches(&verb.names, name.as_bytes()))
-            })
-            .filter_map(|verb| verb.program.as_ref()?.syntax(&|_| true).ok())
+        let is_named = |verb: &Verb, name: &str| {
+            &verb.names[..] != b"*" && verb_name_matches(&verb.names, name.as_bytes())
+        };
+        let mut found = Vec::new();
+        for (_, object) in self.world.into_iter().flat_map(World::objects) {
+            let verbs = object.verbs().iter().filter(|verb| is_call || verb.args != VerbArgs::THIS_NONE_THIS);
+            for verb in verbs.filter(|verb| names.iter().any(|name| is_named(verb, name))) {
+                let text = verb.program.as_deref().map(stampede_store::verb_text).unwrap_or_default();
+                let text = String::from_utf8_lossy(&text);
+                found.push(verb);
+                found.extend(
+                    object
+                        .verbs()
+                        .iter()
+                        .filter(|other| calls_in(&text, "this:").any(|name| is_named(other, name))),
+                );
+            }
+        }
+        found.into_iter().filter_map(|verb| verb.program.as_ref()?.syntax(&|_| true).ok())
     }
+}
+
+/// The names of the verbs that follow `before`.
+fn calls_in<'a>(code: &'a str, before: &'a str) -> impl Iterator<Item = &'a str> {
+    code.split(before).skip(1).filter_map(|call| Some(call.split_once('(')?.0))
+}
+
+fn without_this(traceback: &str) -> String {
+    let pieces = traceback.split(" (this == ").enumerate();
+    pieces
+        .map(|(index, piece)| piece.split_once(')').filter(|_| index > 0).map_or(piece, |(_, rest)| rest))
+        .collect()
 }
 
 /// As an expression, or else as statements.
@@ -149,10 +179,11 @@ fn from_old_server(input: &str, [ours, theirs]: &[String; 2], traits: &Traits) -
     };
     let has_high_bytes = |text: &str| !text.replace('…', "").is_ascii() || text.contains("\\x");
     let is_unknown = |text: &str| text.contains("Unknown built-in function");
+    let is_old_name = theirs.contains("tonum") || theirs.contains("connection_option");
     let found = [
         (traits.has_small_integers && (has_large_integer(input) || has_large_integer(ours)), INTEGERS),
         (has_high_bytes(input) || has_high_bytes(ours) && !has_high_bytes(theirs), HIGH_BYTES),
-        (is_unknown(theirs) && !is_unknown(ours), OWN_BUILTINS),
+        (is_unknown(theirs) && !is_unknown(ours), if is_old_name { OLD_NAMES } else { OWN_BUILTINS }),
     ];
     let mentioned = BY_MENTION.iter().map(|&(text, label)| (input.contains(text), label));
     found.into_iter().chain(mentioned).filter_map(|(applies, label)| applies.then_some(label)).collect()
@@ -179,6 +210,18 @@ mod tests {
         assert_eq!(labels(";;x = [1 -> 2];", "error", "0", Dialect::ToastStunt, true), [&SYNTAX[..42]]);
         assert!(labels(";-7 % 3", "-1", "2", Dialect::LambdaMoo, false).is_empty());
         assert!(labels(";7 % 3", "1", "2", Dialect::ToastStunt, false).is_empty());
+    }
+
+    #[test]
+    fn a_tracebacks_this_is_labelled() {
+        let found = labels(
+            ";1 / 0",
+            "#1:a (this == #2), line 1\n#3:b, line 2",
+            "#1:a, line 1\n#3:b (this == #3), line 2",
+            Dialect::ToastStunt,
+            true,
+        );
+        assert_eq!(found, ["An error's message, value and traceback"]);
     }
 
     #[test]

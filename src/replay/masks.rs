@@ -23,7 +23,8 @@ pub struct Masked {
     /// If anything was hidden, the words with single spaces between: padding depends on their lengths.
     pub text: String,
     pub words: Vec<String>,
-    pub has_mask: bool,
+    /// A span of time was hidden. Lists such as `@who` are sorted by those.
+    pub has_span: bool,
 }
 
 impl Masks {
@@ -46,7 +47,7 @@ impl Masks {
         let mut words = words(&masked);
         let has_span = hide_spans(&mut words, u64::from(seconds) + ROUNDING_SECONDS);
         let has_mask = hide_memory(&mut words) || has_span || masked != line;
-        Masked { text: if has_mask { words.join(" ") } else { masked }, words, has_mask }
+        Masked { text: if has_mask { words.join(" ") } else { masked }, words, has_span }
     }
 
     /// Whether these are the same text, which the world wrapped in other places because noise had another length.
@@ -173,7 +174,7 @@ fn hide_spans(words: &mut Vec<String>, longest: u64) -> bool {
     has_hidden
 }
 
-/// Puts one word for each rounded amount such as `<1K` or `0.6 MB`, since each server measures its own memory.
+/// Puts one word for each rounded amount such as `{ <1K}` or `0.6 MB`, since each server measures its own memory.
 fn hide_memory(words: &mut Vec<String>) -> bool {
     let is_unit = |unit: &str| matches!(unit, "KB" | "MB" | "GB");
     let mut has_hidden = false;
@@ -185,10 +186,9 @@ fn hide_memory(words: &mut Vec<String>) -> bool {
         is_amount
     });
     for word in words.iter_mut().filter(|word| bare(word).ends_with(['K', 'M', 'B'])) {
-        if skeleton(bare(word))
-            .strip_prefix('0')
-            .is_some_and(|unit| is_unit(unit) || matches!(unit, "K" | "M"))
-        {
+        // Outside a table's brackets, `10K` is as likely to be gold.
+        let is_short_unit = |unit: &str| matches!(unit, "K" | "M") && word.ends_with(['}', ']']);
+        if skeleton(bare(word)).strip_prefix('0').is_some_and(|unit| is_unit(unit) || is_short_unit(unit)) {
             *word = MEMORY.into();
             has_hidden = true;
         }
@@ -224,7 +224,7 @@ mod tests {
 
     #[test]
     fn rounded_memory_is_hidden_but_a_count_of_bytes_is_not() {
-        assert_eq!(masked("{ <1K} 0.66 MB, 12 bytes, 2 M", 0), "{ <memory> <memory> 12 bytes, 2 M");
+        assert_eq!(masked("{ <1K} 0.66 MB, 12 bytes, 2M", 0), "{ <memory> <memory> 12 bytes, 2M");
     }
 
     #[test]

@@ -166,6 +166,7 @@ pub fn run(arguments: Replay) -> anyhow::Result<ExitCode> {
     };
     let report = in_order::replay(&setting, arguments.runs, names)?;
     output::tell(&[json, html], text::describe(&report));
+    [json, html].into_iter().for_each(output::make_private);
     output::save_json(json, &report)?;
     output::save(html, || Ok(page::render(&report).into()))?;
     Ok(if report.found_differences() { ExitCode::FAILURE } else { ExitCode::SUCCESS })
@@ -181,6 +182,7 @@ fn contenders(Replay { own, peers, .. }: &Replay) -> anyhow::Result<Vec<Contende
         contenders.push(own.contender("interpreter", JitChoice::Off)?);
     }
     for peer in peers {
+        peer.check_output()?;
         contenders.push(rig::confine(peer)?);
     }
     rig::check_names(&contenders)?;

@@ -42,6 +42,8 @@ pub struct Noise {
     /// By scope and skeleton.
     lessons: HashMap<u64, Lesson>,
     shuffled: HashSet<Scope>,
+    /// The skeletons of each server's lines that came while the world's own tasks ran.
+    overheard: HashSet<(usize, u64)>,
 }
 
 /// The lines that only one side has. Both are empty if it is the order that differs.
@@ -75,27 +77,45 @@ impl Noise {
         }
     }
 
-    fn apply(&self, scope: Scope, consensus: &Consensus) -> Vec<Pattern> {
+    pub fn overhear(&mut self, server: usize, line: &Masked) {
+        if self.overheard.len() < MOST_LESSONS {
+            self.overheard.insert((server, Scope::EVERYWHERE.key(line)));
+        }
+    }
+
+    /// A line that may be from one of the world's tasks is optional if `other` has had such a line at any time.
+    fn apply(&self, scope: Scope, consensus: &Consensus, other: usize) -> Vec<Pattern> {
         let mut patterns = consensus.patterns.clone();
         for pattern in &mut patterns {
             if let Some(lesson) = self.lessons.get(&scope.key(pattern.line())) {
                 pattern.loosen(&lesson.variation);
                 pattern.is_optional |= lesson.is_optional;
             }
-            pattern.is_optional |=
-                pattern.is_uncertain && self.lessons.contains_key(&Scope::EVERYWHERE.key(pattern.line()));
+            if pattern.is_uncertain {
+                let key = Scope::EVERYWHERE.key(pattern.line());
+                pattern.is_optional |= self.lessons.contains_key(&key)
+                    || self.overheard.contains(&(other, key))
+                    || self.overheard.len() == MOST_LESSONS;
+            }
         }
         patterns
     }
 
-    pub fn compare(&self, scope: Scope, ours: &Consensus, theirs: &Consensus) -> Option<Disagreement> {
+    /// We are server 0.
+    pub fn compare(
+        &self,
+        scope: Scope,
+        ours: &Consensus,
+        server: usize,
+        theirs: &Consensus,
+    ) -> Option<Disagreement> {
         let may_shuffle = ours.is_shuffled || theirs.is_shuffled || self.shuffled.contains(&scope);
-        let ours = self.apply(scope, ours);
-        let theirs = self.apply(scope, theirs);
+        let ours = self.apply(scope, ours, server);
+        let theirs = self.apply(scope, theirs, 0);
         let mut pairing = Pairing::new(strictest_first(&ours), strictest_first(&theirs));
         pairing.by_key(|at| &ours[at].line().text, |at| &theirs[at].line().text);
         let is_steady = |pattern: &Pattern| {
-            !(pattern.varies() || pattern.is_optional || pattern.is_uncertain || pattern.line().has_mask)
+            !(pattern.varies() || pattern.is_optional || pattern.is_uncertain || pattern.line().has_span)
         };
         let mut steady: Vec<_> = pairing
             .pairs
@@ -104,8 +124,6 @@ impl Noise {
             .collect();
         steady.sort();
         let is_reordered = !may_shuffle && !steady.is_sorted_by_key(|&&(_, right)| right);
-        let admits =
-            |pattern: &Pattern, other: &Pattern| other.samples.iter().any(|line| pattern.admits(line));
         let fit = |left: usize, right: usize| {
             admits(&ours[left], &theirs[right]) || admits(&theirs[right], &ours[left])
         };
@@ -115,8 +133,7 @@ impl Noise {
 
         let our_own = required(&ours, &pairing.left);
         let their_own = required(&theirs, &pairing.right);
-        let is_one_sided = our_own.is_empty() || their_own.is_empty();
-        if is_one_sided && our_own.iter().chain(&their_own).all(|pattern| pattern.is_uncertain) {
+        if our_own.is_empty() && their_own.is_empty() {
             return is_reordered.then(Disagreement::default);
         }
         let has_noise = our_own.iter().chain(&their_own).any(|pattern| pattern.varies());
@@ -124,6 +141,14 @@ impl Noise {
             |patterns: Vec<&Pattern>| patterns.iter().map(|pattern| pattern.line().text.clone()).collect();
         Some(Disagreement { ours: texts(our_own), theirs: texts(their_own), has_noise })
     }
+}
+
+/// That one server picks a line at random does not explain why the other always has one that it never picks.
+fn admits(pattern: &Pattern, other: &Pattern) -> bool {
+    if pattern.is_wild() && !other.varies() && !other.is_optional {
+        return pattern.samples.iter().any(|sample| skeleton_of(sample) == skeleton_of(other.line()));
+    }
+    other.samples.iter().any(|line| pattern.admits(line))
 }
 
 /// So that a line that fits anything does not take the partner of one that does not.
@@ -153,7 +178,8 @@ mod tests {
     /// Each run is its lines with `|` between. One that starts with `?` is uncertain.
     fn consensus(runs: &[&str]) -> Consensus {
         let sample = |line: &str| Sample {
-            line: Masks::new(Vec::new(), 0..=0).apply(line.trim_start_matches('?'), 0),
+            line: Masks::new(Vec::new(), 1_800_000_000..=1_800_000_009)
+                .apply(line.trim_start_matches('?'), 0),
             is_uncertain: line.starts_with('?'),
         };
         Consensus::of(runs.iter().map(|run| run.split_terminator('|').map(sample).collect()))
@@ -161,8 +187,8 @@ mod tests {
 
     fn differ(noise: &Noise, ours: &[&str], theirs: &[&str]) -> bool {
         let [ours, theirs] = [ours, theirs].map(consensus);
-        let differ = noise.compare(Scope::of("roll"), &ours, &theirs).is_some();
-        assert_eq!(noise.compare(Scope::of("roll"), &theirs, &ours).is_some(), differ);
+        let differ = noise.compare(Scope::of("roll"), &ours, 1, &theirs).is_some();
+        assert_eq!(noise.compare(Scope::of("roll"), &theirs, 1, &ours).is_some(), differ);
         differ
     }
 
@@ -170,12 +196,12 @@ mod tests {
     fn what_varies_between_runs_of_one_server_is_no_difference() {
         for (ours, theirs) in [
             (["task 12 is  queued", "task 7 is queued"], ["task 99 is queued", "task 99 is queued"]),
-            (["It rains.", "The sun is out."], ["Snow!", "Snow!"]),
+            (["It rains.", "The sun is out."], ["Snow!", "Hail!"]),
             (["a|A cat mews.|b", "a|b"], ["a|b", "a|b"]),
             (["a|A cat mews.|b", "a|b"], ["a|A cat mews.|b", "a|A cat mews.|b"]),
             (["a|b", "b|a"], ["b|a", "b|a"]),
             (["salt: aB3/x ok", "salt: 9zz.Q ok"], ["salt: Pq ok", "salt: Pq ok"]),
-            (["a|?Tick.", "a|?Tick."], ["a", "a"]),
+            (["It rains.", "Snow!"], ["Snow!", "Snow!"]),
         ] {
             assert!(!differ(&Noise::default(), &ours, &theirs), "{ours:?} {theirs:?}");
         }
@@ -191,11 +217,23 @@ mod tests {
             (["task 12 won 5", "task 7 won 5"], ["task 3 won 6", "task 4 won 6"]),
             (["=> 12", "=> 7"], ["=> E_TYPE", "=> E_TYPE"]),
             (["It rains.|gold 5", "Fog.|gold 5"], ["Snow!|gold 6", "Hail.|gold 6"]),
+            (["It rains.", "The sun is out."], ["Type mismatch", "Type mismatch"]),
+            (["a|?Late.", "a|?Late."], ["a", "a"]),
+            (["at 1800000000|b", "at 1800000000|b"], ["b|at 1800000001", "b|at 1800000001"]),
             (["?yes", "?yes"], ["?no", "?no"]),
             (["", ""], ["Tick.", "?Tick."]),
         ] {
             assert!(differ(&Noise::default(), &ours, &theirs), "{ours:?} {theirs:?}");
         }
+    }
+
+    #[test]
+    fn a_timers_line_may_come_at_another_moment_on_the_other_server() {
+        let mut noise = Noise::default();
+        let tick = consensus(&["?Tick 7."]).patterns.remove(0);
+        (0..2).for_each(|server| noise.overhear(server, tick.line()));
+        assert!(!differ(&noise, &["a|?Tick 1.", "a|?Tick 1."], &["a", "a"]));
+        assert!(differ(&noise, &["a|Tick 1.", "a|Tick 1."], &["a", "a"]));
     }
 
     #[test]

@@ -10,6 +10,7 @@ use super::kinds::{EVAL, kind_of};
 use super::masks::{Masks, skeleton};
 use super::noise::{Disagreement, Noise, Scope};
 use super::patterns::{Consensus, Sample};
+use super::playback::STOPPED;
 use super::report::{ByServer, DiffLine, Difference};
 use super::runs::{Rounds, Run, Setting};
 use super::transcript::{self, Output, text_of};
@@ -100,11 +101,22 @@ impl Moment<'_> {
     fn teach(&self, noise: &mut Noise) {
         for connection in self.connections() {
             for (server, runs) in self.outputs.iter().enumerate() {
+                for line in
+                    runs.iter().flat_map(|run| Self::lines(run, connection)).filter(|it| it.is_uncertain)
+                {
+                    noise.overhear(server, &self.masks.apply(&line.text, self.seconds));
+                }
                 if !Self::are_same(runs.iter(), connection) {
                     noise.learn(self.scope(), &self.consensus(server, connection));
                 }
             }
         }
+    }
+
+    fn has_noise(&self) -> bool {
+        self.connections()
+            .into_iter()
+            .any(|connection| !Self::are_same(self.outputs.iter().flatten(), connection))
     }
 
     /// Each with the other server and the connection.
@@ -115,7 +127,7 @@ impl Moment<'_> {
                 let ours = self.consensus(0, connection);
                 for server in 1..self.outputs.len() {
                     let disagreement =
-                        noise.compare(self.scope(), &ours, &self.consensus(server, connection));
+                        noise.compare(self.scope(), &ours, server, &self.consensus(server, connection));
                     let disagreement = disagreement.filter(|Disagreement { ours, theirs, has_noise }| {
                         !self.masks.are_rewrapped([ours, theirs], *has_noise, self.seconds)
                     });
@@ -176,17 +188,17 @@ impl Moment<'_> {
     }
 }
 
-/// Visits each event whose output is not the very same in all runs. Gives how many events had not settled.
+/// Visits each event whose output is not the very same in all runs, or may be the world's own. Counts the rest.
 fn visit(
     setting: &Setting,
     rounds: &Rounds,
     masks: &Masks,
     mut see: impl FnMut(Moment),
-) -> anyhow::Result<u64> {
+) -> anyhow::Result<Coverage> {
     let open = |runs: &Vec<Run>| runs.iter().map(|run| transcript::Reader::open(&run.transcript())).collect();
     let mut readers: Vec<Vec<transcript::Reader>> = rounds.runs.iter().map(open).collect::<Result<_, _>>()?;
     let mut names = HashMap::default();
-    let mut unsettled = 0;
+    let mut coverage = Coverage::default();
     for event in setting.survey.read()? {
         let event = event?;
         interrupt::check()?;
@@ -196,11 +208,18 @@ fn visit(
         // A server has stopped.
         let Some(mut outputs) = outputs.into_iter().collect::<Option<Vec<_>>>() else { break };
         names.extend(name_of(&event).map(|name| (event.connection, name)));
+        coverage.events += 1;
+        // A crash is no noise, even if it comes in only one run.
+        let has_stopped = |run: &Output| run.lines.first().is_some_and(|line| line.text == STOPPED);
+        for runs in outputs.iter_mut().filter(|runs| runs.iter().any(has_stopped)) {
+            runs.retain(has_stopped);
+        }
         if outputs.iter().flatten().any(|run| run.is_unsettled) {
-            unsettled += 1;
+            coverage.unsettled += 1;
             outputs.iter_mut().flatten().for_each(|run| run.lines.retain(|line| !line.is_late));
         }
-        if outputs.iter().flatten().any(|run| run.lines != outputs[0][0].lines) {
+        let is_uncertain = outputs[0][0].lines.iter().any(|line| line.is_uncertain);
+        if is_uncertain || outputs.iter().flatten().any(|run| run.lines != outputs[0][0].lines) {
             let seconds = outputs.iter().flatten().map(|run| run.seconds).max().unwrap_or(0);
             see(Moment { event: &event, outputs, names: &names, masks, seconds });
         }
@@ -208,7 +227,7 @@ fn visit(
             names.remove(&event.connection);
         }
     }
-    Ok(unsettled)
+    Ok(coverage)
 }
 
 /// Without their numbers, and without what both sides have, such as the player's name.
@@ -223,6 +242,14 @@ pub struct Findings {
     pub differences: Vec<Difference>,
     pub differing: u64,
     pub noisy: u64,
+    pub coverage: Coverage,
+}
+
+#[derive(Default)]
+pub struct Coverage {
+    /// Those before any server stopped.
+    pub events: u64,
+    /// Those of which only the first output is compared.
     pub unsettled: u64,
 }
 
@@ -238,10 +265,10 @@ pub fn compare(
     let mut findings = Findings::default();
     let mut listed = HashMap::<u64, usize>::default();
     let mut of_kind = HashMap::<&str, usize>::default();
-    findings.unsettled = visit(setting, rounds, masks, |moment| {
+    findings.coverage = visit(setting, rounds, masks, |moment| {
         let disagreements = moment.disagreements(&noise);
         let Some((server, _, first)) = disagreements.first() else {
-            findings.noisy += 1;
+            findings.noisy += u64::from(moment.has_noise());
             return;
         };
         findings.differing += 1;

@@ -56,6 +56,11 @@ impl Pattern {
         self.variation.iter().any(|&word| word != Variation::Fixed)
     }
 
+    /// Most of it may be anything.
+    pub fn is_wild(&self) -> bool {
+        2 * self.variation.iter().filter(|&&word| word == Variation::Any).count() > self.variation.len()
+    }
+
     pub fn loosen(&mut self, variation: &[Variation]) {
         self.variation.iter_mut().zip(variation).for_each(|(word, &other)| *word = other.max(*word));
     }

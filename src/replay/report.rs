@@ -33,6 +33,8 @@ pub struct Report {
     pub total: Kind,
     /// The processor time of Stampede's compiler thread in one run, which is in none of the other figures.
     pub compiling_seconds: f64,
+    /// With connections and logins. It is below the total if a server stopped.
+    pub compared_commands: u64,
     /// In the order of the recording.
     pub differences: Vec<Difference>,
     /// Commands whose output differs, counting repeats and those that the list has no room for.
@@ -161,7 +163,7 @@ impl Report {
         let count = |count: u64, one: &str, many: &str| {
             format!("{} {}", stampede_profile::grouped(count), if count == 1 { one } else { many })
         };
-        let commands = count(self.total.count, "command", "commands");
+        let commands = count(self.compared_commands, "command", "commands");
         let output = match self.differing_commands {
             0 => format!("No output differs in {commands}."),
             some => format!("The output differs in {} of {commands}.", stampede_profile::grouped(some)),

@@ -13,10 +13,12 @@ use super::clients::{Clients, Echo};
 use super::meter::Meter;
 use super::task_watch::{Listing, TaskWatch};
 use super::transcript::Output;
-use crate::rig::{Console, Contender, Process, ScratchWorld, SideDoor, interrupt};
+use crate::rig::{Console, Contender, Process, ScratchWorld, interrupt};
 
 /// Without an echo for this long, the console is asked whether the server is free.
 const ECHO_PATIENCE: Duration = Duration::from_millis(250);
+/// A server that gives no answer and does no work for this long is not going to answer.
+const IDLE_PATIENCE: Duration = Duration::from_secs(10);
 const CLOSE_PATIENCE: Duration = Duration::from_secs(5);
 const SHORTEST_NAP: Duration = Duration::from_millis(1);
 const LONGEST_NAP: Duration = Duration::from_millis(50);
@@ -187,19 +189,37 @@ impl Stage {
             if !self.is_open(seat) {
                 break;
             }
-            self.console.ask(SideDoor::echo)?;
+            self.list_tasks(seat.object)?;
         }
         Ok(Instant::now())
     }
 
     fn list_tasks(&mut self, connection: ObjId) -> anyhow::Result<()> {
         let no_traceback = |line: &[u8]| {
-            ensure!(!line.starts_with(b"(End of traceback)"), "it cannot list its tasks");
+            ensure!(!line.starts_with(b"(End of traceback)"), "it raised an error");
             Ok(())
         };
-        let answer =
-            self.console.ask_and_listen(|door, number| door.tasks(number, connection), no_traceback)?;
-        self.listing.update(answer).context("the recording may have changed #0:do_out_of_band_command")
+        let usual = std::mem::replace(&mut self.console.patience, IDLE_PATIENCE);
+        let began = Instant::now();
+        let mut used = Duration::ZERO;
+        let outcome = loop {
+            let asked = Instant::now();
+            let answer =
+                self.console.ask_and_listen(|door, number| door.tasks(number, connection), no_traceback);
+            let outcome = answer.and_then(|answer| self.listing.update(answer));
+            // A server that is still working may be in a long task.
+            let mut is_busy = || {
+                let before = std::mem::replace(&mut used, self.server.processor_time());
+                used.saturating_sub(before) > IDLE_PATIENCE / 10
+            };
+            if outcome.is_ok() || asked.elapsed() < IDLE_PATIENCE || began.elapsed() > usual || !is_busy() {
+                break outcome;
+            }
+        };
+        self.console.patience = usual;
+        outcome.context(
+            "it did not list its tasks; delete the line if it changes #0:do_out_of_band_command or that verb's owner",
+        )
     }
 
     fn settle(&mut self, connection: ObjId, horizon: u32) -> anyhow::Result<()> {

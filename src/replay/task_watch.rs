@@ -29,6 +29,8 @@ struct Task {
     waking: Waking,
     /// A hash of its definer, verb and `this`.
     site: u64,
+    /// A hash of its site, line and owner.
+    origin: u64,
 }
 
 /// The door's answer to `tasks`.
@@ -58,7 +60,8 @@ impl Listing {
     }
 
     fn task(literal: &[u8]) -> Option<Task> {
-        let [id, start, _, _, owner, definer, verb, _, this] = items(literal).take(9).collect::<Vec<_>>()[..]
+        let [id, start, _, _, owner, definer, verb, line, this] =
+            items(literal).take(9).collect::<Vec<_>>()[..]
         else {
             return None;
         };
@@ -67,8 +70,9 @@ impl Listing {
             Some(time) => Waking::At(time),
             None => Waking::Soon,
         };
-        let site = foldhash::fast::FixedState::default().hash_one((definer, verb, this));
-        Some(Task { id: integer(id)?, waking, site })
+        let hasher = foldhash::fast::FixedState::default();
+        let site = hasher.hash_one((definer, verb, this));
+        Some(Task { id: integer(id)?, waking, site, origin: hasher.hash_one((site, line, owner)) })
     }
 
     pub fn is_reading(&self, connection: ObjId) -> bool {
@@ -95,8 +99,8 @@ pub struct TaskWatch {
     worlds: HashMap<i64, Task>,
     /// Where commands have begun chains of forks that did not end. They are not waited for again.
     endless: HashSet<u64>,
-    /// The first of the command's tasks at each site, and whether another has followed it.
-    commands: HashMap<u64, (i64, bool)>,
+    /// The ids of the command's tasks at each origin when there first were any.
+    commands: HashMap<u64, Vec<i64>>,
     /// When the command was first looked at, by the server's clock.
     began: Option<i64>,
 }
@@ -106,18 +110,21 @@ impl TaskWatch {
     pub fn look(&mut self, listing: &Listing, horizon: i64) -> Look {
         let mut look = Look { is_disturbed: self.follow_worlds(listing), ..Look::default() };
         let limit = *self.began.get_or_insert(listing.now) + horizon;
+        let mut first_seen = HashMap::<u64, Vec<i64>>::default();
         for task in listing.waiting().filter(|task| !self.worlds.contains_key(&task.id)) {
+            if !self.commands.contains_key(&task.origin) {
+                first_seen.entry(task.origin).or_default().push(task.id);
+            }
             let due = if let Waking::At(time) = task.waking { time } else { listing.now };
-            if self.endless.contains(&task.site) {
+            if self.endless.contains(&task.origin) {
                 look.is_borderline = true;
             } else if due <= limit {
-                let (first, has_successor) = self.commands.entry(task.site).or_insert((task.id, false));
-                *has_successor |= *first != task.id;
                 look.is_pending = true;
             } else {
                 look.is_borderline |= due <= limit + ROUNDING_SECONDS;
             }
         }
+        self.commands.extend(first_seen);
         look
     }
 
@@ -146,8 +153,8 @@ impl TaskWatch {
     pub fn end_command(&mut self, listing: &Listing) {
         for task in listing.waiting() {
             let is_new = self.worlds.insert(task.id, *task).is_none();
-            if is_new && self.commands.get(&task.site).is_some_and(|&(_, has_successor)| has_successor) {
-                self.endless.insert(task.site);
+            if is_new && self.commands.get(&task.origin).is_some_and(|first| !first.contains(&task.id)) {
+                self.endless.insert(task.origin);
             }
         }
         self.commands.clear();
@@ -191,6 +198,16 @@ mod tests {
         let look =
             watch.look(&listing(100, &[(1, "\"waiting on thread 1\"", "ask"), (2, "400", "tidy")]), 10);
         assert_eq!(look, Look { is_pending: true, ..Look::default() });
+    }
+
+    #[test]
+    fn forks_made_together_are_no_chain() {
+        let mut watch = TaskWatch::default();
+        watch.look(&listing(100, &[(1, "101", "eval"), (2, "101", "eval"), (3, "700", "eval")]), 10);
+        let last = listing(101, &[(3, "700", "eval")]);
+        watch.look(&last, 10);
+        watch.end_command(&last);
+        assert!(watch.look(&listing(101, &[(3, "700", "eval"), (4, "102", "eval")]), 10).is_pending);
     }
 
     #[test]

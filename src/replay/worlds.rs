@@ -49,8 +49,10 @@ impl Judge<'_> {
         }
         let ours = self.consensus(&held[0]);
         let mut diffs = Vec::new();
-        for (runs, contender) in held.iter().zip(self.setting.contenders).skip(1) {
-            if let Some(disagreement) = self.noise.compare(Self::scope(place), &ours, &self.consensus(runs)) {
+        for (server, (runs, contender)) in held.iter().zip(self.setting.contenders).enumerate().skip(1) {
+            if let Some(disagreement) =
+                self.noise.compare(Self::scope(place), &ours, server, &self.consensus(runs))
+            {
                 let [ours, theirs] =
                     [held[0][0], runs[0]].map(|lines| lines.iter().map(String::as_str).collect::<Vec<_>>());
                 let lines = diff(&disagreement, &ours, &theirs, |line| self.masks.apply(line, self.seconds));

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::Command;
 use std::str::FromStr;
 
-use anyhow::{Context, bail};
+use anyhow::{Context, bail, ensure};
 use stampede_profile::printable;
 use tempfile::TempDir;
 
@@ -63,6 +63,17 @@ impl Contender {
 
     pub fn mentions(&self, text: &str) -> bool {
         self.words.iter().any(|word| word.contains(text))
+    }
+
+    /// A dump's name that is not one of ours is likely to be the real world's.
+    pub fn check_output(&self) -> anyhow::Result<()> {
+        let is_beside_input = self.words.iter().map(|word| word.matches("{db}").count()).sum::<usize>() > 1;
+        ensure!(
+            self.mentions("{out}") || is_beside_input,
+            "the command for {} must write its dump to {{out}}, or the copy could replace a real one",
+            self.name
+        );
+        Ok(())
     }
 
     /// Starts it on a copy of its own. It may not be listening yet.

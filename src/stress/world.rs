@@ -62,6 +62,7 @@ pub fn run(Options { world, peers, runs, report }: Options) -> anyhow::Result<()
     let mut contenders = [vec![Contender::ourselves("stampede", &[])?], peers].concat();
     check_names(&contenders)?;
     for peer in &mut contenders[1..] {
+        peer.check_output()?;
         *peer = confine(peer)?;
     }
     let (world, description) = world.prepare()?;

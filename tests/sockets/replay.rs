@@ -128,7 +128,7 @@ fn a_silent_cause_is_named_and_its_effects_are_listed_once() {
     let effects: String = (0..300).map(|number| format!("score {number}\n")).collect();
     // With the reset, the worlds end the same.
     for (ending, differing_places) in [("", 1), ("reset\n", 0)] {
-        let play = format!("score\nearn\n;1\n{effects}{ending}");
+        let play = format!(";($it = random()) && 0\nearn\n;1\n{effects}{ending}");
         let (finished, report) = replay(&scratch, &play, &format!("--runs 2 {}", ourselves(ODD)));
         assert_eq!(finished.code, Some(1), "{finished:?}");
         let drift = &report["drift"];
@@ -140,6 +140,15 @@ fn a_silent_cause_is_named_and_its_effects_are_listed_once() {
         assert_eq!(report["worlds"]["differing"], differing_places);
         assert!(finished.stdout.contains("came apart at line 2, the wizard: earn"), "{finished:?}");
     }
+}
+
+#[test]
+fn a_cause_is_traced_through_a_place_that_was_overwritten() {
+    let scratch =
+        world(&[("earn", &format!("$it = {ODD_SUM};")), ("save", "#3.name = tostr($it); $it = 0;")], "");
+    let (finished, report) = replay(&scratch, "earn\nsave\n", &format!("--runs 2 {}", ourselves(ODD)));
+    assert_eq!(report["worlds"]["places"][0]["place"], "#3", "{finished:?}");
+    assert_eq!(report["drift"]["command"]["input"], "earn", "{finished:?}");
 }
 
 #[test]
@@ -158,9 +167,17 @@ fn worlds_that_differ_in_silence_fail() {
 }
 
 #[test]
-fn a_server_that_stops_is_a_difference() {
+fn a_server_that_stops_in_even_one_run_is_a_difference() {
     let scratch = world(&[("fall", &format!("{ODD_SUM} > 1.0 && shutdown();"))], "");
-    let (finished, report) = replay(&scratch, ";1\nfall\n;2\n", &format!("--runs 2 {}", ourselves(ODD)));
+    // Only the third start has the option: that is the second run, after the check for outbound connections.
+    let log = scratch.path("starts");
+    let script = format!(
+        r#"echo >> '{0}'; [ $(wc -l < '{0}') = 3 ] && odd={ODD}; exec {1} $odd {LOOPBACK} {{db}} {{out}} -p {{port}}"#,
+        log.display(),
+        program()
+    );
+    let options = format!("--runs 2 {}", peer(&format!("sh -c {}", shlex::try_quote(&script).unwrap())));
+    let (finished, report) = replay(&scratch, ";1\nfall\n;2\n", &options);
     assert_eq!((finished.code, inputs(&report)), (Some(1), vec!["fall"]), "{finished:?}");
     assert!(finished.stdout.contains("other stopped at line"), "{finished:?}");
 }
@@ -198,7 +215,8 @@ fn mistakes_are_named() {
         ("in.db --db in.db", "database"),
         ("play.txt --db in.db --html in.db", "would overwrite in.db"),
         ("play.txt --db in.db --files nowhere", "nowhere"),
-        ("play.txt --db in.db --vs 'old=./missing {db} {port}'", "cannot run ./missing"),
+        ("play.txt --db in.db --vs 'old=./missing {db} {out} {port}'", "cannot run ./missing"),
+        ("play.txt --db in.db --vs 'old=./moo {db} real.db {port}'", "{out}"),
         (&format!("play.txt --db in.db {}", ourselves("--no-such-option")), "did not listen"),
     ] {
         scratch.run(&format!("replay {arguments}"), "").assert_fails_naming(&[cause]);

@@ -44,6 +44,7 @@ fn example(mark: &str, kinds: u32) -> Report {
         runs: 2,
         commands: (1..=kinds).map(|rank| kind(text(&format!("verb{rank}")), rank.into())).collect(),
         total: kind(text("all"), 4.0),
+        compared_commands: 250,
         compiling_seconds: 0.02,
         differences: [("pay toll", false), ("count coins", true), (";x", true), ("count purse", true)]
             .map(|(input, after_drift)| difference(input, after_drift))
