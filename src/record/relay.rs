@@ -19,6 +19,7 @@ use tokio::task::{JoinSet, LocalSet};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::{Claim, MASK_HELP, Recorder, parse_mask};
+use crate::rig::acknowledge;
 use crate::{log, net};
 
 pub const EXAMPLES: &str = "Examples:
@@ -277,6 +278,7 @@ impl Relay {
             };
             // Closing on unread input would reset the client, and lose it the output that is on its way.
             let Ok(length @ 1..) = length else { return client.shutdown().await };
+            acknowledge(server.as_ref());
             self.recorder.borrow_mut().hear_output(id, &buffer[..length]);
             client.write_all(&buffer[..length]).await?;
         }

@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
 use std::net::TcpStream;
+use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail, ensure};
@@ -132,7 +133,7 @@ impl Console {
 }
 
 /// LambdaMOO holds a line back until the last is acknowledged, which the system would otherwise put off for 40 ms.
-pub fn acknowledge(stream: &TcpStream) {
+pub fn acknowledge(stream: impl AsFd) {
     let _ = rustix::net::sockopt::set_tcp_quickack(stream, true);
 }
 

@@ -200,7 +200,7 @@ fn mistakes_are_named() {
         ("world --scale 0", "from 0.001 to 100"),
         ("world in.db --scale 2", "cannot be used with"),
         ("world --scale 0.001 --keep in.db", "cannot write in.db"),
-        ("world --vs 'a=./missing {db} {port}'", "cannot run ./missing"),
+        ("world --vs 'a=./missing {db} {out} {port}'", "cannot run ./missing"),
         ("stalls -k nothing", "--list"),
         ("stalls bad.stall", "bad.stall: line 2"),
         ("restarts --tls-players 1", "--tls-cert"),

@@ -55,6 +55,7 @@ pub fn run(
     }
     report.commands.sort_by_key(|kind| Reverse(kind.count));
     output::tell(&[json, html], &report);
+    [json, html].into_iter().for_each(output::make_private);
     output::save_json(json, &report)?;
     output::save(html, || Ok(page::render(&report).into_bytes()))?;
     Ok(ExitCode::SUCCESS)
