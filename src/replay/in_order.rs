@@ -17,7 +17,7 @@ use crate::rig::{interrupt, machine};
 const LEAST_RUNS: u32 = 2;
 /// A coin comes down one way in two runs, and the other way in two more, once in eight. In five runs each it is once in
 /// five hundred. So while differences remain there are more runs: this many, if one takes no longer than this.
-const CONFIRMING_RUNS: [(Duration, u32); 2] = [(Duration::from_secs(60), 5), (Duration::from_secs(300), 3)];
+const CONFIRMING_RUNS: [(Duration, u32); 2] = [(Duration::from_secs(120), 5), (Duration::MAX, 3)];
 /// With fewer events than this, most verbs run only a few times.
 const SHORT_RECORDING: u64 = 2000;
 const MOST_PLACES: usize = 200;

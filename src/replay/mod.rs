@@ -13,6 +13,7 @@ mod meter;
 mod noise;
 mod one_core;
 mod outputs;
+mod pace;
 mod page;
 mod patterns;
 mod places;

@@ -220,7 +220,7 @@ fn visit(
         }
         let is_uncertain = outputs[0][0].lines.iter().any(|line| line.is_uncertain);
         if is_uncertain || outputs.iter().flatten().any(|run| run.lines != outputs[0][0].lines) {
-            let seconds = outputs.iter().flatten().map(|run| run.seconds).max().unwrap_or(0);
+            let seconds = outputs.iter().flatten().map(|run| run.age.as_secs() as u32).max().unwrap_or(0);
             see(Moment { event: &event, outputs, names: &names, masks, seconds });
         }
         if event.action == Action::Close {

@@ -12,6 +12,7 @@ use tempfile::TempDir;
 use super::literals::{integer, items};
 use super::login::Roster;
 use super::one_core::OneCore;
+use super::pace::Pace;
 use super::places::{Changes, Places};
 use super::playback::{Departures, Playback};
 use super::stage::Stage;
@@ -22,8 +23,7 @@ use crate::output;
 use crate::recording::Action;
 use crate::rig::{Contender, Latencies, Process, ScratchWorld, interrupt};
 
-/// Enough for a clock that counts whole seconds to move.
-const TICK: Duration = Duration::from_millis(1100);
+const LONG_RUN: Duration = Duration::from_secs(60);
 /// A server that has used no processor time for this long is not writing a dump.
 const DUMP_PATIENCE: Duration = Duration::from_secs(30);
 const TRAITS: &str =
@@ -107,20 +107,24 @@ impl Rounds {
 
     /// Every server plays once more. They take turns, so a date or a time that is the same in two runs of one server
     /// was the same in the other server's run between them.
-    ///
-    /// The second round keeps a second behind the slowest run of the first. Whatever depends on how long a run has
-    /// lasted then differs between the two runs of a fast server, as it does between that server and a slow one.
     pub fn add(&mut self, setting: &Setting, purpose: &str) -> anyhow::Result<()> {
         let round = self.count() + 1;
-        let pace = (round == 2).then(|| self.longest().transcript());
+        let leader = self.runs.iter().filter_map(|runs| runs.first()).max_by_key(|run| run.length);
+        let pace = leader.and_then(|run| Some((run.transcript(), stretch(round, run.length)?)));
         for (index, contender) in setting.contenders.iter().enumerate() {
             let progress = Progress::new(setting, &format!("{purpose} {round} on {}", contender.name))?;
-            let plan = Plan { end: self.end, pace: pace.as_deref(), keeps_dump: round == 1 && index == 0 };
+            let plan = Plan { end: self.end, pace: pace.clone(), keeps_dump: round == 1 && index == 0 };
             let run = play(setting, contender, plan, &mut self.costs[index], progress);
             self.runs[index].push(run.with_context(|| format!("{} failed", contender.name))?);
         }
         Ok(())
     }
+}
+
+/// How many times slower than the slowest first run a round is paced, if it is. With no slack the seconds may turn at
+/// other events, which a long recording risks until it has shown a difference.
+fn stretch(round: u32, length: Duration) -> Option<u32> {
+    matches!(round, 2 | 3).then(|| round - u32::from(length > LONG_RUN))
 }
 
 /// A bar on a terminal. Elsewhere, a line at the start and then one a minute.
@@ -158,10 +162,10 @@ impl Progress {
     }
 }
 
-struct Plan<'a> {
+struct Plan {
     end: u64,
-    /// The transcript of a run to keep behind.
-    pace: Option<&'a Path>,
+    /// The transcript of a run to keep behind, and how many times slower to be.
+    pace: Option<(PathBuf, u32)>,
     keeps_dump: bool,
 }
 
@@ -175,16 +179,19 @@ fn play(
     const NO_ROOM: &str = "cannot keep its output in the scratch directory; TMPDIR names another";
     let scratch = TempDir::with_prefix("stampede-run-").context(NO_ROOM)?;
     let mut transcript = transcript::Writer::create(&scratch.path().join("transcript")).context(NO_ROOM)?;
-    let mut leader = plan.pace.map(transcript::Reader::open).transpose()?;
     let mut stage = Stage::start(contender, setting.world, setting.horizon)?;
     let _core = OneCore::share_with(&stage.server);
     let traits = traits_of(&mut stage)?;
     let mut playback = Playback::new(stage, setting.roster);
+    let mut pace = plan.pace.map(|(leader, stretch)| Pace::behind(&leader, stretch)).transpose()?;
     let mut has_logged_in = false;
     for event in setting.survey.read()? {
         let event = event?;
         if event.line >= plan.end || playback.departures.stopped.is_some() {
             break;
+        }
+        if let Some(wait) = pace.as_ref().and_then(Pace::wait) {
+            playback.stage.pause(wait)?;
         }
         let (step, kind) = playback.play(&event)?;
         transcript.add(&step.output).context(NO_ROOM)?;
@@ -193,13 +200,12 @@ fn play(
             cost.processor_time += step.processor_time;
             cost.latencies.record(step.latency);
         }
-        if let Some(leader) = leader.as_mut().filter(|_| playback.departures.stopped.is_none()) {
-            let lead = leader.next_output()?.map_or(0, |led| led.seconds.saturating_sub(step.output.seconds));
-            let is_first_login =
-                matches!(event.action, Action::Login(_)) && !std::mem::replace(&mut has_logged_in, true);
-            if lead > 0 || is_first_login {
-                playback.stage.pause(Duration::from_secs(lead.into()) + TICK)?;
+        if let Some(pace) = &mut pace {
+            if matches!(event.action, Action::Login(_)) && !std::mem::replace(&mut has_logged_in, true) {
+                // So that a time since the login varies too.
+                pace.skip_a_second();
             }
+            pace.advance()?;
         }
         progress.advance();
     }

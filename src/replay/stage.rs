@@ -153,7 +153,7 @@ impl Stage {
         let (lines, is_cut) = self.clients.take_lines();
         let is_unsettled = std::mem::take(&mut self.is_unsettled) || is_cut;
         Step {
-            output: Output { lines, is_unsettled, seconds: self.age().as_secs() as u32 },
+            output: Output { lines, is_unsettled, age: self.age() },
             processor_time: self.meter.take(),
             latency: std::mem::take(&mut self.latency),
         }

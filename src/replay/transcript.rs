@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 use std::path::Path;
+use std::time::Duration;
 
 /// The fastest, since a run waits for it.
 const COMPRESSION_LEVEL: i32 = 1;
@@ -26,7 +27,7 @@ pub struct Output {
     /// The run went on before the command's tasks were done, where a faster server might not have.
     pub is_unsettled: bool,
     /// The server had been running for this long.
-    pub seconds: u32,
+    pub age: Duration,
 }
 
 /// Bytes as text, with those that are not UTF-8 spelled out, so that no two lines become the same.
@@ -48,7 +49,7 @@ impl Writer {
 
     pub fn add(&mut self, output: &Output) -> io::Result<()> {
         self.0.write_all(&[output.is_unsettled.into()])?;
-        self.0.write_all(&output.seconds.to_le_bytes())?;
+        self.0.write_all(&(output.age.as_micros() as u64).to_le_bytes())?;
         self.0.write_all(&(output.lines.len() as u32).to_le_bytes())?;
         for line in &output.lines {
             self.0.write_all(&[line.is_late.into(), line.is_uncertain.into()])?;
@@ -82,9 +83,9 @@ impl Reader {
             return Ok(None);
         }
         let is_unsettled = self.bytes()? != [0];
-        let seconds = u32::from_le_bytes(self.bytes()?);
+        let age = Duration::from_micros(u64::from_le_bytes(self.bytes()?));
         let lines = (0..u32::from_le_bytes(self.bytes()?)).map(|_| self.line()).collect::<io::Result<_>>()?;
-        Ok(Some(Output { lines, is_unsettled, seconds }))
+        Ok(Some(Output { lines, is_unsettled, age }))
     }
 
     fn line(&mut self) -> io::Result<Line> {

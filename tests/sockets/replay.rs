@@ -83,6 +83,15 @@ fn the_tiers_agree_through_noise_prompts_and_suspensions() {
 }
 
 #[test]
+fn the_second_turns_at_the_same_command_on_a_slower_server() {
+    let scratch = world(&[("mark", "$it = time();"), ("check", "notify(player, tostr($it == time()));")], "");
+    let work = format!(";suspend({ODD_SUM} > 1.0 ? 0.1 | 0.0)\n").repeat(12);
+    let options = format!("--dialect toaststunt {}", ourselves(&format!("{ODD} --dialect toaststunt")));
+    let (finished, _) = replay(&scratch, &format!("mark\n{work}check\n"), &options);
+    assert_eq!(finished.code, Some(0), "{finished:?}");
+}
+
+#[test]
 fn a_difference_is_charged_to_the_command_that_made_it() {
     let scratch = world(
         &[
