@@ -1,7 +1,7 @@
 //! Makes sure that another server will keep a copy of a real world off the network.
 //!
 //! The world's waiting tasks run as soon as it starts, and may send mail. So the command is first tried on the bare
-//! world, which has no tasks.
+//! world, which has no tasks and no login.
 
 use anyhow::{Context, bail};
 
@@ -18,7 +18,7 @@ const LOOPBACK: [&str; 3] =
 
 /// Gives a command that listens on loopback alone and has outbound connections off, adding options if it must.
 pub fn confine(contender: &Contender) -> anyhow::Result<Contender> {
-    let bare = ScratchWorld::bare()?;
+    let bare = ScratchWorld::locked()?;
     let name = &contender.name;
     let Some(leak) = find_leak(contender, &bare).with_context(|| format!("cannot start {name}"))? else {
         return Ok(contender.clone());

@@ -21,6 +21,7 @@ use crate::engine::{self, EngineOptions, JitChoice};
 
 /// A wizard, a room whose `;` evaluates, and `$server_options`. Every MOO server loads it.
 const BARE_WORLD: &[u8] = include_bytes!("../../perf/bare.db");
+const BARE_LOGIN: &str = "return #2;";
 const LOGIN_VERB: &str = "do_login_command";
 const FILE_NAME: &str = "world.db";
 
@@ -34,6 +35,13 @@ pub struct ScratchWorld {
 impl ScratchWorld {
     pub fn bare() -> anyhow::Result<ScratchWorld> {
         let world = Self::of_text(BARE_WORLD, Path::new("bare.db"), &EngineOptions::default())?;
+        Ok(ScratchWorld { is_bare: true, ..world })
+    }
+
+    /// The bare world, where only the side door lets anyone in.
+    pub(super) fn locked() -> anyhow::Result<ScratchWorld> {
+        let text = String::from_utf8_lossy(BARE_WORLD).replace(BARE_LOGIN, "return 0;");
+        let world = Self::of_text(text.as_bytes(), Path::new("bare.db"), &EngineOptions::default())?;
         Ok(ScratchWorld { is_bare: true, ..world })
     }
 
@@ -173,4 +181,16 @@ fn rewrite(mut dump: Dump) -> anyhow::Result<Vec<u8>> {
     let options = EngineOptions { jit: JitChoice::Off, ..EngineOptions::default() };
     let engine = engine::boot_dump(dump, &options, Box::new(Detached));
     stampede_store::dump_to_bytes(&engine).context("cannot write the world as a dump")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_locked_world_has_no_login_for_its_wizard() {
+        let has_login =
+            |world: ScratchWorld| std::fs::read_to_string(world.file()).unwrap().contains(BARE_LOGIN);
+        assert!(has_login(ScratchWorld::bare().unwrap()) && !has_login(ScratchWorld::locked().unwrap()));
+    }
 }
