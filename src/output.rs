@@ -51,12 +51,21 @@ pub fn save(
     }
 }
 
-/// Makes the file, if it is new, its owner's alone.
-pub fn make_private(destination: &Option<Destination>) {
-    if let Some(Destination::File(path)) = destination {
-        // Saving reports any fault.
-        let _ = std::fs::File::options().write(true).create_new(true).mode(0o600).open(path);
+/// Saves a report that quotes players, as JSON and as a page. A file that is new is its owner's alone.
+pub fn save_private_report<T: Serialize>(
+    json: &Option<Destination>,
+    html: &Option<Destination>,
+    report: &T,
+    render: impl FnOnce(&T) -> String,
+) -> anyhow::Result<()> {
+    for destination in [json, html] {
+        if let Some(Destination::File(path)) = destination {
+            // Saving reports any fault.
+            let _ = std::fs::File::options().write(true).create_new(true).mode(0o600).open(path);
+        }
     }
+    save_json(json, report)?;
+    save(html, || Ok(render(report).into()))
 }
 
 pub fn save_json(destination: &Option<Destination>, results: &impl Serialize) -> anyhow::Result<()> {

@@ -1,12 +1,13 @@
 //! The usual replay: each command in turn on each server, as often as it takes to tell noise from differences.
 
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use stampede_profile::grouped;
 
 use super::known::{Labeller, known_for_place};
 use super::masks::Masks;
 use super::outputs::{self, Findings};
+use super::pace::unix_time;
 use super::report::{self, ByServer, FORMAT_VERSION, Report, Worlds};
 use super::runs::{Rounds, Setting, read_dump};
 use super::worlds::{self, Comparison};
@@ -22,22 +23,19 @@ const CONFIRMING_RUNS: [(Duration, u32); 2] = [(Duration::from_secs(120), 5), (D
 const SHORT_RECORDING: u64 = 2000;
 const MOST_PLACES: usize = 200;
 
-fn unix_time() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_secs())
-}
-
 /// `runs` is how often each server plays, if the operator has said.
 pub fn replay(
     setting: &Setting,
     runs: Option<u32>,
     [recording, database]: [String; 2],
 ) -> anyhow::Result<Report> {
-    let began = unix_time();
+    let began = unix_time().as_secs();
     let mut rounds = Rounds::before_line(u64::MAX, setting);
     (0..runs.unwrap_or(LEAST_RUNS)).try_for_each(|_| rounds.add(setting, "Run"))?;
     let versions: Vec<_> = rounds.runs.iter().map(|runs| runs[0].traits.version.clone()).collect();
     // The search for a drift is still to come.
-    let masks = Masks::new(versions, began..=unix_time() + 2 * (unix_time() - began) + 3600);
+    let masks =
+        Masks::new(versions, began..=unix_time().as_secs() + 2 * (unix_time().as_secs() - began) + 3600);
     let (mut findings, worlds) = loop {
         let findings = outputs::compare(setting, &rounds, &masks, None)?;
         let worlds = worlds::compare(setting, &rounds, masks.clone());

@@ -153,7 +153,7 @@ pub fn run(arguments: Replay) -> anyhow::Result<ExitCode> {
     if arguments.timed.is_asked_for() {
         let roster = Roster::of(&start);
         drop(start);
-        let plan = timed::Plan::new(&arguments.timed, file, &survey, &world, &roster)?;
+        let plan = timed::Plan::new(&arguments.timed, &survey, &world, &roster)?;
         return timed::run(&plan, &contenders, names, json, html);
     }
     let setting = Setting {
@@ -167,9 +167,7 @@ pub fn run(arguments: Replay) -> anyhow::Result<ExitCode> {
     };
     let report = in_order::replay(&setting, arguments.runs, names)?;
     output::tell(&[json, html], text::describe(&report));
-    [json, html].into_iter().for_each(output::make_private);
-    output::save_json(json, &report)?;
-    output::save(html, || Ok(page::render(&report).into()))?;
+    output::save_private_report(json, html, &report, page::render)?;
     Ok(if report.found_differences() { ExitCode::FAILURE } else { ExitCode::SUCCESS })
 }
 

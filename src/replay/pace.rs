@@ -43,7 +43,7 @@ pub struct Pace {
     second: u64,
 }
 
-fn now() -> Duration {
+pub fn unix_time() -> Duration {
     SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
 }
 
@@ -53,14 +53,14 @@ impl Pace {
         Ok(Pace {
             leader: transcript::Reader::open(transcript)?,
             timetable,
-            start: now().as_secs() + 1,
+            start: unix_time().as_secs() + 1,
             second: 0,
         })
     }
 
     /// How long it is until the next event's second. None if it has begun.
     pub fn wait(&self) -> Option<Duration> {
-        (Duration::from_secs(self.start + self.second) + MARGIN).checked_sub(now())
+        (Duration::from_secs(self.start + self.second) + MARGIN).checked_sub(unix_time())
     }
 
     /// Moves on to the next event.

@@ -14,6 +14,7 @@ pub struct Survey {
     pub logins: u64,
     pub kinds: Kinds,
     pub is_cut_off: bool,
+    pub is_plain: bool,
 }
 
 /// The relay leaves out a name that might be a password. In a plain file, no name means the wizard.
@@ -47,12 +48,13 @@ impl Survey {
             logins,
             kinds: census.finish(),
             is_cut_off: reader.is_cut_off(),
+            is_plain: reader.is_plain(),
         })
     }
 
     pub fn read(&self) -> anyhow::Result<impl Iterator<Item = anyhow::Result<Event>> + use<>> {
         let reader = Reader::open(&self.path).context("the recording has gone")?;
-        let is_plain = reader.is_plain();
+        let is_plain = self.is_plain;
         Ok(reader
             .take(self.events as usize)
             .map(move |event| Ok(if is_plain { event? } else { named(event?) })))

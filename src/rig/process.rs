@@ -16,8 +16,8 @@ use rustix::process::{
 use stampede_profile::printable;
 use tempfile::TempDir;
 
-use super::interrupt;
 use super::side_door::SideDoor;
+use super::{interrupt, usage};
 
 /// An old server takes minutes to load a world of some gigabytes.
 const START_PATIENCE: Duration = Duration::from_secs(600);
@@ -186,12 +186,8 @@ impl Process {
 
     /// Of its largest process, once it listens. The others are scripts, or forks that share its pages.
     pub fn resident_bytes(&self) -> u64 {
-        let pages = |member: &Member| {
-            let figures = std::fs::read_to_string(format!("/proc/{}/statm", member.pid)).ok()?;
-            figures.split(' ').nth(1)?.parse::<u64>().ok()
-        };
-        let most = self.with_members(|members| members.iter().filter_map(pages).max());
-        most.unwrap_or(0) * rustix::param::page_size() as u64
+        let resident = |member: &Member| usage::resident_bytes(member.pid).ok();
+        self.with_members(|members| members.iter().filter_map(resident).max()).unwrap_or(0)
     }
 }
 

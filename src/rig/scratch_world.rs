@@ -34,14 +34,16 @@ pub struct ScratchWorld {
 
 impl ScratchWorld {
     pub fn bare() -> anyhow::Result<ScratchWorld> {
-        let world = Self::of_text(BARE_WORLD, Path::new("bare.db"), &EngineOptions::default())?;
-        Ok(ScratchWorld { is_bare: true, ..world })
+        Self::of_bare_text(BARE_WORLD)
     }
 
     /// The bare world, where only the side door lets anyone in.
     pub(super) fn locked() -> anyhow::Result<ScratchWorld> {
-        let text = String::from_utf8_lossy(BARE_WORLD).replace(BARE_LOGIN, "return 0;");
-        let world = Self::of_text(text.as_bytes(), Path::new("bare.db"), &EngineOptions::default())?;
+        Self::of_bare_text(String::from_utf8_lossy(BARE_WORLD).replace(BARE_LOGIN, "return 0;").as_bytes())
+    }
+
+    fn of_bare_text(text: &[u8]) -> anyhow::Result<ScratchWorld> {
+        let world = Self::of_text(text, Path::new("bare.db"), &EngineOptions::default())?;
         Ok(ScratchWorld { is_bare: true, ..world })
     }
 

@@ -55,9 +55,7 @@ pub fn run(
     }
     report.commands.sort_by_key(|kind| Reverse(kind.count));
     output::tell(&[json, html], &report);
-    [json, html].into_iter().for_each(output::make_private);
-    output::save_json(json, &report)?;
-    output::save(html, || Ok(page::render(&report).into_bytes()))?;
+    output::save_private_report(json, html, &report, page::render)?;
     Ok(ExitCode::SUCCESS)
 }
 
@@ -96,7 +94,7 @@ fn new_report(plan: &Plan, [recording, database]: [String; 2]) -> Report {
         times: ByServer(Vec::new()),
     };
     let notes = [
-        (plan.is_plain, "A plain file has no timing, so it is taken as one line a second."),
+        (plan.survey.is_plain, "A plain file has no timing, so it is taken as one line a second."),
         (plan.survey.is_cut_off, "The recording's last line is cut off, and was not played."),
     ];
     Report {

@@ -74,11 +74,11 @@ impl Outline {
 }
 
 impl Script<'_> {
-    pub fn open(survey: &Survey, is_plain: bool, excerpt: Duration) -> anyhow::Result<Script<'_>> {
+    pub fn open(survey: &Survey, excerpt: Duration) -> anyhow::Result<Script<'_>> {
         Ok(Script {
             events: Box::new(survey.read()?),
             rows: &survey.kinds,
-            is_plain,
+            is_plain: survey.is_plain,
             excerpt,
             start: None,
             roles: Vec::new(),

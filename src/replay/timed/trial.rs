@@ -3,7 +3,6 @@
 //! A line is sent when it is due, whether or not earlier ones have been answered, and its latency counts from when it
 //! was due. So a server that stalls cannot hide the stall by slowing its players down.
 
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
@@ -16,7 +15,6 @@ use super::report::{Ending, Run};
 use super::script::{Outline, Script, Step};
 use super::timetable::{self, Timetable};
 use crate::output;
-use crate::recording::Reader;
 use crate::replay::login::Roster;
 use crate::replay::survey::Survey;
 use crate::rig::{Console, Contender, Latencies, Percentiles, Process, ScratchWorld, figure, interrupt};
@@ -33,7 +31,6 @@ const MAX_BACKLOG_BYTES: usize = 256 << 20;
 pub struct Plan<'a> {
     pub options: &'a TimedOptions,
     pub survey: &'a Survey,
-    pub is_plain: bool,
     pub outline: Outline,
     pub roster: &'a Roster,
     pub world: &'a ScratchWorld,
@@ -50,14 +47,12 @@ pub struct Outcome {
 impl<'a> Plan<'a> {
     pub fn new(
         options: &'a TimedOptions,
-        recording: &Path,
         survey: &'a Survey,
         world: &'a ScratchWorld,
         roster: &'a Roster,
     ) -> anyhow::Result<Self> {
-        let is_plain = Reader::open(recording)?.is_plain();
-        let outline = Script::open(survey, is_plain, options.excerpt())?.outline()?;
-        Ok(Plan { options, survey, is_plain, outline, roster, world })
+        let outline = Script::open(survey, options.excerpt())?.outline()?;
+        Ok(Plan { options, survey, outline, roster, world })
     }
 
     /// Of one copy.
@@ -79,7 +74,7 @@ impl<'a> Plan<'a> {
         let cast = Cast::gather(&mut console, self.roster, &self.outline.roles, multiplier, &progress)?;
         drop(console);
         let missing = cast.missing(&self.outline.roles);
-        let script = Script::open(self.survey, self.is_plain, self.options.excerpt())?;
+        let script = Script::open(self.survey, self.options.excerpt())?;
         let mut timetable = Timetable::new(script, self.options.speed(), multiplier, stagger)?;
         let mut trial = Trial {
             crowd: Crowd::new(&server, cast).context("cannot watch sockets")?,
